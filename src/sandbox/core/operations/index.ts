@@ -1,0 +1,94 @@
+import { xdr } from '@stellar/stellar-sdk/base'
+import { readAccount } from '../../ledger/accounts.ts'
+import type { Change, Draft, Entries } from '../../ledger/draft.ts'
+import { operationSource } from '../envelope.ts'
+import type { Verdict } from '../results.ts'
+import type { SignatureCheck } from '../signatures.ts'
+import { accountMerge, bumpSequence, createAccount } from './accounts.ts'
+import { changeTrust } from './change-trust.ts'
+import { type Context, type Outcome, type Rules, refused, succeeded } from './operation.ts'
+import { payment } from './payment.ts'
+import { setOptions } from './set-options.ts'
+import { beginSponsoring, endSponsoring } from './sponsorship.ts'
+
+/** What one operation of a successful transaction did. */
+export type Effects = { changes: Change[]; events: xdr.ContractEvent[] }
+
+const INVOCATION: Omit<Rules, 'apply'> = {
+  threshold: 'medium',
+  valid: succeeded(
+    xdr.OperationResultTr.invokeHostFunction(
+      xdr.InvokeHostFunctionResult.invokeHostFunctionSuccess(new Uint8Array(32)),
+    ),
+  ).result,
+}
+
+function classicRules(body: xdr.OperationBody): Rules | undefined {
+  switch (body.type) {
+    case 'createAccount':
+      return createAccount(body.value)
+    case 'payment':
+      return payment(body.value)
+    case 'changeTrust':
+      return changeTrust(body.value)
+    case 'setOptions':
+      return setOptions(body.value)
+    case 'bumpSequence':
+      return bumpSequence(body.value)
+    case 'beginSponsoringFutureReserves':
+      return beginSponsoring(body.value)
+    case 'endSponsoringFutureReserves':
+      return endSponsoring()
+    case 'accountMerge':
+      return accountMerge(body.value)
+    default:
+      return undefined
+  }
+}
+
+/** Gives a result for every operation if any is unsupported, unsigned or malformed. */
+export function checkOperations(tx: xdr.Transaction, entries: Entries, signatures: SignatureCheck) {
+  const outcomes = tx.operations.map((operation): Outcome => {
+    const { body } = operation
+    const rules = body.type === 'invokeHostFunction' ? INVOCATION : classicRules(body)
+    if (!rules) return refused('opNotSupported')
+    const id = operationSource(tx, operation)
+    const account = readAccount(entries, id)
+    // An account that an earlier operation is to create signs with its master key.
+    const signed = account
+      ? signatures.meets(account, rules.threshold)
+      : signatures.includes(id.ed25519.value)
+    if (!signed) return refused('opBadAuth')
+    return rules.check?.(id) ?? { ok: true, result: rules.valid }
+  })
+  return outcomes.every(({ ok }) => ok) ? undefined : outcomes.map(({ result }) => result)
+}
+
+/** Applies all of a classic transaction's operations to `ledger`, or none of them. */
+export function applyClassic(
+  tx: xdr.Transaction,
+  ledger: Draft,
+  networkId: Uint8Array,
+): { verdict: Verdict; effects: Effects[] } {
+  const transaction = ledger.fork()
+  const sponsors: Context['sponsors'] = new Map()
+  const effects: Effects[] = []
+  const operations = tx.operations.map((operation) => {
+    const draft = transaction.fork()
+    const source = readAccount(draft, operationSource(tx, operation))
+    const outcome = source
+      ? classicRules(operation.body)?.apply({ draft, source, memo: tx.memo, networkId, sponsors })
+      : refused('opNoAccount')
+    if (outcome?.ok) {
+      effects.push({ changes: draft.changes(), events: outcome.events ?? [] })
+      transaction.merge(draft.changes())
+    }
+    return (outcome ?? refused('opNotSupported')).result
+  })
+  if (effects.length < operations.length) {
+    return { verdict: { code: 'txFailed', operations }, effects: [] }
+  }
+  if (sponsors.size > 0) return { verdict: { code: 'txBadSponsorship' }, effects: [] }
+  ledger.merge(transaction.changes())
+  return { verdict: { code: 'txSuccess', operations }, effects }
+}

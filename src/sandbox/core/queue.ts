@@ -1,0 +1,173 @@
+import { readAccount, spendable } from '../ledger/accounts.ts'
+import type { Entries } from '../ledger/draft.ts'
+import { BASE_FEE } from '../ledger/settings.ts'
+import { accountHex, sameAccount } from '../ledger/values.ts'
+import type { Included } from './apply.ts'
+import { bidOf, byBid, type Envelope } from './envelope.ts'
+import type { Verdict } from './results.ts'
+
+const MAX_AGE_LEDGERS = 4
+const BAN_LEDGERS = 10
+const REPLACEMENT_FACTOR = 10n
+/** A lane holds this many ledgers' worth of transactions. */
+const QUEUE_LEDGERS = 2
+
+export type Admission =
+  { status: 'PENDING' | 'DUPLICATE' | 'TRY_AGAIN_LATER' } | { status: 'ERROR'; verdict: Verdict }
+
+type Validator = (envelope: Envelope) => Verdict | undefined
+type Waiting = { envelope: Envelope; age: number }
+
+/** The transactions of one kind that wait for a ledger. Both maps are keyed by `accountHex`. */
+class Lane {
+  readonly bySource = new Map<string, Waiting>()
+  /** The sum of the full fees that each payer has bid. */
+  readonly owed = new Map<string, bigint>()
+
+  add(waiting: Waiting): void {
+    this.bySource.set(accountHex(waiting.envelope.source), waiting)
+    this.#owe(waiting.envelope, waiting.envelope.fee)
+  }
+
+  remove(envelope: Envelope): void {
+    this.bySource.delete(accountHex(envelope.source))
+    this.#owe(envelope, -envelope.fee)
+  }
+
+  /** Highest bid first, and in order of arrival among equals. */
+  ranked(): Envelope[] {
+    return Array.from(this.bySource.values(), ({ envelope }) => envelope).sort(byBid)
+  }
+
+  #owe({ feeSource }: Envelope, amount: bigint): void {
+    const payer = accountHex(feeSource)
+    const total = (this.owed.get(payer) ?? 0n) + amount
+    if (total > 0n) this.owed.set(payer, total)
+    else this.owed.delete(payer)
+  }
+}
+
+/** One node's transaction queue, with stellar-core's rules of admission, replacement and eviction. */
+export class Queue {
+  /** Transactions per ledger, in each lane. */
+  capacity = 1000
+  /** What the rest of the world is paying per Soroban operation. */
+  marketFee = BASE_FEE
+  readonly #entries: Entries
+  readonly #lanes = { classic: new Lane(), soroban: new Lane() }
+  /** Fingerprints banned in each of the last `BAN_LEDGERS` ledgers, newest first. */
+  readonly #bans = [new Set<string>()]
+
+  constructor(entries: Entries) {
+    this.#entries = entries
+  }
+
+  get size(): number {
+    return this.#lanes.classic.bySource.size + this.#lanes.soroban.bySource.size
+  }
+
+  admit(envelope: Envelope, validate: Validator): Admission {
+    const source = accountHex(envelope.source)
+    const lane = this.#lanes[envelope.lane]
+    const other = this.#lanes[envelope.lane === 'soroban' ? 'classic' : 'soroban']
+    const busy = other.bySource.has(source) || other.owed.has(source)
+    if (busy || this.#bans.some((banned) => banned.has(envelope.fingerprint))) {
+      return { status: 'TRY_AGAIN_LATER' }
+    }
+
+    const rival = lane.bySource.get(source)
+    const obstacle = rival && checkReplacement(envelope, rival.envelope)
+    if (obstacle) return obstacle
+
+    const full = !rival && lane.bySource.size >= this.capacity * QUEUE_LEDGERS
+    const cheapest = full ? lane.ranked().at(-1) : undefined
+    if (cheapest && byBid(envelope, cheapest) >= 0) {
+      this.#ban(envelope)
+      return underbid(envelope, (bidOf(cheapest) + 1n) * envelope.operationCount)
+    }
+
+    const verdict = validate(envelope) ?? this.#checkFunds(envelope, rival?.envelope)
+    if (verdict) return { status: 'ERROR', verdict }
+
+    if (cheapest) this.#drop(cheapest)
+    if (rival) lane.remove(rival.envelope)
+    lane.add({ envelope, age: rival?.age ?? 0 })
+    return { status: 'PENDING' }
+  }
+
+  /** Takes out the transactions for the next ledger, and prices them. */
+  take(): Included[] {
+    return (['classic', 'soroban'] as const).flatMap((name) => {
+      const floor = name === 'soroban' ? this.marketFee : BASE_FEE
+      const bidders = this.#lanes[name].ranked().filter((envelope) => bidOf(envelope) >= floor)
+      const chosen = bidders.slice(0, this.capacity)
+      // When someone is left out, everyone pays the lowest bid that got in.
+      const marginal = bidders.length > chosen.length ? chosen.at(-1) : undefined
+      const price = marginal ? bidOf(marginal) : floor
+      return chosen.map((envelope) => {
+        this.#drop(envelope)
+        return { envelope, inclusionFee: price * envelope.operationCount }
+      })
+    })
+  }
+
+  /** Counts a ledger against bans and waiting transactions. */
+  age(): void {
+    this.#bans.unshift(new Set())
+    this.#bans.splice(BAN_LEDGERS)
+    for (const waiting of this.#waiting()) waiting.age++
+  }
+
+  dropStale(): void {
+    for (const { envelope, age } of this.#waiting())
+      if (age >= MAX_AGE_LEDGERS) this.#drop(envelope)
+  }
+
+  dropInvalid(validate: Validator): void {
+    for (const { envelope } of this.#waiting()) if (validate(envelope)) this.#drop(envelope)
+  }
+
+  dropAll(): void {
+    for (const { envelope } of this.#waiting()) this.#drop(envelope)
+  }
+
+  #waiting(): Waiting[] {
+    return [...this.#lanes.classic.bySource.values(), ...this.#lanes.soroban.bySource.values()]
+  }
+
+  #checkFunds({ lane, feeSource, fee }: Envelope, replaced?: Envelope): Verdict | undefined {
+    const freed = replaced && sameAccount(replaced.feeSource, feeSource) ? replaced.fee : 0n
+    const owed = (this.#lanes[lane].owed.get(accountHex(feeSource)) ?? 0n) - freed + fee
+    const payer = readAccount(this.#entries, feeSource)
+    if (payer && spendable(payer) >= owed) return undefined
+    return { code: 'txInsufficientBalance', outer: true }
+  }
+
+  #drop(envelope: Envelope): void {
+    this.#lanes[envelope.lane].remove(envelope)
+    this.#ban(envelope)
+  }
+
+  #ban({ fingerprint }: Envelope): void {
+    this.#bans[0]?.add(fingerprint)
+  }
+}
+
+/** What keeps a transaction from taking the place of the one that its source has queued. */
+function checkReplacement(envelope: Envelope, queued: Envelope): Admission | undefined {
+  if ([queued.fingerprint, queued.innerFingerprint].includes(envelope.fingerprint)) {
+    return { status: 'DUPLICATE' }
+  }
+  if (envelope.tx.seqNum < queued.tx.seqNum) {
+    return { status: 'ERROR', verdict: { code: 'txBadSeq', outer: true } }
+  }
+  if (!envelope.bump || envelope.tx.seqNum > queued.tx.seqNum) return { status: 'TRY_AGAIN_LATER' }
+  const scaled = REPLACEMENT_FACTOR * queued.inclusionFee * envelope.operationCount
+  const needed = (scaled + queued.operationCount - 1n) / queued.operationCount
+  return envelope.inclusionFee < needed ? underbid(envelope, needed) : undefined
+}
+
+const underbid = ({ resourceFee }: Envelope, inclusionFee: bigint): Admission => ({
+  status: 'ERROR',
+  verdict: { code: 'txInsufficientFee', outer: true, feeNeeded: resourceFee + inclusionFee },
+})

@@ -1,0 +1,85 @@
+import { xdr } from '@stellar/stellar-sdk/base'
+import { sha256 } from '../crypto.ts'
+import { addressId } from '../ledger/values.ts'
+import { assetToken } from './asset-token.ts'
+import { type Authorizer, enforcing, recording } from './auth.ts'
+import { errorReport, HostError, hostError } from './errors.ts'
+import type { Executor, Failure, Invocation, Success } from './executor.ts'
+import { plainToken, type TransferHook } from './plain-token.ts'
+import { quote } from './quote.ts'
+import { Run } from './run.ts'
+import { callToken, noSuchFunction } from './token.ts'
+
+/** Runs the contracts that the sandbox deploys. `hooks` is keyed by `addressId` of a token. */
+export function builtinExecutor(hooks: ReadonlyMap<string, TransferHook>): Executor {
+  // Nonces look random but repeat from run to run, so that a seeded test can be replayed.
+  let nonces = 0
+  const nextNonce = () =>
+    Buffer.from(sha256(`nonce ${nonces++}`)).readBigInt64BE() & (2n ** 63n - 1n)
+
+  function invoke(run: Run, { hostFunction }: xdr.InvokeHostFunctionOp, authorize: Authorizer) {
+    if (hostFunction.type !== 'hostFunctionTypeInvokeContract') {
+      throw hostError('Context', 'InvalidAction', 'the sandbox cannot upload or create contracts')
+    }
+    const call = hostFunction.invokeContract
+    const address = call.contractAddress
+    if (address.type !== 'scAddressTypeContract') {
+      throw hostError('Value', 'UnexpectedType', 'only a contract can be invoked')
+    }
+    const name = call.functionName.toString()
+    if (!/^\w*$/.test(name)) throw hostError('Value', 'InvalidInput', 'the name is not a symbol')
+    return run.call(address, name, call.args, (contract) => {
+      if (contract.kind === 'account') throw noSuchFunction(call)
+      const token =
+        contract.kind === 'asset'
+          ? assetToken(run, contract.asset, contract.metadata)
+          : plainToken(run, address, contract.metadata, hooks.get(addressId(address)))
+      return callToken(token, call, { authorize, emit: (event) => run.log.push(event) })
+    })
+  }
+
+  function execute(run: Run, { operation }: Invocation, authorize: Authorizer): Success | Failure {
+    const diagnostics = (inSuccessfulContractCall: boolean) =>
+      run.log.map((event) => new xdr.DiagnosticEvent({ inSuccessfulContractCall, event }))
+    try {
+      const returnValue = invoke(run, operation, authorize)
+      const events = run.log.filter(({ type }) => type === xdr.ContractEventType.contract)
+      return {
+        ok: true,
+        returnValue,
+        events,
+        diagnostics: diagnostics(true),
+        changes: run.changes(),
+      }
+    } catch (error) {
+      if (!(error instanceof HostError)) throw error
+      run.report(error)
+      return {
+        ok: false,
+        error: errorReport(error.error, run.log),
+        diagnostics: diagnostics(false),
+        outOfInstructions: error.error.type === 'sceBudget',
+      }
+    }
+  }
+
+  return {
+    simulate(invocation, { authMode, useUpgradedAuth, instructionLeeway }) {
+      const run = new Run(invocation)
+      const auth = [...invocation.operation.auth]
+      const authorize =
+        authMode === 'enforce'
+          ? enforcing(run, invocation)
+          : recording(run, invocation, { into: auth, v2: useUpgradedAuth, nextNonce })
+      const outcome = execute(run, invocation, authorize)
+      if (!outcome.ok) return outcome
+      const success = { ...outcome, auth }
+      return { ...success, transactionData: quote(invocation, run, success, instructionLeeway) }
+    },
+
+    apply(invocation, resources) {
+      const run = new Run(invocation, resources)
+      return execute(run, invocation, enforcing(run, invocation))
+    },
+  }
+}

@@ -1,0 +1,50 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import type { Change } from '../ledger/draft.ts'
+import type { LedgerInfo } from '../ledger/settings.ts'
+import type { Snapshot } from '../ledger/state.ts'
+
+/**
+ * Runs contracts, and nothing else: it writes to no state, and knows no envelope, sequence number
+ * or queue. Whoever calls `apply` checks the declared bytes and charges the fees.
+ */
+export interface Executor {
+  simulate(invocation: Invocation, options: SimulationOptions): Simulation | Failure
+  /** Enforces authorisation, the declared footprint and the declared instructions. */
+  apply(invocation: Invocation, resources: xdr.SorobanResources): Success | Failure
+}
+
+export type Invocation = {
+  entries: Snapshot
+  ledger: LedgerInfo
+  /** The account for which source-account credentials stand. */
+  source: xdr.PublicKey
+  operation: xdr.InvokeHostFunctionOp
+}
+
+export type SimulationOptions = {
+  authMode: 'enforce' | 'record' | 'record_allow_nonroot'
+  /** Records `ADDRESS_V2` credentials in place of `ADDRESS`. */
+  useUpgradedAuth: boolean
+  instructionLeeway: number
+}
+
+export type Success = {
+  ok: true
+  returnValue: xdr.ScVal
+  events: xdr.ContractEvent[]
+  diagnostics: xdr.DiagnosticEvent[]
+  changes: Change[]
+}
+
+export type Simulation = Success & {
+  auth: xdr.SorobanAuthorizationEntry[]
+  transactionData: xdr.SorobanTransactionData
+}
+
+export type Failure = {
+  ok: false
+  /** Begins `HostError: Error(<type>, <code>)`. */
+  error: string
+  diagnostics: xdr.DiagnosticEvent[]
+  outOfInstructions: boolean
+}

@@ -1,0 +1,73 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import type { Change, Entries, Stored } from './draft.ts'
+import { isTemporary, keyId } from './keys.ts'
+import { MAX_LAG } from './settings.ts'
+
+export interface Snapshot extends Entries {
+  /** Every entry. This takes time in proportion to the whole ledger. */
+  all(): Stored[]
+}
+
+/** What a ledger overwrote, by key id. */
+type Undo = Map<string, Stored | undefined>
+
+/** The live entries, with enough of their past to answer as of a few ledgers ago. */
+export class State implements Entries {
+  readonly #entries = new Map<string, Stored>()
+  /** Oldest first, one for each of the last `MAX_LAG` ledgers. */
+  readonly #undo: Undo[] = []
+  /** Temporary entries by the last ledger of their life. */
+  readonly #expiring = new Map<number, string[]>()
+
+  get(key: xdr.LedgerKey): Stored | undefined {
+    return this.#entries.get(keyId(key))
+  }
+
+  snapshot(ledgersAgo = 0): Snapshot {
+    const undos = ledgersAgo > 0 ? this.#undo.slice(-ledgersAgo) : []
+    const read = (id: string) => (undos.find((undo) => undo.has(id)) ?? this.#entries).get(id)
+    return {
+      get: (key) => read(keyId(key)),
+      all: () => {
+        const ids = new Set([this.#entries, ...undos].flatMap((entries) => [...entries.keys()]))
+        return [...ids].flatMap((id) => read(id) ?? [])
+      },
+    }
+  }
+
+  /** Begins a ledger, in which the temporary entries that ended with the last one are gone. */
+  open(sequence: number): void {
+    this.#undo.push(new Map())
+    if (this.#undo.length > MAX_LAG) this.#undo.shift()
+    for (const id of this.#expiring.get(sequence - 1) ?? []) {
+      if (this.#entries.get(id)?.liveUntil === sequence - 1) this.#write(id, undefined)
+    }
+    this.#expiring.delete(sequence - 1)
+  }
+
+  /** Keeps changes as part of the open ledger. */
+  commit(changes: Change[]): void {
+    for (const { key, after } of changes) this.#write(keyId(key), after)
+  }
+
+  /** Keeps changes as if they had always been so, which makes them visible to lagging reads too. */
+  backdate(changes: Change[]): void {
+    this.commit(changes)
+    for (const { key } of changes) for (const undo of this.#undo) undo.delete(keyId(key))
+  }
+
+  #write(id: string, stored: Stored | undefined): void {
+    const undo = this.#undo.at(-1)
+    if (undo && !undo.has(id)) undo.set(id, this.#entries.get(id))
+    if (!stored) {
+      this.#entries.delete(id)
+      return
+    }
+    this.#entries.set(id, stored)
+    if (stored.liveUntil !== undefined && isTemporary(stored.key)) {
+      const ids = this.#expiring.get(stored.liveUntil)
+      if (ids) ids.push(id)
+      else this.#expiring.set(stored.liveUntil, [id])
+    }
+  }
+}

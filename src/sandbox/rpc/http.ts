@@ -1,0 +1,23 @@
+export const MAX_BODY_BYTES = 512 * 1024
+
+export type HttpRequest = { method: string; url: URL; contentType: string; body: string }
+export type HttpReply = { status: number; headers: Record<string, string>; body: string }
+
+/** A reply, or a connection that is cut, or one that is left open with no reply. */
+export type Answer = HttpReply | 'cut' | 'hang'
+export type Handler = (request: HttpRequest) => Promise<Answer>
+
+export const jsonReply = (status: number, value: unknown): HttpReply => ({
+  status,
+  headers: { 'content-type': 'application/json' },
+  body: JSON.stringify(value),
+})
+
+export const textReply = (status: number, body: string, headers = {}): HttpReply => ({
+  status,
+  headers: Object.assign(
+    { 'content-type': 'text/plain; charset=utf-8' },
+    Object.fromEntries(new Headers(headers)),
+  ),
+  body: `${body}\n`,
+})

@@ -1,0 +1,100 @@
+import { once } from 'node:events'
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { messageOf } from '../../errors.ts'
+import { abortable } from '../../traffic/clock.ts'
+import { invalid } from '../checks.ts'
+import { type Handler, type HttpRequest, MAX_BODY_BYTES, textReply } from './http.ts'
+
+const HOST = '127.0.0.1'
+/** Room for a crowd that connects all at once. */
+const BACKLOG = 4096
+
+/** Serves `handler` on the loopback interface. */
+export async function listen(port: number, handler: Handler) {
+  async function respond(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
+    const answer = await readRequest(incoming)
+      .then(handler)
+      .catch((error) => textReply(500, messageOf(error)))
+    if (answer === 'cut') outgoing.destroy()
+    else if (answer !== 'hang') outgoing.writeHead(answer.status, answer.headers).end(answer.body)
+  }
+
+  // Idle connections stay open, so that a busy client never meets a reset that nobody injected.
+  const server = createServer({ keepAliveTimeout: 0 }, (incoming, outgoing) => {
+    respond(incoming, outgoing).catch(() => outgoing.destroy())
+  })
+  try {
+    await once(server.listen({ port, host: HOST, backlog: BACKLOG }), 'listening')
+  } catch (error) {
+    throw invalid(`port ${port} cannot be used: ${messageOf(error)}`)
+  }
+  return {
+    url: `http://${HOST}:${(server.address() as AddressInfo).port}`,
+    close: () =>
+      new Promise<void>((resolve) => {
+        server.close(() => resolve())
+        server.closeAllConnections()
+      }),
+  }
+}
+
+/** Keeps just enough of an oversized body for the handler to see that it is too large. */
+async function readRequest(incoming: IncomingMessage): Promise<HttpRequest> {
+  const chunks: Buffer[] = []
+  let size = 0
+  for await (const chunk of incoming) {
+    if (size <= MAX_BODY_BYTES) chunks.push(chunk)
+    size += chunk.length
+  }
+  return {
+    method: incoming.method ?? 'GET',
+    url: new URL(incoming.url ?? '/', `http://${HOST}`),
+    contentType: incoming.headers['content-type'] ?? '',
+    body: Buffer.concat(chunks).toString(),
+  }
+}
+
+/** A `fetch` that hands its requests straight to `handler`, whatever host they name. */
+export function inProcess(handler: Handler, closed: AbortSignal): typeof fetch {
+  const lost = () => new TypeError('fetch failed', { cause: new Error('The connection was cut') })
+
+  async function exchange(request: HttpRequest, signal: AbortSignal | undefined) {
+    if (closed.aborted) throw lost()
+    const answer = await handler(request)
+    if (answer === 'hang') await firstAbort(signal ? [closed, signal] : [closed])
+    if (typeof answer === 'string' || closed.aborted) throw lost()
+    return new Response(answer.body || null, answer)
+  }
+
+  return async (input, init) => {
+    const signal = init?.signal ?? (input instanceof Request ? input.signal : undefined)
+    const request = await toRequest(input, init)
+    signal?.throwIfAborted()
+    return abortable(exchange(request, signal), signal)
+  }
+}
+
+async function toRequest(input: RequestInfo | URL, init?: RequestInit): Promise<HttpRequest> {
+  // The usual call needs no `Request`, whose streams cost more than most RPC methods.
+  if (!(input instanceof Request) && typeof init?.body === 'string') {
+    const contentType = new Headers(init.headers).get('content-type') ?? ''
+    const method = init.method?.toUpperCase() ?? 'GET'
+    return { method, url: new URL(input), contentType, body: init.body }
+  }
+  const request = new Request(input, init)
+  const contentType = request.headers.get('content-type') ?? ''
+  const { method, url } = request
+  return { method, url: new URL(url), contentType, body: await request.text() }
+}
+
+function firstAbort(signals: AbortSignal[]): Promise<void> {
+  return new Promise((resolve) => {
+    const done = () => {
+      for (const signal of signals) signal.removeEventListener('abort', done)
+      resolve()
+    }
+    for (const signal of signals) signal.addEventListener('abort', done)
+    if (signals.some(({ aborted }) => aborted)) done()
+  })
+}

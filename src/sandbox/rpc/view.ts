@@ -1,0 +1,21 @@
+import type { ClosedLedger } from '../history/history.ts'
+import type { Snapshot } from '../ledger/state.ts'
+import type { Network } from '../network.ts'
+
+/** The network as one RPC node sees it, which may be a few ledgers behind. */
+export type View = { network: Network; latest: ClosedLedger; entries: Snapshot }
+
+export function viewOf(network: Network, lag: number): View {
+  const { history, state } = network
+  const behind = Math.min(lag, history.latest.sequence - history.oldest.sequence)
+  const latest = history.ledger(history.latest.sequence - behind)
+  return { network, latest, entries: state.snapshot(behind) }
+}
+
+/** The fields with which several methods say what the node holds. */
+export const ledgerRange = ({ network: { history }, latest }: View) => ({
+  latestLedger: latest.sequence,
+  latestLedgerCloseTime: String(latest.closeTime),
+  oldestLedger: history.oldest.sequence,
+  oldestLedgerCloseTime: String(history.oldest.closeTime),
+})
