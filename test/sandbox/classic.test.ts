@@ -1,0 +1,111 @@
+import { Asset, Keypair, Memo, Operation } from '@stellar/stellar-sdk'
+import { expect, test } from 'vitest'
+import { plain, UNIT, USDC_ASSET, world } from './world.ts'
+
+const payment = (to, amount, asset = USDC_ASSET) =>
+  Operation.payment({ destination: to.address, asset, amount })
+
+function newcomer() {
+  const key = Keypair.random()
+  return { key, address: key.publicKey() }
+}
+
+/** Lands operations from the first signer, and gives the result's codes. */
+const run = async (w, signers, ...operations) =>
+  (await w.land(w.signed(await w.build(signers[0], operations), ...signers))).codes
+
+const sponsored = ({ address }, ...operations) => [
+  Operation.beginSponsoringFutureReserves({ sponsoredId: address }),
+  ...operations,
+  Operation.endSponsoringFutureReserves({ source: address }),
+]
+
+test('a payment emits a transfer, with its memo as the muxed id', async () => {
+  const { alice, bob, build, signed, land } = await world()
+  const tx = await build(alice, payment(bob, '2'), { memo: Memo.text('order 7') })
+  const { events, resultXdr } = await land(signed(tx, alice))
+  const data = { amount: 2n * UNIT, to_muxed_id: 'order 7' }
+  expect(events.contractEventsXdr[0].map(plain)).toEqual([
+    ['transfer', alice.address, bob.address, USDC_ASSET.toString(), data],
+  ])
+  expect(resultXdr.feeCharged).toBe(100n)
+})
+
+test.each([
+  ['paymentUnderfunded', (w) => payment(w.bob, '9.0000001')],
+  ['paymentUnderfunded', (w) => payment(w.bob, '9998.5', Asset.native())],
+  ['paymentNoDestination', () => payment(newcomer(), '1')],
+  ['paymentNoTrust', (w) => payment(w.account({ usdc: false }), '1')],
+  ['changeTrustInvalidLimit', () => Operation.changeTrust({ asset: USDC_ASSET, limit: '0' })],
+  [
+    'changeTrustNoIssuer',
+    () => Operation.changeTrust({ asset: new Asset('EUR', newcomer().address) }),
+  ],
+  [
+    'createAccountLowReserve',
+    () => Operation.createAccount({ destination: newcomer().address, startingBalance: '0.9' }),
+  ],
+  [
+    'createAccountAlreadyExist',
+    (w) => Operation.createAccount({ destination: w.bob.address, startingBalance: '1' }),
+  ],
+  ['accountMergeHasSubEntries', (w) => Operation.accountMerge({ destination: w.bob.address })],
+])('%s undoes the whole transaction', async (code, operation) => {
+  const w = await world()
+  const codes = await run(w, [w.alice], payment(w.bob, '1'), operation(w))
+  expect(codes).toBe(`txFailed paymentSuccess ${code}`)
+  expect(w.sandbox.balance(w.bob.address)).toBe(0n)
+})
+
+test('a trustline takes a reserve', async () => {
+  const w = await world()
+  const trust = Operation.changeTrust({ asset: USDC_ASSET, limit: '3' })
+  const [poor, able] = ['1.5', '1.6'].map((xlm) => w.account({ xlm, usdc: false }))
+  expect(await run(w, [poor], trust)).toBe('txFailed changeTrustLowReserve')
+  expect(await run(w, [able], trust)).toBe('txSuccess changeTrustSuccess')
+  expect(await run(w, [w.alice], payment(able, '4'))).toBe('txFailed paymentLineFull')
+})
+
+test('signers and thresholds decide who may do what', async () => {
+  const w = await world()
+  const { alice, bob } = w
+  const signer = { ed25519PublicKey: bob.address, weight: 1 }
+  await run(w, [alice], Operation.setOptions({ signer, medThreshold: 2, highThreshold: 2 }))
+  const alone = w.signed(await w.build(alice, payment(bob, '1')), alice)
+  expect(await w.send(alone)).toBe('txFailed opBadAuth')
+  expect(await run(w, [alice, bob], payment(bob, '1'))).toBe('txSuccess paymentSuccess')
+
+  const bumpTo = String(2n ** 60n)
+  await w.land(w.signed(await w.build(alice, Operation.bumpSequence({ bumpTo })), bob))
+  expect((await w.server.getAccount(alice.address)).sequenceNumber()).toBe(bumpTo)
+})
+
+test('a sponsored account holds no XLM, and merging it frees the reserve', async () => {
+  const w = await world()
+  const [payer, channel] = [w.account({ xlm: '2.5', usdc: false }), newcomer()]
+  const create = Operation.createAccount({ destination: channel.address, startingBalance: '0' })
+  expect(await run(w, [payer, channel], ...sponsored(channel, create))).toMatch(/^txSuccess/)
+  expect((await w.server.getAccountEntry(channel.address)).balance).toBe(0n)
+
+  const spend = payment(w.bob, '1', Asset.native())
+  expect(await run(w, [payer], spend)).toBe('txFailed paymentUnderfunded')
+  const merge = Operation.accountMerge({ source: channel.address, destination: payer.address })
+  expect(await run(w, [payer, channel], merge)).toBe('txSuccess accountMergeSuccess')
+  expect(await run(w, [payer], spend)).toBe('txSuccess paymentSuccess')
+  await expect(w.server.getAccount(channel.address)).rejects.toThrow('not found')
+})
+
+test('a sponsorship must be ended, and signed by the account sponsored', async () => {
+  const w = await world()
+  const channel = newcomer()
+  const create = Operation.createAccount({ destination: channel.address, startingBalance: '0' })
+  const operations = sponsored(channel, create)
+  expect(await w.send(w.signed(await w.build(w.alice, operations), w.alice))).toMatch(/opBadAuth$/)
+  expect(await run(w, [w.alice], ...operations.slice(0, 2))).toBe('txBadSponsorship')
+})
+
+test('other operations are not supported', async () => {
+  const { alice, build, signed, send } = await world()
+  const tx = await build(alice, Operation.manageData({ name: 'a', value: 'b' }))
+  expect(await send(signed(tx, alice))).toBe('txFailed opNotSupported')
+})
