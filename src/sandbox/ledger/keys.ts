@@ -29,15 +29,15 @@ export const isClassic = (key: xdr.LedgerKey) =>
 export const isTemporary = (key: xdr.LedgerKey) =>
   key.type === 'contractData' && key.contractData.durability === temporary
 
-const assetId = oncePer<xdr.TrustLineAsset, string>(base64)
+const encoded = oncePer<xdr.TrustLineAsset | xdr.ScVal, string>(base64)
 
 /** A string that identifies a key. The common kinds avoid encoding XDR, which is slow. */
-export const keyId = oncePer((key: xdr.LedgerKey): string => {
+export function keyId(key: xdr.LedgerKey): string {
   switch (key.type) {
     case 'account':
       return `account ${accountHex(key.account.accountId)}`
     case 'trustline':
-      return `trustline ${accountHex(key.trustLine.accountId)} ${assetId(key.trustLine.asset)}`
+      return `trustline ${accountHex(key.trustLine.accountId)} ${encoded(key.trustLine.asset)}`
     case 'contractData': {
       const { contract, durability, key: name } = key.contractData
       return `${durability.name} ${addressId(contract)} ${dataName(name)}`
@@ -47,9 +47,9 @@ export const keyId = oncePer((key: xdr.LedgerKey): string => {
     default:
       return base64(key)
   }
-})
+}
 
 function dataName(name: xdr.ScVal): string {
   if (name.type === 'scvLedgerKeyNonce') return `#${name.nonceKey.nonce}`
-  return name.type === 'scvLedgerKeyContractInstance' ? '#instance' : base64(name)
+  return name.type === 'scvLedgerKeyContractInstance' ? '#instance' : encoded(name)
 }
