@@ -19,6 +19,9 @@ export const systemClock: Clock = {
   },
 }
 
+/** How long a caller is prepared to wait. */
+export type Patience = WaitOptions & { deadline: number }
+
 export type WaitOptions = { signal?: AbortSignal | undefined; background?: boolean }
 
 /** Gives what `work` gives, or `undefined` after `ms`. Rejects as soon as the signal aborts. */

@@ -1,0 +1,42 @@
+import { Address, StrKey, xdr } from '@stellar/stellar-sdk/base'
+
+/** Stands in as the source of a transaction whose real source is chosen later, or never. */
+export const ZERO_ACCOUNT = 'GAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAWHF'
+
+export const isAddress = (text: string) =>
+  StrKey.isValidEd25519PublicKey(text) ||
+  StrKey.isValidMed25519PublicKey(text) ||
+  StrKey.isValidContract(text)
+
+export const isContract = (address: string) => address.startsWith('C')
+
+/** The account behind a muxed (M…) address; any other address is its own base. */
+export const baseOf = (address: string) =>
+  address.startsWith('M')
+    ? StrKey.encodeEd25519PublicKey(StrKey.decodeMed25519PublicKey(address).subarray(0, 32))
+    : address
+
+export function muxedIdOf(address: string): bigint | undefined {
+  if (!address.startsWith('M')) return undefined
+  return xdr.Uint64.fromXdr(StrKey.decodeMed25519PublicKey(address).subarray(32))
+}
+
+export const publicKeyOf = (account: string) => StrKey.decodeEd25519PublicKey(account)
+
+export const toScAddress = (address: string) => new Address(address).toScAddress()
+export const toScVal = (address: string) => xdr.ScVal.scvAddress(toScAddress(address))
+export const fromScAddress = (address: xdr.ScAddress) => Address.fromScAddress(address).toString()
+
+export const addressIn = (value: xdr.ScVal | undefined) =>
+  value?.type === 'scvAddress' ? fromScAddress(value.address) : undefined
+
+export const toAccountId = (account: string) =>
+  xdr.PublicKey.publicKeyTypeEd25519(publicKeyOf(account))
+
+export const toSource = (account: string) => xdr.MuxedAccount.keyTypeEd25519(publicKeyOf(account))
+
+/** The base account of a transaction's or an operation's source. */
+export const fromSource = (source: xdr.MuxedAccount) =>
+  StrKey.encodeEd25519PublicKey(
+    (source.type === 'keyTypeEd25519' ? source.ed25519 : source.med25519.ed25519).toBytes(),
+  )

@@ -1,0 +1,86 @@
+import type * as NodeCrypto from 'node:crypto'
+import { hmac } from '@noble/hashes/hmac.js'
+import { sha256 as portableSha256 } from '@noble/hashes/sha2.js'
+import { sign as portableSign, verify as portableVerify, xdr } from '@stellar/stellar-sdk/base'
+import { concat } from '../traffic/body.ts'
+
+// Found at run time, so that bundles for the edge and the browser import nothing from Node.
+const node: typeof NodeCrypto | undefined = globalThis.process?.getBuiltinModule?.('node:crypto')
+const NodeBuffer = node && globalThis.Buffer
+
+const encoder = new TextEncoder()
+export const utf8 = (text: string) => encoder.encode(text)
+const bytesOf = (data: Uint8Array | string) => (typeof data === 'string' ? utf8(data) : data)
+
+export const toHex = (bytes: Uint8Array) =>
+  NodeBuffer?.from(bytes).toString('hex') ?? xdr.encodeBytes(bytes, 'hex')
+export const fromHex = (text: string) => xdr.decodeBytes(text, 'hex')
+export const toBase64 = (bytes: Uint8Array) =>
+  NodeBuffer?.from(bytes).toString('base64') ?? xdr.encodeBytes(bytes, 'base64')
+export const fromBase64 = (text: string) => xdr.decodeBytes(text, 'base64')
+
+export const toBase64Url = (data: Uint8Array | string) =>
+  NodeBuffer?.from(data).toString('base64url') ??
+  toBase64(bytesOf(data)).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '')
+
+export const sha256 = (data: Uint8Array | string): Uint8Array =>
+  node?.hash?.('sha256', data, 'buffer') ?? portableSha256(bytesOf(data))
+
+/** SHA-256 in base64url. */
+export const fingerprint = (data: Uint8Array | string): string =>
+  node?.hash?.('sha256', data, 'base64url') ?? toBase64Url(sha256(data))
+
+export const hmacSha256 = (key: Uint8Array, text: string): Uint8Array =>
+  node?.createHmac('sha256', key).update(text).digest() ?? hmac(portableSha256, key, utf8(text))
+
+export const hmacBase64Url = (key: Uint8Array, text: string): string =>
+  node?.createHmac('sha256', key).update(text).digest('base64url') ??
+  toBase64Url(hmacSha256(key, text))
+
+export function equalInConstantTime(a: string, b: string): boolean {
+  let difference = a.length ^ b.length
+  for (let i = 0; i < a.length; i++) difference |= a.charCodeAt(i) ^ b.charCodeAt(i)
+  return difference === 0
+}
+
+export const randomBytes = (length: number) => crypto.getRandomValues(new Uint8Array(length))
+
+const jwkOf = (publicKey: Uint8Array) => ({ kty: 'OKP', crv: 'Ed25519', x: toBase64Url(publicKey) })
+
+export async function verifyEd25519(
+  publicKey: Uint8Array,
+  data: Uint8Array,
+  signature: Uint8Array,
+) {
+  if (signature.length !== 64) return false
+  try {
+    if (node) return node.verify(null, data, { key: jwkOf(publicKey), format: 'jwk' }, signature)
+    const key = await importEd25519(jwkOf(publicKey), 'verify')
+    return key
+      ? await crypto.subtle.verify('Ed25519', key, concat([signature]), concat([data]))
+      : portableVerify(data, signature, publicKey)
+  } catch {
+    return false // Not a point on the curve.
+  }
+}
+
+/** Prepares a key once, and gives a function that signs with it. */
+export function ed25519Signer(seed: Uint8Array, publicKey: Uint8Array) {
+  const jwk = { ...jwkOf(publicKey), d: toBase64Url(seed) }
+  let nodeKey: NodeCrypto.KeyObject | undefined
+  let webKey: CryptoKey | undefined
+  return async (data: Uint8Array): Promise<Uint8Array> => {
+    if (node) {
+      nodeKey ??= node.createPrivateKey({ key: jwk, format: 'jwk' })
+      return node.sign(null, data, nodeKey)
+    }
+    webKey ??= await importEd25519(jwk, 'sign')
+    return webKey
+      ? new Uint8Array(await crypto.subtle.sign('Ed25519', webKey, concat([data])))
+      : portableSign(data, seed)
+  }
+}
+
+/** Gives `undefined` where WebCrypto is missing or has no Ed25519, as in older browsers. */
+const importEd25519 = async (jwk: JsonWebKey, use: KeyUsage) =>
+  crypto.subtle?.importKey('jwk', jwk, 'Ed25519', false, [use]).catch(() => undefined)

@@ -1,0 +1,54 @@
+import { fromBaseUnits } from './amount.ts'
+import type { Holding, Token } from './token.ts'
+import type { Transfer } from './transfer.ts'
+
+/** Why a transfer fails, and who can mend that. `reason` is a sentence. */
+export type Diagnosis = { fault: 'sender' | 'receiver'; reason: string }
+
+const AUTH_FAULTS: Record<string, string> = {
+  'Error(Auth, InvalidAction)':
+    "The transfer's authorisation is not valid: it must be signed for this network, by keys with enough weight.",
+  'Error(Auth, InvalidInput)': "The transfer's authorisation has expired. Sign a new one.",
+  'Error(Auth, ExistingValue)': "The authorisation's nonce has already been used on the ledger.",
+}
+
+/** The host's errors do not say whose balance or trustline is at fault, so this looks at both. */
+export async function diagnose(
+  token: Token,
+  transfer: Transfer,
+  error: string,
+  roles = { sender: 'payer', receiver: 'recipient' },
+): Promise<Diagnosis> {
+  const authFault = AUTH_FAULTS[error]
+  if (authFault) return { fault: 'sender', reason: authFault }
+
+  const [sender, receiver, decimals] = await Promise.all([
+    token.holding(transfer.from),
+    token.holding(transfer.to),
+    token.decimals(),
+  ])
+  const amount = fromBaseUnits(transfer.amount, decimals)
+  const [from, to] = [`${roles.sender} ${transfer.from}`, `${roles.receiver} ${transfer.to}`]
+
+  if (sender.obstacle) return { fault: 'sender', reason: obstacleOf(from, sender, token) }
+  if (sender.spendable !== undefined && sender.spendable < transfer.amount) {
+    const spendable = fromBaseUnits(sender.spendable, decimals)
+    const reason = `The ${roles.sender}'s balance is too low: ${transfer.from} can spend ${spendable}, and needs ${amount}.`
+    return { fault: 'sender', reason }
+  }
+  if (receiver.obstacle) return { fault: 'receiver', reason: obstacleOf(to, receiver, token) }
+  if (receiver.room !== undefined && receiver.room < transfer.amount) {
+    return { fault: 'receiver', reason: `The trustline of the ${to} has no room for ${amount}.` }
+  }
+  if (error === 'Error(Storage, MissingValue)') {
+    const reason = `The contract of the token ${token.id}, or of the ${roles.sender}, is not deployed on this network.`
+    return { fault: 'sender', reason }
+  }
+  return { fault: 'sender', reason: `The transfer fails in simulation with ${error}.` }
+}
+
+function obstacleOf(party: string, { obstacle }: Holding, token: Token): string {
+  if (obstacle === 'no-account') return `The ${party} has no account on this network.`
+  if (obstacle === 'no-trustline') return `The ${party} has no trustline for ${token.id}.`
+  return `The ${party} is not authorised by the issuer to hold ${token.id}.`
+}

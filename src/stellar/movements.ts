@@ -1,0 +1,92 @@
+import { StrKey, xdr } from '@stellar/stellar-sdk/base'
+import { addressIn, baseOf, muxedIdOf, toScVal } from './address.ts'
+import { fromBase64 } from './crypto.ts'
+import { i128In, type Transfer } from './transfer.ts'
+
+/** A change of balances, as a contract announced it. A part that cannot be read is `undefined`. */
+export type Movement = {
+  kind: string
+  /** The contract that emitted the event. Any contract can name any asset in its topics. */
+  token: string | undefined
+  from: string | undefined
+  to: string | undefined
+  amount: bigint | undefined
+  muxedId: bigint | undefined
+}
+
+const BALANCE_EVENTS = new Set(['transfer', 'mint', 'burn', 'clawback'])
+
+/** The movements among an applied transaction's events. Events we cannot decode are skipped. */
+export function appliedMovements(events: string[]): Movement[] {
+  return events.flatMap((event) => {
+    try {
+      return movementIn(xdr.ContractEvent.fromXdr(fromBase64(event))) ?? []
+    } catch {
+      return []
+    }
+  })
+}
+
+/** The movements among a simulation's events; `undefined` when an event cannot be decoded. */
+export function simulatedMovements(events: string[]): Movement[] | undefined {
+  try {
+    return events.flatMap((base64) => {
+      const { event, inSuccessfulContractCall } = xdr.DiagnosticEvent.fromXdr(fromBase64(base64))
+      return (inSuccessfulContractCall && movementIn(event)) || []
+    })
+  } catch {
+    return undefined
+  }
+}
+
+export function carriesOut(movement: Movement, transfer: Transfer): boolean {
+  return (
+    movement.token === transfer.token &&
+    movement.from === transfer.from &&
+    movement.to === baseOf(transfer.to) &&
+    movement.amount === transfer.amount &&
+    (movement.kind === 'burn' || movement.muxedId === muxedIdOf(transfer.to))
+  )
+}
+
+/** A `getEvents` filter for the token's movements to `to`, from `from` or from anyone. */
+export function movementFilter({ token, from, to }: { token: string; from?: string; to: string }) {
+  const name = (symbol: string) => xdr.ScVal.scvSymbol(symbol).toXdr('base64')
+  const sender = from ? toScVal(from).toXdr('base64') : '*'
+  const receiver = toScVal(baseOf(to)).toXdr('base64')
+  const topics = [
+    [name('transfer'), sender, receiver, '**'],
+    [name('mint'), receiver, '**'],
+  ]
+  if (from) topics.push([name('burn'), sender, '**'])
+  return { type: 'contract', contractIds: [token], topics }
+}
+
+function movementIn({ type, contractId, body }: xdr.ContractEvent): Movement | undefined {
+  const [name, first, second] = body.v0.topics
+  if (type.name !== 'contract' || name?.type !== 'scvSymbol') return undefined
+  const kind = name.value
+  if (!BALANCE_EVENTS.has(kind)) return undefined
+
+  // A transfer from an asset's issuer is announced as a mint, and one to it as a burn.
+  const issuer = second?.type === 'scvString' ? second.value.split(':')[1] : undefined
+  const parties: Record<string, (string | undefined)[]> = {
+    transfer: [addressIn(first), addressIn(second)],
+    mint: [issuer, addressIn(first)],
+    burn: [addressIn(first), issuer],
+  }
+  const [from, to] = parties[kind] ?? []
+
+  const { data } = body.v0
+  const field = (key: string) =>
+    data.type === 'scvMap' ? data.map?.find((entry) => entry.key.value === key)?.val : undefined
+  const muxed = field('to_muxed_id')
+  return {
+    kind,
+    token: contractId ? StrKey.encodeContract(contractId.toBytes()) : undefined,
+    from,
+    to,
+    amount: i128In(field('amount') ?? data),
+    muxedId: muxed?.type === 'scvU64' ? muxed.u64 : undefined,
+  }
+}

@@ -1,0 +1,64 @@
+import { fromSource } from './address.ts'
+import { type Envelope, encodeEnvelope, hashesOf, maxTimeOf } from './envelope.ts'
+import type { Network } from './network.ts'
+import { resultCode } from './results.ts'
+import type { Rpc } from './rpc.ts'
+import type { Transfer } from './transfer.ts'
+
+/** A signed transfer on its way to the ledger: as plain data, all that is needed to see it through. */
+export type Submission = {
+  transfer: Omit<Transfer, 'amount'> & { amount: string }
+  /** A ledger at which the transfer had not happened. */
+  since: number
+  /** Set when the payer signed an auth entry, which can land in anyone's transaction. */
+  auth?: { nonce: string; expiry: number }
+  /** The newest envelope. Absent when there is nothing for us to send. */
+  envelope?: SignedEnvelope
+  /** The outer hash of every envelope so far. */
+  hashes: string[]
+}
+
+export type SignedEnvelope = {
+  /** Dropped once the envelope will not be sent again. */
+  xdr?: string
+  innerHash: string
+  source: string
+  sequence: string
+  maxTime?: number
+}
+
+export function describe(envelope: Envelope, network: Network, xdr = encodeEnvelope(envelope)) {
+  const { tx } = envelope.inner
+  const { hash, innerHash } = hashesOf(envelope, network)
+  const maxTime = maxTimeOf(tx)
+  const signed: SignedEnvelope = {
+    xdr,
+    innerHash,
+    source: fromSource(tx.sourceAccount),
+    sequence: tx.seqNum.toString(),
+    ...(maxTime && { maxTime }),
+  }
+  return { hash, signed }
+}
+
+export const storable = (transfer: Transfer) => ({ ...transfer, amount: `${transfer.amount}` })
+
+export const transferOf = ({ transfer }: Submission): Transfer => ({
+  ...transfer,
+  amount: BigInt(transfer.amount),
+})
+
+/** One node's answer to one send. None of them says what the ledger will do. */
+export type Sent = { is: 'queued' | 'deferred' | 'underbid' } | { is: 'invalid'; code: string }
+
+/** Rejections that time or a lagging node can explain. */
+const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknown result'])
+
+export async function send(rpc: Rpc, transaction: string): Promise<Sent> {
+  const reply = await rpc.call('sendTransaction', { transaction }, { once: true })
+  if (reply.status === 'TRY_AGAIN_LATER') return { is: 'deferred' }
+  if (reply.status !== 'ERROR') return { is: 'queued' }
+  const code = resultCode(reply.errorResultXdr)
+  if (code === 'txInsufficientFee') return { is: 'underbid' }
+  return PASSING.has(code) ? { is: 'deferred' } : { is: 'invalid', code }
+}

@@ -1,0 +1,151 @@
+import { type Clock, type Patience, sleep, within } from '../traffic/clock.ts'
+import type { LedgerEvent, Reply } from './replies.ts'
+import { Rhythm } from './rhythm.ts'
+import type { Rpc } from './rpc.ts'
+
+const PAGE = 2000
+/** Transfers are remembered for this many ledgers, for a caller who starts to wait a little late. */
+const MEMORY_LEDGERS = 10
+/** A node that shows no new ledger for this long may have stopped following the network. */
+const STALL_MS = 20_000
+const RETRY_MS = 1000
+const MAX_WAITERS = 10_000
+
+/** A ledger that a node has stored, and how far back that node's history goes. */
+export type Tip = { ledger: number; closeTime: number; oldestLedger: number }
+
+export const tipOf = (reply: Pick<Reply<'getEvents'>, TipField>): Tip => ({
+  ledger: reply.latestLedger,
+  closeTime: reply.latestLedgerCloseTime,
+  oldestLedger: reply.oldestLedger,
+})
+
+type TipField = 'latestLedger' | 'latestLedgerCloseTime' | 'oldestLedger'
+type Waiter = { after: number; resolve(tip: Tip | undefined): void }
+
+export type WatcherParts = {
+  rpc: Rpc
+  clock: Clock
+  /** The `getEvents` filter for the transfers that most callers wait for. */
+  filter: object
+  onError?(error: unknown): void
+  /** Whether polling lets the process exit. */
+  background: boolean
+}
+
+/**
+ * Follows the ledger for everyone who waits on it, with one call that tells both the latest ledger
+ * and which transfers have landed. Makes no call while nobody waits.
+ */
+export class Watcher {
+  readonly #parts: WatcherParts
+  readonly #rhythm = new Rhythm()
+  readonly #waiters = new Set<Waiter>()
+  readonly #landed = new Map<string, LedgerEvent>()
+  #polling = false
+  #stopped = false
+  #position: { cursor: string; at: number } | undefined
+  #tip: Tip | undefined
+
+  constructor(parts: WatcherParts) {
+    this.#parts = parts
+  }
+
+  /** Resolves once a ledger later than `after` has closed, or with `undefined` once stopped. */
+  next(after: number): Promise<Tip | undefined> {
+    return this.#wait(after, (tip) => tip)
+  }
+
+  stop(): void {
+    this.#stopped = true
+    for (const waiter of this.#waiters) waiter.resolve(undefined)
+  }
+
+  /** Like `next`, but gives `undefined` at the deadline, or at once if too many are waiting. */
+  async nextBy(after: number, { deadline, signal }: Patience): Promise<Tip | undefined> {
+    const { clock } = this.#parts
+    if (this.#waiters.size >= MAX_WAITERS || deadline <= clock.now()) return undefined
+    return this.#wait(after, (tip) => within(clock, deadline - clock.now(), tip, { signal }))
+  }
+
+  /** The transfer event of a transaction that succeeded lately. Its absence proves nothing. */
+  landed(hash: string): LedgerEvent | undefined {
+    return this.#landed.get(hash)
+  }
+
+  async #wait(after: number, bound: (tip: Promise<Tip | undefined>) => Promise<Tip | undefined>) {
+    if (this.#stopped) return undefined
+    const tip = this.#tip
+    if (tip && tip.ledger > after && this.#isFresh()) return tip
+    const waiter: Waiter = { after, resolve() {} }
+    const arrival = new Promise<Tip | undefined>((resolve) => {
+      waiter.resolve = resolve
+    })
+    this.#waiters.add(waiter)
+    if (!this.#polling) void this.#poll()
+    return bound(arrival).finally(() => this.#waiters.delete(waiter))
+  }
+
+  async #poll() {
+    const { clock, rpc, onError, background } = this.#parts
+    this.#polling = true
+    if (!this.#isFresh()) {
+      this.#position = undefined
+      this.#rhythm.restart(clock.now())
+    }
+    let advancedAt = clock.now()
+    while (this.#waiters.size > 0) {
+      let delayMs = RETRY_MS
+      try {
+        const before = this.#tip
+        const caughtUp = await this.#look()
+        if (this.#tip !== before) advancedAt = clock.now()
+        delayMs = caughtUp ? this.#rhythm.msToNextPoll(clock.now()) : 0
+      } catch (error) {
+        onError?.(error)
+      }
+      if (clock.now() - advancedAt > STALL_MS) {
+        rpc.failOver()
+        this.#position = undefined
+        advancedAt = clock.now()
+      }
+      await sleep(clock, delayMs, { background })
+    }
+    this.#polling = false
+  }
+
+  async #look(): Promise<boolean> {
+    const { clock, rpc, filter } = this.#parts
+    const cursor = this.#position?.cursor
+    // Cleared first: a node that lags behind the cursor refuses it, and then we start afresh.
+    this.#position = undefined
+    const start = cursor ? {} : { startLedger: (await rpc.tip({ once: true })).latestLedger }
+    const params = { ...start, filters: [filter], pagination: { cursor, limit: PAGE } }
+    const page = await rpc.call('getEvents', params, { once: true })
+    this.#position = { cursor: page.cursor, at: clock.now() }
+
+    for (const event of page.events) {
+      if (event.inSuccessfulContractCall !== false) this.#landed.set(event.txHash, event)
+    }
+    for (const [hash, { ledger }] of this.#landed) {
+      if (ledger > page.latestLedger - MEMORY_LEDGERS) break
+      this.#landed.delete(hash)
+    }
+    if (page.events.length === PAGE) return false
+
+    this.#rhythm.observe(page, clock.now())
+    if (!this.#tip || page.latestLedger > this.#tip.ledger) this.#tip = tipOf(page)
+    for (const waiter of this.#waiters) {
+      if (waiter.after >= this.#tip.ledger) continue
+      this.#waiters.delete(waiter)
+      waiter.resolve(this.#tip)
+    }
+    return true
+  }
+
+  #isFresh(): boolean {
+    return (
+      this.#position !== undefined && this.#parts.clock.now() - this.#position.at < 2 * RETRY_MS
+    )
+  }
+}

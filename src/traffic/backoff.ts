@@ -1,0 +1,155 @@
+import * as z from 'zod/mini'
+import { notify } from '../emitter.ts'
+import { integer } from '../options.ts'
+import { discard } from './body.ts'
+import { type Clock, sleep, type WaitOptions } from './clock.ts'
+import { readHints, type ServerHints } from './server-hints.ts'
+
+export type RetryOptions = {
+  /** Tries in all, the first included. @default 3 */
+  attempts?: number
+  /** The first delay. @default 100 */
+  delayMs?: number
+  /** The first delay after a 429 that states no wait. @default 1000 */
+  rateLimitDelayMs?: number
+  /** What each further delay is multiplied by. @default 2 */
+  factor?: number
+  /** The longest delay that we choose ourselves. @default 5000 */
+  maxDelayMs?: number
+  /** The share of a delay that is random. @default 0.1 */
+  jitter?: number
+  /** @default true */
+  respectRetryAfter?: boolean
+  /** When a server asks for a longer wait than this, its response is returned. @default 30000 */
+  maxWaitMs?: number
+}
+
+export const retryOption = z.prefault(
+  z.strictObject({
+    attempts: z._default(integer(1), 3),
+    delayMs: z._default(integer(0), 100),
+    rateLimitDelayMs: z._default(integer(0), 1000),
+    factor: z._default(z.number().check(z.gte(1)), 2),
+    maxDelayMs: z._default(integer(0), 5000),
+    jitter: z._default(z.number().check(z.gte(0), z.lte(1)), 0.1),
+    respectRetryAfter: z._default(z.boolean(), true),
+    maxWaitMs: z._default(integer(0), 30_000),
+  }),
+  {},
+)
+
+export type TrafficEvent = { origin: string } & (
+  | ({ type: 'limit-encountered'; waitMs: number } & Omit<ServerHints, 'waitMs'>)
+  | { type: 'backing-off'; attempt: number; delayMs: number; setByServer: boolean }
+  | { type: 'recovered'; retries: number; totalWaitMs: number }
+)
+
+type Reply = { status: number; headers?: Headers; body?: ReadableStream | null }
+
+export type Tries = WaitOptions & {
+  /** When false, only a 429 is retried, since anything else may have had an effect. */
+  idempotent?: boolean
+  attempts?: number
+  /** No wait may end after this time. Takes the place of `maxWaitMs`. */
+  deadline?: number
+}
+
+const MAX_PAUSED_ORIGINS = 1000
+
+export const isTransient = (status: number) => status === 408 || status === 429 || status >= 500
+
+/** Retries calls, to an API or an RPC node alike, and makes calls to one origin share its 429s. */
+export class Backoff {
+  readonly #policy: Required<RetryOptions>
+  readonly #clock: Clock
+  readonly #random: () => number
+  readonly #listener: ((event: TrafficEvent) => void) | undefined
+  readonly #pausedUntil = new Map<string, number>()
+
+  constructor(parts: {
+    retry: Required<RetryOptions>
+    clock: Clock
+    random?: (() => number) | undefined
+    onTraffic?: ((event: TrafficEvent) => void) | undefined
+  }) {
+    this.#policy = parts.retry
+    this.#clock = parts.clock
+    this.#random = parts.random ?? Math.random
+    this.#listener = parts.onTraffic
+  }
+
+  /** Gives the first reply that is not transient, or else the last reply or error. */
+  async run<R extends Reply>(origin: string, call: () => Promise<R>, tries: Tries = {}) {
+    const { idempotent = true, attempts = this.#policy.attempts } = tries
+    let totalWaitMs = 0
+    for (let attempt = 1; ; attempt++) {
+      await this.#takeTurn(origin, tries)
+      let reply: R | undefined
+      let failure: unknown
+      try {
+        reply = await call()
+      } catch (error) {
+        tries.signal?.throwIfAborted()
+        failure = error
+      }
+      if (reply && !isTransient(reply.status)) {
+        if (attempt > 1)
+          this.#emit({ type: 'recovered', origin, retries: attempt - 1, totalWaitMs })
+        return reply
+      }
+
+      const { delayMs, setByServer, tooLong } = this.#plan(origin, reply, attempt, tries)
+      if (attempt >= attempts || tooLong || !(idempotent || reply?.status === 429)) {
+        if (reply) return reply
+        throw failure
+      }
+      if (reply) discard(reply)
+      this.#emit({ type: 'backing-off', origin, attempt, delayMs, setByServer })
+      await sleep(this.#clock, delayMs, tries)
+      totalWaitMs += delayMs
+    }
+  }
+
+  #plan(origin: string, reply: Reply | undefined, attempt: number, { deadline }: Tries) {
+    const policy = this.#policy
+    const now = this.#clock.now()
+    const limited = reply?.status === 429
+    const hints = readHints(reply?.headers, now, policy.respectRetryAfter)
+    // Many servers put their reset time on every response; it asks for a wait only when spent.
+    const asked = limited || hints.source === 'retry-after' || hints.remaining === 0
+    const statedMs = asked ? hints.waitMs : undefined
+
+    const first = limited ? policy.rateLimitDelayMs : policy.delayMs
+    const grown = Math.min(first * policy.factor ** (attempt - 1), policy.maxDelayMs)
+    const spread = policy.jitter * this.#random()
+    const delayMs = Math.ceil(
+      statedMs
+        ? statedMs * (1 + spread)
+        : Math.min(grown * (1 - policy.jitter + 2 * spread), policy.maxDelayMs),
+    )
+    const tooLong =
+      deadline === undefined ? (statedMs ?? 0) > policy.maxWaitMs : now + delayMs > deadline
+
+    if (limited) {
+      const waitMs = statedMs || delayMs
+      this.#emit({ type: 'limit-encountered', origin, ...hints, waitMs })
+      if (waitMs <= policy.maxWaitMs) this.#pause(origin, now + waitMs)
+    }
+    return { delayMs, setByServer: Boolean(statedMs), tooLong }
+  }
+
+  #pause(origin: string, until: number) {
+    if (this.#pausedUntil.size >= MAX_PAUSED_ORIGINS) this.#pausedUntil.clear()
+    this.#pausedUntil.set(origin, Math.max(until, this.#pausedUntil.get(origin) ?? 0))
+  }
+
+  async #takeTurn(origin: string, tries: Tries) {
+    tries.signal?.throwIfAborted()
+    const pauseMs = (this.#pausedUntil.get(origin) ?? 0) - this.#clock.now()
+    if (pauseMs > 0) await sleep(this.#clock, pauseMs, tries)
+  }
+
+  #emit(event: TrafficEvent) {
+    notify(this.#listener, event)
+  }
+}

@@ -1,0 +1,47 @@
+/** What a server's headers say about its rate limit. */
+export type ServerHints = {
+  /** How long the server asked us to wait. */
+  waitMs: number | undefined
+  /** The header that `waitMs` came from. */
+  source: 'retry-after' | 'x-ratelimit-reset' | 'ratelimit-reset' | undefined
+  limit: number | undefined
+  remaining: number | undefined
+  /** When the limit resets, in milliseconds since the epoch. */
+  reset: number | undefined
+}
+
+/** No server means a wait of 31 years, so a reset this large is a point in time. */
+const EPOCH_SECONDS_FROM = 1e9
+const EPOCH_MILLISECONDS_FROM = 1e12
+
+export function readHints(headers: Headers | undefined, now: number, useRetryAfter = true) {
+  const number = (name: string) => {
+    const text = headers?.get(name)?.trim()
+    return text && /^\d+(\.\d+)?$/.test(text) ? Number(text) : undefined
+  }
+  const resetTime = (name: string) => {
+    const value = number(name)
+    if (value === undefined || value >= EPOCH_MILLISECONDS_FROM) return value
+    return value >= EPOCH_SECONDS_FROM ? value * 1000 : now + value * 1000
+  }
+  const retryTime = () => {
+    const seconds = number('retry-after')
+    if (seconds !== undefined) return now + seconds * 1000
+    const text = headers?.get('retry-after') ?? ''
+    // Date.parse reads nearly anything, "-1" included; an HTTP date starts with the day's name.
+    return (/^[A-Z][a-z]{2}/.test(text) && Date.parse(text)) || undefined
+  }
+  const times = [
+    ['retry-after', useRetryAfter ? retryTime() : undefined],
+    ['x-ratelimit-reset', resetTime('x-ratelimit-reset')],
+    ['ratelimit-reset', resetTime('ratelimit-reset')],
+  ] as const
+  const [source, until] = times.find(([, time]) => time !== undefined) ?? []
+  return {
+    waitMs: until === undefined ? undefined : Math.max(0, until - now),
+    source,
+    limit: number('x-ratelimit-limit') ?? number('ratelimit-limit'),
+    remaining: number('x-ratelimit-remaining') ?? number('ratelimit-remaining'),
+    reset: times[1][1] ?? times[2][1],
+  } satisfies ServerHints
+}
