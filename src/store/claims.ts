@@ -1,0 +1,31 @@
+import { fromRow, type PaymentRecord, type PaymentRow, SELECT_PAYMENTS } from './record.ts'
+import { first, run, type Work } from './sql.ts'
+
+// A claim is a unique key, such as a challenge's id or a transfer's hash, that one payment holds.
+
+export function* claimHolder(claim: string): Work<PaymentRecord | undefined> {
+  const row = yield* first<PaymentRow>(
+    `${SELECT_PAYMENTS} WHERE id = (SELECT payment FROM tollgate_claims WHERE claim = ?)`,
+    claim,
+  )
+  return row && fromRow(row)
+}
+
+/** The payment that keeps `claimant` from taking a claim. A failed payment gives way. */
+export function* rivalFor(claim: string, claimant: string): Work<PaymentRecord | undefined> {
+  const held = yield* first<{ payment: string }>(
+    'SELECT payment FROM tollgate_claims WHERE claim = ?',
+    claim,
+  )
+  if (!held || held.payment === claimant) return undefined
+  const holder = yield* claimHolder(claim)
+  return holder?.state === 'failed' ? undefined : holder
+}
+
+export function* takeClaim(claim: string, claimant: string): Work<void> {
+  yield* run(
+    `INSERT INTO tollgate_claims (claim, payment) VALUES (?, ?)
+     ON CONFLICT (claim) DO UPDATE SET payment = excluded.payment`,
+    ...[claim, claimant],
+  )
+}

@@ -1,0 +1,107 @@
+import { UnavailableError } from '../errors.ts'
+import { first, run, type Work } from './sql.ts'
+
+// The SQL is what SQLite and Postgres have in common. Times are milliseconds since the epoch.
+// Token amounts and sequence numbers are text, since they outgrow a JavaScript number.
+// A released migration is never edited: add the next one.
+const MIGRATIONS: string[][] = [
+  [
+    `CREATE TABLE tollgate_payments (
+      id TEXT PRIMARY KEY,
+      state TEXT NOT NULL,
+      mode TEXT NOT NULL,
+      network TEXT NOT NULL,
+      payer TEXT NOT NULL,
+      recipient TEXT NOT NULL,
+      currency TEXT NOT NULL,
+      decimals INTEGER NOT NULL,
+      amount TEXT NOT NULL,
+      refunded TEXT NOT NULL,
+      route TEXT NOT NULL,
+      description TEXT,
+      external_id TEXT,
+      session BIGINT NOT NULL,
+      hash TEXT,
+      ledger BIGINT,
+      created_at BIGINT NOT NULL,
+      paid_at BIGINT,
+      runs INTEGER NOT NULL,
+      reason TEXT,
+      flagged INTEGER NOT NULL,
+      refund_hash TEXT,
+      version INTEGER NOT NULL,
+      credential_hash TEXT NOT NULL,
+      submission TEXT,
+      resume_state TEXT,
+      due_at BIGINT,
+      lease_until BIGINT,
+      delivery_key TEXT,
+      strike_at BIGINT
+    )`,
+    'CREATE INDEX tollgate_payments_due ON tollgate_payments (state, due_at) WHERE due_at IS NOT NULL',
+    'CREATE INDEX tollgate_payments_state ON tollgate_payments (state, id)',
+    'CREATE INDEX tollgate_payments_payer ON tollgate_payments (payer, ledger, state)',
+    'CREATE INDEX tollgate_payments_strikes ON tollgate_payments (payer, strike_at) WHERE strike_at IS NOT NULL',
+    'CREATE TABLE tollgate_claims (claim TEXT PRIMARY KEY, payment TEXT NOT NULL)',
+    `CREATE TABLE tollgate_responses (
+      payment TEXT PRIMARY KEY,
+      response TEXT NOT NULL,
+      expires_at BIGINT NOT NULL
+    )`,
+    'CREATE INDEX tollgate_responses_expiry ON tollgate_responses (expires_at)',
+    `CREATE TABLE tollgate_channels (
+      address TEXT PRIMARY KEY,
+      holder TEXT,
+      held_until BIGINT,
+      sequence TEXT NOT NULL
+    )`,
+    `CREATE TABLE tollgate_fees (
+      sponsor TEXT NOT NULL,
+      minute BIGINT NOT NULL,
+      stroops BIGINT NOT NULL,
+      PRIMARY KEY (sponsor, minute)
+    )`,
+    `CREATE TABLE tollgate_sessions (
+      id BIGINT PRIMARY KEY,
+      initiator TEXT NOT NULL,
+      created_at BIGINT NOT NULL,
+      nonce BIGINT NOT NULL,
+      count BIGINT NOT NULL,
+      active_at BIGINT NOT NULL
+    )`,
+    'CREATE INDEX tollgate_sessions_initiator ON tollgate_sessions (initiator, id)',
+    `CREATE TABLE tollgate_entries (
+      id BIGINT PRIMARY KEY,
+      session BIGINT NOT NULL,
+      position BIGINT NOT NULL,
+      type TEXT NOT NULL,
+      status TEXT NOT NULL,
+      actor TEXT NOT NULL,
+      time BIGINT NOT NULL,
+      payment TEXT,
+      result TEXT NOT NULL,
+      hash TEXT NOT NULL
+    )`,
+    'CREATE INDEX tollgate_entries_session ON tollgate_entries (session, id)',
+    'CREATE INDEX tollgate_entries_payment ON tollgate_entries (payment, id)',
+  ],
+]
+
+/** Runs in a write transaction, so processes that start together take turns. */
+export function* migrate(): Work<void> {
+  yield* run('CREATE TABLE IF NOT EXISTS tollgate_migrations (version INTEGER PRIMARY KEY)')
+  const row = yield* first<{ version: number | null }>(
+    'SELECT MAX(version) AS version FROM tollgate_migrations',
+  )
+  let version = row?.version ?? 0
+  if (version > MIGRATIONS.length) {
+    throw new UnavailableError(
+      'store-too-new',
+      `The store was written by a newer version of stellar-tollgate (format ${version}; this version reads up to ${MIGRATIONS.length}). Upgrade the package.`,
+    )
+  }
+  for (const statements of MIGRATIONS.slice(version)) {
+    for (const statement of statements) yield* run(statement)
+    yield* run('INSERT INTO tollgate_migrations (version) VALUES (?)', ++version)
+  }
+}

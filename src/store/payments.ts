@@ -1,0 +1,189 @@
+import type { EntryDraft } from '../audit/entry.ts'
+import { appendEntry, sessionFor } from './audit.ts'
+import {
+  type ChannelLease,
+  type ChannelRelease,
+  handToPayment,
+  releaseChannel,
+  stillHeld,
+} from './channels.ts'
+import { rivalFor, takeClaim } from './claims.ts'
+import {
+  bookedIn,
+  fromRow,
+  type NewPayment,
+  type Patch,
+  type PaymentRecord,
+  type PaymentRow,
+  type PaymentState,
+  SELECT_PAYMENTS,
+  toColumns,
+} from './record.ts'
+import { keepResponse, type ResponseToKeep } from './responses.ts'
+import {
+  barredUntil,
+  type FeeOffer,
+  type Funds,
+  fitsBudget,
+  isCovered,
+  type StrikeRule,
+  spend,
+} from './sponsorship.ts'
+import { all, first, run, type Work, where } from './sql.ts'
+
+export type Recording = {
+  payment: NewPayment
+  claims: string[]
+  entry: EntryDraft
+  /** The latest ledger, for the nonce of a session that this opens. */
+  ledger: number
+  sponsored?: {
+    channel: ChannelLease
+    fee: FeeOffer
+    strikes: StrikeRule
+    funds?: Funds | undefined
+  }
+}
+
+export type Recorded =
+  | { is: 'recorded'; payment: PaymentRecord }
+  | { is: 'claimed'; by: PaymentRecord }
+  | { is: 'barred'; until: number }
+  | { is: 'uncovered' | 'over-budget' | 'channel-lost' }
+
+/** Stores a payment with its claims and its first audit entry, or stores nothing and says why. */
+export function* recordPayment(recording: Recording): Work<Recorded> {
+  const { claims, entry, sponsored } = recording
+  const { id, payer } = recording.payment
+  for (const claim of claims) {
+    const rival = yield* rivalFor(claim, id)
+    if (rival) return { is: 'claimed', by: rival }
+  }
+  if (sponsored) {
+    const { channel, fee, strikes, funds } = sponsored
+    const until = yield* barredUntil(payer, strikes, entry.time)
+    if (until) return { is: 'barred', until }
+    if (funds && !(yield* isCovered(recording.payment, funds))) return { is: 'uncovered' }
+    if (!(yield* fitsBudget(fee, entry.time))) return { is: 'over-budget' }
+    if (!(yield* stillHeld(channel))) return { is: 'channel-lost' }
+    yield* handToPayment(channel, id)
+    yield* spend(fee, entry.time)
+  }
+
+  const { id: session, opened } = yield* sessionFor(payer, entry.time, recording.ledger)
+  const payment = { ...recording.payment, session, version: 1 }
+  const { names, values } = toColumns(payment)
+  yield* run(
+    `INSERT INTO tollgate_payments (${names.join(', ')}) VALUES (${names.map(() => '?').join(', ')})`,
+    ...values,
+  )
+  for (const claim of claims) yield* takeClaim(claim, id)
+  const result = { ...bookedIn(payment), ...(opened && { opensSession: opened }) }
+  yield* appendEntry({ ...entry, session, payment: id, result })
+  return { is: 'recorded', payment }
+}
+
+/** What commits together with a change to a payment. */
+export type Effects = {
+  /** The first of these claims that is free is taken. If none is, nothing changes. */
+  claimOneOf?: string[]
+  holdChannel?: ChannelLease
+  releaseChannel?: ChannelRelease | undefined
+  fee?: FeeOffer
+  keep?: ResponseToKeep | undefined
+}
+
+export type Change = Effects & {
+  id: string
+  /** The change applies only to this version of the payment. */
+  version: number
+  patch: Patch
+  /** Required when the patch touches a booked field. */
+  entry?: EntryDraft & { detail?: Record<string, unknown> | undefined }
+  now: number
+}
+
+/** `payment` is how the payment stands afterwards, changed or not. */
+export type Changed = {
+  is: 'changed' | 'stale' | 'claimed' | 'over-budget' | 'channel-lost'
+  payment: PaymentRecord
+}
+
+export function* changePayment(change: Change): Work<Changed> {
+  const { id, entry, claimOneOf, holdChannel, fee, now } = change
+  const booked = bookedIn(change.patch)
+  if (!entry && Object.keys(booked).length > 0) throw new Error('A booked change needs an entry.')
+  const payment = yield* getPayment(id)
+  if (!payment) throw new Error(`Payment ${id} is missing from the store.`)
+  if (payment.version !== change.version) return { is: 'stale', payment }
+
+  const claim = claimOneOf && (yield* firstFree(claimOneOf, id))
+  if (claimOneOf && !claim) return { is: 'claimed', payment }
+  if (fee && !(yield* fitsBudget(fee, now))) return { is: 'over-budget', payment }
+  if (holdChannel && !(yield* stillHeld(holdChannel))) return { is: 'channel-lost', payment }
+
+  if (claim) yield* takeClaim(claim, id)
+  if (fee) yield* spend(fee, now)
+  if (holdChannel) yield* handToPayment(holdChannel, id)
+  if (change.releaseChannel) yield* releaseChannel(change.releaseChannel)
+  if (change.keep) yield* keepResponse(id, change.keep)
+
+  const patch = { ...change.patch, version: payment.version + 1 }
+  const { names, values } = toColumns(patch)
+  yield* run(`UPDATE tollgate_payments SET ${names.join(' = ?, ')} = ? WHERE id = ?`, ...values, id)
+  if (entry) {
+    const result = { ...booked, ...entry.detail }
+    yield* appendEntry({ ...entry, session: payment.session, payment: id, result })
+  }
+  return { is: 'changed', payment: { ...payment, ...patch } }
+}
+
+function* firstFree(claims: string[], claimant: string): Work<string | undefined> {
+  for (const claim of claims) if (!(yield* rivalFor(claim, claimant))) return claim
+  return undefined
+}
+
+export function* getPayment(id: string): Work<PaymentRecord | undefined> {
+  const row = yield* first<PaymentRow>(`${SELECT_PAYMENTS} WHERE id = ?`, id)
+  return row && fromRow(row)
+}
+
+export type PaymentQuery = {
+  state?: PaymentState | undefined
+  payer?: string | undefined
+  flagged?: boolean | undefined
+  before?: string | undefined
+  limit: number
+}
+
+/** Newest first: ids sort by time. */
+export function* listPayments(query: PaymentQuery): Work<PaymentRecord[]> {
+  const { clause, params } = where({
+    'state = ?': query.state,
+    'payer = ?': query.payer,
+    'flagged = ?': query.flagged === undefined ? undefined : Number(query.flagged),
+    'id < ?': query.before,
+  })
+  const sql = `${SELECT_PAYMENTS} ${clause} ORDER BY id DESC LIMIT ?`
+  return (yield* all<PaymentRow>(sql, ...params, query.limit)).map(fromRow)
+}
+
+export type DueQuery = {
+  state: PaymentState
+  network: string
+  recipient?: string | undefined
+  by: number
+  limit: number
+}
+
+/** The payments in a state that recovery should have looked at by a time, longest overdue first. */
+export function* duePayments(query: DueQuery): Work<PaymentRecord[]> {
+  const { clause, params } = where({
+    'state = ?': query.state,
+    'due_at <= ?': query.by,
+    'network = ?': query.network,
+    'recipient = ?': query.recipient,
+  })
+  const sql = `${SELECT_PAYMENTS} ${clause} ORDER BY due_at LIMIT ?`
+  return (yield* all<PaymentRow>(sql, ...params, query.limit)).map(fromRow)
+}

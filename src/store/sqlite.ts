@@ -1,0 +1,123 @@
+import { createRequire } from 'node:module'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { messageOf, UnavailableError } from '../errors.ts'
+import { invalidOption } from '../options.ts'
+import { GroupCommit, WorkFailed } from './group-commit.ts'
+import { migrate } from './migrations.ts'
+import { perform, type Statement, type Value, type Work } from './sql.ts'
+import { createStore, type Store } from './store.ts'
+
+/** How long to wait for another process's write lock. */
+const LOCK_WAIT_MS = 5000
+/** SQLite's own wait blocks the event loop, so it is kept short and repeated. */
+const BLOCKING_WAIT_MS = 10
+
+type Prepared = { all(...params: Value[]): unknown[] }
+type Database = { exec(sql: string): void; prepare(sql: string): Prepared; close(): void }
+
+/**
+ * Keeps the books in a SQLite file, which is created or upgraded as needed. Processes on one
+ * machine can share it. `':memory:'` is for tests: it forgets every payment on exit.
+ *
+ * @example
+ * createGate({ store: sqliteStore('tollgate.db'), … })
+ */
+export function sqliteStore(path: string): Store {
+  if (typeof path !== 'string' || path === '') throw invalidOption('path', 'must name a file')
+  const connection = new Connection(path)
+  const writes = new GroupCommit(async (group) => {
+    const deadline = Date.now() + LOCK_WAIT_MS
+    while (!connection.tryBegin(deadline)) await sleep(BLOCKING_WAIT_MS)
+    return connection.finish(group)
+  })
+  return createStore({
+    durable: path !== ':memory:',
+    read: async (work) => perform(work(), connection.execute),
+    write: (work) => writes.write(work),
+    close: () => writes.idle().then(() => connection.close()),
+  })
+}
+
+class Connection {
+  readonly #statements = new Map<string, Prepared>()
+  #database: Database | undefined
+
+  constructor(path: string) {
+    try {
+      this.#database = openDatabase(path)
+      this.#setUp(this.#database)
+    } catch (error) {
+      this.close()
+      const cause = error instanceof WorkFailed ? error.cause : error
+      if (cause instanceof UnavailableError) throw cause
+      const message = `Cannot open the SQLite store at ${path}: ${messageOf(cause)}`
+      throw new UnavailableError('store-unavailable', message, { cause })
+    }
+  }
+
+  readonly execute = ({ sql, params }: Statement): unknown[] => {
+    const statement = this.#statements.get(sql) ?? this.#open.prepare(sql)
+    this.#statements.set(sql, statement)
+    return statement.all(...params)
+  }
+
+  tryBegin(deadline: number): boolean {
+    return this.#tryExec('BEGIN IMMEDIATE', deadline)
+  }
+
+  /** Runs the work in the transaction that `tryBegin` began, and ends it. */
+  finish(group: (() => Work<unknown>)[]): unknown[] {
+    try {
+      const results = group.map((work) => perform(work(), this.execute))
+      this.#open.exec('COMMIT')
+      return results
+    } catch (cause) {
+      this.#open.exec('ROLLBACK')
+      throw new WorkFailed('rolled back', { cause })
+    }
+  }
+
+  close(): void {
+    this.#statements.clear()
+    this.#database?.close()
+    this.#database = undefined
+  }
+
+  #setUp(database: Database) {
+    const deadline = Date.now() + LOCK_WAIT_MS
+    database.exec(`PRAGMA busy_timeout = ${BLOCKING_WAIT_MS}`)
+    while (!this.#tryExec('PRAGMA journal_mode = WAL', deadline));
+    // Anything less can lose a commit to a power cut after its envelope has been sent.
+    while (!this.#tryExec('PRAGMA synchronous = FULL', deadline));
+    while (!this.tryBegin(deadline));
+    this.finish([migrate])
+  }
+
+  #tryExec(sql: string, deadline: number): boolean {
+    try {
+      this.#open.exec(sql)
+      return true
+    } catch (error) {
+      if (/locked|busy/i.test(messageOf(error)) && Date.now() < deadline) return false
+      throw error
+    }
+  }
+
+  get #open(): Database {
+    if (!this.#database) throw new Error('it has been closed')
+    return this.#database
+  }
+}
+
+function openDatabase(path: string): Database {
+  const builtIn = process.getBuiltinModule?.('node:sqlite')
+  if (builtIn) return new builtIn.DatabaseSync(path)
+  let Libsql: new (path: string) => Database
+  try {
+    Libsql = createRequire(import.meta.url)('libsql')
+  } catch (cause) {
+    const message = 'this runtime has no node:sqlite. Use Node 22.13 or later, or install libsql.'
+    throw new Error(message, { cause })
+  }
+  return new Libsql(path)
+}
