@@ -1,0 +1,184 @@
+import { UnavailableError } from '../errors.ts'
+import type { ChargeCredential } from '../protocol/credential.ts'
+import { Refusal, unverified } from '../protocol/refusal.ts'
+import type { Submission } from '../stellar/submission.ts'
+import type { Recorded, Recording } from '../store/payments.ts'
+import type { NewPayment, PaymentRecord } from '../store/record.ts'
+import type { Patience } from '../traffic/clock.ts'
+import { challengeClaim, nonceClaim, transferClaim } from './claims.ts'
+import type { Context } from './context.ts'
+import { NotYet, stillSettling } from './errors.ts'
+import { newPaymentId } from './payment.ts'
+import type { Settler } from './settler.ts'
+import type { Sponsor } from './sponsor.ts'
+import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from './states.ts'
+import { type Verified, verify } from './verify/index.ts'
+import type { Presented } from './verify/terms.ts'
+
+/** Turns a credential into a payment: verify, record, and only then send. */
+export class Admission {
+  readonly #context: Context
+  readonly #sponsor: Sponsor | undefined
+  readonly #settler: Settler
+
+  constructor(context: Context, sponsor: Sponsor | undefined, settler: Settler) {
+    this.#context = context
+    this.#sponsor = sponsor
+    this.#settler = settler
+  }
+
+  /** The payment that this very credential made, if any. Throws if another holds its challenge. */
+  async find(credential: ChargeCredential): Promise<PaymentRecord | undefined> {
+    const holder = await this.#context.store.claimHolder(challengeClaim(credential.challenge.id))
+    if (!holder || holder.credentialHash === credential.fingerprint) return holder
+    if (holder.state === 'failed') return undefined
+    if (holder.state === 'settling') throw stillSettling(holder.hash)
+    throw new Refusal('invalid-challenge', 'The challenge has already been paid. Pay the new one.')
+  }
+
+  verify(presented: Presented, patience: Patience): Promise<Verified> {
+    return verify(this.#context, this.#sponsor, presented, patience)
+  }
+
+  /** Gives the credential's payment, which is on its way to the ledger if it is not there yet. */
+  async admit(
+    presented: Presented,
+    patience: Patience,
+    verified?: Verified,
+  ): Promise<PaymentRecord> {
+    try {
+      return await this.#record(
+        presented,
+        verified ?? (await this.verify(presented, patience)),
+        patience,
+      )
+    } catch (error) {
+      // The same credential may have got in meanwhile, and be the very reason for the refusal.
+      const twin = error instanceof Refusal || error instanceof NotYet
+      const payment = twin && (await this.find(presented.credential))
+      if (payment) return payment
+      throw error
+    }
+  }
+
+  async #record(presented: Presented, verified: Verified, patience: Patience) {
+    const { books, ledger, token, clock } = this.#context
+    const decimals = await token.decimals()
+    let fee = 0
+    const record = (
+      fields: Partial<NewPayment>,
+      claims: string[],
+      sponsored?: Recording['sponsored'],
+    ) =>
+      books.record({
+        payment: {
+          ...draft(presented, verified, decimals, ledger.network.id, clock.now()),
+          ...fields,
+        },
+        claims: [challengeClaim(presented.credential.challenge.id), ...claims],
+        ledger: ledger.rpc.latestLedger,
+        sponsored,
+      })
+    const recordUnsent = (submission: Submission, sponsored?: Recording['sponsored']) => {
+      fee = sponsored?.fee.stroops ?? 0
+      const fields = {
+        submission,
+        hash: submission.hashes[0],
+        dueAt: clock.now() + RECOVER_AFTER_MS,
+      }
+      return record(fields, claimsOf(submission), sponsored)
+    }
+
+    let recorded: Recorded | undefined
+    if (verified.mode === 'push') {
+      const { hash, paidAt } = verified
+      const dueAt = clock.now() + COLLECT_WITHIN_MS
+      recorded = await record(
+        { state: 'paid', hash, ledger: verified.ledger, paidAt, dueAt },
+        verified.claims,
+      )
+    } else if (verified.mode === 'pull') {
+      patience.signal?.throwIfAborted()
+      recorded = await recordUnsent(verified.submission)
+    } else {
+      recorded = await this.#sponsor?.admit(verified, patience, recordUnsent)
+    }
+
+    if (recorded?.is !== 'recorded') throw this.#explain(recorded, fee)
+    if (verified.mode !== 'push') void this.#settler.follow(recorded.payment, { neverSent: true })
+    return recorded.payment
+  }
+
+  #explain(outcome: Exclude<Recorded, { is: 'recorded' }> | undefined, fee: number): Error {
+    switch (outcome?.is) {
+      case 'claimed':
+        return outcome.by.state === 'settling'
+          ? stillSettling(outcome.by.hash)
+          : unverified('The transfer has already been used for another payment.')
+      case 'barred':
+        return new NotYet(
+          'payer-barred',
+          "Too many of this payer's payments have failed on the ledger.",
+          {
+            retryAfterMs: outcome.until - this.#context.clock.now(),
+          },
+        )
+      case 'uncovered':
+        return new NotYet(
+          'balance-committed',
+          "The payer's balance is too low for this payment on top of those still settling.",
+        )
+      default:
+        return (
+          (outcome?.is === 'over-budget' && this.#sponsor?.overBudget(fee)) ||
+          new UnavailableError('sponsor-busy', 'The lease on the sending account lapsed.')
+        )
+    }
+  }
+}
+
+function claimsOf({ transfer: { from }, envelope, auth }: Submission): string[] {
+  return [
+    envelope && transferClaim(envelope.innerHash, from),
+    auth && nonceClaim(from, auth.nonce),
+  ].filter((claim) => claim !== undefined)
+}
+
+function draft(
+  { credential, route }: Presented,
+  { mode, transfer }: Verified,
+  decimals: number,
+  network: string,
+  now: number,
+): NewPayment {
+  return {
+    id: newPaymentId(now),
+    state: 'settling',
+    mode,
+    network,
+    payer: transfer.from,
+    recipient: transfer.to,
+    currency: transfer.token,
+    decimals,
+    amount: `${transfer.amount}`,
+    refunded: '0',
+    route,
+    description: credential.request.description ?? null,
+    externalId: credential.request.externalId ?? null,
+    hash: null,
+    ledger: null,
+    createdAt: now,
+    paidAt: null,
+    runs: 0,
+    reason: null,
+    flagged: false,
+    refundHash: null,
+    credentialHash: credential.fingerprint,
+    submission: null,
+    resumeState: null,
+    dueAt: null,
+    leaseUntil: null,
+    deliveryKey: null,
+    strikeAt: null,
+  }
+}

@@ -1,0 +1,79 @@
+import type { Emitter } from '../emitter.ts'
+import type { Changed, Effects, Recorded, Recording } from '../store/payments.ts'
+import type { Patch, PaymentRecord } from '../store/record.ts'
+import type { StoreMethods } from '../store/store.ts'
+import type { Clock } from '../traffic/clock.ts'
+import type { GateEvents } from './events.ts'
+import { toPayment } from './payment.ts'
+import { STEPS, type Step, stateAfter } from './states.ts'
+
+/** A change to a payment. Without a `step` it may touch working fields only, and is not logged. */
+export type Move = Effects & {
+  step?: Step
+  patch: Patch
+  /** @default 'gate' */
+  actor?: string | undefined
+  /** Goes into the audit entry beside the changed fields. */
+  detail?: Record<string, unknown>
+}
+
+/** `left`: the move did not apply to the payment as it stood. */
+export type Moved = { is: Exclude<Changed['is'], 'stale'> | 'left'; payment: PaymentRecord }
+
+/** The only writer of payments. It holds every change to the table of steps. */
+export class Books {
+  readonly #store: StoreMethods
+  readonly #clock: Clock
+  readonly #events: Emitter<GateEvents>
+
+  constructor(store: StoreMethods, clock: Clock, events: Emitter<GateEvents>) {
+    this.#store = store
+    this.#clock = clock
+    this.#events = events
+  }
+
+  async record(recording: Omit<Recording, 'entry'>): Promise<Recorded> {
+    const { state, payer } = recording.payment
+    const step = state === 'paid' ? 'paid' : 'recorded'
+    const recorded = await this.#store.recordPayment({
+      ...recording,
+      entry: this.#entry(step, payer),
+    })
+    if (recorded.is === 'recorded') this.#announce(step, recorded.payment)
+    return recorded
+  }
+
+  /** Makes the move that `decide` gives. If another writer got in first, `decide` is asked again. */
+  async update(
+    known: PaymentRecord,
+    decide: (payment: PaymentRecord) => Move | undefined,
+  ): Promise<Moved> {
+    for (let payment = known; ; ) {
+      const move = decide(payment)
+      const state = move?.step && stateAfter(move.step, payment)
+      if (!move || (move.step && !state)) return { is: 'left', payment }
+
+      const { step, actor = 'gate', detail, patch, ...effects } = move
+      const changed = await this.#store.changePayment({
+        ...effects,
+        id: payment.id,
+        version: payment.version,
+        patch: state ? { ...patch, state } : patch,
+        entry: step && { ...this.#entry(step, actor), detail },
+        now: this.#clock.now(),
+      })
+      payment = changed.payment
+      if (changed.is === 'stale') continue
+      if (changed.is === 'changed' && step) this.#announce(step, payment)
+      return { is: changed.is, payment }
+    }
+  }
+
+  #entry(step: Step, actor: string) {
+    return { type: `payment.${step}`, status: STEPS[step].status, actor, time: this.#clock.now() }
+  }
+
+  #announce(step: Step, payment: PaymentRecord) {
+    this.#events.emit('payment', { step, payment: toPayment(payment) })
+  }
+}

@@ -1,0 +1,152 @@
+import { UnavailableError } from '../errors.ts'
+import type { ChannelLease } from '../store/channels.ts'
+import type { PaymentRecord } from '../store/record.ts'
+import { type Patience, within } from '../traffic/clock.ts'
+import type { Context } from './context.ts'
+import type { Step } from './states.ts'
+
+/** Long enough to read a sequence number and sign; short enough that a crash costs little. */
+const TICKET_MS = 15_000
+/** How often to look for channels that another process has let go. */
+const POLL_MS = 200
+/** A sequence this far past the ledger's is no sign of lag: the network has been reset. */
+const MAX_SEQUENCE_LEAD = 1000n
+
+const FREEING_STEPS = new Set<Step>([
+  'paid',
+  'failed',
+  'flagged',
+  'refunded',
+  'partly-refunded',
+  'refund-failed',
+])
+
+type Waiter = { resolve(lease: ChannelLease): void; reject(error: unknown): void }
+
+/** Hands out the accounts that we send from, first come first served, each to one holder. */
+export class ChannelPool {
+  readonly #context: Context
+  readonly #maxWaiting: number
+  readonly #waiters = new Set<Waiter>()
+  /** Least recently used first, which gives a lagging node the most time to see a sequence. */
+  #addresses: Set<string>
+  #exhausted = false
+  #pumping = false
+  #wake = () => {}
+
+  constructor(context: Context, addresses: string[], maxWaiting: number) {
+    this.#context = context
+    this.#addresses = new Set(addresses)
+    this.#maxWaiting = maxWaiting
+    context.events.on('payment', ({ step }) => FREEING_STEPS.has(step) && this.#wake())
+  }
+
+  replace(addresses: string[]): void {
+    this.#addresses = new Set(addresses)
+  }
+
+  assertRoom(): void {
+    if (this.#exhausted && this.#waiters.size >= this.#maxWaiting) throw busy()
+  }
+
+  /** Runs `work` with a lease, which ends with it unless `work` has handed it to a payment. */
+  async withLease<Result>(
+    patience: Patience,
+    work: (lease: ChannelLease) => Promise<Result>,
+    wasHandedOn: (result: Result) => boolean,
+  ): Promise<Result> {
+    const lease = await this.#take(patience)
+    let handedOn = false
+    try {
+      const result = await work(lease)
+      handedOn = wasHandedOn(result)
+      return result
+    } finally {
+      if (!handedOn) await this.#giveBack(lease)
+    }
+  }
+
+  async #take(patience: Patience): Promise<ChannelLease> {
+    const { clock } = this.#context
+    this.assertRoom()
+    const waiter: Waiter = { resolve() {}, reject() {} }
+    const granted = new Promise<ChannelLease>((resolve, reject) => {
+      Object.assign(waiter, { resolve, reject })
+    })
+    this.#waiters.add(waiter)
+    if (!this.#pumping) void this.#pump()
+    const lease = await within(clock, patience.deadline - clock.now(), granted, patience).finally(
+      () => this.#waiters.delete(waiter),
+    )
+    if (!lease) throw busy()
+    return lease
+  }
+
+  async #pump() {
+    this.#pumping = true
+    while (this.#waiters.size > 0) {
+      const woken = new Promise<void>((resolve) => {
+        this.#wake = resolve
+      })
+      try {
+        await this.#serve()
+      } catch (error) {
+        this.#turnAway([...this.#waiters], error)
+      }
+      if (!this.#exhausted) continue
+      this.#turnAway([...this.#waiters].slice(this.#maxWaiting), busy())
+      await within(this.#context.clock, POLL_MS, woken, { background: true })
+    }
+    this.#exhausted = false
+    this.#pumping = false
+  }
+
+  async #serve() {
+    const { store, clock } = this.#context
+    const [count, now] = [this.#waiters.size, clock.now()]
+    const leases = await store.leaseChannels({
+      addresses: [...this.#addresses],
+      count,
+      ticket: crypto.randomUUID(),
+      now,
+      until: now + TICKET_MS,
+    })
+    this.#exhausted = leases.length < count
+    for (const lease of leases) {
+      if (this.#addresses.delete(lease.address)) this.#addresses.add(lease.address)
+      const [waiter] = this.#waiters
+      if (waiter && this.#waiters.delete(waiter)) waiter.resolve(lease)
+      else void this.#giveBack(lease)
+    }
+  }
+
+  #turnAway(waiters: Waiter[], error: unknown) {
+    for (const waiter of waiters) {
+      this.#waiters.delete(waiter)
+      waiter.reject(error)
+    }
+  }
+
+  async #giveBack({ address, ticket }: ChannelLease) {
+    // If the store cannot be told, the ticket lapses by itself.
+    await this.#context.store.releaseChannel({ address, holder: ticket }).catch(() => {})
+    this.#wake()
+  }
+}
+
+const busy = () =>
+  new UnavailableError('sponsor-busy', 'Every sending account is busy. Nothing has been charged.')
+
+/** The next sequence number, by the ledger or by our own records, whichever has seen more. */
+export function nextSequence(onLedger: bigint, lastUsed: string): bigint {
+  const lead = BigInt(lastUsed) - onLedger
+  return onLedger + (lead > 0n && lead < MAX_SEQUENCE_LEAD ? lead : 0n) + 1n
+}
+
+/** Frees the account that a payment or its refund was sent from. `landed` is the inner hash that did. */
+export function releaseOf({ id, submission, mode, state }: PaymentRecord, landed?: string) {
+  const envelope = submission?.envelope
+  if (!envelope || (mode !== 'sponsored' && state !== 'refunding')) return undefined
+  const usedSequence = landed === envelope.innerHash ? envelope.sequence : undefined
+  return { address: envelope.source, holder: id, usedSequence }
+}

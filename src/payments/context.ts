@@ -1,0 +1,21 @@
+import type { Emitter } from '../emitter.ts'
+import type { Ledger } from '../stellar/ledger.ts'
+import type { Token } from '../stellar/token.ts'
+import type { StoreMethods } from '../store/store.ts'
+import type { Clock } from '../traffic/clock.ts'
+import type { Books } from './books.ts'
+import type { GateEvents } from './events.ts'
+import type { Settings } from './options.ts'
+
+/** What every part of the engine works with. */
+export type Context = {
+  settings: Settings
+  clock: Clock
+  ledger: Ledger
+  token: Token
+  store: StoreMethods
+  books: Books
+  events: Emitter<GateEvents>
+  /** Aborts when the engine has closed, which ends its work in the background. */
+  closed: AbortSignal
+}

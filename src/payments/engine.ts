@@ -1,0 +1,116 @@
+import { Emitter } from '../emitter.ts'
+import { UnavailableError } from '../errors.ts'
+import { connect } from '../stellar/ledger.ts'
+import { movementFilter } from '../stellar/movements.ts'
+import { Token } from '../stellar/token.ts'
+import { Backoff } from '../traffic/backoff.ts'
+import { type Patience, within } from '../traffic/clock.ts'
+import { Admission } from './admission.ts'
+import { Books } from './books.ts'
+import type { Context } from './context.ts'
+import type { GateEvents } from './events.ts'
+import type { Settings } from './options.ts'
+import { Recovery } from './recovery.ts'
+import { Refunds } from './refunds.ts'
+import { Settler } from './settler.ts'
+import { Sponsor } from './sponsor.ts'
+
+/** Everything that happens to payments for one recipient and token, wired together. */
+export class Engine {
+  readonly context: Context
+  readonly admission: Admission
+  readonly settler: Settler
+  readonly refunds: Refunds | undefined
+  readonly recovery: Recovery
+  readonly #closed = new AbortController()
+  readonly #busy = new Set<Promise<unknown>>()
+  #closing: Promise<void> | undefined
+
+  constructor(settings: Settings) {
+    const context = contextFor(settings, this.#closed.signal)
+    const sponsor = settings.sponsor && new Sponsor(context, settings.sponsor)
+    this.context = context
+    this.settler = new Settler(context, sponsor)
+    this.admission = new Admission(context, sponsor, this.settler)
+    this.refunds = settings.refunds && new Refunds(context, this.settler, settings.refunds.key)
+    this.recovery = new Recovery(context, this.settler, this.refunds)
+    this.recovery.start()
+    if (!settings.store.durable) warnOfMemoryStore()
+  }
+
+  /** What a challenge says about how to pay. */
+  get methodDetails() {
+    const { network, sponsor, allowUnsignedPush } = this.context.settings
+    if (sponsor) return { network: network.id, credentialTypes: ['transaction'], feePayer: true }
+    const credentialTypes = ['transaction', 'signedHash', ...(allowUnsignedPush ? ['hash'] : [])]
+    return { network: network.id, credentialTypes }
+  }
+
+  patience(signal?: AbortSignal): Patience {
+    const { clock, settings } = this.context
+    return { deadline: clock.now() + settings.waitMs, signal }
+  }
+
+  /** Runs work that `close` waits for. Refuses new work once closing has begun. */
+  async track<Result>(work: () => Promise<Result>): Promise<Result> {
+    if (this.#closing) throw new UnavailableError('gate-closed', 'The server is shutting down.')
+    return this.hold(work())
+  }
+
+  /** Makes `close` wait for work that has already begun. */
+  hold<Result>(work: Promise<Result>): Promise<Result> {
+    this.#busy.add(work)
+    return work.finally(() => this.#busy.delete(work))
+  }
+
+  /** Waits up to `waitMs` for the work under way. What is left stays in the store for recovery. */
+  close(): Promise<void> {
+    const { clock, settings, ledger } = this.context
+    this.recovery.stop()
+    this.#closing ??= within(clock, settings.waitMs, this.#drain()).then(() => {
+      this.#closed.abort()
+      ledger.watcher.stop()
+    })
+    return this.#closing
+  }
+
+  async #drain() {
+    while (this.#busy.size > 0) await Promise.allSettled(this.#busy)
+    await this.recovery.idle()
+    await this.settler.idle()
+  }
+}
+
+function contextFor(settings: Settings, closed: AbortSignal): Context {
+  const { clock, currency, recipient, retry } = settings
+  const events = new Emitter<GateEvents>()
+  const ledger = connect({
+    ...settings,
+    backoff: new Backoff({ retry, clock, onTraffic: (event) => events.emit('traffic', event) }),
+    filter: movementFilter({ token: currency.id, to: recipient }),
+    onError: (error) => events.emit('error', { error }),
+    background: true,
+  })
+  const store = settings.store.methods
+  const token = new Token(currency, ledger, settings.decimals)
+  return {
+    settings,
+    clock,
+    ledger,
+    token,
+    store,
+    books: new Books(store, clock, events),
+    events,
+    closed,
+  }
+}
+
+let warned = false
+
+function warnOfMemoryStore() {
+  if (warned) return
+  warned = true
+  console.warn(
+    "stellar-tollgate: payments are kept in memory, so a restart loses what is owed to payers and lets a transfer be used twice. Use sqliteStore('tollgate.db') or postgresStore(url).",
+  )
+}

@@ -1,0 +1,17 @@
+import type { RefusalCode } from '../protocol/refusal.ts'
+import type { TrafficEvent } from '../traffic/backoff.ts'
+import type { Payment } from './payment.ts'
+import type { Step } from './states.ts'
+
+export type GateEvents = {
+  /** A payment took a step in this process, and the step is committed. */
+  payment: { step: Step; payment: Payment }
+  /** A credential was answered with 402. */
+  refusal: { code: RefusalCode; detail: string; route: string }
+  /** The sponsor can spend less XLM than `sponsor.lowBalance`. At most once a minute. */
+  sponsorLow: { address: string; balance: string }
+  /** An RPC node limited us, or a call to it is being retried. */
+  traffic: TrafficEvent
+  /** Something failed that the operator should know of: the RPC node, the store, a handler. */
+  error: { error: unknown; payment?: string }
+}

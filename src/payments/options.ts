@@ -1,0 +1,138 @@
+import { StrKey } from '@stellar/stellar-sdk/base'
+import * as z from 'zod/mini'
+import { callback, clockOption, integer, invalidOption } from '../options.ts'
+import { isAddress } from '../stellar/address.ts'
+import { toBaseUnits, XLM_DECIMALS } from '../stellar/amount.ts'
+import { MAX_CHANNELS } from '../stellar/channel-keys.ts'
+import { ASSET_DECIMALS, resolveCurrency } from '../stellar/currency.ts'
+import { Key, type SecretKey } from '../stellar/keys.ts'
+import { type NetworkName, networkOption, rpcUrlOption, rpcUrlsFor } from '../stellar/network.ts'
+import { MAX_DECIMALS } from '../stellar/token.ts'
+import { isOpenStore, type OpenStore, type Store } from '../store/store.ts'
+import { type RetryOptions, retryOption } from '../traffic/backoff.ts'
+import type { Clock } from '../traffic/clock.ts'
+
+export type SponsorOptions = {
+  /** The account that pays the fees. */
+  signer: SecretKey
+  /**
+   * The accounts that send the payments, one per ledger each: their keys, or how many to derive
+   * from `signer`. Create them with `tollgate channels create`.
+   * @default the sponsor's own account
+   */
+  channels?: number | SecretKey[]
+  /** The most XLM to offer for one payment. @default '0.1' */
+  maxFee?: string
+  /** The most XLM to offer in any hour, over all processes. @default '100' */
+  budgetPerHour?: string
+  /** Below this much spendable XLM, the gate emits `sponsorLow`. @default '20' */
+  lowBalance?: string
+  /** How many buyers may wait for a channel in this process. @default 1000 */
+  queue?: number
+}
+
+export type PaymentOptions = {
+  network: NetworkName
+  /** Who is paid: a G…, M… or C… address. */
+  recipient: string
+  /** `'USDC'`, `'XLM'`, `'CODE:ISSUER'`, or a SEP-41 contract id. @default 'USDC' */
+  currency?: string
+  /** The decimals of a `currency` given as a contract id. @default asked of the contract */
+  decimals?: number
+  store: Store
+  /** A URL, or several in order of preference. Has a default on testnet only. */
+  rpcUrl?: string | string[] | undefined
+  /** Pays the network's fees, so that payers need no XLM. */
+  sponsor?: SponsorOptions | undefined
+  /** The account that refunds come from. `automatic` refunds whatever is owed, and is the default. */
+  refunds?: { signer: SecretKey; automatic?: boolean } | undefined
+  /**
+   * Accepts a bare transaction hash as a credential. Whoever sees that hash on the ledger first can
+   * spend it, so turn this on only for clients that cannot send `signedHash`.
+   * @default false
+   */
+  allowUnsignedPush?: boolean
+  /** How long a request waits for the ledger before it is told to come back. @default 30000 */
+  waitMs?: number
+  /** How RPC calls are retried. */
+  retry?: RetryOptions
+  /** The `fetch` for RPC calls. */
+  fetch?: typeof fetch
+  clock?: Clock
+}
+
+const anything = z.optional(z.unknown())
+
+export const paymentOptions = z.strictObject({
+  network: networkOption,
+  recipient: z.string(),
+  currency: z._default(z.string(), 'USDC'),
+  decimals: z.optional(integer(0, MAX_DECIMALS)),
+  store: z.custom<OpenStore>(isOpenStore, "must be a store, such as sqliteStore('tollgate.db')"),
+  rpcUrl: rpcUrlOption,
+  sponsor: z.optional(
+    z.strictObject({
+      signer: anything,
+      channels: z._default(
+        z.union(
+          [integer(0, MAX_CHANNELS), z.array(z.unknown()).check(z.maxLength(MAX_CHANNELS))],
+          `must be a count up to ${MAX_CHANNELS}, or a list of signers`,
+        ),
+        0,
+      ),
+      maxFee: anything,
+      budgetPerHour: anything,
+      lowBalance: anything,
+      queue: z._default(integer(0), 1000),
+    }),
+  ),
+  refunds: z.optional(
+    z.strictObject({ signer: anything, automatic: z._default(z.boolean(), true) }),
+  ),
+  allowUnsignedPush: z._default(z.boolean(), false),
+  waitMs: z._default(integer(1), 30_000),
+  retry: retryOption,
+  fetch: z.optional(callback<typeof fetch>()),
+  clock: clockOption,
+})
+
+type Parsed = z.output<typeof paymentOptions>
+
+/** Finishes what the schema began: keys, addresses and amounts, and options that depend on others. */
+export function toSettings(options: Parsed) {
+  const { network, recipient, sponsor, refunds, decimals } = options
+  if (StrKey.isValidEd25519SecretSeed(recipient.trim())) {
+    throw invalidOption('recipient', 'is a secret key. Give the public address (G…) instead')
+  }
+  if (!isAddress(recipient)) throw invalidOption('recipient', 'must be a G…, M… or C… address')
+  const currency = resolveCurrency(options.currency, network)
+  if (currency.asset && decimals !== undefined && decimals !== ASSET_DECIMALS) {
+    throw invalidOption('decimals', `must be ${ASSET_DECIMALS} or left out for a Stellar asset`)
+  }
+  return {
+    ...options,
+    currency,
+    urls: rpcUrlsFor(network, options.rpcUrl),
+    sponsor: sponsor && sponsorSettings(sponsor),
+    refunds: refunds && { ...refunds, key: Key.from(refunds.signer, 'refunds.signer') },
+  }
+}
+
+function sponsorSettings(sponsor: NonNullable<Parsed['sponsor']>) {
+  const stroops = (name: 'maxFee' | 'budgetPerHour' | 'lowBalance', fallback: string) =>
+    Number(toBaseUnits(sponsor[name] ?? fallback, XLM_DECIMALS, `sponsor.${name}`))
+  const { channels } = sponsor
+  return {
+    key: Key.from(sponsor.signer, 'sponsor.signer'),
+    channels: Array.isArray(channels)
+      ? channels.map((signer, i) => Key.from(signer, `sponsor.channels.${i}`))
+      : channels,
+    maxFee: stroops('maxFee', '0.1'),
+    budgetPerHour: stroops('budgetPerHour', '100'),
+    lowBalance: stroops('lowBalance', '20'),
+    queue: sponsor.queue,
+  }
+}
+
+export type Settings = ReturnType<typeof toSettings>
+export type SponsorSettings = ReturnType<typeof sponsorSettings>

@@ -1,0 +1,76 @@
+import { fromBaseUnits } from '../stellar/amount.ts'
+import type { PaymentMode, PaymentRecord, PaymentState } from '../store/record.ts'
+
+export type Payment = {
+  /** The same for every run of the handler. Use it to make the handler's effects happen once. */
+  id: string
+  state: PaymentState
+  mode: PaymentMode
+  /** The CAIP-2 id, such as `stellar:testnet`. */
+  network: string
+  payer: string
+  recipient: string
+  /** The token's contract id. */
+  currency: string
+  /** A decimal string such as `'0.01'`, like `refunded`. */
+  amount: string
+  refunded: string
+  /** The method and path, such as `GET /weather`. */
+  route: string
+  description: string | null
+  externalId: string | null
+  /** The hash of the transaction that paid; until then, of the one that was sent. */
+  transaction: string | null
+  ledger: number | null
+  /** The hash of the latest refund. */
+  refundTransaction: string | null
+  /** The id of its audit session. */
+  session: number
+  /** How many times the handler has been started. */
+  runs: number
+  /** Why it failed, is owed, or was flagged. */
+  reason: string | null
+  /** The RPC node's history no longer reaches its transfer, so an operator has to resolve it. */
+  flagged: boolean
+  /** In milliseconds since the epoch, like `paidAt`. */
+  createdAt: number
+  paidAt: number | null
+}
+
+export const toPayment = (record: PaymentRecord): Payment => ({
+  id: record.id,
+  state: record.state,
+  mode: record.mode,
+  network: record.network,
+  payer: record.payer,
+  recipient: record.recipient,
+  currency: record.currency,
+  amount: fromBaseUnits(record.amount, record.decimals),
+  refunded: fromBaseUnits(record.refunded, record.decimals),
+  route: record.route,
+  description: record.description,
+  externalId: record.externalId,
+  transaction: record.hash,
+  ledger: record.ledger,
+  refundTransaction: record.refundHash,
+  session: record.session,
+  runs: record.runs,
+  reason: record.reason,
+  flagged: record.flagged,
+  createdAt: record.createdAt,
+  paidAt: record.paidAt,
+})
+
+/** Sorts by time, which keeps the store's indexes compact and gives listings their order. */
+export function newPaymentId(now: number): string {
+  const random = crypto.randomUUID()
+  return `pay_${Math.floor(now).toString(16).padStart(12, '0')}${random.slice(0, 8)}${random.slice(-12)}`
+}
+
+export const receiptOf = ({ hash, paidAt, createdAt, externalId }: PaymentRecord) => ({
+  method: 'stellar',
+  reference: hash ?? '',
+  status: 'success' as const,
+  timestamp: new Date(paidAt ?? createdAt).toISOString(),
+  ...(externalId !== null && { externalId }),
+})

@@ -1,0 +1,51 @@
+import type { PaymentState } from '../store/record.ts'
+
+type Rule = {
+  from: PaymentState[]
+  /** `same` stays where it is; `back` returns to the state that the refund started from. */
+  to: PaymentState | 'same' | 'back'
+  status: 'success' | 'failure'
+}
+
+/**
+ * Everything that can happen to a payment. Each step commits with an audit entry of the type
+ * `payment.<step>`. A payment starts with `recorded`, or with `paid` if the payer pushed it.
+ */
+// biome-ignore format: a table
+export const STEPS = {
+  recorded:           { from: [],                                  to: 'settling',  status: 'success' },
+  'signed-again':     { from: ['settling'],                        to: 'same',      status: 'success' },
+  paid:               { from: ['settling'],                        to: 'paid',      status: 'success' },
+  failed:             { from: ['settling'],                        to: 'failed',    status: 'failure' },
+  'landed-late':      { from: ['failed'],                          to: 'owed',      status: 'success' },
+  flagged:            { from: ['settling', 'failed', 'refunding'], to: 'same',      status: 'failure' },
+  cleared:            { from: ['failed'],                          to: 'same',      status: 'success' },
+
+  'delivery-started': { from: ['paid'],                            to: 'same',      status: 'success' },
+  'delivery-failed':  { from: ['paid'],                            to: 'same',      status: 'failure' },
+  delivered:          { from: ['paid'],                            to: 'delivered', status: 'success' },
+  owed:               { from: ['paid'],                            to: 'owed',      status: 'failure' },
+
+  'refund-started':   { from: ['owed', 'delivered'],               to: 'refunding', status: 'success' },
+  'refund-refused':   { from: ['owed', 'delivered'],               to: 'same',      status: 'failure' },
+  'refund-failed':    { from: ['refunding'],                       to: 'back',      status: 'failure' },
+  'partly-refunded':  { from: ['refunding'],                       to: 'back',      status: 'success' },
+  refunded:           { from: ['refunding'],                       to: 'refunded',  status: 'success' },
+} satisfies Record<string, Rule>
+
+export type Step = keyof typeof STEPS
+
+type Standing = { state: PaymentState; resumeState: PaymentState | null }
+
+/** Where a step takes a payment, or `undefined` if it cannot take that step now. */
+export function stateAfter(step: Step, { state, resumeState }: Standing): PaymentState | undefined {
+  const { from, to }: Rule = STEPS[step]
+  if (!from.includes(state)) return undefined
+  if (to === 'back') return resumeState ?? 'owed'
+  return to === 'same' ? state : to
+}
+
+/** How long a paid request may wait to be collected before the money is owed back. */
+export const COLLECT_WITHIN_MS = 60 * 60_000
+/** By then the process that sent a transfer has normally seen it land, unless it has died. */
+export const RECOVER_AFTER_MS = 10_000

@@ -1,0 +1,101 @@
+import type { Fate, Landing } from '../stellar/inquiry.ts'
+import type { Submission } from '../stellar/submission.ts'
+import type { PaymentRecord } from '../store/record.ts'
+import type { Move } from './books.ts'
+import { releaseOf } from './channel-pool.ts'
+import { transferClaim } from './claims.ts'
+import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from './states.ts'
+
+/** What the ledger has said of a transfer, once it has said something. */
+export type Verdict = Exclude<Fate, { is: 'pending' }>
+
+/** How long after a failed refund the next automatic one is tried. */
+export const REFUND_AGAIN_MS = 10 * 60_000
+
+const DONE = { submission: null, dueAt: null } as const
+
+/** What a verdict means for a payment, whether it is settling, failed but watched, or refunding. */
+export function moveFor(payment: PaymentRecord, verdict: Verdict, now: number): Move | undefined {
+  const { submission } = payment
+  if (!submission) return undefined
+  const landed = verdict.is === 'landed' ? verdict.landing.innerHash : undefined
+  const releaseChannel = releaseOf(payment, landed)
+
+  if (verdict.is === 'unknowable') {
+    const reason =
+      "The RPC node's history does not reach back to the transfer, so its fate is unknown."
+    const patch = { flagged: true, reason, dueAt: null, submission: withoutXdr(submission) }
+    return { step: 'flagged', patch, releaseChannel }
+  }
+  const decide = { settling: settle, failed: watch, refunding: refund }
+  const move = payment.state in decide ? decide[payment.state as keyof typeof decide] : undefined
+  const decided = move?.(payment, submission, verdict, now)
+  if (decided && payment.flagged) decided.patch.flagged = false
+  return decided && { ...decided, releaseChannel }
+}
+
+type Known = Exclude<Verdict, { is: 'unknowable' }>
+type Decide = (
+  payment: PaymentRecord,
+  sent: Submission,
+  verdict: Known,
+  now: number,
+) => Move | undefined
+
+const settle: Decide = (payment, submission, verdict, now) => {
+  if (verdict.is === 'landed') {
+    return arrival('paid', payment, verdict.landing, now + COLLECT_WITHIN_MS)
+  }
+  const { reason } = verdict
+  const costsSponsor = payment.mode === 'sponsored' && verdict.costly
+  const patch = { reason, ...DONE, strikeAt: costsSponsor ? now : null }
+  if (verdict.is === 'dead') return { step: 'failed', patch }
+  // What was signed can still land in someone else's hands, so it stays under watch.
+  const watched = { submission: withoutXdr(submission), dueAt: now + RECOVER_AFTER_MS }
+  return { step: 'failed', patch: { ...patch, ...watched } }
+}
+
+const watch: Decide = (payment, _, verdict, now) => {
+  if (verdict.is === 'landed') {
+    const move = arrival('landed-late', payment, verdict.landing, now)
+    return {
+      ...move,
+      patch: { ...move.patch, reason: 'The transfer landed after it was refused.' },
+    }
+  }
+  if (verdict.is !== 'dead') return undefined
+  return { ...(payment.flagged && { step: 'cleared' }), patch: { ...DONE } }
+}
+
+const refund: Decide = (payment, { transfer }, verdict, now) => {
+  const owed = payment.resumeState === 'owed'
+  if (verdict.is !== 'landed') {
+    const reason = `The refund failed. ${verdict.reason}`
+    const dueAt = owed ? now + REFUND_AGAIN_MS : null
+    return { step: 'refund-failed', patch: { ...DONE, reason, dueAt } }
+  }
+  const refunded = BigInt(payment.refunded) + BigInt(transfer.amount)
+  const whole = refunded === BigInt(payment.amount)
+  const patch = { ...DONE, refunded: `${refunded}`, refundHash: verdict.landing.hash }
+  return whole
+    ? { step: 'refunded', patch }
+    : { step: 'partly-refunded', patch: { ...patch, dueAt: owed ? now : null } }
+}
+
+function arrival(
+  step: 'paid' | 'landed-late',
+  payment: PaymentRecord,
+  landing: Landing,
+  dueAt: number,
+): Move {
+  const { hash, innerHash, ledger, at, positions } = landing
+  return {
+    step,
+    patch: { submission: null, hash, ledger, paidAt: at, dueAt },
+    claimOneOf: positions.map((position) => transferClaim(innerHash, payment.payer, position)),
+  }
+}
+
+function withoutXdr({ envelope, ...submission }: Submission): Submission {
+  return { ...submission, envelope: envelope && { ...envelope, xdr: undefined } }
+}

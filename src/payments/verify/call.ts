@@ -1,0 +1,88 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import { sourceOf } from '../../protocol/charge.ts'
+import { unverified } from '../../protocol/refusal.ts'
+import { baseOf, fromScAddress } from '../../stellar/address.ts'
+import { addressCredentials } from '../../stellar/auth.ts'
+import { ledgersIn, type Network } from '../../stellar/network.ts'
+import { invocationIn, type Transfer, transferIn } from '../../stellar/transfer.ts'
+import { demandOf, type Presented } from './terms.ts'
+
+// The checks that need nothing but the transaction itself.
+
+/** How far the client's RPC node may be ahead of ours. */
+export const LEDGER_ALLOWANCE = 6
+
+export type Call = {
+  operation: xdr.Operation
+  call: xdr.InvokeContractArgs
+  auth: xdr.SorobanAuthorizationEntry[]
+  transfer: Transfer
+}
+
+/** The transaction does nothing but make the transfer that was asked for. */
+export function checkCall(tx: xdr.Transaction, presented: Presented, network: Network): Call {
+  const [operation] = tx.operations
+  if (!operation || tx.operations.length > 1) {
+    throw unverified('The transaction must have exactly one operation.')
+  }
+  const invocation = invocationIn(operation)
+  if (!invocation) throw unverified('The operation must invoke a contract.')
+  const transfer = transferIn(invocation.call)
+  if (!transfer) {
+    throw unverified('The call must be transfer(from, to, amount), with the amount as an i128.')
+  }
+
+  const demand = demandOf(presented)
+  if (transfer.token !== demand.token) {
+    throw unverified(`The transfer must be made on the token contract ${demand.token}.`)
+  }
+  if (transfer.to !== demand.to) throw unverified(`The transfer must go to ${demand.to}.`)
+  if (transfer.amount !== demand.amount) {
+    throw unverified(`The transfer must be of ${demand.amount} base units, not ${transfer.amount}.`)
+  }
+  if (transfer.from === baseOf(demand.to)) throw unverified('The recipient cannot pay itself.')
+
+  const { source } = presented.credential
+  const payer = sourceOf(network.id, transfer.from)
+  if (source !== undefined && source !== payer) {
+    throw unverified(`The credential's \`source\` must name the transfer's payer: ${payer}.`)
+  }
+  return { operation, ...invocation, transfer }
+}
+
+/**
+ * There is one auth entry, and it authorises this transfer and nothing more. Gives its address
+ * credentials, or `undefined` if it leans on the source account's signature.
+ */
+export function checkAuth({ auth, call, transfer }: Call) {
+  const [entry] = auth
+  if (!entry || auth.length > 1) {
+    throw unverified(
+      "The operation must have exactly one auth entry: the payer's, for the transfer.",
+    )
+  }
+  const { function: authorised, subInvocations } = entry.rootInvocation
+  if (subInvocations.length > 0) throw unverified('The auth entry must have no sub-invocations.')
+  if (!('contractFn' in authorised && authorised.contractFn.equals(call))) {
+    throw unverified('The auth entry is for another call than the transfer.')
+  }
+  if (entry.credentials.type === 'sorobanCredentialsSourceAccount') return undefined
+  const credentials = addressCredentials(entry)
+  if (!credentials) throw unverified("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
+  if (fromScAddress(credentials.address) !== transfer.from) {
+    throw unverified("The auth entry must be the payer's own.")
+  }
+  return credentials
+}
+
+/** The auth entry lasts long enough to land, and no longer than the challenge. */
+export function checkAuthExpiry(expiry: number, latestLedger: number, msLeft: number): void {
+  const latest = latestLedger + ledgersIn(msLeft) + LEDGER_ALLOWANCE
+  if (expiry > latest) {
+    throw unverified(`The auth entry outlives the challenge: it must expire by ledger ${latest}.`)
+  }
+  // A simulation runs as the ledger that has closed, and the next may already be decided.
+  if (expiry < latestLedger + 2) {
+    throw unverified('The auth entry expires too soon to reach the ledger. Sign a new one.')
+  }
+}

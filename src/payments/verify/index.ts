@@ -1,0 +1,44 @@
+import { Refusal, unverified } from '../../protocol/refusal.ts'
+import { decodeEnvelope, MAX_XDR_DEPTH } from '../../stellar/envelope.ts'
+import type { Patience } from '../../traffic/clock.ts'
+import type { Context } from '../context.ts'
+import type { Sponsor } from '../sponsor.ts'
+import { type VerifiedPull, verifyPull } from './pull.ts'
+import { type VerifiedPush, verifyPush } from './push.ts'
+import { type VerifiedSponsored, verifySponsored } from './sponsored.ts'
+import type { Presented } from './terms.ts'
+
+export type Verified = VerifiedPull | VerifiedSponsored | VerifiedPush
+
+/** Checks that a credential pays its challenge. Changes nothing, so junk cannot use a challenge up. */
+export async function verify(
+  context: Context,
+  sponsor: Sponsor | undefined,
+  presented: Presented,
+  patience: Patience,
+): Promise<Verified> {
+  const { payload, request } = presented.credential
+  const sponsored = request.methodDetails?.feePayer === true
+  if (payload.type !== 'transaction') {
+    if (sponsored)
+      throw unverified('The server pays the fee, so send the `transaction`, not a hash.')
+    return verifyPush(context, payload, presented, patience)
+  }
+
+  if (context.clock.now() >= presented.expiresAt) {
+    throw new Refusal('payment-expired', 'The challenge has expired. Pay the new one.')
+  }
+  if (sponsored !== Boolean(sponsor)) {
+    throw new Refusal('invalid-challenge', 'Who pays the fee has changed. Pay the new challenge.')
+  }
+  const envelope = decodeEnvelope(payload.transaction)
+  if (!envelope) {
+    throw new Refusal(
+      'malformed-credential',
+      `\`transaction\` must be a transaction envelope in base64 XDR, nested at most ${MAX_XDR_DEPTH} deep.`,
+    )
+  }
+  return sponsor
+    ? verifySponsored(context, sponsor, envelope, presented, patience)
+    : verifyPull(context, envelope, presented, patience)
+}

@@ -1,0 +1,156 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import { UnavailableError } from '../../errors.ts'
+import { unverified } from '../../protocol/refusal.ts'
+import { isSignedBy, spendableXlm } from '../../stellar/accounts.ts'
+import { fromSource } from '../../stellar/address.ts'
+import { inXlm } from '../../stellar/amount.ts'
+import { accountKey, type Snapshot } from '../../stellar/entries.ts'
+import { type Envelope, hashOf, maxTimeOf, sorobanDataOf } from '../../stellar/envelope.ts'
+import { describe, type Submission, storable } from '../../stellar/submission.ts'
+import type { Transfer } from '../../stellar/transfer.ts'
+import type { Patience } from '../../traffic/clock.ts'
+import type { Context } from '../context.ts'
+import { checkAuth, checkAuthExpiry, checkCall, LEDGER_ALLOWANCE } from './call.ts'
+import { checkSimulation } from './simulation.ts'
+import type { Presented } from './terms.ts'
+
+export type VerifiedPull = { mode: 'pull'; transfer: Transfer; submission: Submission }
+
+/** The network turns away a transaction with less than two ledgers' time left. */
+const SUBMISSION_MARGIN_MS = 10_000
+
+/** A complete transaction whose fees the client pays, to be sent on exactly as it came. */
+export async function verifyPull(
+  context: Context,
+  envelope: Envelope,
+  presented: Presented,
+  patience: Patience,
+): Promise<VerifiedPull> {
+  const { ledger, clock } = context
+  const now = clock.now()
+  const { tx } = envelope.inner
+  const checked = checkCall(tx, presented, ledger.network)
+  const { operation, transfer } = checked
+  checkShape(tx, operation)
+  checkTimeBounds(tx, presented.expiresAt, now)
+
+  const source = fromSource(tx.sourceAccount)
+  const caller = operation.sourceAccount ? fromSource(operation.sourceAccount) : source
+  const credentials = checkAuth(checked)
+  if (!credentials && caller !== transfer.from) {
+    throw unverified('The payer must be the source of the transaction, or sign an auth entry.')
+  }
+
+  const feeSource = envelope.bump ? fromSource(envelope.bump.tx.feeSource) : source
+  const parties = { source, caller, feeSource }
+  const snapshot = await readInStep(context, parties, tx.seqNum, patience)
+  await checkSigned(context, envelope, parties, snapshot)
+  const fee = envelope.bump?.tx.fee ?? BigInt(tx.fee)
+  const spendable = spendableXlm(accountIn(snapshot, feeSource))
+  if (spendable < fee) {
+    throw unverified(
+      `The XLM balance of ${feeSource} is too low for the fee: it can spend ${inXlm(spendable)}, and needs ${inXlm(fee)}.`,
+    )
+  }
+
+  const { signal } = patience
+  const simulation = await checkSimulation(context, operation, transfer, { source, signal })
+  const auth = credentials && {
+    nonce: `${credentials.nonce}`,
+    expiry: credentials.signatureExpirationLedger,
+  }
+  if (auth) checkAuthExpiry(auth.expiry, ledger.rpc.latestLedger, presented.expiresAt - now)
+
+  const { hash, signed } = describe(envelope, ledger.network)
+  const since = Math.min(snapshot.ledger, simulation.ledger)
+  const submission = { transfer: storable(transfer), since, auth, envelope: signed, hashes: [hash] }
+  return { mode: 'pull', transfer, submission }
+}
+
+function checkShape(tx: xdr.Transaction, operation: xdr.Operation) {
+  const muxed = [tx, operation].some(
+    ({ sourceAccount }) => sourceAccount && 'med25519' in sourceAccount,
+  )
+  if (muxed || tx.memo.type !== 'memoNone') {
+    throw unverified('The network takes no contract call that has a memo or a muxed source.')
+  }
+  if (!sorobanDataOf(tx)) {
+    throw unverified(
+      'The transaction has no Soroban resources. Simulate it, and attach the result.',
+    )
+  }
+}
+
+function checkTimeBounds(tx: xdr.Transaction, expiresAt: number, now: number) {
+  const maxTime = maxTimeOf(tx)
+  if (!maxTime)
+    throw unverified("The transaction must set `timeBounds.maxTime` to the challenge's expiry.")
+  if (maxTime * 1000 > expiresAt) {
+    throw unverified("The transaction's `maxTime` must not be later than the challenge's expiry.")
+  }
+  if (maxTime * 1000 < now + SUBMISSION_MARGIN_MS) {
+    throw unverified("The transaction's `maxTime` is too close for the network to accept it.")
+  }
+}
+
+type Parties = { source: string; caller: string; feeSource: string }
+
+/**
+ * Reads the accounts, and checks that the sequence number is the next one. A node that may be
+ * behind, ours or the client's, gets a few ledgers to catch up: a stale read would refuse an honest
+ * payer, or let through a transfer that is already on the ledger.
+ */
+async function readInStep(
+  context: Context,
+  parties: Parties,
+  sequence: bigint,
+  patience: Patience,
+) {
+  const { ledger } = context
+  const keys = Object.values(parties).map(accountKey)
+  const known = ledger.rpc.latestLedger
+  for (let waited = 0; ; waited++) {
+    const snapshot = await ledger.entries.read(keys)
+    const next = accountIn(snapshot, parties.source).seqNum + 1n
+    const stale = snapshot.ledger < known
+    if (sequence === next && !stale) return snapshot
+    if (sequence < next) {
+      throw unverified(
+        "The transaction's sequence number has been used: it, or another, is already on the ledger.",
+      )
+    }
+    const worthWaiting = waited < LEDGER_ALLOWANCE && sequence <= next + BigInt(LEDGER_ALLOWANCE)
+    if (worthWaiting && (await ledger.watcher.nextBy(ledger.rpc.latestLedger, patience))) continue
+    if (stale) throw new UnavailableError('rpc-unavailable', 'The RPC node is behind the ledger.')
+    throw unverified(`The transaction's sequence number must be ${next}.`)
+  }
+}
+
+/** A simulation does not look at signatures, and an unsigned copy must not claim a payer's hash. */
+async function checkSigned(
+  context: Context,
+  envelope: Envelope,
+  parties: Parties,
+  snapshot: Snapshot,
+) {
+  const { network } = context.ledger
+  const { inner, bump } = envelope
+  const duties = [
+    [parties.caller, 'medium', inner] as const,
+    ...(parties.source === parties.caller ? [] : [[parties.source, 'low', inner] as const]),
+    ...(bump ? [[parties.feeSource, 'low', bump] as const] : []),
+  ]
+  for (const [address, threshold, { tx, signatures }] of duties) {
+    const account = accountIn(snapshot, address)
+    if (await isSignedBy(account, threshold, hashOf(tx, network), signatures)) continue
+    throw unverified(
+      `The transaction must be signed by ${address}, with enough weight, for the network ${network.id}.`,
+    )
+  }
+}
+
+function accountIn(snapshot: Snapshot, address: string): xdr.AccountEntry {
+  const account = snapshot.account(accountKey(address))
+  if (!account) throw unverified(`The account ${address} does not exist on this network.`)
+  return account
+}

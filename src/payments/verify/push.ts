@@ -1,0 +1,117 @@
+import { StrKey } from '@stellar/stellar-sdk/base'
+import { type ChargePayload, pushMessage } from '../../protocol/charge.ts'
+import { Refusal, unverified } from '../../protocol/refusal.ts'
+import { fromScAddress, publicKeyOf } from '../../stellar/address.ts'
+import { addressCredentials } from '../../stellar/auth.ts'
+import { fromHex, utf8, verifyEd25519 } from '../../stellar/crypto.ts'
+import { decodeEnvelope, hashesOf } from '../../stellar/envelope.ts'
+import { appliedMovements } from '../../stellar/movements.ts'
+import { resultCode } from '../../stellar/results.ts'
+import type { Transfer } from '../../stellar/transfer.ts'
+import type { Patience } from '../../traffic/clock.ts'
+import { nonceClaim, transferClaim } from '../claims.ts'
+import type { Context } from '../context.ts'
+import { stillSettling } from '../errors.ts'
+import { COLLECT_WITHIN_MS } from '../states.ts'
+import { checkCall } from './call.ts'
+import { checkMovements } from './simulation.ts'
+import type { Presented } from './terms.ts'
+
+export type VerifiedPush = {
+  mode: 'push'
+  transfer: Transfer
+  claims: string[]
+  hash: string
+  ledger: number
+  paidAt: number
+}
+
+type PushPayload = Exclude<ChargePayload, { type: 'transaction' }>
+
+/** How far our clock and the ledger's may be apart. */
+const CLOCK_ALLOWANCE_MS = 60_000
+
+/** A transaction that the payer has sent to the network itself. */
+export async function verifyPush(
+  context: Context,
+  payload: PushPayload,
+  presented: Presented,
+  patience: Patience,
+): Promise<VerifiedPush> {
+  const { ledger, clock, settings } = context
+  const { challenge, source } = presented.credential
+  if (payload.type === 'hash' && !settings.allowUnsignedPush) {
+    throw unverified("A bare `hash` could be anyone's. Send a `signedHash` credential.")
+  }
+  const [opens, closes] = [
+    presented.issuedAt - CLOCK_ALLOWANCE_MS,
+    presented.expiresAt + CLOCK_ALLOWANCE_MS,
+  ]
+  checkPresentedInTime(closes, clock.now())
+  if (source) await checkSignature(payload, challenge.id, source.split(':').at(-1) ?? '')
+
+  const hash = payload.hash.toLowerCase()
+  const found = await awaitTransaction(context, hash, closes, patience)
+  if (found.status === 'FAILED') {
+    throw unverified(`The transaction failed on the ledger with ${resultCode(found.resultXdr)}.`)
+  }
+  const envelope = decodeEnvelope(found.envelopeXdr)
+  if (!envelope) throw unverified('The transaction is not one that this server can decode.')
+  const { transfer, auth } = checkCall(envelope.inner.tx, presented, ledger.network)
+  if (!source) await checkSignature(payload, challenge.id, transfer.from)
+  if (found.events)
+    checkMovements(appliedMovements(found.events.contractEventsXdr.flat()), transfer)
+
+  const paidAt = found.createdAt * 1000
+  if (paidAt < opens || paidAt > closes) {
+    throw unverified('The transfer did not land while this challenge was valid.')
+  }
+  checkPresentedInTime(paidAt, clock.now())
+
+  const nonces = auth
+    .flatMap((entry) => addressCredentials(entry) ?? [])
+    .filter(({ address }) => fromScAddress(address) === transfer.from)
+    .map(({ nonce }) => nonceClaim(transfer.from, nonce))
+  const claims = [
+    transferClaim(hashesOf(envelope, ledger.network).innerHash, transfer.from),
+    ...nonces,
+  ]
+  return { mode: 'push', transfer, claims, hash, ledger: found.ledger, paidAt }
+}
+
+function checkPresentedInTime(landedBy: number, now: number) {
+  if (now <= landedBy + COLLECT_WITHIN_MS) return
+  throw new Refusal('payment-expired', 'A pushed transfer must be presented within an hour.')
+}
+
+async function checkSignature(payload: PushPayload, challengeId: string, payer: string) {
+  if (payload.type === 'hash') return
+  const message = utf8(pushMessage(challengeId, payload.hash))
+  const signed =
+    StrKey.isValidEd25519PublicKey(payer) &&
+    (await verifyEd25519(publicKeyOf(payer), message, fromHex(payload.sourceSignature)))
+  if (signed) return
+  throw unverified("`sourceSignature` must be the payer's signature over `<challenge id>:<hash>`.")
+}
+
+/** The payer's node may be ahead of ours, so a hash that we do not know is waited for. */
+async function awaitTransaction(
+  context: Context,
+  hash: string,
+  closes: number,
+  patience: Patience,
+) {
+  const { rpc, watcher } = context.ledger
+  for (let seenPastClosing = false; ; ) {
+    const reply = await rpc.call('getTransaction', { hash }, { signal: patience.signal })
+    if (reply.status !== 'NOT_FOUND') return reply
+    // Asked twice, since a reply can name a ledger that the lookup did not search.
+    const pastClosing = reply.latestLedgerCloseTime * 1000 > closes
+    if (pastClosing && seenPastClosing) {
+      throw unverified('No such transaction landed while this challenge was valid.')
+    }
+    seenPastClosing = pastClosing
+    if (!pastClosing && !(await watcher.nextBy(rpc.latestLedger, patience)))
+      throw stillSettling(hash)
+  }
+}

@@ -1,0 +1,41 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import { UnavailableError } from '../../errors.ts'
+import { unverified } from '../../protocol/refusal.ts'
+import { diagnose } from '../../stellar/diagnosis.ts'
+import { carriesOut, type Movement, simulatedMovements } from '../../stellar/movements.ts'
+import { simulate } from '../../stellar/simulate.ts'
+import type { Transfer } from '../../stellar/transfer.ts'
+import type { Context } from '../context.ts'
+
+/** The operation succeeds with its auth enforced, and moves exactly the price. */
+export async function checkSimulation(
+  { ledger, token }: Context,
+  operation: xdr.Operation,
+  transfer: Transfer,
+  options: { source?: string; signal: AbortSignal | undefined },
+) {
+  const simulation = await simulate(ledger.rpc, operation, options)
+  if (!simulation.ok) {
+    const { fault, reason } = await diagnose(token, transfer, simulation.error)
+    throw fault === 'sender'
+      ? unverified(reason)
+      : new UnavailableError('recipient-cannot-receive', reason)
+  }
+  if (simulation.events.length === 0) {
+    throw new UnavailableError(
+      'rpc-no-events',
+      'The RPC node leaves events out of simulations, so payments cannot be verified. Use a node with preflight-enable-debug on.',
+    )
+  }
+  const movements = simulatedMovements(simulation.events)
+  if (!movements) throw unverified('The transfer emits an event that this server cannot decode.')
+  checkMovements(movements, transfer)
+  return simulation
+}
+
+export function checkMovements(movements: Movement[], transfer: Transfer): void {
+  if (!movements.some((movement) => carriesOut(movement, transfer))) {
+    throw unverified("The token's events do not show the price moving from payer to recipient.")
+  }
+  if (movements.length > 1) throw unverified('The transfer changes other balances as well.')
+}

@@ -1,0 +1,73 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import { unverified } from '../../protocol/refusal.ts'
+import { fromScAddress, fromSource, ZERO_ACCOUNT } from '../../stellar/address.ts'
+import { addressCredentials } from '../../stellar/auth.ts'
+import type { Envelope } from '../../stellar/envelope.ts'
+import type { Submission } from '../../stellar/submission.ts'
+import { invoke, type Transfer } from '../../stellar/transfer.ts'
+import type { Funds } from '../../store/sponsorship.ts'
+import type { Patience } from '../../traffic/clock.ts'
+import type { Context } from '../context.ts'
+import type { Sponsor } from '../sponsor.ts'
+import { checkAuth, checkAuthExpiry, checkCall } from './call.ts'
+import { checkSimulation } from './simulation.ts'
+import type { Presented } from './terms.ts'
+
+export type VerifiedSponsored = {
+  mode: 'sponsored'
+  transfer: Transfer
+  since: number
+  auth: NonNullable<Submission['auth']>
+  /** Built afresh from the call and its auth entry. Nothing else that the client wrote is kept. */
+  operation: xdr.Operation
+  /** From our own simulation. */
+  sorobanData: xdr.SorobanTransactionData
+  funds: Funds | undefined
+}
+
+export async function verifySponsored(
+  context: Context,
+  sponsor: Sponsor,
+  envelope: Envelope,
+  presented: Presented,
+  { signal }: Patience,
+): Promise<VerifiedSponsored> {
+  const { ledger, token, clock } = context
+  const msLeft = presented.expiresAt - clock.now()
+  const { tx } = envelope.inner
+  const checked = checkCall(tx, presented, ledger.network)
+  const { transfer } = checked
+
+  const sources = [tx.sourceAccount, checked.operation.sourceAccount ?? []].flat().map(fromSource)
+  const authorisers = checked.auth
+    .flatMap((entry) => addressCredentials(entry) ?? [])
+    .map(({ address }) => fromScAddress(address))
+  if ([transfer.from, ...sources, ...authorisers].some((address) => sponsor.owns(address))) {
+    throw unverified("The server's own accounts cannot be the source, the payer or an authoriser.")
+  }
+  if (envelope.bump || sources.some((source) => source !== ZERO_ACCOUNT)) {
+    throw unverified(
+      `The server pays the fee: the source must be ${ZERO_ACCOUNT}, with no fee bump.`,
+    )
+  }
+  const credentials = checkAuth(checked)
+  if (!credentials) throw unverified("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
+
+  sponsor.assertRoom()
+  const operation = invoke(checked.call, checked.auth)
+  const [simulation, { spendable, ledger: heldAt }] = await Promise.all([
+    checkSimulation(context, operation, transfer, { signal }),
+    token.holding(transfer.from),
+  ])
+  const expiry = credentials.signatureExpirationLedger
+  checkAuthExpiry(expiry, ledger.rpc.latestLedger, msLeft)
+  return {
+    mode: 'sponsored',
+    transfer,
+    since: simulation.ledger,
+    auth: { nonce: `${credentials.nonce}`, expiry },
+    operation,
+    sorobanData: simulation.sorobanData,
+    funds: spendable === undefined ? undefined : { spendable: `${spendable}`, ledger: heldAt },
+  }
+}

@@ -1,0 +1,17 @@
+import type { ChargeCredential } from '../../protocol/credential.ts'
+import type { Transfer } from '../../stellar/transfer.ts'
+
+/** A credential whose challenge the caller has found to be its own, and what that challenge says. */
+export type Presented = {
+  credential: ChargeCredential
+  route: string
+  issuedAt: number
+  expiresAt: number
+}
+
+/** The transfer that a challenge asks for, from whoever cares to pay. */
+export const demandOf = ({ credential: { request } }: Presented): Omit<Transfer, 'from'> => ({
+  token: request.currency,
+  to: request.recipient,
+  amount: BigInt(request.amount),
+})

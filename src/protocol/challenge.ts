@@ -1,0 +1,92 @@
+import { PaymentRequest } from 'mppx'
+import {
+  equalInConstantTime,
+  fingerprint,
+  hmacBase64Url,
+  sha256,
+  toBase64,
+  toBase64Url,
+} from '../stellar/crypto.ts'
+import { type ChargeRequest, type CredentialHeader, INTENT, METHOD } from './charge.ts'
+import type { BoundFields, ChargeCredential } from './credential.ts'
+
+// Challenges are written here, not by mppx, because every unpaid request costs one. They are the
+// same bytes that mppx would write.
+
+/** The part of a challenge that depends on the price alone, so that a route can build it once. */
+export type Offer = { request: ChargeRequest; encoded: string; descriptionParam: string }
+
+/** The HTTP request that a challenge is good for. */
+export type Binding = { scope: string; digest: string | undefined }
+
+export type Occasion = Binding & {
+  realm: string
+  issuedAt: number
+  expiresAt: number
+  header: CredentialHeader
+}
+
+export function offerOf(request: ChargeRequest): Offer {
+  // A header cannot hold control characters. The description inside `request` keeps them.
+  const description = request.description?.replace(/\p{Cc}/gu, ' ')
+  return {
+    request,
+    encoded: PaymentRequest.serialize(request),
+    descriptionParam: description ? `, description=${quote(description)}` : '',
+  }
+}
+
+/** A hash, so that a long query does not make a long challenge. */
+export const scopeOf = (method: string, pathAndQuery: string) =>
+  fingerprint(`${method} ${pathAndQuery}`)
+
+/** In the form of RFC 9530. */
+export const digestOf = (body: Uint8Array) => `sha-256=:${toBase64(sha256(body))}:`
+
+export function challengeId(secret: Uint8Array, fields: BoundFields): string {
+  const { realm, method, intent, request, expires = '', digest = '', header, opaque = '' } = fields
+  const headerSlot = header && header.toLowerCase() !== 'authorization' ? `${header}|` : ''
+  return hmacBase64Url(
+    secret,
+    `${realm}|${method}|${intent}|${request}|${expires}|${digest}|${headerSlot}${opaque}`,
+  )
+}
+
+/** A new challenge: its id, and the value of its `WWW-Authenticate` header. */
+export function issueChallenge(secret: Uint8Array, offer: Offer, occasion: Occasion) {
+  const { realm, digest, header, scope, issuedAt } = occasion
+  const expires = new Date(occasion.expiresAt).toISOString()
+  // Canonical JSON: the keys are in order, and no value needs escaping.
+  const opaque = toBase64Url(
+    `{"at":"${issuedAt}","nonce":"${crypto.randomUUID()}","scope":"${scope}"}`,
+  )
+  const request = offer.encoded
+  const fields = { realm, method: METHOD, intent: INTENT, request, expires, digest, header, opaque }
+  const id = challengeId(secret, fields)
+  const value =
+    `Payment id="${id}", realm=${quote(realm)}, method="${METHOD}", intent="${INTENT}"` +
+    `, request="${request}"${offer.descriptionParam}${digest ? `, digest="${digest}"` : ''}` +
+    `, expires="${expires}"${header === 'Authorization' ? '' : `, header="${header}"`}` +
+    `, opaque="${opaque}"`
+  return { id, value }
+}
+
+export const isAuthentic = (secrets: Uint8Array[], { challenge }: ChargeCredential) =>
+  secrets.some((secret) => equalInConstantTime(challengeId(secret, challenge), challenge.id))
+
+/** What `issueChallenge` put into `opaque`. To be trusted only once the challenge is. */
+export function readOpaque({ challenge }: ChargeCredential): { scope?: unknown; issuedAt: number } {
+  try {
+    const { scope, at } = PaymentRequest.deserialize(challenge.opaque ?? '')
+    return { scope, issuedAt: Number(at) }
+  } catch {
+    return { issuedAt: Number.NaN }
+  }
+}
+
+function quote(text: string): string {
+  const escaped = text.replace(/["\\\u0100-\uffff]/g, (char) =>
+    char > '\xff' ? `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}` : `\\${char}`,
+  )
+  return `"${escaped}"`
+}

@@ -1,0 +1,51 @@
+import * as z from 'zod/mini'
+
+// The `stellar` method's `charge` intent, as it is on the wire.
+
+export const METHOD = 'stellar'
+export const INTENT = 'charge'
+
+/** How long a challenge lasts when nothing says otherwise. */
+export const DEFAULT_EXPIRY_MS = 5 * 60_000
+
+export const chargeRequest = z.object({
+  /** In the token's base units. */
+  amount: z.string(),
+  currency: z.string(),
+  recipient: z.string(),
+  description: z.optional(z.string()),
+  externalId: z.optional(z.string()),
+  methodDetails: z.optional(
+    z.object({
+      network: z.string(),
+      feePayer: z.optional(z.boolean()),
+      /** Not in the specification: deployed servers list the payload types that they take. */
+      credentialTypes: z.optional(z.array(z.string())),
+    }),
+  ),
+})
+
+const hash = z.string().check(z.regex(/^[0-9a-f]{64}$/i))
+
+export const chargePayload = z.discriminatedUnion('type', [
+  z.object({ type: z.literal('transaction'), transaction: z.string() }),
+  z.object({
+    type: z.literal('signedHash'),
+    hash,
+    sourceSignature: z.string().check(z.regex(/^[0-9a-f]{128}$/i)),
+  }),
+  z.object({ type: z.literal('hash'), hash }),
+])
+
+export type ChargeRequest = z.output<typeof chargeRequest>
+export type ChargePayload = z.output<typeof chargePayload>
+
+/** What a payer signs in push mode, so that nobody who sees the hash on the ledger can use it. */
+export const pushMessage = (challengeId: string, hash: string) =>
+  `${challengeId}:${hash.toLowerCase()}`
+
+export const sourceOf = (network: string, payer: string) => `did:pkh:${network}:${payer}`
+
+/** The request headers in which a credential may travel. */
+export const CREDENTIAL_HEADERS = ['Authorization', 'Payment-Authorization'] as const
+export type CredentialHeader = (typeof CREDENTIAL_HEADERS)[number]

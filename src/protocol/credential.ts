@@ -1,0 +1,108 @@
+import { Credential, PaymentRequest } from 'mppx'
+import { fingerprint } from '../stellar/crypto.ts'
+import {
+  type ChargePayload,
+  type ChargeRequest,
+  chargePayload,
+  chargeRequest,
+  INTENT,
+  METHOD,
+} from './charge.ts'
+import { Refusal } from './refusal.ts'
+
+export const MAX_CREDENTIAL_BYTES = 16 * 1024
+
+/** The parts of a challenge that its id vouches for. `request` is in its wire form. */
+export type BoundFields = {
+  realm: string
+  method: string
+  intent: string
+  request: string
+  expires?: string | undefined
+  digest?: string | undefined
+  header?: string | undefined
+  opaque?: string | undefined
+}
+
+/** A well-formed credential. Nothing in it has been verified. */
+export type ChargeCredential = {
+  challenge: BoundFields & { id: string }
+  request: ChargeRequest
+  payload: ChargePayload
+  source: string | undefined
+  /** The same for the same credential, however its JSON was laid out. Safe to store. */
+  fingerprint: string
+}
+
+const malformed = (detail: string) => new Refusal('malformed-credential', detail)
+
+/** The `Payment` credential in a header that may hold other schemes too. */
+export function findCredential(header: string | null): string | undefined {
+  if (!header) return undefined
+  return header
+    .split(',')
+    .map((scheme) => scheme.trim())
+    .find((scheme) => /^payment(\s|$)/i.test(scheme))
+}
+
+export function parseCredential(text: string): ChargeCredential {
+  if (text.length > MAX_CREDENTIAL_BYTES) throw malformed('The credential is larger than 16 KiB.')
+  let decoded: Credential.Credential
+  try {
+    decoded = Credential.deserialize(text)
+  } catch {
+    throw malformed('The credential must be base64url JSON with a `challenge` and a `payload`.')
+  }
+  return readCredential(decoded)
+}
+
+export function readCredential(credential: Credential.Credential): ChargeCredential {
+  const { id, realm, method, intent, expires, digest, header, opaque } = credential.challenge
+  if (method !== METHOD || intent !== INTENT) {
+    throw new Refusal(
+      'invalid-challenge',
+      'Only the method "stellar" and the intent "charge" pay here.',
+    )
+  }
+  const request = chargeRequest.safeParse(credential.challenge.request)
+  const wireRequest = request.success && serialize(credential.challenge.request)
+  if (!request.success || !wireRequest || !/^[\x20-\x7e]{1,256}$/.test(id)) {
+    throw malformed("The credential's `challenge` must echo the challenge unchanged.")
+  }
+  const payload = chargePayload.safeParse(credential.payload)
+  if (!payload.success) {
+    throw malformed(
+      "The credential's `payload` must be a `transaction` in base64 XDR, or a `signedHash` or `hash` in hex.",
+    )
+  }
+  const { source } = credential
+  if (source !== undefined && typeof source !== 'string') {
+    throw malformed("The credential's `source` must be a did:pkh string.")
+  }
+  const challenge = {
+    id,
+    realm,
+    method,
+    intent,
+    request: wireRequest,
+    expires,
+    digest,
+    header,
+    opaque,
+  }
+  return {
+    challenge,
+    request: request.data,
+    payload: payload.data,
+    source,
+    fingerprint: fingerprint(JSON.stringify([challenge, payload.data])),
+  }
+}
+
+function serialize(request: Record<string, unknown>): string | undefined {
+  try {
+    return PaymentRequest.serialize(request)
+  } catch {
+    return undefined // Nested past the stack's depth, or a number that JSON cannot hold.
+  }
+}

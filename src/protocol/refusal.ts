@@ -1,0 +1,15 @@
+import { TollgateError } from '../errors.ts'
+
+export type RefusalCode =
+  | 'malformed-credential'
+  | 'invalid-challenge'
+  | 'payment-expired'
+  | 'verification-failed'
+  | 'settlement-failed'
+
+/** A credential buys nothing. `code` is the problem type of the specification. */
+export class Refusal extends TollgateError<RefusalCode> {
+  override name = 'Refusal'
+}
+
+export const unverified = (detail: string) => new Refusal('verification-failed', detail)
