@@ -9,8 +9,6 @@ import type { Step } from './states.ts'
 const TICKET_MS = 15_000
 /** How often to look for channels that another process has let go. */
 const POLL_MS = 200
-/** A sequence this far past the ledger's is no sign of lag: the network has been reset. */
-const MAX_SEQUENCE_LEAD = 1000n
 
 const FREEING_STEPS = new Set<Step>([
   'paid',
@@ -136,12 +134,6 @@ export class ChannelPool {
 
 const busy = () =>
   new UnavailableError('sponsor-busy', 'Every sending account is busy. Nothing has been charged.')
-
-/** The next sequence number, by the ledger or by our own records, whichever has seen more. */
-export function nextSequence(onLedger: bigint, lastUsed: string): bigint {
-  const lead = BigInt(lastUsed) - onLedger
-  return onLedger + (lead > 0n && lead < MAX_SEQUENCE_LEAD ? lead : 0n) + 1n
-}
 
 /** Frees the account that a payment or its refund was sent from. `landed` is the inner hash that did. */
 export function releaseOf({ id, submission, mode, state }: PaymentRecord, landed?: string) {

@@ -1,6 +1,6 @@
 import { UnavailableError } from '../errors.ts'
 import { Inquiry } from '../stellar/inquiry.ts'
-import { type Sent, send } from '../stellar/submission.ts'
+import { RESEND_AFTER_LEDGERS, type Sent, send } from '../stellar/submission.ts'
 import type { Tip } from '../stellar/watcher.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { type Patience, sleep, within } from '../traffic/clock.ts'
@@ -10,13 +10,11 @@ import type { Context } from './context.ts'
 import type { Sponsor } from './sponsor.ts'
 import { moveFor, type Verdict } from './verdicts.ts'
 
-/** A transaction sent after one ledger may miss the next for no fault of its bid. */
-const PATIENCE_LEDGERS = 2
 /** Quick repeats of a send that got no answer. After these it waits for the next ledger. */
 const SEND_DELAYS_MS = [100, 400, 1000]
 
 /** What the last send came to, and the latest ledger at the time. */
-type Attempt = { sent: Sent | undefined; ledger: number }
+type Attempt = { sent: Sent | undefined; ledger: number; refusal?: Verdict | undefined }
 
 export const isInFlight = ({ state, flagged }: PaymentRecord) =>
   (state === 'settling' || state === 'refunding') && !flagged
@@ -107,7 +105,7 @@ export class Settler {
     return payment
   }
 
-  async #send(payment: PaymentRecord, first = false): Promise<Attempt & { refusal?: Verdict }> {
+  async #send(payment: PaymentRecord, first = false): Promise<Attempt> {
     const { ledger, clock, events, closed } = this.#context
     const xdr = isInFlight(payment) && payment.submission?.envelope?.xdr
     const report = (error: unknown) => void events.emit('error', { error, payment: payment.id })
@@ -135,7 +133,7 @@ export class Settler {
   /** Picks up what other processes have done, and outbids ourselves if the bid was not enough. */
   async #refresh(known: PaymentRecord, { sent, ledger }: Attempt, tip: Tip) {
     const payment = (await this.#context.store.getPayment(known.id)) ?? known
-    const passedOver = sent && sent.is !== 'invalid' && tip.ledger >= ledger + PATIENCE_LEDGERS
+    const passedOver = sent && sent.is !== 'invalid' && tip.ledger >= ledger + RESEND_AFTER_LEDGERS
     if (payment.version !== known.version || !(passedOver || sent?.is === 'underbid'))
       return payment
     const submission = sponsoredSubmission(payment)
@@ -168,4 +166,4 @@ const sponsoredSubmission = ({ state, mode, submission }: PaymentRecord) =>
 
 /** A send that a node answered gets time to work. One that got no answer is repeated at once. */
 const isDue = ({ sent, ledger }: Attempt, tip: Tip) =>
-  !sent || sent.is === 'underbid' || tip.ledger >= ledger + PATIENCE_LEDGERS
+  !sent || sent.is === 'underbid' || tip.ledger >= ledger + RESEND_AFTER_LEDGERS

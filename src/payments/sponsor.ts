@@ -12,11 +12,11 @@ import {
   signTransaction,
   sorobanDataOf,
 } from '../stellar/envelope.ts'
+import { nextSequence } from '../stellar/sequence.ts'
 import { describe, type Submission, storable } from '../stellar/submission.ts'
 import type { Recorded, Recording } from '../store/payments.ts'
 import type { Patience } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
-import { nextSequence } from './channel-pool.ts'
 import { ChannelRoster } from './channel-roster.ts'
 import type { Context } from './context.ts'
 import type { SponsorSettings } from './options.ts'

@@ -1,4 +1,5 @@
 import { utf8 } from '../stellar/crypto.ts'
+import type { Bytes } from '../traffic/body.ts'
 import type { RefusalCode } from './refusal.ts'
 
 /** The problem types of the specification. All are answered with 402 and a fresh challenge. */
@@ -22,29 +23,48 @@ const STATUS_TITLES = {
   503: 'Service Unavailable',
 }
 
-export const PROBLEM_TYPE_BASE = 'https://paymentauth.org/problems/'
+const PROBLEM_TYPE_BASE = 'https://paymentauth.org/problems/'
 
 const HEADERS = { 'Content-Type': 'application/problem+json', 'Cache-Control': 'no-store' }
 
-export function challengeResponse(
+/** An answer in the form of RFC 9457, as the parts of a response. */
+export type Problem = {
+  status: 402 | keyof typeof STATUS_TITLES
+  headers: Record<string, string>
+  body: string | Bytes
+}
+
+export function withChallenge(
   problem: ChallengeProblem,
   detail: string,
   challenge: { id: string; value: string },
-): Response {
+): Problem {
   const body = `{"type":"${PROBLEM_TYPE_BASE}${problem}","title":"${TITLES[problem]}","status":402,"detail":${JSON.stringify(detail)},"challengeId":"${challenge.id}"}`
-  // Node writes the headers in the encoding of a body that is text, which would garble an "é".
-  return new Response(/[\x80-\xff]/.test(challenge.value) ? utf8(body) : body, {
+  return {
     status: 402,
     headers: { ...HEADERS, 'WWW-Authenticate': challenge.value },
-  })
+    // Node writes the headers in the encoding of a body that is text, which would garble an "é".
+    body: /[\x80-\xff]/.test(challenge.value) ? utf8(body) : body,
+  }
 }
 
-/** An answer that must not invite another payment, and so carries no challenge. */
-export function problemResponse(
+export type ProblemMembers = {
+  code: string
+  detail: string
+  payment?: string
+  transaction?: string | undefined
+}
+
+/** An answer that must not invite another payment. */
+export function withoutChallenge(
   status: keyof typeof STATUS_TITLES,
-  members: { code: string; detail: string; payment?: string; transaction?: string | undefined },
-  headers?: Record<string, string>,
-): Response {
-  const problem = { type: 'about:blank', title: STATUS_TITLES[status], status, ...members }
-  return new Response(JSON.stringify(problem), { status, headers: { ...HEADERS, ...headers } })
+  members: ProblemMembers,
+  retryAfterMs?: number,
+): Problem {
+  const seconds = retryAfterMs === undefined ? 0 : Math.max(1, Math.ceil(retryAfterMs / 1000))
+  return {
+    status,
+    headers: { ...HEADERS, ...(seconds > 0 && { 'Retry-After': `${seconds}` }) },
+    body: JSON.stringify({ type: 'about:blank', title: STATUS_TITLES[status], status, ...members }),
+  }
 }

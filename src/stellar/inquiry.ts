@@ -33,6 +33,9 @@ export type Fate =
   /** The node's history does not reach back far enough to tell. */
   | { is: 'unknowable' }
 
+/** A transaction of any kind that has no auth entry to outlive it. */
+type PlainSubmission = Omit<Submission, 'transfer' | 'auth'> & { auth?: undefined }
+
 const PENDING: Fate = { is: 'pending' }
 const UNKNOWABLE: Fate = { is: 'unknowable' }
 
@@ -54,8 +57,8 @@ export class Inquiry {
     this.#ledger = ledger
   }
 
-  async fate(submission: Submission, tip: Tip): Promise<Fate> {
-    const { transfer, auth, envelope, since, hashes } = submission
+  async fate(submission: Submission | PlainSubmission, tip: Tip): Promise<Fate> {
+    const { envelope, since, hashes } = submission
     const hash = hashes.at(-1)
     const event = hash && this.#ledger.watcher.landed(hash)
     if (event && envelope) {
@@ -63,15 +66,17 @@ export class Inquiry {
       return landed({ hash, innerHash: envelope.innerHash, ledger: event.ledger, at })
     }
 
-    const nonce = auth && nonceKey(transfer.from, BigInt(auth.nonce))
+    const nonce =
+      submission.auth && nonceKey(submission.transfer.from, BigInt(submission.auth.nonce))
     const source = envelope && accountKey(envelope.source)
     const snapshot = await this.#ledger.entries.read([nonce ?? [], source ?? []].flat())
     if (snapshot.ledger < since) return PENDING
-    if (!auth || !nonce) {
+    if (!submission.auth || !nonce) {
       const fate = envelope ? await this.#envelopeFate(envelope, since, snapshot, tip) : PENDING
       return 'reason' in fate ? { is: 'dead', reason: fate.reason } : fate
     }
 
+    const { auth } = submission
     const usedAt = snapshot.modifiedAt(nonce)
     if (usedAt !== undefined) {
       const reason = "The authorisation's nonce was spent on another call."

@@ -49,9 +49,16 @@ export function carriesOut(movement: Movement, transfer: Transfer): boolean {
   )
 }
 
+const name = (symbol: string) => xdr.ScVal.scvSymbol(symbol).toXdr('base64')
+
+/** A `getEvents` filter for what an address sends, of any token. */
+export const outgoingFilter = (from: string) => ({
+  type: 'contract',
+  topics: [[name('transfer'), toScVal(from).toXdr('base64'), '**']],
+})
+
 /** A `getEvents` filter for the token's movements to `to`, from `from` or from anyone. */
 export function movementFilter({ token, from, to }: { token: string; from?: string; to: string }) {
-  const name = (symbol: string) => xdr.ScVal.scvSymbol(symbol).toXdr('base64')
   const sender = from ? toScVal(from).toXdr('base64') : '*'
   const receiver = toScVal(baseOf(to)).toXdr('base64')
   const topics = [

@@ -27,17 +27,17 @@ export type SignedEnvelope = {
   maxTime?: number
 }
 
-export function describe(envelope: Envelope, network: Network, xdr = encodeEnvelope(envelope)) {
+export function describe(envelope: Envelope, network: Network) {
   const { tx } = envelope.inner
   const { hash, innerHash } = hashesOf(envelope, network)
   const maxTime = maxTimeOf(tx)
-  const signed: SignedEnvelope = {
-    xdr,
+  const signed = {
+    xdr: encodeEnvelope(envelope),
     innerHash,
     source: fromSource(tx.sourceAccount),
     sequence: tx.seqNum.toString(),
     ...(maxTime && { maxTime }),
-  }
+  } satisfies SignedEnvelope
   return { hash, signed }
 }
 
@@ -50,6 +50,9 @@ export const transferOf = ({ transfer }: Submission): Transfer => ({
 
 /** One node's answer to one send. None of them says what the ledger will do. */
 export type Sent = { is: 'queued' | 'deferred' | 'underbid' } | { is: 'invalid'; code: string }
+
+/** A transaction sent after one ledger may miss the next for no fault of its own. */
+export const RESEND_AFTER_LEDGERS = 2
 
 /** Rejections that time or a lagging node can explain. */
 const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknown result'])

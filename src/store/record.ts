@@ -1,8 +1,17 @@
 import type { Submission } from '../stellar/submission.ts'
 import type { Value } from './sql.ts'
 
-export type PaymentState =
-  'settling' | 'paid' | 'delivered' | 'failed' | 'owed' | 'refunding' | 'refunded'
+export const PAYMENT_STATES = [
+  'settling',
+  'paid',
+  'delivered',
+  'failed',
+  'owed',
+  'refunding',
+  'refunded',
+] as const
+
+export type PaymentState = (typeof PAYMENT_STATES)[number]
 
 export type PaymentMode = 'pull' | 'sponsored' | 'push'
 

@@ -1,24 +1,30 @@
+import { abortable } from './clock.ts'
+
+export type Bytes = Uint8Array<ArrayBuffer>
+
 /** Reads a stream whole, or cancels it and gives `undefined` once it passes `limit` bytes. */
 export async function readUpTo(
   stream: ReadableStream<Uint8Array> | null,
   limit: number,
-): Promise<Uint8Array<ArrayBuffer> | undefined> {
-  const reader = stream?.getReader()
+  signal?: AbortSignal,
+): Promise<Bytes | undefined> {
+  if (!stream) return new Uint8Array()
+  const reader = stream.getReader()
   const chunks: Uint8Array[] = []
-  for (let size = 0; reader; ) {
-    const { done, value } = await reader.read()
-    if (done) break
-    size += value.length
-    if (size > limit) {
-      reader.cancel().catch(() => {})
-      return undefined
+  try {
+    for (let size = 0; size <= limit; ) {
+      const { done, value } = await abortable(reader.read(), signal)
+      if (done) return concat(chunks)
+      size += value.length
+      chunks.push(value)
     }
-    chunks.push(value)
+    return undefined
+  } finally {
+    reader.cancel().catch(() => {})
   }
-  return concat(chunks)
 }
 
-export function concat(chunks: Uint8Array[]): Uint8Array<ArrayBuffer> {
+export function concat(chunks: Uint8Array[]): Bytes {
   const whole = new Uint8Array(chunks.reduce((size, chunk) => size + chunk.length, 0))
   let offset = 0
   for (const chunk of chunks) {

@@ -1,0 +1,43 @@
+import { type Binding, digestOf, scopeOf } from '../protocol/challenge.ts'
+import { type Problem, withoutChallenge } from '../protocol/problem.ts'
+import { readUpTo } from '../traffic/body.ts'
+
+/** What a challenge needs to know of the request that it answers. */
+export type Target = Binding & { host: string; route: string }
+
+const MAX_ROUTE_LENGTH = 500
+
+/** Leaves the body readable. The host is not bound, since proxies rewrite it. */
+export function targetOf(request: Request, bodyLimit: number | false) {
+  const { method, url } = request
+  // Cut by hand: parsing the URL would be a tenth of an unpaid request's cost.
+  const [, host = '', path = '', query = ''] = /^[^/]*\/\/([^/]*)([^?#]*)([^#]*)/.exec(url) ?? []
+  const target: Target = {
+    host,
+    route: `${method} ${path}`.slice(0, MAX_ROUTE_LENGTH),
+    scope: scopeOf(method, path + query),
+    digest: undefined,
+  }
+  if (method === 'GET' || method === 'HEAD' || bodyLimit === false) return target
+  // Clients encode a form afresh for each try, under a new boundary.
+  if (/^multipart\//i.test(request.headers.get('content-type') ?? '')) return target
+  return withDigest(target, request, bodyLimit)
+}
+
+async function withDigest(target: Target, request: Request, limit: number) {
+  if (Number(request.headers.get('content-length')) > limit) return tooLarge(limit)
+  const { body } = request.clone()
+  try {
+    const bytes = await readUpTo(body, limit)
+    if (!bytes) return tooLarge(limit)
+    return bytes.length === 0 ? target : { ...target, digest: digestOf(bytes) }
+  } catch {
+    return withoutChallenge(400, { code: 'body-unreadable', detail: 'The body broke off.' })
+  }
+}
+
+const tooLarge = (limit: number): Problem =>
+  withoutChallenge(413, {
+    code: 'body-too-large',
+    detail: `This route takes a body of at most ${limit} bytes.`,
+  })

@@ -1,0 +1,101 @@
+import { UnavailableError } from '../errors.ts'
+import { Delivery } from '../payments/delivery.ts'
+import type { Engine } from '../payments/engine.ts'
+import { NotYet } from '../payments/errors.ts'
+import type { Payment } from '../payments/payment.ts'
+import type { Offer } from '../protocol/challenge.ts'
+import { parseCredential } from '../protocol/credential.ts'
+import type { Problem } from '../protocol/problem.ts'
+import { Refusal } from '../protocol/refusal.ts'
+import { answerFor, callerLeft, notYet, priceChanged, unavailable } from './answers.ts'
+import { type Target, targetOf } from './binding.ts'
+import { type Challenges, covers } from './challenges.ts'
+import { isPreflight } from './cors.ts'
+import type { PricedRoute } from './price.ts'
+import { replay } from './replay.ts'
+import { serve } from './serve.ts'
+
+/** One request to a priced route, as an adapter hands it over. */
+export type Exchange<Context> = {
+  request: Request
+  /** What the route's price function is given beside the request. */
+  context: Context
+  /** Runs the route's handler. */
+  run(payment: Payment): Response | Promise<Response>
+}
+
+/** The handler's response, or the parts of one of our own. */
+export type Answer = { response: Response } | Problem
+
+/** Takes the requests to one priced route from challenge to receipt. */
+export class Flow<Context> {
+  readonly route: PricedRoute<Context>
+  readonly #engine: Engine
+  readonly #challenges: Challenges
+
+  constructor(engine: Engine, challenges: Challenges, route: PricedRoute<Context>) {
+    this.route = route
+    this.#engine = engine
+    this.#challenges = challenges
+  }
+
+  async answer(exchange: Exchange<Context>): Promise<Answer> {
+    const { request, context } = exchange
+    // Answered here: passed on, it would reach a handler for all methods unpaid.
+    if (isPreflight(request)) return { response: new Response(null, { status: 204 }) }
+    try {
+      const target = await targetOf(request, this.route.bodyLimit)
+      if ('status' in target) return target
+      const offer = await this.route.offerFor(request, context)
+      const credential = this.#challenges.credentialIn(request)
+      if (!credential) {
+        return this.#challenges.issue(offer, target, 'payment-required', 'Payment is required.')
+      }
+
+      const answer = await this.#engine
+        .track(() => this.#collect(credential, offer, target, exchange))
+        .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
+      if (!(answer instanceof Refusal)) return answer
+      const { code, message: detail } = answer
+      this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
+      return this.#challenges.issue(offer, target, code, detail)
+    } catch (error) {
+      return this.#explain(error, request)
+    }
+  }
+
+  async #collect(text: string, offer: Offer, target: Target, exchange: Exchange<Context>) {
+    const { admission, settler, context } = this.#engine
+    const { request } = exchange
+    const patience = this.#engine.patience(request.signal)
+    const credential = parseCredential(text)
+    this.#challenges.assertIsFor(credential, target)
+
+    // A known credential resumes its payment, whatever has become of its challenge or the secret.
+    const recorded =
+      (await admission.find(credential)) ??
+      (await admission.admit(this.#challenges.accept(credential, offer, target), patience))
+    let payment = await settler.settled(recorded, patience)
+
+    if (payment.state === 'paid') {
+      if (!covers(credential.request, offer.request)) return priceChanged(payment)
+      request.signal.throwIfAborted()
+      const delivery = await Delivery.begin(context, payment)
+      if (delivery instanceof Delivery) {
+        const response = await serve(this.#engine, delivery, exchange, this.route.delivered)
+        if (response) return { response }
+      }
+      payment = delivery instanceof Delivery ? delivery.payment : delivery
+    }
+    return (await replay(context, payment, request)) ?? answerFor(payment)
+  }
+
+  /** Nothing here may become a 402, since the payment's fate may be unknown. */
+  #explain(error: unknown, { signal }: Request): Problem {
+    if (error instanceof NotYet) return notYet(error)
+    if (signal.aborted && error === signal.reason) return callerLeft()
+    if (!(error instanceof UnavailableError)) throw error
+    this.#engine.context.events.emit('error', { error })
+    return unavailable(error)
+  }
+}

@@ -1,0 +1,75 @@
+import { invalidOption } from '../options.ts'
+import { Engine } from '../payments/engine.ts'
+import type { GateEvents } from '../payments/events.ts'
+import type { Payment } from '../payments/payment.ts'
+import { Challenges } from './challenges.ts'
+import { exposeHeaders } from './cors.ts'
+import { Flow } from './flow.ts'
+import { type Operator, operatorOf } from './operator.ts'
+import { type GateOptions, readGateOptions } from './options.ts'
+import { type Price, PricedRoute } from './price.ts'
+
+export interface Gate extends Operator {
+  /**
+   * Puts a price on a `fetch`-style handler. Further arguments, such as a Worker's `env`, reach the
+   * handler after the payment.
+   *
+   * @example
+   * const handler = gate.protect({ amount: '0.01' }, (request, payment) => Response.json({}))
+   */
+  protect<Rest extends unknown[] = []>(
+    price: Price,
+    handler: (request: Request, payment: Payment, ...rest: Rest) => Response | Promise<Response>,
+  ): (request: Request, ...rest: Rest) => Promise<Response>
+  /** Gives the function that removes the listener. A listener that throws harms nothing. */
+  on<Name extends keyof GateEvents>(
+    name: Name,
+    listener: (event: GateEvents[Name]) => unknown,
+  ): () => void
+  /** Turns new payments away, and waits up to `waitMs` for those under way. Leaves the store open. */
+  close(): Promise<void>
+}
+
+const parts = new WeakMap<Gate, { engine: Engine; challenges: Challenges }>()
+
+/**
+ * Makes a gate for one recipient and one currency. It checks its options, and calls nobody until
+ * there is a payment to deal with.
+ *
+ * @example
+ * const gate = createGate({
+ *   network: 'testnet',
+ *   recipient: 'G…',
+ *   currency: 'USDC',
+ *   secretKey: process.env.MPP_SECRET_KEY,
+ *   store: sqliteStore('tollgate.db'),
+ * })
+ */
+export function createGate(options: GateOptions): Gate {
+  const settings = readGateOptions(options)
+  const engine = new Engine(settings.payments)
+  const gate: Gate = {
+    ...operatorOf(engine),
+    protect(price, handler) {
+      if (typeof handler !== 'function') throw invalidOption('handler', 'must be a function')
+      const flow = flowFor(gate, price)
+      return async (request, ...rest) => {
+        const run = (payment: Payment) => handler(request, payment, ...rest)
+        const answer = await flow.answer({ request, context: undefined, run })
+        const response = 'response' in answer ? answer.response : new Response(answer.body, answer)
+        return exposeHeaders(request, response)
+      }
+    },
+    on: (name, listener) => engine.context.events.on(name, listener),
+    close: () => engine.close(),
+  }
+  parts.set(gate, { engine, challenges: new Challenges(settings.challenges, engine.context.clock) })
+  return gate
+}
+
+/** How an adapter gets at a gate. */
+export function flowFor<Context>(gate: Gate, price: Price<Context>): Flow<Context> {
+  const { engine, challenges } = parts.get(gate) ?? {}
+  if (!engine || !challenges) throw invalidOption('gate', 'must come from `createGate`')
+  return new Flow(engine, challenges, new PricedRoute(engine, price))
+}

@@ -1,0 +1,58 @@
+import * as z from 'zod/mini'
+import { integer, invalidOption, parseOptions } from '../options.ts'
+import { type PaymentOptions, paymentOptions, toSettings } from '../payments/options.ts'
+import { CREDENTIAL_HEADERS, type CredentialHeader, DEFAULT_EXPIRY_MS } from '../protocol/charge.ts'
+import { utf8 } from '../stellar/crypto.ts'
+
+export type GateOptions = PaymentOptions & {
+  /**
+   * Signs challenges: at least 32 random bytes, the same in every process. To rotate it, give
+   * `[current, ...previous]`.
+   */
+  secretKey: string | undefined | (string | undefined)[]
+  /** Names the API in challenges, and is checked in credentials. @default the request's host, unchecked */
+  realm?: string
+  /** How long a challenge can be paid, from 30 seconds to 30 minutes. @default 300000 */
+  challengeMs?: number
+  /**
+   * Where clients put the credential. `'Payment-Authorization'` leaves `Authorization` to your app.
+   * @default 'Authorization'
+   */
+  credentialHeader?: CredentialHeader
+}
+
+const MIN_SECRET_BYTES = 32
+
+const gateOptions = z.extend(paymentOptions, {
+  secretKey: z.optional(z.unknown()),
+  realm: z.optional(
+    z.string().check(z.regex(/^[\x20-\x7b]{1,255}$/, 'must be up to 255 plain ASCII characters')),
+  ),
+  challengeMs: z._default(integer(30_000, 30 * 60_000), DEFAULT_EXPIRY_MS),
+  credentialHeader: z._default(z.enum(CREDENTIAL_HEADERS), 'Authorization'),
+})
+
+export function readGateOptions(options: GateOptions) {
+  const { secretKey, realm, challengeMs, credentialHeader, ...payments } = parseOptions(
+    gateOptions,
+    options,
+  )
+  return {
+    payments: toSettings(payments),
+    challenges: { secrets: secretsIn(secretKey), realm, challengeMs, credentialHeader },
+  }
+}
+
+export type ChallengeSettings = ReturnType<typeof readGateOptions>['challenges']
+
+function secretsIn(secretKey: unknown): [Uint8Array, ...Uint8Array[]] {
+  const [current, ...others] = [secretKey].flat()
+  // An environment variable for an earlier secret is usually unset.
+  return [secretIn(current), ...others.filter(Boolean).map(secretIn)]
+}
+
+function secretIn(secret: unknown): Uint8Array {
+  if (typeof secret === 'string' && utf8(secret).length >= MIN_SECRET_BYTES) return utf8(secret)
+  const problem = secret ? `must be a string of at least ${MIN_SECRET_BYTES} bytes` : 'is required'
+  throw invalidOption('secretKey', `${problem}. Make one with: openssl rand -base64 32`)
+}

@@ -1,0 +1,60 @@
+import type { Context } from '../payments/context.ts'
+import { isLeased } from '../payments/delivery.ts'
+import { fingerprint, fromBase64, toBase64 } from '../stellar/crypto.ts'
+import type { PaymentRecord } from '../store/record.ts'
+import type { StoredResponse } from '../store/responses.ts'
+import { type Bytes, concat, readUpTo } from '../traffic/body.ts'
+import { type Clock, within } from '../traffic/clock.ts'
+import { beingDelivered, responseNotKept } from './answers.ts'
+
+// A buyer whose response was lost gets it again, by the same credential and `Idempotency-Key`.
+
+const MAX_KEPT_BYTES = 1024 * 1024
+/** A body that is complete by then is stored in the same commit as its delivery. */
+const HOLD_MS = 25
+/** A slower one streams to the buyer, and is copied on the way for this long at most. */
+const COPY_MS = 60_000
+
+export function deliveryKeyOf({ headers }: Request): string | undefined {
+  const key = headers.get('Idempotency-Key')
+  return key ? fingerprint(key) : undefined
+}
+
+/** The response to send, and its copy if it can be kept: now, or once it has ended. */
+export type Capture = {
+  response: Response
+  copy?: StoredResponse | undefined
+  later?: Promise<StoredResponse | undefined>
+}
+
+/** Throws if the body fails at once, which makes it the handler's failure. */
+export async function capture(response: Response, clock: Clock): Promise<Capture> {
+  const { status, statusText, headers, body } = response
+  const stored = (bytes: Bytes | undefined) =>
+    bytes && { status, headers: [...headers], body: toBase64(bytes) }
+  if (!body) return { response, copy: stored(new Uint8Array()) }
+  if (/^text\/event-stream/i.test(headers.get('content-type') ?? '')) return { response }
+
+  const [live, spare] = body.tee()
+  const overdue = new AbortController()
+  const cancel = clock.after(COPY_MS, () => overdue.abort(), { background: true })
+  const reading = readUpTo(spare, MAX_KEPT_BYTES, overdue.signal).finally(cancel)
+  const early = await within(
+    clock,
+    HOLD_MS,
+    reading.then((bytes) => ({ bytes })),
+  )
+  const sent = new Response(early?.bytes ?? live, { status, statusText, headers })
+  if (early) return { response: sent, copy: stored(early.bytes) }
+  return { response: sent, later: reading.then(stored, () => undefined) }
+}
+
+/** The answer to a request that repeats the one that a payment was delivered to; else nothing. */
+export async function replay({ store, clock }: Context, payment: PaymentRecord, request: Request) {
+  if (payment.state !== 'delivered' || payment.deliveryKey !== deliveryKeyOf(request)) return
+  const now = clock.now()
+  const kept = await store.getResponse({ payment: payment.id, now })
+  if (!kept) return isLeased(payment, now) ? beingDelivered(payment) : responseNotKept(payment)
+  const body = kept.body ? concat([fromBase64(kept.body)]) : null
+  return { response: new Response(body, { status: kept.status, headers: kept.headers }) }
+}

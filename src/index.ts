@@ -1,0 +1,20 @@
+export type { AuditEntry, AuditSession } from './audit/entry.ts'
+export { ConfigError, TollgateError, UnavailableError } from './errors.ts'
+export { createGate, type Gate } from './gate/gate.ts'
+export type { EntryQuery, Finding, PaymentQuery } from './gate/operator.ts'
+export type { GateOptions } from './gate/options.ts'
+export type { Price, Pricer, Quote, RouteOptions } from './gate/price.ts'
+export { PaymentError } from './payments/errors.ts'
+export type { GateEvents } from './payments/events.ts'
+export type { SponsorOptions } from './payments/options.ts'
+export type { Payment } from './payments/payment.ts'
+export type { Reconciled } from './payments/recovery.ts'
+export {
+  USDC_SAC_MAINNET,
+  USDC_SAC_TESTNET,
+  XLM_SAC_MAINNET,
+  XLM_SAC_TESTNET,
+} from './stellar/currency.ts'
+export type { PaymentMode, PaymentState } from './store/record.ts'
+export type { Store } from './store/store.ts'
+export type { Clock } from './traffic/clock.ts'

@@ -1,0 +1,18 @@
+import { defineConfig } from 'tsup'
+
+export default defineConfig({
+  entry: {
+    index: 'src/index.ts',
+    hono: 'src/adapters/hono.ts',
+    client: 'src/client/index.ts',
+    sqlite: 'src/store/sqlite.ts',
+    postgres: 'src/store/postgres.ts',
+    sandbox: 'src/sandbox/index.ts',
+    cli: 'src/cli/main.ts',
+  },
+  format: 'esm',
+  target: 'node20',
+  dts: true,
+  clean: true,
+  removeNodeProtocol: false,
+})
