@@ -1,0 +1,112 @@
+import { type Bytes, discard, readUpTo } from '../traffic/body.ts'
+import { abortable } from '../traffic/clock.ts'
+import { CannotPayError } from './errors.ts'
+
+/** A body is kept so that it can be sent again with the payment. A larger one is sent once. */
+const MAX_BODY_BYTES = 16 * 1024 * 1024
+const MAX_REDIRECTS = 20
+const REDIRECTS = new Set([301, 302, 303, 307, 308])
+const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'])
+const BODY_HEADERS = ['content-encoding', 'content-language', 'content-length', 'content-type']
+const PRIVATE_HEADERS = ['authorization', 'cookie', 'payment-authorization', 'proxy-authorization']
+
+type Hop = {
+  url: URL
+  method: string
+  headers: Headers
+  /** Gives `undefined` for a body that is too large to keep. */
+  body: Promise<Bytes | undefined> | null
+}
+
+/**
+ * A caller's request, which can be sent any number of times with the same bytes. It follows
+ * redirects itself, so that it knows what was asked of the URL that wants payment, and so that a
+ * credential goes to that URL alone.
+ */
+export class Call {
+  readonly signal: AbortSignal | undefined
+  readonly #fetch: typeof fetch
+  readonly #init: RequestInit | undefined
+  readonly #redirect: RequestRedirect
+  readonly #firstOrigin: string
+  #unsent: Request | undefined
+  #hop: Hop
+  #redirects = 0
+
+  constructor(send: typeof fetch, input: RequestInfo | URL, init: RequestInit | undefined) {
+    const asked = new Request(input, init)
+    const { method, headers } = asked
+    const body = asked.body && readUpTo(asked.clone().body, MAX_BODY_BYTES).catch(() => undefined)
+    this.signal = init?.signal ?? (input instanceof Request ? input.signal : undefined)
+    this.#fetch = send
+    this.#init = init
+    this.#redirect = asked.redirect
+    this.#unsent = new Request(asked, { redirect: 'manual' })
+    this.#hop = { url: new URL(asked.url), method, headers, body }
+    this.#firstOrigin = this.url.origin
+  }
+
+  get url(): URL {
+    return this.#hop.url
+  }
+
+  get isIdempotent(): boolean {
+    return IDEMPOTENT_METHODS.has(this.#hop.method)
+  }
+
+  get hasLeftOrigin(): boolean {
+    return this.url.origin !== this.#firstOrigin
+  }
+
+  header(name: string): string | null {
+    return this.#hop.headers.get(name)
+  }
+
+  /** Throws if the request cannot be sent again. */
+  async keptBody(): Promise<Bytes | null> {
+    const { body } = this.#hop
+    const bytes = body && (await abortable(body, this.signal))
+    if (bytes !== undefined) return bytes
+    const message = `The request has to be sent again, and its body is over ${MAX_BODY_BYTES} bytes or broke off.`
+    throw new CannotPayError('body-too-large', message)
+  }
+
+  /** Sends the request to where it stands now. `extra` headers go with this one try. */
+  async send(extra?: Record<string, string>): Promise<Response> {
+    const request = this.#unsent ?? (await this.#again(extra))
+    this.#unsent = undefined
+    const send = this.#fetch
+    const response = await send(request, { signal: this.signal })
+    return this.#redirects > 0
+      ? Object.defineProperty(response, 'redirected', { value: true })
+      : response
+  }
+
+  /** Moves on to where a response redirects, as `fetch` would. False if it does not. */
+  follow(response: Response): boolean {
+    const { status } = response
+    const location = response.headers.get('location')
+    if (!REDIRECTS.has(status) || location === null || this.#redirect === 'manual') return false
+    discard(response)
+    if (this.#redirect === 'error') throw new TypeError('The server answered with a redirect.')
+    if (++this.#redirects > MAX_REDIRECTS) throw new TypeError('Too many redirects.')
+
+    const { method, body } = this.#hop
+    const url = new URL(location, this.url)
+    if (!/^https?:$/.test(url.protocol)) throw new TypeError('The redirect is not to an HTTP URL.')
+    const becomesGet = status === 303 ? method !== 'HEAD' : status < 303 && method === 'POST'
+    const headers = new Headers(this.#hop.headers)
+    if (becomesGet) for (const name of BODY_HEADERS) headers.delete(name)
+    if (url.origin !== this.url.origin) for (const name of PRIVATE_HEADERS) headers.delete(name)
+    this.#hop = { url, headers, ...(becomesGet ? { method: 'GET', body: null } : { method, body }) }
+    return true
+  }
+
+  async #again(extra: Record<string, string> = {}): Promise<Request> {
+    const { url, method } = this.#hop
+    const headers = new Headers(this.#hop.headers)
+    for (const [name, value] of Object.entries(extra)) headers.set(name, value)
+    const body = await this.keptBody()
+    return new Request(url, { ...this.#init, method, headers, body, redirect: 'manual' })
+  }
+}

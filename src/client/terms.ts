@@ -1,0 +1,110 @@
+import { StrKey } from '@stellar/stellar-sdk/base'
+import { Challenge } from 'mppx'
+import {
+  CREDENTIAL_HEADERS,
+  type CredentialHeader,
+  chargeRequest,
+  DEFAULT_EXPIRY_MS,
+  INTENT,
+  METHOD,
+} from '../protocol/charge.ts'
+import { isAddress } from '../stellar/address.ts'
+import { MAX_I128 } from '../stellar/amount.ts'
+import type { Network } from '../stellar/network.ts'
+import { CannotPayError } from './errors.ts'
+
+/** What a challenge asks for, checked. */
+export type Terms = {
+  challenge: Challenge.Challenge
+  token: string
+  to: string
+  amount: bigint
+  description: string | undefined
+  sponsored: boolean
+  /** The payload types that the server takes. */
+  accepts: string[]
+  /** When what we sign stops being valid. */
+  expiresAt: number
+  header: CredentialHeader
+}
+
+/** The network turns away a transaction with less than two ledgers' time left. */
+const MIN_VALIDITY_MS = 10_000
+/** Whoever holds a signature can use it until it expires, so a server cannot ask for longer. */
+const MAX_VALIDITY_MS = 30 * 60_000
+
+const invalid = (problem: string) =>
+  new CannotPayError('invalid-challenge', `The server's challenge ${problem}.`)
+
+/** The Stellar charges that a 402 offers, each as the text of its own challenge. */
+export function chargesIn(response: Response): string[] {
+  const header = response.status === 402 && response.headers.get('WWW-Authenticate')
+  const challenges: string[][] = []
+  for (const [item] of (header || '').matchAll(/(?:"(?:\\.|[^"\\])*"|[^,"])+/g)) {
+    const isParameter = /^\s*[\w-]+\s*=/.test(item)
+    if (isParameter) challenges.at(-1)?.push(item.trim())
+    else challenges.push(item.trim().replace(/\s+/, '\n').split('\n'))
+  }
+  const has = (parameters: string[], name: string, value: string) =>
+    parameters.some((text) => text.replace(/[\s"]/g, '').toLowerCase() === `${name}=${value}`)
+  return challenges
+    .filter(([scheme]) => scheme?.toLowerCase() === 'payment')
+    .filter((parameters) => has(parameters, 'method', METHOD) && has(parameters, 'intent', INTENT))
+    .map(([scheme, ...parameters]) => `${scheme} ${parameters.join(', ')}`)
+}
+
+export function parseChallenge(text: string): Challenge.Challenge {
+  try {
+    return Challenge.deserialize(text)
+  } catch {
+    throw invalid('cannot be read: its `request`, `expires` or another parameter is malformed')
+  }
+}
+
+export function termsOf(challenge: Challenge.Challenge, network: Network, now: number): Terms {
+  const parsed = chargeRequest.safeParse(challenge.request)
+  if (!parsed.success) throw invalid('is not a Stellar charge')
+  const { amount, currency, recipient, description, methodDetails } = parsed.data
+  if (methodDetails?.network !== network.id) {
+    const asked = methodDetails?.network.slice(0, 50) ?? 'no network'
+    const message = `The server charges on ${asked}, and this client pays on ${network.id}.`
+    throw new CannotPayError('wrong-network', message)
+  }
+  if (!/^[1-9]\d{0,38}$/.test(amount) || BigInt(amount) > MAX_I128) {
+    throw invalid('has an amount that is not a positive whole number of base units')
+  }
+  if (!StrKey.isValidContract(currency)) throw invalid('has a currency that is not a contract id')
+  if (!isAddress(recipient)) throw invalid('has a recipient that is not a Stellar address')
+
+  const asked = (challenge.header ?? 'Authorization').toLowerCase()
+  const header = CREDENTIAL_HEADERS.find((name) => name.toLowerCase() === asked)
+  if (!header)
+    throw invalid(`wants the credential in a header other than ${CREDENTIAL_HEADERS.join(' or ')}`)
+
+  return {
+    challenge,
+    token: currency,
+    to: recipient,
+    amount: BigInt(amount),
+    // The parameter of that name is not covered by the challenge's id, and loses line breaks.
+    description: description ?? challenge.description,
+    sponsored: methodDetails.feePayer === true,
+    accepts: methodDetails.credentialTypes ?? ['transaction'],
+    expiresAt: expiryOf(challenge, now),
+    header,
+  }
+}
+
+function expiryOf({ expires }: Challenge.Challenge, now: number): number {
+  const expiresAt = expires === undefined ? now + DEFAULT_EXPIRY_MS : Date.parse(expires)
+  if (Number.isNaN(expiresAt)) throw invalid('has an `expires` that cannot be read')
+  assertTimeLeft(expiresAt, now)
+  return Math.min(expiresAt, now + MAX_VALIDITY_MS)
+}
+
+export function assertTimeLeft(expiresAt: number, now: number): void {
+  if (expiresAt - now >= MIN_VALIDITY_MS) return
+  const [then, clock] = [expiresAt, now].map((time) => new Date(time).toISOString())
+  const message = `The challenge expires at ${then}, too soon to pay by this machine's clock, which says ${clock}.`
+  throw new CannotPayError('challenge-expired', message)
+}
