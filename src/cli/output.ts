@@ -1,0 +1,28 @@
+import { styleText } from 'node:util'
+
+/** Plain when the output is not a terminal, or `NO_COLOR` is set. */
+const paint = (style: Parameters<typeof styleText>[0]) => (text: string) =>
+  process.stdout.isTTY && !process.env.NO_COLOR ? styleText(style, text) : text
+
+export const bold = paint('bold')
+export const dim = paint('dim')
+
+export const print = (text = '') => void process.stdout.write(`${text}\n`)
+/** For progress and errors, which must stay out of piped data. */
+export const note = (text: string) => void process.stderr.write(`${text}\n`)
+
+export const short = (id: string) => `${id.slice(0, 6)}…${id.slice(-4)}`
+
+export function printTable(head: string[], rows: string[][], indent = ''): void {
+  const widths = head.map((title, i) =>
+    rows.reduce((width, row) => Math.max(width, row[i]?.length ?? 0), title.length),
+  )
+  const line = (cells: string[]) =>
+    indent +
+    cells
+      .map((cell, i) => cell.padEnd(widths[i] ?? 0))
+      .join('  ')
+      .trimEnd()
+  print(dim(line(head)))
+  for (const row of rows) print(line(row))
+}

@@ -1,0 +1,139 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { serve } from '@hono/node-server'
+import { Hono } from 'hono'
+import { onTestFinished } from 'vitest'
+import { charge } from '../../src/adapters/hono.ts'
+import { createClient } from '../../src/client/index.ts'
+import { createGate } from '../../src/index.ts'
+import { startSandbox } from '../../src/sandbox/index.ts'
+import { sqliteStore } from '../../src/store/sqlite.ts'
+import { virtualClock } from './clock.ts'
+
+export const SECRET = 'a secret for tests, longer than 32 bytes'
+/** The default price of 0.01, in base units. */
+export const PRICE = 100_000n
+export const MODES = ['pull', 'sponsored', 'push']
+
+export function tempDir() {
+  const path = mkdtempSync(join(tmpdir(), 'tollgate-'))
+  onTestFinished(() => rmSync(path, { recursive: true, force: true }))
+  return path
+}
+
+/** Serves a `fetch` handler on loopback until the test ends, and gives its origin. */
+export async function listen(fetch) {
+  const server = serve({
+    fetch: (request) => fetch(request),
+    port: 0,
+    hostname: '127.0.0.1',
+    overrideGlobalObjects: false,
+  })
+  await new Promise((resolve) => server.once('listening', resolve))
+  onTestFinished(() => {
+    server.closeAllConnections()
+    server.close()
+  })
+  return `http://127.0.0.1:${server.address().port}`
+}
+
+/**
+ * A sandbox with a recipient, a sponsor and a payer who holds 10 USDC. By default it closes a ledger
+ * every 5 s of virtual time and nothing uses a socket. With `real`, time is real, calls go over
+ * HTTP, and a ledger closes whenever a transaction is waiting.
+ */
+export async function openWorld({ real = false, ...options } = {}) {
+  const clock = real ? undefined : virtualClock()
+  const sandbox = await startSandbox({
+    clock,
+    ledgerMs: real ? 'manual' : 5000,
+    executor: globalThis.sandboxExecutor,
+    ...options,
+  })
+  const closer = real && setInterval(() => sandbox.queued > 0 && sandbox.closeLedger(), 20)
+  clock?.start()
+  onTestFinished(async () => {
+    clearInterval(closer)
+    clock?.stop()
+    await sandbox.close()
+  })
+
+  const directory = tempDir()
+  const [recipient, sponsor] = [sandbox.createAccount(), sandbox.createAccount()]
+  const payer = sandbox.createAccount({ usdc: '10' })
+  const connection = { network: 'testnet', rpcUrl: sandbox.rpcUrl, clock }
+  const rpcFetch = real ? undefined : sandbox.fetch
+
+  /** Gates of one world share a database file, as processes on one machine would. */
+  function store(name = 'books') {
+    const opened = sqliteStore(join(directory, `${name}.db`))
+    onTestFinished(() => opened.close())
+    return opened
+  }
+
+  /** `mode: 'sponsored'` gives the gate the world's sponsor. Other options go to `createGate`. */
+  function gate({ mode, ...overrides } = {}) {
+    const made = createGate({
+      ...connection,
+      recipient: recipient.address,
+      secretKey: SECRET,
+      fetch: rpcFetch,
+      sponsor: mode === 'sponsored' ? { signer: sponsor.secret } : undefined,
+      ...overrides,
+      store: overrides.store ?? store(),
+    })
+    // A payment that a test left hanging would hold a real `close` up for its whole wait.
+    onTestFinished(() => (real ? void made.close() : made.close()))
+    return made
+  }
+
+  /** A Hono app with every path priced. `runs` has the payment of each run of the handler. */
+  function shop({ price = { amount: '0.01' }, handler = (c) => c.text('goods'), ...rest } = {}) {
+    const made = { gate: gate(rest), url: 'https://shop.test/goods', runs: [], errors: [] }
+    made.gate.on('error', ({ error }) => made.errors.push(error))
+    const app = new Hono()
+    app.onError((error, c) => error.getResponse?.() ?? c.text(error.message, 500))
+    app.all('*', charge(made.gate, price), (c) => {
+      made.runs.push(c.var.payment)
+      return handler(c, made.runs.length)
+    })
+    return { ...made, fetch: async (input, init) => app.request(input, init) }
+  }
+
+  /** A client of `seller`, which is a shop or anything else with a `fetch`. */
+  function client(seller, { mode, account = payer, ...overrides } = {}) {
+    return createClient({
+      ...connection,
+      signer: account.secret,
+      mode: mode === 'push' ? 'push' : 'pull',
+      fetch: seller?.fetch,
+      rpcFetch,
+      ...overrides,
+    })
+  }
+
+  /** What the recipient has been paid, by the ledger. */
+  const takings = (currency) => sandbox.balance(recipient.address, currency)
+
+  return {
+    sandbox,
+    clock,
+    directory,
+    recipient,
+    sponsor,
+    payer,
+    store,
+    gate,
+    shop,
+    client,
+    takings,
+  }
+}
+
+/** The status of a response and its problem details, with whether it carries a challenge. */
+export async function problemOf(response) {
+  const { type, ...members } = await response.json()
+  const code = members.code ?? type.split('/').at(-1)
+  return { ...members, code, challenged: response.headers.has('WWW-Authenticate') }
+}
