@@ -61,7 +61,7 @@ test('a simulation reports the call and its changes, and changes nothing', async
   const { sandbox, bob, sponsor, simulate, pay } = await world()
   const { events, stateChanges } = await simulate(sponsor, pay())
   expect(events.map(({ event }) => plain(event)[0])).toEqual(['fn_call', 'transfer', 'fn_return'])
-  expect(stateChanges.map(({ type }) => type)).toEqual(['created', 'updated', 'updated'])
+  expect(stateChanges.map(({ type }) => type)).toEqual(['updated', 'updated', 'created'])
   expect(sandbox.balance(bob.address)).toBe(0n)
 })
 
@@ -119,8 +119,8 @@ test('tokens answer balance, decimals, name and symbol', async () => {
   expect(await read(USDC, 'symbol')).toBe('USDC')
   expect(await read(XLM, 'decimals')).toBe(7)
   expect(await read(sandbox.createToken({ decimals: 18 }), 'decimals')).toBe(18)
-  const { error } = await simulate(alice, new Contract(USDC).call('approve'))
-  expect(error).toMatch(/^HostError: Error\(Context, MissingValue\)/)
+  const { error } = await simulate(alice, new Contract(USDC).call('pay'))
+  expect(error).toMatch(/^HostError: Error\(Value, InvalidInput\)/)
 })
 
 test('a plain token emits three topics, or what onTransfer says', async () => {

@@ -3,7 +3,7 @@ import { sha256 } from '../crypto.ts'
 import type { Executor, Invocation } from '../host/executor.ts'
 import type { Draft } from '../ledger/draft.ts'
 import { diagnosticEvent } from '../ledger/events.ts'
-import { diskReads, eventsFee, rentFee, storedBytes } from '../ledger/resources.ts'
+import { diskReads, storedBytes } from '../ledger/resources.ts'
 import { symbol, text } from '../ledger/values.ts'
 import type { Effects } from './operations/index.ts'
 import type { Verdict } from './results.ts'
@@ -35,15 +35,14 @@ export function applyInvocation(
     return failure(outcome.outOfInstructions ? 'ResourceLimitExceeded' : 'Trapped', diagnostics)
   }
 
-  const { returnValue, events, changes } = outcome
+  const { returnValue, events, changes, rentFee, eventsFee } = outcome
   const after = draft.fork()
   after.merge(changes)
   const writeBytes = storedBytes(after, resources.footprint.readWrite)
   if (writeBytes > resources.writeBytes) {
     return failure('ResourceLimitExceeded', [...diagnostics, overLimit('write bytes', writeBytes)])
   }
-  const rent = rentFee(changes, draft.sequence)
-  const used = rent + eventsFee(events, returnValue)
+  const used = rentFee + eventsFee
   if (used > refundableFee) {
     return failure('InsufficientRefundableFee', [...diagnostics, overLimit('refundable fee', used)])
   }
@@ -59,7 +58,7 @@ export function applyInvocation(
       metric('ledger_read_byte', readBytes),
       metric('ledger_write_byte', writeBytes),
     ],
-    call: { returnValue, refundableFee: used, rentFee: rent },
+    call: { returnValue, refundableFee: used, rentFee },
   }
 }
 

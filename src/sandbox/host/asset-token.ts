@@ -1,4 +1,4 @@
-import type { xdr } from '@stellar/stellar-sdk/base'
+import { xdr } from '@stellar/stellar-sdk/base'
 import {
   AUTH_CLAWBACK,
   AUTH_REQUIRED,
@@ -8,8 +8,14 @@ import {
   writeAccount,
 } from '../ledger/accounts.ts'
 import { type ClassicAsset, isIssuer } from '../ledger/assets.ts'
-import { type AssetBalance, readAssetBalance, writeAssetBalance } from '../ledger/balances.ts'
-import type { Metadata } from '../ledger/contracts.ts'
+import {
+  type AssetBalance,
+  assetBalanceValue,
+  readAssetBalance,
+  renewed,
+  writeAssetBalance,
+} from '../ledger/balances.ts'
+import { balanceKey, type Metadata } from '../ledger/contracts.ts'
 import { assetEvent } from '../ledger/events.ts'
 import { MAX_INT64, MAX_INT128 } from '../ledger/settings.ts'
 import { readTrustline, writeTrustline } from '../ledger/trustlines.ts'
@@ -40,7 +46,7 @@ export function assetToken(run: Run, asset: ClassicAsset, metadata: Metadata): T
     if (!balance.authorized) throw deauthorized()
     const amount = balance.amount + change
     if (amount < 0n) {
-      const details = [i128(balance.amount), i128(-change)]
+      const details = [...(stored ? [assetBalanceValue(stored)] : []), i128(-change)]
       throw contractError('balance', 'balance is not sufficient to spend', ...details)
     }
     if (amount > MAX_INT128) throw contractError('overflow', 'balance overflow in receive_balance')
@@ -57,7 +63,7 @@ export function assetToken(run: Run, asset: ClassicAsset, metadata: Metadata): T
     const created = newAccount(holder.accountId, change, run.sequence)
     if (change < minimumBalance(created)) {
       const message = 'transfer amount is below minimum balance for new account'
-      throw contractError('accountReserve', message, i128(change), i128(minimumBalance(created)))
+      throw contractError('accountReserve', message, i64(change), i64(minimumBalance(created)))
     }
     writeAccount(run, created)
   }
@@ -78,15 +84,24 @@ export function assetToken(run: Run, asset: ClassicAsset, metadata: Metadata): T
   }
 
   return {
+    kind: 'asset',
     metadata,
     balance(holder) {
       if (holder.type === 'scAddressTypeContract') {
+        const stored = run.get(balanceKey(asset.contract, holder))
+        if (stored) run.extend(stored, renewed(run.sequence, stored.liveUntil))
         return readAssetBalance(run, asset.contract, holder)?.amount ?? 0n
       }
       if (asset.issuer) return isIssuer(asset, holder) ? MAX_INT64 : trustlineOf(holder).balance
       const account = readAccount(run, holder.accountId)
       if (!account) throw accountMissing(holder)
       return account.balance
+    },
+    authorized(holder) {
+      if (holder.type === 'scAddressTypeContract') {
+        return (readAssetBalance(run, asset.contract, holder) ?? emptyBalance()).authorized
+      }
+      return !asset.issuer || isIssuer(asset, holder) || trustlineOf(holder).authorized
     },
     move(movement) {
       adjust(movement.from, movement.amount, 'spent')
@@ -96,10 +111,12 @@ export function assetToken(run: Run, asset: ClassicAsset, metadata: Metadata): T
   }
 }
 
+const i64 = (value: bigint) => xdr.ScVal.scvI64(value)
+
 function within(minimum: bigint, balance: bigint, maximum: bigint): bigint {
   if (balance >= minimum && balance <= maximum) return balance
   if (balance > MAX_INT64) throw contractError('balance', 'resulting balance overflow')
-  const range = [minimum, balance, maximum].map(i128)
+  const range = [minimum, balance, maximum].map(i64)
   throw contractError('balance', 'resulting balance is not within the allowed range', ...range)
 }
 

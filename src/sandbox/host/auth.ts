@@ -3,16 +3,37 @@ import { sha256 } from '../crypto.ts'
 import { writeData } from '../ledger/contracts.ts'
 import { accountKey, nonceKey } from '../ledger/keys.ts'
 import { MAX_TTL, MIN_TEMPORARY_TTL } from '../ledger/settings.ts'
-import { accountAddress, addressId, addressValue, type Holder } from '../ledger/values.ts'
+import { accountAddress, addressId, addressValue, type Holder, u32 } from '../ledger/values.ts'
 import { authenticate } from './authenticate.ts'
-import { hostError } from './errors.ts'
+import { hostError, silentError } from './errors.ts'
 import type { Invocation } from './executor.ts'
 import { COST, type Run } from './run.ts'
 
 /** A contract's `require_auth`. Throws unless the holder has authorised the call. */
 export type Authorizer = (holder: Holder, call: xdr.InvokeContractArgs) => void
 
-/** Uses the first entry that is for this holder and this call. Any others are never looked at. */
+/** The host reads every signature before the call begins, needed or not. */
+export function checkEntries(entries: xdr.SorobanAuthorizationEntry[]): void {
+  for (const { credentials } of entries) {
+    const signature = signedPart(credentials)?.signature
+    if (signature && !hasOrderedFields(signature)) {
+      throw silentError('Object', 'InvalidInput')
+    }
+  }
+}
+
+function hasOrderedFields(value: xdr.ScVal): boolean {
+  if (value.type === 'scvVec') return (value.vec ?? []).every(hasOrderedFields)
+  if (value.type !== 'scvMap') return true
+  const fields = value.map ?? []
+  const names = fields.flatMap(({ key }) => (key.type === 'scvSymbol' ? key.value : []))
+  return (
+    names.slice(1).every((name, index) => (names[index] ?? '') < name) &&
+    fields.every(({ val }) => hasOrderedFields(val))
+  )
+}
+
+/** Uses the first entry that is for this holder and this call. Any others are left unspent. */
 export function enforcing(run: Run, { source, operation }: Invocation): Authorizer {
   return (holder, call) => {
     const entry = operation.auth.find(({ credentials, rootInvocation: { function: root } }) => {
@@ -31,14 +52,16 @@ export function enforcing(run: Run, { source, operation }: Invocation): Authoriz
     if (!signed) return
 
     const { nonce, signature, signatureExpirationLedger: expiry } = signed
-    authenticate(run, holder, { payload: payloadOf(run, entry, signed), signature, call })
-    const ledgers = [xdr.ScVal.scvU32(run.sequence), xdr.ScVal.scvU32(expiry)]
-    if (expiry < run.sequence) {
-      throw hostError('Auth', 'InvalidInput', 'signature has expired', who, ...ledgers)
-    }
-    if (expiry >= run.sequence + MAX_TTL) {
-      throw hostError('Auth', 'InvalidInput', 'signature expiration is too late', who, ...ledgers)
-    }
+    authenticate(run, holder, {
+      payload: payloadOf(run, entry, signed),
+      signature,
+      root: entry.rootInvocation,
+    })
+    const outside = (message: string, bound: number) =>
+      hostError('Auth', 'InvalidInput', message, who, u32(bound), u32(expiry))
+    const furthest = run.sequence + MAX_TTL - 1
+    if (expiry < run.sequence) throw outside('signature has expired', run.sequence)
+    if (expiry > furthest) throw outside('signature expiration is too late', furthest)
     consumeNonce(run, holder, nonce, expiry)
   }
 }

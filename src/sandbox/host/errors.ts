@@ -1,6 +1,7 @@
 import { Address, xdr } from '@stellar/stellar-sdk/base'
 import { hex } from '../crypto.ts'
-import { readI128 } from '../ledger/values.ts'
+import type { Contract } from '../ledger/contracts.ts'
+import { readI128, symbol } from '../ledger/values.ts'
 
 /** The codes of the asset contract and of account authentication. */
 const CONTRACT_CODES = {
@@ -44,11 +45,20 @@ export class HostError extends Error {
 export const hostError = (area: Area, code: Code, message: string, ...details: xdr.ScVal[]) =>
   new HostError(xdr.ScError[`sce${area}`](xdr.ScErrorCode[`scec${code}`]), message, details)
 
+/** The host logs no event for a value that it cannot convert. */
+export const silentError = (area: Area, code: Code) => hostError(area, code, '')
+
 export const contractError = (
   code: keyof typeof CONTRACT_CODES,
   message: string,
   ...details: xdr.ScVal[]
 ) => new HostError(xdr.ScError.sceContract(CONTRACT_CODES[code]), message, details)
+
+/** The asset contract is part of the host, and fails differently from WebAssembly. */
+export const noSuchFunction = (kind: Contract['kind'], name: string) =>
+  kind === 'asset'
+    ? hostError('Value', 'InvalidInput', 'no such function', symbol(name))
+    : hostError('WasmVm', 'MissingValue', 'no such function', symbol(name))
 
 /** The `error` string of a failed simulation. */
 export function errorReport(error: xdr.ScError, events: xdr.ContractEvent[]): string {

@@ -1,7 +1,6 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import type { Change } from '../ledger/draft.ts'
+import type { Change, Entries } from '../ledger/draft.ts'
 import type { LedgerInfo } from '../ledger/settings.ts'
-import type { Snapshot } from '../ledger/state.ts'
 
 /**
  * Runs contracts, and nothing else: it writes to no state, and knows no envelope, sequence number
@@ -10,11 +9,11 @@ import type { Snapshot } from '../ledger/state.ts'
 export interface Executor {
   simulate(invocation: Invocation, options: SimulationOptions): Simulation | Failure
   /** Enforces authorisation, the declared footprint and the declared instructions. */
-  apply(invocation: Invocation, resources: xdr.SorobanResources): Success | Failure
+  apply(invocation: Invocation, resources: xdr.SorobanResources): Applied | Failure
 }
 
 export type Invocation = {
-  entries: Snapshot
+  entries: Entries
   ledger: LedgerInfo
   /** The account for which source-account credentials stand. */
   source: xdr.PublicKey
@@ -35,6 +34,9 @@ export type Success = {
   diagnostics: xdr.DiagnosticEvent[]
   changes: Change[]
 }
+
+/** The two fees come out of the refundable part of the resource fee. */
+export type Applied = Success & { rentFee: bigint; eventsFee: bigint }
 
 export type Simulation = Success & {
   auth: xdr.SorobanAuthorizationEntry[]

@@ -35,6 +35,7 @@ export function plainToken(
   }
 
   return {
+    kind: 'token',
     metadata,
     balance,
     move(movement) {

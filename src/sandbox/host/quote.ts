@@ -1,4 +1,5 @@
 import { xdr } from '@stellar/stellar-sdk/base'
+import { entrySize } from '../ledger/draft.ts'
 import {
   diskReads,
   eventsFee,
@@ -8,9 +9,10 @@ import {
 } from '../ledger/resources.ts'
 import type { Invocation, Success } from './executor.ts'
 import type { Run } from './run.ts'
+import { asSimulated } from './simulated.ts'
 
-/** The rest of the largest envelope, which has 20 signatures, and the margin that RPC adds to it. */
-const ENVELOPE_ALLOWANCE = 300 + 20 * 72 + 500
+/** The rest of the largest envelope, which has every precondition and 20 signatures. */
+const ENVELOPE_BYTES = 448 + 20 * 72
 
 /** The resources and fee to declare for what a simulation used, padded as an RPC node pads them. */
 export function quote(
@@ -24,18 +26,26 @@ export function quote(
   const resources = new xdr.SorobanResources({
     footprint,
     instructions: run.instructions + padding,
-    diskReadBytes: storedBytes(entries, diskReads(footprint)),
-    writeBytes: storedBytes(run, footprint.readWrite),
+    diskReadBytes: storedBytes(
+      { get: (key) => asSimulated(entries.get(key)) },
+      diskReads(footprint),
+    ),
+    writeBytes: outcome.changes.reduce(
+      (bytes, { after }) => bytes + (after ? entrySize(after.entry) : 0),
+      0,
+    ),
   })
   const size = [operation.hostFunction, resources, ...outcome.auth].reduce(
     (bytes, part) => bytes + part.toXdr().length,
-    ENVELOPE_ALLOWANCE,
+    ENVELOPE_BYTES,
   )
+  const paddedSize = Math.max(size + 500, Math.floor(size * 1.1))
   const refundable =
-    eventsFee(outcome.events, outcome.returnValue) + rentFee(outcome.changes, run.sequence)
+    eventsFee(outcome.events, outcome.returnValue) + rentFee(run.changes(), run.sequence)
   return new xdr.SorobanTransactionData({
     ext: xdr.SorobanTransactionDataExt.v0(),
     resources,
-    resourceFee: nonRefundableFee(resources, size) + (refundable * 115n) / 100n,
+    resourceFee:
+      nonRefundableFee(resources, paddedSize) + BigInt(Math.floor(Number(refundable) * 1.15)),
   })
 }

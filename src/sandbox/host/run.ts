@@ -1,6 +1,6 @@
 import { xdr } from '@stellar/stellar-sdk/base'
 import { type Contract, readContract } from '../ledger/contracts.ts'
-import { Draft, type Stored } from '../ledger/draft.ts'
+import { type Change, Draft, type Stored } from '../ledger/draft.ts'
 import { diagnosticEvent } from '../ledger/events.ts'
 import { codeKey, keyId } from '../ledger/keys.ts'
 import { footprintKeys } from '../ledger/resources.ts'
@@ -9,8 +9,8 @@ import { symbol, text } from '../ledger/values.ts'
 import { type HostError, hostError } from './errors.ts'
 import type { Invocation } from './executor.ts'
 
-/** Instructions for each kind of step, of the same order as on the real host. */
-export const COST = { call: 120_000, entry: 30_000, signature: 450_000, wasm: 350_000 }
+/** Instructions for each kind of step, fitted to what a transfer takes on the real host. */
+export const COST = { call: 100_000, entry: 28_000, signature: 440_000, wasm: 40_000 }
 
 type Keys = Map<string, xdr.LedgerKey>
 
@@ -51,6 +51,23 @@ export class Run extends Draft {
     super.set(key, after)
   }
 
+  /** Lengthens an entry's life, which needs no right to write it. */
+  extend(stored: Stored, liveUntil: number): void {
+    if (liveUntil !== stored.liveUntil) super.set(stored.key, { ...stored, liveUntil })
+  }
+
+  /** What is stored afterwards, in footprint order. Every read-write entry counts as written. */
+  results(readOnly: xdr.LedgerKey[], readWrite: xdr.LedgerKey[]): Change[] {
+    for (const key of readWrite) {
+      const stored = super.get(key)
+      if (!stored || this.#written.has(keyId(key))) continue
+      const entry = new xdr.LedgerEntry({ ...stored.entry, lastModifiedLedgerSeq: this.sequence })
+      super.set(key, { ...stored, entry })
+    }
+    const changes = new Map(this.changes().map((change) => [keyId(change.key), change]))
+    return [...readOnly, ...readWrite].flatMap((key) => changes.get(keyId(key)) ?? [])
+  }
+
   spend(instructions: number): void {
     this.instructions += instructions
     if (this.instructions > this.#budget) {
@@ -89,7 +106,8 @@ export class Run extends Draft {
 
   /** Logs an error where it arose. What follows is logged under the outermost contract. */
   report({ error, message, details }: HostError): void {
-    this.#note([symbol('error'), xdr.ScVal.scvError(error)], packed([text(message), ...details]))
+    const topics = [symbol('error'), xdr.ScVal.scvError(error)]
+    if (message) this.#note(topics, packed([text(message), ...details]))
     this.#stack.splice(1)
   }
 

@@ -3,12 +3,15 @@ import type { Metadata } from '../ledger/contracts.ts'
 import type { Movement } from '../ledger/events.ts'
 import { type Holder, i128, isHolder, readI128, splitMuxed, text } from '../ledger/values.ts'
 import type { Authorizer } from './auth.ts'
-import { contractError, hostError } from './errors.ts'
+import { contractError, hostError, noSuchFunction, silentError } from './errors.ts'
 
 /** What differs between one token and another. */
 export type Token = {
+  kind: 'asset' | 'token'
   metadata: Metadata
   balance(holder: Holder): bigint
+  /** Only an asset's contract has this function. */
+  authorized?(holder: Holder): boolean
   /** Moves an amount that is already authorised, and gives the events to emit. */
   move(movement: Movement): xdr.ContractEvent[]
 }
@@ -21,7 +24,8 @@ export function callToken(token: Token, call: xdr.InvokeContractArgs, context: C
     if (call.args.length === count) return call.args
     throw hostError('Context', 'UnexpectedSize', `the function takes ${count} arguments`)
   }
-  switch (call.functionName.toString()) {
+  const name = call.functionName.toString()
+  switch (name) {
     case 'transfer': {
       const movement = readMovement(args(3))
       if (movement.amount < 0n) {
@@ -34,6 +38,9 @@ export function callToken(token: Token, call: xdr.InvokeContractArgs, context: C
     }
     case 'balance':
       return i128(token.balance(readHolder(args(1)[0])))
+    case 'authorized':
+      if (!token.authorized) throw noSuchFunction(token.kind, name)
+      return xdr.ScVal.scvBool(token.authorized(readHolder(args(1)[0])))
     case 'decimals':
       args(0)
       return xdr.ScVal.scvU32(token.metadata.decimals)
@@ -44,12 +51,9 @@ export function callToken(token: Token, call: xdr.InvokeContractArgs, context: C
       args(0)
       return text(token.metadata.symbol)
     default:
-      throw noSuchFunction(call)
+      throw noSuchFunction(token.kind, name)
   }
 }
-
-export const noSuchFunction = ({ functionName }: xdr.InvokeContractArgs) =>
-  hostError('Context', 'MissingValue', 'no such function', xdr.ScVal.scvSymbol(functionName))
 
 function readMovement([from, to, value]: xdr.ScVal[]): Movement {
   const destination = to?.type === 'scvAddress' ? splitMuxed(to.address) : null
@@ -63,4 +67,4 @@ function readHolder(value: xdr.ScVal | undefined): Holder {
   return value.address
 }
 
-const wrongType = () => hostError('Value', 'UnexpectedType', 'an argument has the wrong type')
+const wrongType = () => silentError('Value', 'UnexpectedType')

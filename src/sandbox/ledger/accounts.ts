@@ -62,7 +62,7 @@ export function readAccount(entries: Entries, id: xdr.PublicKey): Account | unde
   const entry = entries.get(accountKey(id))?.entry
   if (entry?.data.type !== 'account') return undefined
   const { ext, ...account } = entry.data.account
-  const sponsorship = ext.type === 'v1' && ext.v1.ext.type === 'v2' ? ext.v1.ext.v2 : undefined
+  const sponsorship = sponsorshipIn(ext)
   const [masterWeight = 0, low = 0, medium = 0, high = 0] = account.thresholds.value
   return {
     id,
@@ -127,10 +127,34 @@ function extension({ sponsored, sponsoring, signers }: Account): xdr.AccountEntr
     signerSponsoringIDs: signers.map(({ sponsor }) => sponsor),
     ext: xdr.AccountEntryExtensionV2Ext.v0(),
   })
-  return xdr.AccountEntryExt.v1(
+  return extended(sponsorship)
+}
+
+/** The account's extension at its largest, with zeros for whatever it does not have yet. */
+export function fullExtension({ ext, signers }: xdr.AccountEntry): xdr.AccountEntryExt {
+  const lastUse = new xdr.AccountEntryExtensionV3({
+    ext: xdr.ExtensionPoint.v0(),
+    seqLedger: 0,
+    seqTime: 0n,
+  })
+  return extended(
+    new xdr.AccountEntryExtensionV2({
+      numSponsored: 0,
+      numSponsoring: 0,
+      signerSponsoringIDs: signers.map(() => null),
+      ...sponsorshipIn(ext),
+      ext: xdr.AccountEntryExtensionV2Ext.v3(lastUse),
+    }),
+  )
+}
+
+const sponsorshipIn = (ext: xdr.AccountEntryExt) =>
+  ext.type === 'v1' && ext.v1.ext.type === 'v2' ? ext.v1.ext.v2 : undefined
+
+const extended = (sponsorship: xdr.AccountEntryExtensionV2) =>
+  xdr.AccountEntryExt.v1(
     new xdr.AccountEntryExtensionV1({
       liabilities: new xdr.Liabilities({ buying: 0n, selling: 0n }),
       ext: xdr.AccountEntryExtensionV1Ext.v2(sponsorship),
     }),
   )
-}

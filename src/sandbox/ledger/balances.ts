@@ -23,19 +23,19 @@ export function readAssetBalance(
   }
 }
 
-export function writeAssetBalance(
-  draft: Draft,
-  token: xdr.ScAddress,
-  holder: Holder,
-  { amount, authorized, clawback }: AssetBalance,
-): void {
-  const value = struct({
+export const assetBalanceValue = ({ amount, authorized, clawback }: AssetBalance) =>
+  struct({
     amount: i128(amount),
     authorized: xdr.ScVal.scvBool(authorized),
     clawback: xdr.ScVal.scvBool(clawback),
   })
-  writeBalance(draft, token, holder, value)
-}
+
+export const writeAssetBalance = (
+  draft: Draft,
+  token: xdr.ScAddress,
+  holder: Holder,
+  balance: AssetBalance,
+) => writeBalance(draft, token, holder, assetBalanceValue(balance))
 
 export const readTokenBalance = (entries: Entries, token: xdr.ScAddress, holder: Holder) =>
   readI128(readData(entries, balanceKey(token, holder))) ?? 0n
@@ -43,10 +43,11 @@ export const readTokenBalance = (entries: Entries, token: xdr.ScAddress, holder:
 export const writeTokenBalance = (draft: Draft, token: xdr.ScAddress, holder: Holder, n: bigint) =>
   writeBalance(draft, token, holder, i128(n))
 
-/** Writing a balance renews its 30 days, at most once a day. */
+/** Using a balance renews its 30 days, at most once a day. */
+export const renewed = (sequence: number, liveUntil = 0) =>
+  liveUntil - sequence > LIFETIME - DAY ? liveUntil : sequence + LIFETIME
+
 function writeBalance(draft: Draft, token: xdr.ScAddress, holder: Holder, value: xdr.ScVal): void {
   const key = balanceKey(token, holder)
-  const liveUntil = draft.get(key)?.liveUntil ?? 0
-  const fresh = liveUntil - draft.sequence > LIFETIME - DAY
-  writeData(draft, key, value, fresh ? liveUntil : draft.sequence + LIFETIME)
+  writeData(draft, key, value, renewed(draft.sequence, draft.get(key)?.liveUntil))
 }

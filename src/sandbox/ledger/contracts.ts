@@ -1,13 +1,10 @@
 import { Asset, xdr } from '@stellar/stellar-sdk/base'
-import { sha256 } from '../crypto.ts'
 import { type ClassicAsset, describeAsset } from './assets.ts'
 import type { Draft, Entries } from './draft.ts'
 import { codeKey, dataKey, instanceKey } from './keys.ts'
+import { ACCOUNT, type Program, TOKEN } from './programs.ts'
 import { MAX_TTL } from './settings.ts'
 import { accountAddress, addressValue, field, struct, symbol, text } from './values.ts'
-
-/** A contract other than an asset's, which the sandbox runs natively. */
-type Program = { hash: xdr.Hash; code: Uint8Array }
 
 export type Metadata = { decimals: number; name: string; symbol: string }
 
@@ -17,15 +14,6 @@ export type Contract =
   | { kind: 'token'; metadata: Metadata; program: Program }
   | { kind: 'account'; program: Program }
 
-/** Its code entry is a WebAssembly module with nothing in it but a name. */
-function program(name: string): Program {
-  const header = [0x00, 0x61, 0x73, 0x6d, 1, 0, 0, 0]
-  const code = Uint8Array.of(...header, 0, name.length + 1, name.length, ...Buffer.from(name))
-  return { hash: new xdr.Hash(sha256(code)), code }
-}
-
-const TOKEN = program('sandbox-token')
-const ACCOUNT = program('sandbox-account')
 const METADATA = symbol('METADATA')
 
 const variant = (name: string, ...values: xdr.ScVal[]) =>
@@ -34,7 +22,7 @@ const variant = (name: string, ...values: xdr.ScVal[]) =>
 export const balanceKey = (token: xdr.ScAddress, holder: xdr.ScAddress) =>
   dataKey(token, variant('Balance', addressValue(holder)))
 
-export const ownerKey = (account: xdr.ScAddress) => dataKey(account, variant('Owner'))
+export const ownerKey = (account: xdr.ScAddress) => dataKey(account, symbol('Owner'))
 
 export function readData(entries: Entries, key: xdr.LedgerKey): xdr.ScVal | undefined {
   const data = entries.get(key)?.entry.data

@@ -3,7 +3,7 @@ import { type Change, type Entries, entrySize } from './draft.ts'
 import { isClassic, isTemporary } from './keys.ts'
 
 /** In stroops, as mainnet charged at protocol 28. */
-const RATE = {
+export const RATE = {
   diskReadEntry: 1563,
   writeEntry: 2500,
   per10kInstructions: 7,
@@ -15,7 +15,7 @@ const RATE = {
   rentKiB: 1000,
 }
 /** The number of ledgers that `rentKiB` pays for. */
-const RENT_PERIOD = { persistent: 1215, temporary: 2430 }
+export const RENT_PERIOD = { persistent: 1215, temporary: 2430 }
 const RESULT_BYTES = 300
 const TTL_ENTRY_BYTES = 48
 
@@ -59,13 +59,15 @@ export function eventsFee(events: xdr.ContractEvent[], returnValue: xdr.ScVal): 
 
 /** Rent for every ledger of life that the changes add, and a write for each lifetime they move. */
 export function rentFee(changes: Change[], sequence: number): bigint {
-  const fees = changes.map(({ key, before, after }) => {
-    if (after?.liveUntil === undefined) return 0
+  const rents = changes.flatMap(({ key, before, after }) => {
+    if (after?.liveUntil === undefined) return []
     const ledgers = after.liveUntil - Math.max(before?.liveUntil ?? 0, sequence - 1)
-    if (ledgers <= 0) return 0
+    if (ledgers <= 0) return []
     const period = RENT_PERIOD[isTemporary(key) ? 'temporary' : 'persistent']
-    const rent = perKiB(entrySize(after.entry) * ledgers, RATE.rentKiB / period)
-    return rent + RATE.writeEntry + perKiB(TTL_ENTRY_BYTES, RATE.writeKiB)
+    return Math.ceil((entrySize(after.entry) * ledgers * RATE.rentKiB) / (1024 * period))
   })
-  return BigInt(sum(fees))
+  const writes = rents.length
+  return BigInt(
+    sum(rents) + writes * RATE.writeEntry + perKiB(writes * TTL_ENTRY_BYTES, RATE.writeKiB),
+  )
 }

@@ -3,11 +3,6 @@ import type { Change, Entries, Stored } from './draft.ts'
 import { isTemporary, keyId } from './keys.ts'
 import { MAX_LAG } from './settings.ts'
 
-export interface Snapshot extends Entries {
-  /** Every entry. This takes time in proportion to the whole ledger. */
-  all(): Stored[]
-}
-
 /** What a ledger overwrote, by key id. */
 type Undo = Map<string, Stored | undefined>
 
@@ -23,16 +18,10 @@ export class State implements Entries {
     return this.#entries.get(keyId(key))
   }
 
-  snapshot(ledgersAgo = 0): Snapshot {
+  snapshot(ledgersAgo = 0): Entries {
     const undos = ledgersAgo > 0 ? this.#undo.slice(-ledgersAgo) : []
     const read = (id: string) => (undos.find((undo) => undo.has(id)) ?? this.#entries).get(id)
-    return {
-      get: (key) => read(keyId(key)),
-      all: () => {
-        const ids = new Set([this.#entries, ...undos].flatMap((entries) => [...entries.keys()]))
-        return [...ids].flatMap((id) => read(id) ?? [])
-      },
-    }
+    return { get: (key) => read(keyId(key)) }
   }
 
   /** Begins a ledger, in which the temporary entries that ended with the last one are gone. */

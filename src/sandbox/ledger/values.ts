@@ -6,6 +6,7 @@ export type Holder = xdr.ScAddressAccount | xdr.ScAddressContract
 
 export const symbol = (name: string) => xdr.ScVal.scvSymbol(name)
 export const text = (value: string) => xdr.ScVal.scvString(value)
+export const u32 = (value: number) => xdr.ScVal.scvU32(value)
 export const addressValue = (address: xdr.ScAddress) => xdr.ScVal.scvAddress(address)
 
 export const i128 = (value: bigint) =>

@@ -1,9 +1,9 @@
 import type { ClosedLedger } from '../history/history.ts'
-import type { Snapshot } from '../ledger/state.ts'
+import type { Entries } from '../ledger/draft.ts'
 import type { Network } from '../network.ts'
 
 /** The network as one RPC node sees it, which may be a few ledgers behind. */
-export type View = { network: Network; latest: ClosedLedger; entries: Snapshot }
+export type View = { network: Network; latest: ClosedLedger; entries: Entries }
 
 export function viewOf(network: Network, lag: number): View {
   const { history, state } = network
