@@ -13,6 +13,14 @@ export default defineConfig({
           exclude: ['test/host/**', 'test/samples/**'],
         },
       },
+      {
+        test: {
+          ...shared,
+          name: 'host',
+          setupFiles: [...shared.setupFiles, 'test/host/setup.ts'],
+          include: ['test/host/*.test.ts', 'test/payments/**/*.test.ts'],
+        },
+      },
     ],
   },
 })
