@@ -1,6 +1,11 @@
 import { defineConfig } from 'vitest/config'
 
-const shared = { setupFiles: ['test/support/loopback-only.ts'], testTimeout: 60_000 }
+const shared = {
+  setupFiles: ['test/support/loopback-only.ts'],
+  testTimeout: 60_000,
+  // The crash tests spend their time waiting for leases to lapse, so they all wait together.
+  maxConcurrency: 40,
+}
 
 export default defineConfig({
   test: {
