@@ -5,6 +5,8 @@ export default defineConfig({
     index: 'src/index.ts',
     hono: 'src/adapters/hono.ts',
     client: 'src/client/index.ts',
+    'charge/server': 'src/adapters/mppx/server.ts',
+    'charge/client': 'src/adapters/mppx/client.ts',
     sqlite: 'src/store/sqlite.ts',
     postgres: 'src/store/postgres.ts',
     sandbox: 'src/sandbox/index.ts',

@@ -26,6 +26,7 @@ export default defineConfig({
           include: ['test/host/*.test.ts', 'test/payments/**/*.test.ts'],
         },
       },
+      { test: { ...shared, name: 'samples', include: ['test/samples/*.test.ts'] } },
     ],
   },
 })

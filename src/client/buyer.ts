@@ -9,9 +9,9 @@ import { Budget } from './limits.ts'
 import type { ClientSettings, ProgressEvent } from './options.ts'
 import { type Order, Payer, type Signed } from './payer.ts'
 import { Presentation, receiptOf } from './presentation.ts'
-import { chargesIn, parseChallenge, type Terms, termsOf } from './terms.ts'
+import { assertAccepts, chargesIn, parseChallenge, type Terms, termsOf } from './terms.ts'
 
-const OWN_FEE_QUEUE = {
+export const OWN_FEE_QUEUE = {
   max: 1000,
   whenFull: () =>
     new CannotPayError('too-many-payments', "1000 payments are waiting for the payer's account."),
@@ -77,10 +77,8 @@ export class Buyer {
   #termsOf(charge: string): Terms {
     const { network, clock } = this.#settings
     const terms = termsOf(parseChallenge(charge), network, clock.now())
-    const type = this.#pushes(terms) ? 'signedHash' : 'transaction'
-    if (terms.accepts.includes(type)) return terms
-    const message = `The server takes no \`${type}\` credential. Use the other \`mode\`.`
-    throw new CannotPayError('mode-not-accepted', message)
+    assertAccepts(terms, this.#pushes(terms))
+    return terms
   }
 
   async #sign(order: Order, serial?: bigint): Promise<Signed> {

@@ -75,12 +75,13 @@ export class Payer {
     if (hash) this.#usedSequence = serial
   }
 
-  /** Sends the transaction to the network. Throws only if it is certain never to land. */
-  async push(signed: Signed, { terms, signal }: Order): Promise<void> {
+  /** Sends the transaction to the network: true once it has landed. Throws only if it never can. */
+  async push(signed: Signed, { terms, signal }: Order): Promise<boolean> {
     const patience = { deadline: terms.expiresAt + GRACE_MS, signal }
     const fate = await broadcast(this.#ledger, signed.envelope, signed.since, patience)
     if ('reason' in fate) throw new CannotPayError('transfer-fails', fate.reason)
     if (fate.is === 'landed') this.landed(signed)
+    return fate.is === 'landed'
   }
 
   pullCredential({ envelope }: Signed, terms: Terms): string {

@@ -95,6 +95,13 @@ export function termsOf(challenge: Challenge.Challenge, network: Network, now: n
   }
 }
 
+export function assertAccepts({ accepts }: Terms, pushes: boolean): void {
+  const type = pushes ? 'signedHash' : 'transaction'
+  if (accepts.includes(type)) return
+  const message = `The server takes no \`${type}\` credential. Use the other \`mode\`.`
+  throw new CannotPayError('mode-not-accepted', message)
+}
+
 function expiryOf({ expires }: Challenge.Challenge, now: number): number {
   const expiresAt = expires === undefined ? now + DEFAULT_EXPIRY_MS : Date.parse(expires)
   if (Number.isNaN(expiresAt)) throw invalid('has an `expires` that cannot be read')

@@ -15,7 +15,7 @@ const HOLD_MS = 25
 /** A slower one streams to the buyer, and is copied on the way for this long at most. */
 const COPY_MS = 60_000
 
-export function deliveryKeyOf({ headers }: Request): string | undefined {
+export function deliveryKeyOf({ headers }: { headers: Headers }): string | undefined {
   const key = headers.get('Idempotency-Key')
   return key ? fingerprint(key) : undefined
 }

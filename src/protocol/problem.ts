@@ -25,6 +25,11 @@ const STATUS_TITLES = {
 
 const PROBLEM_TYPE_BASE = 'https://paymentauth.org/problems/'
 
+export const challengeProblem = (problem: ChallengeProblem) => ({
+  type: PROBLEM_TYPE_BASE + problem,
+  title: TITLES[problem],
+})
+
 const HEADERS = { 'Content-Type': 'application/problem+json', 'Cache-Control': 'no-store' }
 
 /** An answer in the form of RFC 9457, as the parts of a response. */

@@ -1,0 +1,186 @@
+import type { Credential, Method, Receipt } from 'mppx'
+import { UnavailableError } from '../../errors.ts'
+import {
+  answerFor,
+  notYet,
+  priceChanged,
+  responseNotKept,
+  unavailable,
+} from '../../gate/answers.ts'
+import { covers } from '../../gate/challenges.ts'
+import { deliveryKeyOf } from '../../gate/replay.ts'
+import { invalidOption } from '../../options.ts'
+import { Delivery, isLeased, owing } from '../../payments/delivery.ts'
+import type { Engine } from '../../payments/engine.ts'
+import { NotYet } from '../../payments/errors.ts'
+import { receiptOf } from '../../payments/payment.ts'
+import type { Verified } from '../../payments/verify/index.ts'
+import type { Presented } from '../../payments/verify/terms.ts'
+import { type ChargeRequest, DEFAULT_EXPIRY_MS } from '../../protocol/charge.ts'
+import { type ChargeCredential, readCredential } from '../../protocol/credential.ts'
+import { Refusal } from '../../protocol/refusal.ts'
+import type { PaymentRecord } from '../../store/record.ts'
+import type { Patience } from '../../traffic/clock.ts'
+import { toMppxError } from './errors.ts'
+
+type Given = Credential.Credential
+/** Absent when the app hands mppx a credential without its request. */
+type Occasion = Method.CapturedRequest | undefined
+
+const MAX_ROUTE_LENGTH = 500
+/** mppx looks at the time a moment after we do. */
+const EXPIRY_MARGIN_MS = 1000
+
+/** Takes the credentials that mppx hands over through the engine, as `Flow` does for a gate. */
+export class Checkout {
+  readonly #engine: Engine
+  readonly #decimals: number
+  /** mppx validates right before it broadcasts, and once is enough. */
+  readonly #validated = new WeakMap<Given, { verified?: Verified; patience: Patience }>()
+
+  constructor(engine: Engine, decimals: number) {
+    this.#engine = engine
+    this.#decimals = decimals
+  }
+
+  /**
+   * Runs before mppx's own checks. Those answer an expired or repriced credential with a fresh 402,
+   * which must not happen to one whose money is on its way or has arrived.
+   */
+  async screen(given: Given | null | undefined, asked: ChargeRequest): Promise<void> {
+    await this.#assertDecimals().catch((error) => this.#explain(error, undefined))
+    const credential = given && readable(given)
+    if (!credential) return
+    // By mppx's clock, since it is mppx that would refuse.
+    const expired = Date.parse(credential.challenge.expires ?? '') <= Date.now() + EXPIRY_MARGIN_MS
+    if (!expired && credential.request.amount === asked.amount) return
+
+    await this.#run(undefined, async () => {
+      const { admission, settler, context } = this.#engine
+      const recorded = await admission.find(credential).catch(unlessRefusal)
+      let payment = recorded && (await settler.settled(recorded, this.#engine.patience()))
+      if (!payment || payment.state === 'failed' || payment.state === 'delivered') return
+      if (payment.state === 'paid' && !expired) throw toMppxError(priceChanged(payment))
+      const reason = 'Its challenge expired before it was collected.'
+      const now = context.clock.now()
+      ;({ payment } = await context.books.update(payment, (standing) =>
+        isLeased(standing, now) ? undefined : owing(reason, now),
+      ))
+      throw toMppxError(answerFor(payment))
+    })
+  }
+
+  /** Changes nothing. Gives the payer of a credential that `settle` can go on with. */
+  validate(given: Given, occasion: Occasion): Promise<string> {
+    return this.#run(occasion, async () => {
+      const { admission } = this.#engine
+      const presented = this.#accept(given, occasion)
+      const patience = this.#engine.patience()
+      const find = () => admission.find(presented.credential)
+      const verify = () =>
+        admission.verify(presented, patience).catch(async (error) => {
+          // The same credential may have got in meanwhile, and be the very reason for the refusal.
+          return (error instanceof Refusal && (await find())) || Promise.reject(error)
+        })
+
+      const found = (await find()) ?? (await verify())
+      if ('transfer' in found) {
+        this.#validated.set(given, { verified: found, patience })
+        return found.transfer.from
+      }
+      if (found.state !== 'settling' && found.state !== 'paid') throw denial(found, occasion)
+      this.#validated.set(given, { patience })
+      return found.payer
+    })
+  }
+
+  /** mppx runs the handler and never tells us how it went, so the receipt is the delivery. */
+  settle(given: Given, occasion: Occasion): Promise<Receipt.Receipt> {
+    return this.#run(occasion, async () => {
+      const { admission, settler, context } = this.#engine
+      const presented = this.#accept(given, occasion)
+      const { verified, patience = this.#engine.patience() } = this.#validated.get(given) ?? {}
+      this.#validated.delete(given)
+      const recorded =
+        (await admission.find(presented.credential)) ??
+        (await admission.admit(presented, patience, verified))
+      const payment = await settler.settled(recorded, patience)
+
+      const delivery = payment.state === 'paid' ? await Delivery.begin(context, payment) : payment
+      if (!(delivery instanceof Delivery)) throw denial(delivery, occasion)
+      const delivered = await delivery.succeed(occasion && deliveryKeyOf(occasion))
+      if (!delivered) throw denial(delivery.payment, occasion)
+      return receiptOf(delivery.payment)
+    })
+  }
+
+  /** mppx has found the challenge to be its own. It does not check the network, nor always the account. */
+  #accept(given: Given, occasion: Occasion): Presented {
+    const { context, methodDetails } = this.#engine
+    const { token, settings, clock } = context
+    const credential = readCredential(given)
+    const ours = { currency: token.id, recipient: settings.recipient, methodDetails, amount: '1' }
+    const expiresAt = Date.parse(credential.challenge.expires ?? '')
+    if (!covers(credential.request, ours)) {
+      const detail = 'The challenge was issued for another network or account. Pay the new one.'
+      throw new Refusal('invalid-challenge', detail)
+    }
+    // mppx's challenges do not say when they were issued.
+    const issuedAt = Math.min(clock.now(), expiresAt) - DEFAULT_EXPIRY_MS
+    return { credential, route: routeOf(occasion), issuedAt, expiresAt }
+  }
+
+  async #assertDecimals() {
+    const { token } = this.#engine.context
+    const actual = await token.decimals()
+    if (actual === this.#decimals) return
+    throw invalidOption('decimals', `must be given: the token ${token.id} has ${actual}`)
+  }
+
+  #run<Result>(occasion: Occasion, work: () => Promise<Result>): Promise<Result> {
+    return this.#engine.track(work).catch((error) => this.#explain(error, occasion))
+  }
+
+  /** Only a `Refusal` may become a 402. mppx answers an error that it does not know with 500. */
+  #explain(error: unknown, occasion: Occasion): never {
+    const { events } = this.#engine.context
+    if (error instanceof NotYet) throw toMppxError(notYet(error))
+    if (error instanceof Refusal) {
+      events.emit('refusal', { code: error.code, detail: error.message, route: routeOf(occasion) })
+      throw toMppxError(error)
+    }
+    if (!(error instanceof UnavailableError)) throw error
+    events.emit('error', { error })
+    throw toMppxError(unavailable(error))
+  }
+}
+
+/** Why a payment gives no receipt now. */
+function denial(payment: PaymentRecord, occasion: Occasion): Error {
+  const key = occasion && deliveryKeyOf(occasion)
+  const repeated = payment.state === 'delivered' && payment.deliveryKey === key
+  const answer = repeated ? responseNotKept(payment) : answerFor(payment)
+  return answer instanceof Refusal ? answer : toMppxError(answer)
+}
+
+function routeOf(occasion: Occasion): string {
+  if (!occasion) return 'mppx'
+  const { method, url } = occasion
+  return (url.protocol === 'mcp:' ? url.href : `${method} ${url.pathname}`).slice(
+    0,
+    MAX_ROUTE_LENGTH,
+  )
+}
+
+/** What is wrong with a credential that cannot be read is for mppx to say. */
+function readable(given: Given): ChargeCredential | undefined {
+  try {
+    return readCredential(given)
+  } catch (error) {
+    return unlessRefusal(error)
+  }
+}
+
+function unlessRefusal(error: unknown): undefined {
+  if (!(error instanceof Refusal)) throw error
+}

@@ -1,0 +1,35 @@
+import { Method } from 'mppx'
+import * as z from 'zod/mini'
+import { chargeRequest } from '../../protocol/charge.ts'
+import { type ChargeOptions, type ProgressEvent, readChargeOptions } from './client-options.ts'
+import { methodWith } from './method.ts'
+import { Purse } from './purse.ts'
+
+export { Mppx } from 'mppx/client'
+export type { ChargeOptions, ProgressEvent }
+
+/** What one call can choose: `fetch(url, { context: { mode: 'push' } })`. */
+const context = z.object({ mode: z.optional(z.enum(['pull', 'push'])) })
+
+/**
+ * The `stellar` method's `charge` intent, for mppx's own client.
+ *
+ * @example
+ * Mppx.create({ methods: [stellar.charge({ secretKey: 'S…' })], maxPaymentRetries: 1 })
+ * const response = await fetch('https://api.example.com/weather')
+ */
+export function charge(options: ChargeOptions) {
+  const settings = readChargeOptions(options)
+  const purse = new Purse(settings)
+  return Method.toClient(methodWith(chargeRequest), {
+    context,
+    canHandleChallenge: ({ challenge }) =>
+      !settings.network ||
+      chargeRequest.safeParse(challenge.request).data?.methodDetails?.network ===
+        settings.network.id,
+    createCredential: ({ challenge, context }) =>
+      purse.pay(challenge, context?.mode ?? settings.mode),
+  })
+}
+
+export const stellar = Object.assign((options: ChargeOptions) => charge(options), { charge })

@@ -1,0 +1,33 @@
+import { Errors } from 'mppx'
+import { challengeProblem, type Problem } from '../../protocol/problem.ts'
+import { Refusal } from '../../protocol/refusal.ts'
+
+/** One of the gate's answers, as the error that makes mppx give it. */
+export const toMppxError = (answer: Problem | Refusal): Errors.PaymentError =>
+  answer instanceof Refusal ? new Refused(answer) : withoutInvitation(answer)
+
+/** mppx answers this with 402 and a fresh challenge. */
+class Refused extends Errors.PaymentError {
+  override name = 'Refusal'
+  readonly type: string
+  readonly title: string
+
+  constructor(refusal: Refusal) {
+    super(refusal.message, { cause: refusal })
+    const { type, title } = challengeProblem(refusal.code)
+    this.type = type
+    this.title = title
+  }
+}
+
+/**
+ * Over HTTP mppx answers with the error's status, and clients pay only a 402. Over MCP they pay
+ * again after every class of error but this one, whatever its status.
+ */
+function withoutInvitation({ status, body }: Problem): Errors.PaymentError {
+  const problem = JSON.parse(typeof body === 'string' ? body : new TextDecoder().decode(body))
+  const { type, title, detail: message }: Record<string, string> = problem
+  const error = new Errors.InternalPaymentError()
+  Object.assign(error, { status, type, title, message, toProblemDetails: () => problem })
+  return error
+}

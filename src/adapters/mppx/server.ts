@@ -1,0 +1,112 @@
+import { Keypair } from '@stellar/stellar-sdk/base'
+import { Method } from 'mppx'
+import * as z from 'zod/mini'
+import { type Operator, operatorOf } from '../../gate/operator.ts'
+import { invalidOption } from '../../options.ts'
+import { Engine } from '../../payments/engine.ts'
+import type { GateEvents } from '../../payments/events.ts'
+import { chargeRequest } from '../../protocol/charge.ts'
+import { toBaseUnits } from '../../stellar/amount.ts'
+import { ASSET_DECIMALS } from '../../stellar/currency.ts'
+import { Checkout } from './checkout.ts'
+import { methodWith } from './method.ts'
+import { type ChargeOptions, type Logger, readChargeOptions } from './server-options.ts'
+
+export { Expires, Mppx, Store } from 'mppx/server/core'
+export type { ChargeOptions, Logger }
+
+/** What the method offers beside mppx's hooks. It means the same as on a gate. */
+export interface Till extends Operator {
+  on<Name extends keyof GateEvents>(
+    name: Name,
+    listener: (event: GateEvents[Name]) => unknown,
+  ): () => void
+  close(): Promise<void>
+}
+
+/**
+ * The `stellar` method's `charge` intent, for mppx's own server.
+ *
+ * @example
+ * const mppx = Mppx.create({
+ *   secretKey: process.env.MPP_SECRET_KEY,
+ *   methods: [stellar.charge({ recipient: 'G…', currency: 'USDC', store: sqliteStore('tollgate.db') })],
+ * })
+ * const result = await mppx.charge({ amount: '0.01' })(request)
+ */
+export function charge(options: ChargeOptions) {
+  const { settings, logger } = readChargeOptions(options)
+  const engine = new Engine(settings)
+  const { token, events } = engine.context
+  // mppx works out a route's request before it can wait for anything, so `decimals` is not asked.
+  const decimals = token.knownDecimals ?? ASSET_DECIMALS
+  const account = { currency: token.id, recipient: settings.recipient }
+  const request = requestSchema(account, decimals, engine.methodDetails)
+  const checkout = new Checkout(engine, decimals)
+  if (logger) logTo(logger, events)
+
+  const method = methodWith(request)
+  const server = Method.toServer<typeof method, typeof account>(method, {
+    defaults: account,
+    async request({ credential, request: asked }) {
+      await checkout.screen(credential, request.parse(asked))
+      return asked
+    },
+    async validate({ credential, envelope }) {
+      const { challenge, source } = credential
+      const payer = await checkout.validate(credential, envelope?.capturedRequest)
+      const names = { method: method.name, intent: method.intent }
+      return {
+        ...names,
+        challenge,
+        credential,
+        request: challenge.request,
+        source,
+        payer,
+        details: {},
+      }
+    },
+    broadcast: ({ credential, envelope }) => checkout.settle(credential, envelope?.capturedRequest),
+  })
+  const till: Till = {
+    ...operatorOf(engine),
+    on: (name, listener) => events.on(name, listener),
+    close: () => engine.close(),
+  }
+  return Object.assign(server, till)
+}
+
+export const stellar = Object.assign((options: ChargeOptions) => charge(options), { charge })
+
+/** A `Keypair` from a secret key (`S…`). One that is a `Keypair` already is given back. */
+export const resolveKeypair = (signer: Keypair | string): Keypair =>
+  typeof signer === 'string' ? Keypair.fromSecret(signer) : signer
+
+/**
+ * From a route's options to a challenge's request. In the schema and not in the `request` hook,
+ * which mppx skips when it picks among a route's offers and when it writes a discovery document.
+ */
+function requestSchema(
+  account: { currency: string; recipient: string },
+  decimals: number,
+  methodDetails: Engine['methodDetails'],
+) {
+  return z.pipe(
+    z.omit(chargeRequest, { methodDetails: true }),
+    z.transform((asked): z.output<typeof chargeRequest> => {
+      for (const name of ['currency', 'recipient'] as const) {
+        if (asked[name] === account[name]) continue
+        throw invalidOption(name, 'cannot differ by route. Add a `stellar.charge` for each')
+      }
+      return { ...asked, amount: `${toBaseUnits(asked.amount, decimals)}`, methodDetails }
+    }),
+  )
+}
+
+function logTo(logger: Logger, events: Pick<Till, 'on'>) {
+  events.on('payment', ({ step, payment }) => logger.info(`Payment ${step}`, payment))
+  events.on('traffic', (event) => logger.debug('RPC traffic', event))
+  events.on('refusal', (event) => logger.warn('Credential refused', event))
+  events.on('sponsorLow', (event) => logger.warn("The sponsor's XLM is low", event))
+  events.on('error', (event) => logger.error('Payment error', event))
+}
