@@ -13,7 +13,8 @@ export function targetOf(request: Request, bodyLimit: number | false) {
   // Cut by hand: parsing the URL would be a tenth of an unpaid request's cost.
   const [, host = '', path = '', query = ''] = /^[^/]*\/\/([^/]*)([^?#]*)([^#]*)/.exec(url) ?? []
   const target: Target = {
-    host,
+    // It is the default realm, which mppx compares with the host's name alone.
+    host: host.replace(/:\d+$/, ''),
     route: `${method} ${path}`.slice(0, MAX_ROUTE_LENGTH),
     scope: scopeOf(method, path + query),
     digest: undefined,
