@@ -4,7 +4,7 @@
 import { serve } from '@hono/node-server'
 import { Hono } from 'hono'
 import { createGate } from 'stellar-tollgate'
-import { charge } from 'stellar-tollgate/hono'
+import { charge, openapi } from 'stellar-tollgate/hono'
 import { sqliteStore } from 'stellar-tollgate/sqlite'
 
 const { RECIPIENT = '', MPP_SECRET_KEY, SPONSOR_SECRET, RPC_URL, PORT = '3000' } = process.env
@@ -31,6 +31,17 @@ app.post(
   '/shout',
   charge(gate, async (request) => ((await request.text()).length > 100 ? '0.02' : '0.005')),
   async (c) => c.text((await c.req.text()).toUpperCase()),
+)
+
+// Tells agents what is for sale, and at what price.
+app.get(
+  '/openapi.json',
+  openapi(app, {
+    info: { title: 'Weather and shouting', version: '1.0.0' },
+    operations: {
+      'POST /shout': { requestBody: { content: { 'text/plain': { schema: { type: 'string' } } } } },
+    },
+  }),
 )
 
 const server = serve({ fetch: app.fetch, port: Number(PORT), hostname: '127.0.0.1' }, ({ port }) =>

@@ -1,5 +1,6 @@
 export type { AuditEntry, AuditSession } from './audit/entry.ts'
 export { ConfigError, TollgateError, UnavailableError } from './errors.ts'
+export type { DiscoveryOptions } from './gate/discovery.ts'
 export { createGate, type Gate } from './gate/gate.ts'
 export type { EntryQuery, Finding, PaymentQuery } from './gate/operator.ts'
 export type { GateOptions } from './gate/options.ts'

@@ -1,8 +1,11 @@
 import type { Context, MiddlewareHandler } from 'hono'
 import { exposeHeaders } from '../gate/cors.ts'
+import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
 import { flowFor, type Gate } from '../gate/gate.ts'
 import type { Price } from '../gate/price.ts'
+import { invalidOption } from '../options.ts'
 import type { Payment } from '../payments/payment.ts'
+import { pricedOperations, type Routed } from './hono-routes.ts'
 
 /** What `charge` adds to Hono's context. */
 export type PaymentEnv = { Variables: { payment: Payment } }
@@ -16,7 +19,7 @@ export type PaymentEnv = { Variables: { payment: Payment } }
  */
 export function charge(gate: Gate, price: Price<Context>): MiddlewareHandler<PaymentEnv> {
   const flow = flowFor(gate, price)
-  return async (c, next) => {
+  return withPrice<MiddlewareHandler<PaymentEnv>>(flow.route, async (c, next) => {
     const request = hasReadBody(c) ? await withBodyAgain(c) : c.req.raw
     const answer = await flow.answer({
       request,
@@ -33,7 +36,18 @@ export function charge(gate: Gate, price: Price<Context>): MiddlewareHandler<Pay
     })
     c.res = 'response' in answer ? answer.response : c.newResponse(answer.body, answer)
     exposeHeaders(request, c.res)
-  }
+  })
+}
+
+/**
+ * The handler for `GET /openapi.json`. It lists every route of `app` that `charge` has priced.
+ *
+ * @example
+ * app.get('/openapi.json', openapi(app, { info: { title: 'Weather', version: '1.0.0' } }))
+ */
+export function openapi(app: Routed, options: DiscoveryOptions): () => Promise<Response> {
+  if (!Array.isArray(app?.routes)) throw invalidOption('app', 'must be a Hono app')
+  return discovery(options, () => pricedOperations(app))
 }
 
 const hasReadBody = ({ req }: Context) => req.method !== 'GET' && req.raw.bodyUsed

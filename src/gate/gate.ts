@@ -4,6 +4,7 @@ import type { GateEvents } from '../payments/events.ts'
 import type { Payment } from '../payments/payment.ts'
 import { Challenges } from './challenges.ts'
 import { exposeHeaders } from './cors.ts'
+import { type DiscoveryOptions, discovery, listedIn, withPrice } from './discovery.ts'
 import { Flow } from './flow.ts'
 import { type Operator, operatorOf } from './operator.ts'
 import { type GateOptions, readGateOptions } from './options.ts'
@@ -21,6 +22,13 @@ export interface Gate extends Operator {
     price: Price,
     handler: (request: Request, payment: Payment, ...rest: Rest) => Response | Promise<Response>,
   ): (request: Request, ...rest: Rest) => Promise<Response>
+  /**
+   * Gives the handler for `GET /openapi.json`, which lists the prices of handlers from `protect`.
+   *
+   * @example
+   * gate.openapi({ 'GET /weather': handler }, { info: { title: 'Weather', version: '1.0.0' } })
+   */
+  openapi(routes: Record<string, object>, options: DiscoveryOptions): () => Promise<Response>
   /** Gives the function that removes the listener. A listener that throws harms nothing. */
   on<Name extends keyof GateEvents>(
     name: Name,
@@ -53,12 +61,16 @@ export function createGate(options: GateOptions): Gate {
     protect(price, handler) {
       if (typeof handler !== 'function') throw invalidOption('handler', 'must be a function')
       const flow = flowFor(gate, price)
-      return async (request, ...rest) => {
+      return withPrice(flow.route, async (request, ...rest) => {
         const run = (payment: Payment) => handler(request, payment, ...rest)
         const answer = await flow.answer({ request, context: undefined, run })
         const response = 'response' in answer ? answer.response : new Response(answer.body, answer)
         return exposeHeaders(request, response)
-      }
+      })
+    },
+    openapi(routes, options) {
+      const listed = listedIn(routes)
+      return discovery(options, () => listed)
     },
     on: (name, listener) => engine.context.events.on(name, listener),
     close: () => engine.close(),

@@ -36,6 +36,9 @@ export type RouteOptions<Context = void> = Omit<Quote, 'amount'> & {
 
 export type Price<Context = void> = RouteOptions<Context> | Pricer<Context>
 
+/** A price as it is known without a request: in base units, or `null` if a function gives it. */
+export type Listing = { amount: string | null; currency: string; description: string | undefined }
+
 /** Short enough for the credential that echoes it to fit in a header, and fit for any database. */
 const text = (maxLength: number) =>
   z.optional(
@@ -89,6 +92,13 @@ export class PricedRoute<Context> {
 
   offerFor(request: Request, context: Context): Offer | Promise<Offer> {
     return this.#fixed ?? this.#workOut(request, context)
+  }
+
+  async listing(): Promise<Listing> {
+    const { token } = this.#engine.context
+    const { amount, description } = this.#quote
+    const units = typeof amount === 'string' && toBaseUnits(amount, await token.decimals())
+    return { amount: units ? `${units}` : null, currency: token.id, description }
   }
 
   async #workOut(request: Request, context: Context): Promise<Offer> {

@@ -1,0 +1,58 @@
+import type { Hono } from 'hono'
+import { findTargetHandler } from 'hono/utils/handler'
+import { type Listed, OPENAPI_METHODS, priceOf } from '../gate/discovery.ts'
+
+/** Any Hono app, whatever its bindings. */
+export type Routed = Pick<Hono, 'routes' | 'router'>
+type Route = Routed['routes'][number]
+
+/** What `app.all` is listed under. */
+const USUAL_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE']
+
+/** The app's priced routes. One with a wildcard is left out, since OpenAPI cannot name it. */
+export function pricedOperations(app: Routed): Listed[] {
+  const listed: Listed[] = []
+  for (const [path, own] of byPath(app.routes)) {
+    if (withoutPatterns(path).includes('*')) continue
+    const named = own.map(({ method }) => method).filter((method) => method !== 'ALL')
+    for (const method of new Set(named.length > 0 ? named : USUAL_METHODS)) {
+      const price = OPENAPI_METHODS.includes(method) && priceAt(app, method, path)
+      if (price) listed.push(...templatesOf(path).map((to): Listed => [`${method} ${to}`, price]))
+    }
+  }
+  return listed
+}
+
+function byPath(routes: Route[]): Map<string, Route[]> {
+  const groups = new Map<string, Route[]>()
+  for (const route of routes) groups.set(route.path, [...(groups.get(route.path) ?? []), route])
+  return groups
+}
+
+/** A `charge` counts if it runs before the route's handler: its own, or one from `app.use`. */
+function priceAt({ routes, router }: Routed, method: string, path: string) {
+  const [matches] = router.match(method, withoutPatterns(path))
+  const around = new Set(matches.map(([[, route]]) => route))
+  const isOwn = (route: Route) => route.path === path && [method, 'ALL'].includes(route.method)
+  return routes
+    .slice(0, routes.findLastIndex(isOwn) + 1)
+    .filter((route) => isOwn(route) || around.has(route))
+    .map(({ handler }) => priceOf(findTargetHandler(handler)))
+    .find(Boolean)
+}
+
+/** `:id{[0-9]+}` as `:id`. A pattern may hold braces of its own. */
+const withoutPatterns = (path: string) => path.replace(/\{.*?\}(?=\??(\/|$))/g, '')
+
+/** `/a/:b/:c?` is `/a/{b}` and `/a/{b}/{c}`. */
+function templatesOf(path: string): string[] {
+  const segments = withoutPatterns(path).split('/')
+  const shorter = segments.flatMap((segment, i) => (segment.endsWith('?') ? [i] : []))
+  return [...shorter, segments.length].map(
+    (length) =>
+      segments
+        .slice(0, length)
+        .map((segment) => segment.replace(/^:([^?]+)\??$/, '{$1}'))
+        .join('/') || '/',
+  )
+}

@@ -1,0 +1,116 @@
+import * as z from 'zod/mini'
+import { UnavailableError } from '../errors.ts'
+import { invalidOption, parseOptions } from '../options.ts'
+import { INTENT, METHOD } from '../protocol/charge.ts'
+import { unavailable } from './answers.ts'
+import type { Listing } from './price.ts'
+
+type Members = Record<string, unknown>
+
+export type DiscoveryOptions = {
+  /** OpenAPI's Info Object. */
+  info: { title: string; version: string } & Members
+  /** Becomes `x-service-info`. */
+  serviceInfo?: {
+    categories?: string[]
+    docs?: { apiReference?: string; homepage?: string; llms?: string }
+  }
+  /**
+   * What else to say of each operation, such as its `summary` and `requestBody`, by keys like
+   * `'POST /cities/{name}'`. An operation that has no price is listed as free.
+   */
+  operations?: Record<string, Members>
+}
+
+/** An operation, such as `GET /cities/{name}`, and its price. */
+export type Listed = [operation: string, route: { listing(): Promise<Listing> }]
+
+export const OPENAPI_METHODS = ['GET', 'PUT', 'POST', 'DELETE', 'PATCH', 'HEAD', 'OPTIONS', 'TRACE']
+const OPERATION = new RegExp(`^(${OPENAPI_METHODS.join('|')}) /\\S*$`)
+
+const link = z.optional(z.string())
+const discoveryOptions = z.strictObject({
+  info: z.looseObject({ title: z.string(), version: z.string() }),
+  serviceInfo: z.optional(
+    z.strictObject({
+      categories: z.optional(z.array(z.string())),
+      docs: z.optional(z.strictObject({ apiReference: link, homepage: link, llms: link })),
+    }),
+  ),
+  operations: z._default(
+    z.record(z.string(), z.looseObject({ responses: z.optional(z.looseObject({})) })),
+    {},
+  ),
+})
+
+type Settings = z.output<typeof discoveryOptions>
+
+const prices = new WeakMap<object, Listed[1]>()
+
+/** Remembers the price of a handler or a middleware, so that a document can list it. */
+export function withPrice<Handler extends object>(route: Listed[1], handler: Handler): Handler {
+  prices.set(handler, route)
+  return handler
+}
+
+export const priceOf = (handler: object) => prices.get(handler)
+
+/** Handlers from `gate.protect`, by their operations. */
+export function listedIn(routes: Record<string, object>): Listed[] {
+  return Object.entries(routes ?? {}).map(([operation, handler]) => {
+    assertOperation(operation, 'routes')
+    const route = priceOf(handler)
+    if (!route) throw invalidOption(`routes.${operation}`, 'must come from `gate.protect`')
+    return [operation, route]
+  })
+}
+
+/** Answers `GET /openapi.json`. `find` is asked each time, since an app's routes come after it. */
+export function discovery(options: DiscoveryOptions, find: () => Listed[]) {
+  const settings = parseOptions(discoveryOptions, options)
+  for (const operation of Object.keys(settings.operations)) assertOperation(operation, 'operations')
+  return async (): Promise<Response> => {
+    try {
+      const headers = { 'Cache-Control': 'public, max-age=300' }
+      return Response.json(await documentOf(settings, new Map(find())), { headers })
+    } catch (error) {
+      // A price in a token whose decimals the contract has yet to tell.
+      if (!(error instanceof UnavailableError)) throw error
+      const problem = unavailable(error)
+      return new Response(problem.body, problem)
+    }
+  }
+}
+
+async function documentOf(settings: Settings, priced: Map<string, Listed[1]>) {
+  const { info, serviceInfo, operations } = settings
+  const paths: Record<string, Members> = {}
+  for (const operation of new Set([...priced.keys(), ...Object.keys(operations)])) {
+    const [method = '', path = ''] = operation.split(' ')
+    const { responses = { 200: { description: 'Success' } }, ...said } = operations[operation] ?? {}
+    const listing = await priced.get(operation)?.listing()
+    const payment = listing && {
+      responses: { 402: { description: 'Payment Required' }, ...responses },
+      'x-payment-info': { offers: [{ intent: INTENT, method: METHOD, ...listing }] },
+    }
+    paths[path] ??= parametersOf(path)
+    paths[path][method.toLowerCase()] = { ...said, responses, ...payment }
+  }
+  return { openapi: '3.1.0', info, 'x-service-info': serviceInfo, paths }
+}
+
+/** OpenAPI wants each of a path's parameters declared. An operation's own take their place. */
+function parametersOf(path: string): Members {
+  const parameters = [...path.matchAll(/\{([^}]+)\}/g)].map(([, name]) => ({
+    name,
+    in: 'path',
+    required: true,
+    schema: { type: 'string' },
+  }))
+  return parameters.length > 0 ? { parameters } : {}
+}
+
+function assertOperation(operation: string, option: string) {
+  if (OPERATION.test(operation)) return
+  throw invalidOption(`${option}.${operation}`, "must be a method and a path, like 'GET /weather'")
+}
