@@ -6,13 +6,13 @@ import { onTestFinished } from 'vitest'
 export const inProject = (path) => fileURLToPath(new URL(`../../${path}`, import.meta.url))
 
 /** Runs one of the project's files in a Node process of its own, which ends with the test. */
-export function startNode(path, { args = [], env = {}, cwd, input } = {}) {
+export function startNode(path, { args = [], env = {}, cwd, input, defer = onTestFinished } = {}) {
   const guard = ['--import', inProject('test/support/loopback-only.ts')]
   const child = spawn(process.execPath, [...guard, inProject(path), ...args], {
     cwd,
     env: { PATH: process.env.PATH, ...env },
   })
-  onTestFinished(() => void child.kill('SIGKILL'))
+  defer(() => void child.kill('SIGKILL'))
   if (input !== undefined) child.stdin.end(input)
   const output = { stdout: '', stderr: '' }
   for (const name of ['stdout', 'stderr']) {

@@ -16,9 +16,9 @@ export const SECRET = 'a secret for tests, longer than 32 bytes'
 export const PRICE = 100_000n
 export const MODES = ['pull', 'sponsored', 'push']
 
-export function tempDir() {
+export function tempDir(defer = onTestFinished) {
   const path = mkdtempSync(join(tmpdir(), 'tollgate-'))
-  onTestFinished(() => rmSync(path, { recursive: true, force: true }))
+  defer(() => rmSync(path, { recursive: true, force: true }))
   return path
 }
 
@@ -41,9 +41,10 @@ export async function listen(fetch) {
 /**
  * A sandbox with a recipient, a sponsor and a payer who holds 10 USDC. By default it closes a ledger
  * every 5 s of virtual time and nothing uses a socket. With `real`, time is real, calls go over
- * HTTP, and a ledger closes whenever a transaction is waiting.
+ * HTTP, and a ledger closes whenever a transaction is waiting. A concurrent test gives its own
+ * `onTestFinished` as `defer`.
  */
-export async function openWorld({ real = false, ...options } = {}) {
+export async function openWorld({ real = false, defer = onTestFinished, ...options } = {}) {
   const clock = real ? undefined : virtualClock()
   const sandbox = await startSandbox({
     clock,
@@ -53,13 +54,13 @@ export async function openWorld({ real = false, ...options } = {}) {
   })
   const closer = real && setInterval(() => sandbox.queued > 0 && sandbox.closeLedger(), 20)
   clock?.start()
-  onTestFinished(async () => {
+  defer(async () => {
     clearInterval(closer)
     clock?.stop()
     await sandbox.close()
   })
 
-  const directory = tempDir()
+  const directory = tempDir(defer)
   const [recipient, sponsor] = [sandbox.createAccount(), sandbox.createAccount()]
   const payer = sandbox.createAccount({ usdc: '10' })
   const connection = { network: 'testnet', rpcUrl: sandbox.rpcUrl, clock }
@@ -68,7 +69,7 @@ export async function openWorld({ real = false, ...options } = {}) {
   /** Gates of one world share a database file, as processes on one machine would. */
   function store(name = 'books') {
     const opened = sqliteStore(join(directory, `${name}.db`))
-    onTestFinished(() => opened.close())
+    defer(() => opened.close())
     return opened
   }
 
@@ -84,7 +85,7 @@ export async function openWorld({ real = false, ...options } = {}) {
       store: overrides.store ?? store(),
     })
     // A payment that a test left hanging would hold a real `close` up for its whole wait.
-    onTestFinished(() => (real ? void made.close() : made.close()))
+    defer(() => (real ? void made.close() : made.close()))
     return made
   }
 
