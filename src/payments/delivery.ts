@@ -1,7 +1,7 @@
 import type { PaymentRecord } from '../store/record.ts'
 import type { StoredResponse } from '../store/responses.ts'
 import { sleep } from '../traffic/clock.ts'
-import type { Move, Moved } from './books.ts'
+import type { Move } from './books.ts'
 import type { Context } from './context.ts'
 
 export const MAX_RUNS = 3
@@ -56,13 +56,16 @@ export class Delivery {
   async succeed(key: string | undefined, response?: StoredResponse | 'later'): Promise<boolean> {
     const { clock } = this.#context
     const leaseUntil = response === 'later' ? clock.now() + LEASE_MS : null
-    const { is } = await this.#finish(() => ({
+    const { is, payment, retried } = await this.#finish(() => ({
       step: 'delivered',
       patch: { deliveryKey: key ?? null, dueAt: null, leaseUntil, reason: null },
       keep: response === 'later' ? undefined : this.#toKeep(response),
     }))
-    if (is === 'changed' && response === 'later') this.#renewUntil(clock.now() + MAX_RUN_MS)
-    return is === 'changed'
+    // A commit whose reply was lost has gone through all the same.
+    const ours =
+      is === 'changed' || (retried && payment.state === 'delivered' && payment.runs === this.#run)
+    if (ours && response === 'later') this.#renewUntil(clock.now() + MAX_RUN_MS)
+    return ours
   }
 
   async keep(response: StoredResponse | undefined): Promise<void> {
@@ -77,14 +80,14 @@ export class Delivery {
     })
   }
 
-  async #finish(decide: (payment: PaymentRecord) => Move | undefined): Promise<Moved> {
+  async #finish(decide: (payment: PaymentRecord) => Move | undefined) {
     const { books, clock } = this.#context
     this.#stopRenewing()
     for (let tries = 0; ; tries++) {
       try {
         const moved = await books.update(this.payment, decide)
         this.payment = moved.payment
-        return moved
+        return { ...moved, retried: tries > 0 }
       } catch (error) {
         const delayMs = COMMIT_DELAYS_MS[tries]
         if (delayMs === undefined) throw error

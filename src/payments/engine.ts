@@ -4,7 +4,7 @@ import { connect } from '../stellar/ledger.ts'
 import { movementFilter } from '../stellar/movements.ts'
 import { Token } from '../stellar/token.ts'
 import { Backoff } from '../traffic/backoff.ts'
-import { type Patience, within } from '../traffic/clock.ts'
+import { type Clock, type Patience, within } from '../traffic/clock.ts'
 import { Admission } from './admission.ts'
 import { Books } from './books.ts'
 import type { Context } from './context.ts'
@@ -82,7 +82,12 @@ export class Engine {
 }
 
 function contextFor(settings: Settings, closed: AbortSignal): Context {
-  const { clock, currency, recipient, retry } = settings
+  const { currency, recipient, retry } = settings
+  // The books hold whole milliseconds, and Postgres refuses any other.
+  const clock: Clock = {
+    now: () => Math.floor(settings.clock.now()),
+    after: (...timer) => settings.clock.after(...timer),
+  }
   const events = new Emitter<GateEvents>()
   const ledger = connect({
     ...settings,
