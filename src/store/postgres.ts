@@ -1,5 +1,6 @@
 import pg from 'pg'
 import { hasMethod, invalidOption } from '../options.ts'
+import { systemClock, within } from '../traffic/clock.ts'
 import { GroupCommit, WorkFailed } from './group-commit.ts'
 import { migrate } from './migrations.ts'
 import { performAsync, type Statement, type Work } from './sql.ts'
@@ -10,12 +11,17 @@ const WAIT_MS = 10_000
 
 /**
  * The audit log is one chain, so writers take turns anyway. One lock makes that the only rule, as
- * it is in SQLite. The timeouts free it from a process that froze while holding it.
+ * it is in SQLite. The timeouts free it from a process that froze while holding it. A commit waits
+ * for the disk whatever the server's default is, since an envelope is sent on the strength of it.
  */
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
   SET LOCAL statement_timeout = ${WAIT_MS};
   SET LOCAL idle_in_transaction_session_timeout = ${WAIT_MS / 2};
+  SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
   SELECT pg_advisory_xact_lock(hashtext('tollgate'), hashtext(current_schema()))`
+
+/** The SQLSTATE classes that blame one statement: its data, a constraint, its SQL, or its size. */
+const STATEMENT_FAULT = /^(22|23|42|54)/
 
 /** Every BIGINT that we store is a time, a count or a ledger, and fits a JavaScript number. */
 const types = {
@@ -52,6 +58,8 @@ export function postgresStore(urlOrPool: string | PostgresPool): Store {
     },
     write: (work) => migrated().then(() => writes.write(work)),
     async close() {
+      // The first writes join the queue only when the migration is through.
+      await migration?.catch(ignore)
       await writes.idle()
       if (pool !== urlOrPool && !pool.ending) await pool.end()
     },
@@ -72,8 +80,17 @@ function poolFor(urlOrPool: string | PostgresPool): pg.Pool {
   return pool.on('error', ignore)
 }
 
+/** A pool that was passed in may wait for ever, which is pg's default. */
+async function connect(pool: pg.Pool): Promise<pg.PoolClient> {
+  const connecting = pool.connect()
+  const client = await within(systemClock, WAIT_MS, connecting)
+  if (client) return client
+  connecting.then((late) => late.release(), ignore)
+  throw new Error(`no connection within ${WAIT_MS / 1000} s`)
+}
+
 async function withClient<Result>(pool: pg.Pool, use: (client: pg.PoolClient) => Promise<Result>) {
-  const client = await pool.connect()
+  const client = await connect(pool)
   client.on('error', ignore)
   try {
     const result = await use(client)
@@ -90,9 +107,17 @@ async function commit(client: pg.PoolClient, group: (() => Work<unknown>)[]) {
   const execute = executor(client)
   await execute({ sql: BEGIN, params: [] })
   const results: unknown[] = []
+  let inTrouble = false
+  const executeWork = (statement: Statement) =>
+    execute(statement).catch((error) => {
+      inTrouble = !STATEMENT_FAULT.test(error?.code)
+      throw error
+    })
   try {
-    for (const work of group) results.push(await performAsync(work(), execute))
+    for (const work of group) results.push(await performAsync(work(), executeWork))
   } catch (cause) {
+    // A timeout is no write's fault, and trying each alone would wait it out again for each.
+    if (inTrouble) throw cause
     await execute({ sql: 'ROLLBACK', params: [] })
     throw new WorkFailed('rolled back', { cause })
   }

@@ -31,7 +31,7 @@ export function sqliteStore(path: string): Store {
     return connection.finish(group)
   })
   return createStore({
-    durable: path !== ':memory:',
+    durable: connection.hasFile(),
     read: async (work) => perform(work(), connection.execute),
     write: (work) => writes.write(work),
     close: () => writes.idle().then(() => connection.close()),
@@ -72,9 +72,15 @@ class Connection {
       this.#open.exec('COMMIT')
       return results
     } catch (cause) {
-      this.#open.exec('ROLLBACK')
+      this.#rollBack(cause)
       throw new WorkFailed('rolled back', { cause })
     }
+  }
+
+  /** False in memory, which SQLite has several names for. */
+  hasFile(): boolean {
+    const sql = "SELECT file FROM pragma_database_list WHERE name = 'main' AND file <> ''"
+    return this.execute({ sql, params: [] }).length > 0
   }
 
   close(): void {
@@ -91,6 +97,15 @@ class Connection {
     while (!this.#tryExec('PRAGMA synchronous = FULL', deadline));
     while (!this.tryBegin(deadline));
     this.finish([migrate])
+  }
+
+  #rollBack(cause: unknown) {
+    try {
+      this.#open.exec('ROLLBACK')
+    } catch {
+      // SQLite has done so by itself, as it does for a full or failing disk. No write is to blame.
+      throw cause
+    }
   }
 
   #tryExec(sql: string, deadline: number): boolean {

@@ -68,7 +68,7 @@ export function createStore(driver: Driver): OpenStore {
 
 function rethrowAsUnavailable(cause: unknown): never {
   if (cause instanceof UnavailableError) throw cause
-  throw new UnavailableError('store-unavailable', `The store failed: ${messageOf(cause)}`, {
-    cause,
-  })
+  // A host with several addresses fails with an error for each, and no message of its own.
+  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
+  throw new UnavailableError('store-unavailable', `The store failed: ${reason}`, { cause })
 }
