@@ -1,0 +1,95 @@
+import { Keypair } from '@stellar/stellar-sdk'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import { LimitError } from '../../src/client/index.ts'
+import { listen, MODES, openWorld, PRICE } from '../support/world.ts'
+
+test.each([
+  ['pull', ['challenge', 'signing', 'signed', 'paying', 'paid']],
+  ['sponsored', ['challenge', 'signing', 'signed', 'paying', 'paid']],
+  ['push', ['challenge', 'signing', 'signed', 'paying', 'confirming', 'paid']],
+])('%s reports its progress', async (mode, types) => {
+  const world = await openWorld()
+  const shop = world.shop({ mode, price: { amount: '0.01', description: 'Rain' } })
+  const events = []
+  const { fetch } = world.client(shop, { mode, onProgress: (event) => events.push(event) })
+  await fetch(shop.url)
+  expect(events.map(({ type }) => type)).toEqual(types)
+  const recipient = world.recipient.address
+  expect(events[0]).toMatchObject({
+    amount: '0.01',
+    recipient,
+    description: 'Rain',
+    sponsored: mode === 'sponsored',
+  })
+  expect(events.at(-1).hash).toBe(world.sandbox.transactions()[0].hash)
+})
+
+test('a Keypair signs as its secret does', async () => {
+  const world = await openWorld()
+  const shop = world.shop()
+  await world.client(shop, { signer: Keypair.fromSecret(world.payer.secret) }).fetch(shop.url)
+  expect(world.takings()).toBe(PRICE)
+})
+
+test('a client in push mode pays a sponsoring server in pull mode', async () => {
+  const world = await openWorld()
+  const shop = world.shop({ mode: 'sponsored' })
+  await world.client(shop, { mode: 'push' }).fetch(shop.url)
+  expect(shop.runs).toMatchObject([{ mode: 'sponsored' }])
+})
+
+test.each([
+  [
+    { perRequest: '0.0099999' },
+    {},
+    'perRequest',
+    /0.01 USDC would pass `limits.perRequest`, which is 0.0099999/,
+  ],
+  [undefined, { price: { amount: '1.0000001' } }, 'perRequest', /which is 1\./],
+  [undefined, { currency: 'XLM' }, 'currencies', /not in `limits.currencies`/],
+  [{ fee: '0.0001' }, {}, 'fee', /network fee of 0.00\d+ XLM would pass `limits.fee`/],
+])('limits %j refuse %j before anything is signed', async (limits, seller, limit, message) => {
+  const world = await openWorld()
+  const shop = world.shop(seller)
+  const events = []
+  const client = world.client(shop, { limits, onProgress: ({ type }) => events.push(type) })
+  const error = await client.fetch(shop.url).catch((thrown) => thrown)
+  expect(error).toBeInstanceOf(LimitError)
+  expect(error).toMatchObject({
+    code: 'over-limit',
+    limit,
+    message: expect.stringMatching(message),
+  })
+  expect(events).not.toContain('signed')
+  expect(world.sandbox.calls.sendTransaction).toBeUndefined()
+})
+
+test.each(MODES)('%s: a payer one unit short reads that its balance is too low', async (mode) => {
+  const world = await openWorld()
+  const shop = world.shop({ mode })
+  const account = world.sandbox.createAccount({ usdc: '0.0099999' })
+  await expect(world.client(shop, { mode, account }).fetch(shop.url)).rejects.toMatchObject({
+    code: 'transfer-fails',
+    message: expect.stringContaining('balance is too low'),
+  })
+})
+
+test('a challenge for another network is not paid', async () => {
+  const world = await openWorld()
+  const shop = world.shop({ network: 'pubnet' })
+  await expect(world.client(shop).fetch(shop.url)).rejects.toMatchObject({ code: 'wrong-network' })
+})
+
+describe('patchFetch', () => {
+  test('makes the global fetch pay until it is restored', async () => {
+    const world = await openWorld({ real: true })
+    const url = await listen(world.shop().fetch)
+    const original = globalThis.fetch
+    const restore = world.client().patchFetch()
+    onTestFinished(restore)
+    expect(await (await fetch(url)).text()).toBe('goods')
+    restore()
+    expect(globalThis.fetch).toBe(original)
+    expect([(await fetch(url)).status, world.takings()]).toEqual([402, PRICE])
+  })
+})

@@ -1,0 +1,38 @@
+import { expect, test } from 'vitest'
+import { runNode, startNode } from './support/process.ts'
+import { openWorld, PRICE, SECRET } from './support/world.ts'
+
+test.each([false, true])(
+  'the example client pays the example server (sponsored: %s)',
+  async (sponsored) => {
+    const world = await openWorld({ real: true })
+    const { sandbox, recipient, sponsor, payer } = world
+    const RPC_URL = sandbox.rpcUrl
+    const server = startNode('examples/server.ts', {
+      cwd: world.directory,
+      env: {
+        ...{ RPC_URL, RECIPIENT: recipient.address, MPP_SECRET_KEY: SECRET, PORT: '0' },
+        ...(sponsored && { SPONSOR_SECRET: sponsor.secret }),
+      },
+    })
+    const origin = await server.printed(/http:\S+/)
+
+    const env = { RPC_URL, STELLAR_SECRET: payer.secret }
+    const { code, stdout } = await runNode('examples/client.ts', {
+      args: [`${origin}/weather`],
+      env,
+    })
+    const [{ hash, feeSource }] = sandbox.transactions()
+    expect([code, stdout]).toEqual([
+      0,
+      `200 {"forecast":"sunny","for":"${payer.address}"}\nTransaction: ${hash}\n`,
+    ])
+    expect([world.takings(), feeSource]).toEqual([PRICE, (sponsored ? sponsor : payer).address])
+
+    const shout = await world.client().fetch(`${origin}/shout`, { method: 'POST', body: 'hello' })
+    expect([await shout.text(), world.takings()]).toEqual(['HELLO', PRICE + PRICE / 2n])
+
+    server.child.kill('SIGTERM')
+    expect(await server.exited).toMatchObject({ code: 0, stderr: '' })
+  },
+)
