@@ -3,8 +3,8 @@ import { defineConfig } from 'vitest/config'
 const shared = {
   setupFiles: ['test/support/loopback-only.ts'],
   testTimeout: 60_000,
-  // The crash tests spend their time waiting for leases to lapse, so they all wait together.
-  maxConcurrency: 40,
+  // The crash tests spend their time waiting for leases to lapse, so they wait together.
+  maxConcurrency: 16,
 }
 
 export default defineConfig({
