@@ -20,16 +20,20 @@ const SUPERVISE = `
 
 let server = null
 
+/** `DATABASE_URL` if that is set, or else the URL of a Postgres that ends with this process. */
+export async function postgresServer() {
+  server ??= process.env.DATABASE_URL || startPostgres()
+  return server
+}
+
 /**
- * The URL of a new, empty schema: in `DATABASE_URL` if that is set, or else in a Postgres that
- * lives as long as this process. `defer` is handed the function that drops the schema.
+ * The URL of a new, empty schema. `defer` is handed the function that drops it.
  *
  * @example
  * const store = postgresStore(await freshPostgres(onTestFinished))
  */
 export async function freshPostgres(defer) {
-  server ??= process.env.DATABASE_URL || startPostgres()
-  const base = await server
+  const base = await postgresServer()
   const schema = `tollgate_test_${randomBytes(8).toString('hex')}`
   await queryPostgres(base, `CREATE SCHEMA ${schema}`)
   defer(async () => void (await queryPostgres(base, `DROP SCHEMA ${schema} CASCADE`)))
