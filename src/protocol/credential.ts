@@ -34,6 +34,9 @@ export type ChargeCredential = {
   fingerprint: string
 }
 
+/** Either alphabet, with or without padding. */
+const BASE64 = /^[\w+/-]+={0,2}$/
+
 const malformed = (detail: string) => new Refusal('malformed-credential', detail)
 
 /** The `Payment` credential in a header that may hold other schemes too. */
@@ -47,13 +50,21 @@ export function findCredential(header: string | null): string | undefined {
 
 export function parseCredential(text: string): ChargeCredential {
   if (text.length > MAX_CREDENTIAL_BYTES) throw malformed('The credential is larger than 16 KiB.')
-  let decoded: Credential.Credential
+  const decoded = deserialize(text)
+  if (decoded) return readCredential(decoded)
+  throw malformed('The credential must be base64url JSON with a `challenge` and a `payload`.')
+}
+
+/** mppx reads any character outside base64 as a zero, so both encoded parts are checked first. */
+function deserialize(text: string): Credential.Credential | undefined {
   try {
-    decoded = Credential.deserialize(text)
+    const encoded = text.replace(/^payment\s+/i, '')
+    if (!BASE64.test(encoded)) return undefined
+    const { challenge } = JSON.parse(atob(encoded.replaceAll('-', '+').replaceAll('_', '/')))
+    return BASE64.test(challenge.request) ? Credential.deserialize(text) : undefined
   } catch {
-    throw malformed('The credential must be base64url JSON with a `challenge` and a `payload`.')
+    return undefined
   }
-  return readCredential(decoded)
 }
 
 export function readCredential(credential: Credential.Credential): ChargeCredential {
