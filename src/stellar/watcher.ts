@@ -114,14 +114,26 @@ export class Watcher {
     this.#polling = false
   }
 
-  async #look(): Promise<boolean> {
-    const { clock, rpc, filter } = this.#parts
+  async #nextPage(): Promise<Reply<'getEvents'>> {
+    const { rpc, filter } = this.#parts
+    const ask = (start: object, cursor?: string) => {
+      const params = { ...start, filters: [filter], pagination: { cursor, limit: PAGE } }
+      return rpc.call('getEvents', params, { once: true })
+    }
     const cursor = this.#position?.cursor
-    // Cleared first: a node that lags behind the cursor refuses it, and then we start afresh.
     this.#position = undefined
-    const start = cursor ? {} : { startLedger: (await rpc.tip({ once: true })).latestLedger }
-    const params = { ...start, filters: [filter], pagination: { cursor, limit: PAGE } }
-    const page = await rpc.call('getEvents', params, { once: true })
+    // A node that lags behind the cursor refuses it, and then we start afresh.
+    const page = cursor && (await ask({}, cursor).catch(() => undefined))
+    if (page) return page
+    const { latestLedger, oldestLedger } = await rpc.tip({ once: true })
+    // Some way back, since the next call may reach a node that is behind this one.
+    const back = Math.max(latestLedger - MEMORY_LEDGERS, oldestLedger + 1)
+    return ask({ startLedger: Math.min(back, latestLedger) })
+  }
+
+  async #look(): Promise<boolean> {
+    const { clock } = this.#parts
+    const page = await this.#nextPage()
     this.#position = { cursor: page.cursor, at: clock.now() }
 
     for (const event of page.events) {

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { Credential } from 'mppx'
 import { expect, test } from 'vitest'
-import { allEntries, expectSoundChain } from '../support/chain.ts'
+import { allEntries, assertSoundChain } from '../support/chain.ts'
 import { visit } from '../support/forge.ts'
 import { MODES, openWorld, SECRET } from '../support/world.ts'
 
@@ -14,7 +14,7 @@ test('each step of a payment is one entry of the chain', async () => {
   await world.client(shop).fetch(shop.url)
 
   const entries = await allEntries(shop.gate)
-  expectSoundChain(entries)
+  assertSoundChain(entries)
   const payer = world.payer.address
   expect(entries.map(({ type, status, actor }) => [type, status, actor])).toEqual([
     ['payment.recorded', 'success', payer],
@@ -56,7 +56,7 @@ test("a session is one payer's, and ends after 30 idle minutes", async () => {
     world.clock.skip(idleMinutes * 60_000)
   }
   expect(shop.runs.map(({ session }) => session)).toEqual([1, 2, 1, 3])
-  expectSoundChain(await allEntries(shop.gate))
+  assertSoundChain(await allEntries(shop.gate))
 })
 
 test('a change whose entry cannot be written does not happen', async () => {

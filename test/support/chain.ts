@@ -1,5 +1,5 @@
+import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
-import { expect } from 'vitest'
 
 export async function allEntries(gate) {
   const entries = []
@@ -11,7 +11,7 @@ export async function allEntries(gate) {
 }
 
 /** Checks the log by its documented format, with none of the code that wrote it. */
-export function expectSoundChain(entries) {
+export function assertSoundChain(entries) {
   const counts = new Map()
   let previous = '0'.repeat(64)
   for (const [i, entry] of entries.entries()) {
@@ -20,7 +20,7 @@ export function expectSoundChain(entries) {
     previous = createHash('sha256')
       .update(JSON.stringify([previous, ...fields]))
       .digest('hex')
-    expect([id, index, entry.hash]).toEqual([i + 1, counts.get(session) ?? 0, previous])
+    assert.deepEqual([id, index, entry.hash], [i + 1, counts.get(session) ?? 0, previous])
     counts.set(session, index + 1)
   }
 }

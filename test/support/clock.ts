@@ -12,8 +12,8 @@ export function virtualClock(start = Date.UTC(2027, 0, 15)) {
 
   function tick() {
     if (!running) return
-    // The store commits on an immediate, and this tick is one too.
-    const busy = process.getActiveResourcesInfo().filter((kind) => kind === 'Immediate').length > 1
+    // The store commits on an immediate.
+    const busy = process.getActiveResourcesInfo().includes('Immediate')
     setImmediate(tick)
     const timer = busy ? undefined : timers.shift()
     if (!timer) return

@@ -1,0 +1,104 @@
+import { TransactionBuilder } from '@stellar/stellar-sdk'
+import { rpc, transactionFor } from '../support/forge.ts'
+
+const CRASH_POINTS = [
+  'send',
+  'send',
+  'recorded',
+  'paid',
+  'delivery-started',
+  'delivered',
+  'refund-started',
+]
+
+/** Everything that can go wrong around the buyers and the gates. Each mends itself in a while. */
+function troubles(sim) {
+  const { sandbox, clock, random, servers } = sim
+  const forAWhile = (mend) => clock.after(random.between(1000, 30_000), mend)
+  const inject = (fault) => () => forAWhile(sandbox.inject(fault))
+  const onSend = (fault) => () => sandbox.inject({ method: 'sendTransaction', times: 2, ...fault })
+  return {
+    'lost replies': onSend({ drop: 'reply' }),
+    'lost sends': onSend({ drop: 'request' }),
+    'late sends': onSend({ delayMs: 20_000 }),
+    'rate limits': () => sandbox.inject({ status: 429, forMs: 4000 }),
+    'RPC outages': inject({ status: 503 }),
+    'flaky RPC': inject({ drop: 'reply', when: () => random.chance(0.3) }),
+    overloads: inject({
+      method: 'simulateTransaction',
+      result: { error: 'preflight queue full', latestLedger: 0 },
+    }),
+    'dropped queues': sandbox.dropQueued,
+    stalls() {
+      sandbox.pause()
+      forAWhile(sandbox.resume)
+    },
+    'fee spikes'() {
+      sandbox.setMarketFee(5000)
+      forAWhile(() => sandbox.setMarketFee(100))
+    },
+    'lagging nodes'() {
+      sandbox.setLag(() => random.between(0, 3))
+      forAWhile(() => sandbox.setLag(0))
+    },
+    'store outages'() {
+      sim.sql.exec(`CREATE TRIGGER IF NOT EXISTS down BEFORE INSERT ON tollgate_entries
+        BEGIN SELECT RAISE(ABORT, 'down'); END`)
+      clock.after(random.between(100, 6000), () => sim.sql.exec('DROP TRIGGER IF EXISTS down'))
+    },
+    'frozen payers'() {
+      for (const { address } of sim.accounts.payers.filter(() => random.chance(0.2))) {
+        sandbox.setTrustline(address, 'USDC', { authorized: false })
+        forAWhile(() => sandbox.setTrustline(address, 'USDC', { authorized: true }))
+      }
+    },
+    'sudden crashes': () => random.pick(servers).crash(),
+    'crashes at a step'() {
+      for (const server of servers) server.crashAt = random.pick(CRASH_POINTS)
+    },
+    async 'operator refunds'() {
+      const gates = servers.flatMap(({ gate }) => gate ?? [])
+      const [payment] = (await gates[0]?.payments.list({ state: 'delivered', limit: 1 })) ?? []
+      if (payment) await Promise.allSettled(gates.map((gate) => gate.refund(payment.id)))
+    },
+  }
+}
+
+/** Someone who sees a sponsored auth entry and sends it in a transaction of their own. */
+async function frontRun(sim, envelope) {
+  const { sandbox, random, clock, accounts } = sim
+  const tx = TransactionBuilder.fromXdr(envelope, sandbox.passphrase).innerTransaction
+  if (!tx) return
+  await clock.sleep(random.pick([0, 0, 20_000]))
+  const [{ func, auth }] = tx.operations
+  const options = { source: accounts.rival.address, signers: [accounts.rival], fee: '20000' }
+  const theirs = await transactionFor(sim, func.invokeContract, auth, options)
+  await rpc(sim, 'sendTransaction', { transaction: theirs.toXdr() })
+  sim.count('front-runs')
+}
+
+/** Makes trouble until the function that it gives is called. */
+export function startChaos(sim) {
+  const { sandbox, clock, random } = sim
+  const all = Object.entries(troubles(sim))
+  // A mix of its own for each seed, so that no one trouble always hides another.
+  const mix = all.filter(([name]) => name === 'crashes at a step' || random.chance(0.6))
+  let cancel = () => {}
+  function strike() {
+    const [name, trouble] = random.pick(mix)
+    sim.count(name)
+    // A trouble that runs into another is just more trouble.
+    Promise.try(trouble).catch(() => {})
+    cancel = clock.after(random.between(1000, 20_000), strike)
+  }
+  strike()
+  const stopRival = sandbox.onCall(({ method, params }) => {
+    if (method !== 'sendTransaction' || !random.chance(0.05)) return
+    frontRun(sim, params.transaction).catch(() => {})
+  })
+  return () => {
+    cancel()
+    stopRival()
+    for (const server of sim.servers) server.crashAt = undefined
+  }
+}

@@ -1,0 +1,64 @@
+import assert from 'node:assert/strict'
+import { scValToNative, TransactionBuilder } from '@stellar/stellar-sdk'
+import { allEntries, assertSoundChain } from '../support/chain.ts'
+import { unitsFor } from './servers.ts'
+
+/** Every successful transfer on the ledger, by its amount. */
+function transfersOn({ sandbox }) {
+  const transfers = sandbox
+    .transactions()
+    .filter(({ successful }) => successful)
+    .map(({ envelope }) => {
+      const tx = TransactionBuilder.fromXdr(envelope, sandbox.passphrase)
+      const [{ func }] = (tx.innerTransaction ?? tx).operations
+      const [from, to, amount] = func.invokeContract.args.map(scValToNative)
+      return { from, to, amount }
+    })
+  return Map.groupBy(transfers, ({ amount }) => amount)
+}
+
+async function paymentsIn(gate) {
+  const payments = []
+  for (;;) {
+    const page = await gate.payments.list({ before: payments.at(-1)?.id, limit: 1000 })
+    if (page.length === 0) return Map.groupBy(payments, ({ route }) => route)
+    payments.push(...page)
+  }
+}
+
+/** Holds the promises against the ledger and the handlers. The books only say what is owed. */
+export async function judge(sim) {
+  const { gate } = sim.servers[0]
+  const [transfers, payments] = [transfersOn(sim), await paymentsIn(gate)]
+  let kept = 0n
+  for (const [n, { account, mode, left, received, outcome }] of sim.purchases.entries()) {
+    const moved = transfers.get(unitsFor(n)) ?? []
+    const debits = moved.filter(({ from }) => from === account.address).length
+    const refunds = moved.filter(({ to }) => to === account.address).length
+    const deliveries = sim.deliveries.get(n)?.size ?? 0
+    const states = (payments.get(`GET /${n}`) ?? []).map(({ state }) => state)
+    const facts = JSON.stringify({ n, mode, debits, refunds, deliveries, states, left, outcome })
+    const owed = states.includes('owed')
+
+    assert(debits <= 1, `A purchase has two debits: ${facts}`)
+    assert(deliveries <= debits, `A delivery lacks a debit: ${facts}`)
+    assert(refunds + Number(owed) <= debits, `More is given back than was paid: ${facts}`)
+    const delivered = received || (left && sim.handled.has(n) && states.includes('delivered'))
+    assert(debits === 0 || delivered || refunds || owed, `A debit bought nothing: ${facts}`)
+    assert(!(owed && sim.automaticRefunds), `An owed payment was not refunded: ${facts}`)
+    assert(!states.some((state) => /settling|paid|refunding/.test(state)), `Unfinished: ${facts}`)
+    kept += BigInt(debits - refunds) * unitsFor(n)
+    sim.count(debits ? (received ? 'served' : 'paid, not served') : 'not paid')
+  }
+  assert.equal(sim.sandbox.balance(sim.accounts.recipient.address), kept, 'The takings are off.')
+
+  const now = sim.clock.now()
+  const leases = sim.sql.prepare(`
+    SELECT address FROM tollgate_channels WHERE holder IS NOT NULL AND COALESCE(held_until, ?) >= ?
+    UNION SELECT id FROM tollgate_payments WHERE lease_until > ? OR submission IS NOT NULL`)
+  assert.deepEqual(leases.all(now, now, now), [], 'A lease or an envelope is left.')
+
+  const entries = await allEntries(gate)
+  assertSoundChain(entries)
+  return entries.at(-1).hash
+}

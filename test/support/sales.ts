@@ -1,0 +1,32 @@
+import { expect } from 'vitest'
+import { PRICE } from './world.ts'
+
+/** Longer than anything signed for a challenge stays valid. */
+export const UNTIL_ALL_EXPIRES = 6 * 60_000
+
+/** The goods were served and paid for once, and nothing lands later. */
+export async function expectOneSale(world, shop, response, { runs = 1 } = {}) {
+  expect([response.status, await response.text()]).toEqual([200, 'goods'])
+  await world.clock.sleep(UNTIL_ALL_EXPIRES)
+  expect([world.takings(), shop.runs.length]).toEqual([PRICE, runs])
+}
+
+/** Calls back once, when the node has taken the first transaction and before it replies. */
+export function onFirstSend({ sandbox }, callback) {
+  const stop = sandbox.onCall(({ method, params }) => {
+    if (method !== 'sendTransaction') return
+    stop()
+    callback(params.transaction)
+  })
+}
+
+/** The shop, with the status of each of its answers in `statuses`. */
+export function recording(shop) {
+  const statuses = []
+  async function fetch(input, init) {
+    const response = await shop.fetch(input, init)
+    statuses.push(response.status)
+    return response
+  }
+  return { ...shop, statuses, fetch }
+}
