@@ -42,6 +42,7 @@ export async function runBuyer(sim, account) {
     mode: mode === 'push' ? 'push' : 'pull',
     // The mixes are harsher than any day on a real network.
     resendMs: 30 * 60_000,
+    retry: { attempts: 12 },
     clock,
   })
 
