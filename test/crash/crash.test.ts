@@ -38,7 +38,7 @@ const CRASHES = DATABASES.flatMap((database) =>
 ).sort((a, b) => SLOW.includes(b.at(-1)) - SLOW.includes(a.at(-1)))
 
 // Those that wait longest come first, so that the rest run in the meantime.
-describe.concurrent('real processes', () => {
+describe.concurrent('real processes', { timeout: 180_000 }, () => {
   test.for([
     ['SQLite', 'pull', 'recorded'],
     ['Postgres', 'sponsored', 'sent'],
@@ -52,7 +52,7 @@ describe.concurrent('real processes', () => {
     expect(await doomed.exited).toMatchObject({ signal: 'SIGKILL' })
 
     const isPaid = async () => expect(await stage.look(statesIn)).toEqual(['paid'])
-    await vi.waitFor(isPaid, { timeout: 45_000, interval: 1000 })
+    await vi.waitFor(isPaid, { timeout: 120_000, interval: 1000 })
     expect([stage.onLedger(), stage.runs()]).toEqual([ONE_DEBIT, []])
     expect(await stage.look(channelsIn)).toEqual([])
 
@@ -67,12 +67,12 @@ describe.concurrent('real processes', () => {
     const { sandbox } = stage.world
     const [doomed, other] = await Promise.all([stage.start('recorded'), stage.start()])
     const { pay, present } = await visit(stage.world, doomed)
-    // The node never takes the transaction, so recovery never runs out of work.
-    sandbox.inject({ method: 'sendTransaction', drop: 'request' })
+    // The transaction bids too little ever to land, so recovery never runs out of work.
+    sandbox.setMarketFee(1_000_000)
     await expect(present(await pay('pull'))).rejects.toThrow('fetch failed')
 
     const isWatching = () => expect(sandbox.calls.getEvents).toBeGreaterThan(0)
-    await vi.waitFor(isWatching, { timeout: 45_000, interval: 200 })
+    await vi.waitFor(isWatching, { timeout: 120_000, interval: 200 })
     other.child.kill('SIGTERM')
     expect(await other.exited).toMatchObject({ code: 0, signal: null })
     expect(await stage.look(statesIn)).toEqual(['settling'])

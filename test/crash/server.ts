@@ -1,4 +1,5 @@
 import { appendFileSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { serve } from '@hono/node-server'
 import { createGate } from '../../src/index.ts'
 import { postgresStore } from '../../src/store/postgres.ts'
@@ -34,9 +35,11 @@ const store = place.startsWith('postgres') ? postgresStore(place) : sqliteStore(
 const gate = createGate({ ...options, store, fetch: watchedFetch })
 gate.on('payment', ({ step }) => reach(step))
 
-const handler = gate.protect({ amount: '0.01' }, (_, { id }) => {
+const handler = gate.protect({ amount: '0.01' }, async (_, { id }) => {
   appendFileSync(runsFile, `${id}\n`)
   reach('handler')
+  // Long enough for a second run to start beside this one, if it could.
+  await sleep(250)
   return new Response(`goods for ${id}`)
 })
 
