@@ -6,6 +6,7 @@ import { methodWith } from './method.ts'
 import { Purse } from './purse.ts'
 
 export { Mppx } from 'mppx/client'
+export type { AskedPrice } from '../../client/errors.ts'
 export type { ChargeOptions, ProgressEvent }
 
 /** What one call can choose: `fetch(url, { context: { mode: 'push' } })`. */
@@ -32,4 +33,7 @@ export function charge(options: ChargeOptions) {
   })
 }
 
-export const stellar = Object.assign((options: ChargeOptions) => charge(options), { charge })
+export const stellar: typeof charge & { charge: typeof charge } = Object.assign(
+  (options: ChargeOptions) => charge(options),
+  { charge },
+)

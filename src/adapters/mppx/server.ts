@@ -5,7 +5,7 @@ import { type Operator, operatorOf } from '../../gate/operator.ts'
 import { invalidOption } from '../../options.ts'
 import { Engine } from '../../payments/engine.ts'
 import type { GateEvents } from '../../payments/events.ts'
-import { chargeRequest } from '../../protocol/charge.ts'
+import { type ChargeRequest, chargeRequest } from '../../protocol/charge.ts'
 import { toBaseUnits } from '../../stellar/amount.ts'
 import { ASSET_DECIMALS } from '../../stellar/currency.ts'
 import { Checkout } from './checkout.ts'
@@ -14,6 +14,9 @@ import { type ChargeOptions, type Logger, readChargeOptions } from './server-opt
 
 export { Expires, Mppx, Store } from 'mppx/server/core'
 export type { ChargeOptions, Logger }
+
+type Account = { currency: string; recipient: string }
+type Charge = ReturnType<typeof methodWith<ReturnType<typeof requestSchema>>>
 
 /** What the method offers beside mppx's hooks. It means the same as on a gate. */
 export interface Till extends Operator {
@@ -34,7 +37,9 @@ export interface Till extends Operator {
  * })
  * const result = await mppx.charge({ amount: '0.01' })(request)
  */
-export function charge(options: ChargeOptions) {
+export function charge(
+  options: ChargeOptions,
+): Method.Server<Charge, Account, undefined, object, undefined> & Till {
   const { settings, logger } = readChargeOptions(options)
   const engine = new Engine(settings)
   const { token, events } = engine.context
@@ -46,7 +51,7 @@ export function charge(options: ChargeOptions) {
   if (logger) logTo(logger, events)
 
   const method = methodWith(request)
-  const server = Method.toServer<typeof method, typeof account>(method, {
+  const server = Method.toServer<Charge, Account>(method, {
     defaults: account,
     async request({ credential, request: asked }) {
       await checkout.screen(credential, request.parse(asked))
@@ -76,7 +81,10 @@ export function charge(options: ChargeOptions) {
   return Object.assign(server, till)
 }
 
-export const stellar = Object.assign((options: ChargeOptions) => charge(options), { charge })
+export const stellar: typeof charge & { charge: typeof charge } = Object.assign(
+  (options: ChargeOptions) => charge(options),
+  { charge },
+)
 
 /** A `Keypair` from a secret key (`S…`). One that is a `Keypair` already is given back. */
 export const resolveKeypair = (signer: Keypair | string): Keypair =>
@@ -87,13 +95,13 @@ export const resolveKeypair = (signer: Keypair | string): Keypair =>
  * which mppx skips when it picks among a route's offers and when it writes a discovery document.
  */
 function requestSchema(
-  account: { currency: string; recipient: string },
+  account: Account,
   decimals: number,
-  methodDetails: Engine['methodDetails'],
+  methodDetails: ChargeRequest['methodDetails'],
 ) {
   return z.pipe(
     z.omit(chargeRequest, { methodDetails: true }),
-    z.transform((asked): z.output<typeof chargeRequest> => {
+    z.transform((asked): ChargeRequest => {
       for (const name of ['currency', 'recipient'] as const) {
         if (asked[name] === account[name]) continue
         throw invalidOption(name, 'cannot differ by route. Add a `stellar.charge` for each')
