@@ -1,0 +1,118 @@
+import { Keypair } from '@stellar/stellar-sdk'
+import { Challenge, Credential } from 'mppx'
+import { describe, expect, test } from 'vitest'
+import { stellar } from '../../src/adapters/mppx/client.ts'
+import { USDC_SAC_TESTNET } from '../../src/index.ts'
+import { decodeEnvelope, maxTimeOf } from '../../src/stellar/envelope.ts'
+import { MODES, PRICE } from '../support/world.ts'
+import { openMppxWorld } from './mppx.ts'
+
+const challengeOf = async (shop) => Challenge.fromResponse(await shop.fetch(shop.url))
+
+test.each(MODES)('reports progress as @stellar/mpp does: %s', async (mode) => {
+  const world = await openMppxWorld()
+  const [shop, events] = [world.shop({ mode }), []]
+  const keypair = Keypair.fromSecret(world.payer.secret)
+  const options = { mode, keypair, secretKey: undefined, onProgress: (e) => events.push(e) }
+  await world.mppxClient(shop, options).fetch(shop.url)
+  const [{ hash, envelope }] = world.sandbox.transactions()
+  const { address: recipient } = world.recipient
+  const pushed = [{ type: 'paying' }, { type: 'confirming', hash }, { type: 'paid', hash }]
+  expect(events).toEqual([
+    { type: 'challenge', recipient, amount: '0.01', currency: USDC_SAC_TESTNET },
+    { type: 'signing' },
+    { type: 'signed', transaction: mode === 'sponsored' ? expect.any(String) : envelope },
+    ...(mode === 'push' ? pushed : []),
+  ])
+})
+
+test("a call's context chooses the mode, and a sponsor is paid by pull either way", async () => {
+  const world = await openMppxWorld()
+  const shops = [world.shop(), world.shop({ mode: 'sponsored' })]
+  for (const shop of shops)
+    await world.mppxClient(shop).fetch(shop.url, { context: { mode: 'push' } })
+  expect(shops.map(({ runs }) => runs[0].mode)).toEqual(['push', 'sponsored'])
+})
+
+test.each(['push', 'sponsored'])('%s payments made at once all go through', async (mode) => {
+  const world = await openMppxWorld()
+  const shop = world.shop({ mode })
+  const client = world.mppxClient(shop, { mode, config: { maxPaymentRetries: 1 } })
+  const responses = await Promise.all([1, 2, 3].map(() => client.fetch(shop.url)))
+  expect([responses.map(({ status }) => status), world.takings()]).toEqual([
+    [200, 200, 200],
+    3n * PRICE,
+  ])
+})
+
+test('pays any price without limits, and keeps to them when given', async () => {
+  const world = await openMppxWorld()
+  const shop = world.shop({ price: { amount: '2' } })
+  expect((await world.mppxClient(shop).fetch(shop.url)).status).toBe(200)
+  const limited = world.mppxClient(shop, { limits: { perRequest: '2', total: '3' } })
+  expect((await limited.fetch(shop.url)).status).toBe(200)
+  await expect(limited.fetch(shop.url)).rejects.toMatchObject({ limit: 'total' })
+  expect(world.takings()).toBe(40_000_000n)
+})
+
+test('a payment that could not be signed does not count against the total', async () => {
+  const world = await openMppxWorld()
+  const shop = world.shop()
+  const client = world.mppxClient(shop, { limits: { total: '0.01' } })
+  world.sandbox.setBalance(world.payer.address, 'USDC', '0')
+  await expect(client.fetch(shop.url)).rejects.toThrow('balance is too low')
+  world.sandbox.setBalance(world.payer.address, 'USDC', '1')
+  expect([(await client.fetch(shop.url)).status, world.takings()]).toEqual([200, PRICE])
+})
+
+test('timeout bounds a transaction whose challenge has no expiry', async () => {
+  const world = await openMppxWorld()
+  const challenge = { ...(await challengeOf(world.shop())), expires: undefined }
+  const now = Math.floor(world.clock.now() / 1000)
+  const method = world.clientMethod({ timeout: 60, pollDelayMs: 1, decimals: 7 })
+  const { payload } = Credential.deserialize(await method.createCredential({ challenge }))
+  expect(maxTimeOf(decodeEnvelope(payload.transaction).inner.tx)).toBe(now + 60)
+})
+
+describe('a pubnet challenge', () => {
+  test.each([
+    [{}, /is on another network/],
+    [{ rpcUrl: undefined }, /`rpcUrl` is required/],
+    [{ network: 'testnet' }, /No method found/],
+  ])('is not signed by a testnet client: %#', async (options, message) => {
+    const world = await openMppxWorld()
+    const [shop, events] = [world.shop({ network: 'pubnet' }), []]
+    const client = world.mppxClient(shop, { ...options, onProgress: (e) => events.push(e.type) })
+    await expect(client.fetch(shop.url)).rejects.toThrow(message)
+    expect(events).not.toContain('signed')
+  })
+
+  test('is paid when rpcUrl is on pubnet', async () => {
+    const passphrase = 'Public Global Stellar Network ; September 2015'
+    const world = await openMppxWorld({ passphrase })
+    const shop = world.mppxShop({ network: 'stellar:pubnet', currency: 'XLM' })
+    const before = world.takings('XLM')
+    expect((await world.mppxClient(shop).fetch(shop.url)).status).toBe(200)
+    expect(world.takings('XLM') - before).toBe(PRICE)
+  })
+})
+
+test.each([
+  [undefined, 3n],
+  [1, 1n],
+])('with maxPaymentRetries %s, a server that keeps asking gets %i', async (retries, times) => {
+  const world = await openMppxWorld()
+  const shop = world.shop()
+  const greedy = { fetch: () => shop.fetch(shop.url) }
+  const client = world.mppxClient(greedy, { mode: 'push', config: { maxPaymentRetries: retries } })
+  expect([(await client.fetch(shop.url)).status, world.takings()]).toEqual([402, times * PRICE])
+})
+
+test.each([
+  [{}, /`keypair` or `secretKey` is required/],
+  [{ keypair: Keypair.fromPublicKey(Keypair.random().publicKey()) }, /`keypair` must be/],
+  [{ secretKey: Keypair.random().secret(), rpcUrl: 'nowhere' }, /`rpcUrl` must start/],
+  [{ secretKey: Keypair.random().secret(), mode: 'shove' }, /`mode` must be one of/],
+])('refuses bad options: %#', (options, message) => {
+  expect(() => stellar(options)).toThrow(message)
+})

@@ -1,0 +1,57 @@
+import { readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { expect, test } from 'vitest'
+import { inProject, runNode, startNode } from '../support/process.ts'
+import { MODES, openWorld, PRICE, SECRET } from '../support/world.ts'
+
+test.each(MODES)("programs in the style of @stellar/mpp's guide trade: %s", async (mode) => {
+  const { sandbox, recipient, sponsor, payer, takings } = await openWorld({ real: true })
+  const RPC_URL = sandbox.rpcUrl
+  const server = startNode('test/interop/programs/server.ts', {
+    env: {
+      ...{ RPC_URL, RECIPIENT: recipient.address, MPP_SECRET_KEY: SECRET },
+      ...(mode === 'sponsored' && { SPONSOR: sponsor.secret }),
+    },
+  })
+  const { code, stdout } = await runNode('test/interop/programs/client.ts', {
+    args: [await server.printed(/http:\S+/)],
+    env: { RPC_URL, SECRET: payer.secret, MODE: mode === 'push' ? 'push' : 'pull' },
+  })
+
+  const pushed = mode === 'push' ? 'paying\nconfirming\npaid\n' : ''
+  expect([code, stdout]).toEqual([0, `challenge\nsigning\nsigned\n${pushed}200 goods\n`])
+  const feeSource = (mode === 'sponsored' ? sponsor : payer).address
+  expect([takings(), sandbox.transactions()]).toMatchObject([PRICE, [{ feeSource }]])
+  server.child.kill()
+  expect((await server.exited).stderr.match(/kept in memory/g)).toHaveLength(1)
+})
+
+test("the entry points have @stellar/mpp's exports", async () => {
+  const names = async (entry) => Object.keys(await import(inProject(`dist/charge/${entry}.js`)))
+  expect((await names('client')).sort().join(' ')).toBe('Mppx charge stellar')
+  expect((await names('server')).sort().join(' ')).toBe(
+    'Expires Mppx Store charge resolveKeypair stellar',
+  )
+})
+
+test('/charge/client loads no server code', () => {
+  const files = new Set([inProject('dist/charge/client.js')])
+  const [sources, packages] = [[], []]
+  for (const file of files) {
+    const text = readFileSync(file, 'utf8')
+    // The build heads each module with its path.
+    sources.push(...(text.match(/(?<=^\/\/ )src\/\S+/gm) ?? []))
+    for (const [, name] of text.matchAll(/(?:from|import) ?\(?"([^"]+)"/g)) {
+      if (name.startsWith('.')) files.add(join(dirname(file), name))
+      else packages.push(name)
+    }
+  }
+  expect([sources, packages]).toEqual([
+    expect.arrayContaining(['src/client/payer.ts']),
+    expect.arrayContaining(['mppx/client']),
+  ])
+  expect(
+    sources.filter((path) => /gate\/|payments\/|store\/|mppx\/server|checkout/.test(path)),
+  ).toEqual([])
+  expect(packages.filter((name) => /^(node:|mppx\/server|hono|pg$)/.test(name))).toEqual([])
+})
