@@ -11,15 +11,21 @@ export function* claimHolder(claim: string): Work<PaymentRecord | undefined> {
   return row && fromRow(row)
 }
 
-/** The payment that keeps `claimant` from taking a claim. A failed payment gives way. */
-export function* rivalFor(claim: string, claimant: string): Work<PaymentRecord | undefined> {
+export type Claimant = Pick<PaymentRecord, 'id' | 'credentialHash'>
+
+/**
+ * The payment that keeps `claimant` from taking a claim. A failed payment gives way, but not to its
+ * own credential: that has been answered as failed, and its buyer has gone.
+ */
+export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord | undefined> {
   const held = yield* first<{ payment: string }>(
     'SELECT payment FROM tollgate_claims WHERE claim = ?',
     claim,
   )
-  if (!held || held.payment === claimant) return undefined
+  if (!held || held.payment === claimant.id) return undefined
   const holder = yield* claimHolder(claim)
-  return holder?.state === 'failed' ? undefined : holder
+  const givesWay = holder?.state === 'failed' && holder.credentialHash !== claimant.credentialHash
+  return givesWay ? undefined : holder
 }
 
 export function* takeClaim(claim: string, claimant: string): Work<void> {

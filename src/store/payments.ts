@@ -7,7 +7,7 @@ import {
   releaseChannel,
   stillHeld,
 } from './channels.ts'
-import { rivalFor, takeClaim } from './claims.ts'
+import { type Claimant, rivalFor, takeClaim } from './claims.ts'
 import {
   bookedIn,
   fromRow,
@@ -56,7 +56,7 @@ export function* recordPayment(recording: Recording): Work<Recorded> {
   const { claims, entry, sponsored } = recording
   const { id, payer } = recording.payment
   for (const claim of claims) {
-    const rival = yield* rivalFor(claim, id)
+    const rival = yield* rivalFor(claim, recording.payment)
     if (rival) return { is: 'claimed', by: rival }
   }
   if (sponsored) {
@@ -117,7 +117,7 @@ export function* changePayment(change: Change): Work<Changed> {
   if (!payment) throw new Error(`Payment ${id} is missing from the store.`)
   if (payment.version !== change.version) return { is: 'stale', payment }
 
-  const claim = claimOneOf && (yield* firstFree(claimOneOf, id))
+  const claim = claimOneOf && (yield* firstFree(claimOneOf, payment))
   if (claimOneOf && !claim) return { is: 'claimed', payment }
   if (fee && !(yield* fitsBudget(fee, now))) return { is: 'over-budget', payment }
   if (holdChannel && !(yield* stillHeld(holdChannel))) return { is: 'channel-lost', payment }
@@ -138,7 +138,7 @@ export function* changePayment(change: Change): Work<Changed> {
   return { is: 'changed', payment: { ...payment, ...patch } }
 }
 
-function* firstFree(claims: string[], claimant: string): Work<string | undefined> {
+function* firstFree(claims: string[], claimant: Claimant): Work<string | undefined> {
   for (const claim of claims) if (!(yield* rivalFor(claim, claimant))) return claim
   return undefined
 }

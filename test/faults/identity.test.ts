@@ -230,3 +230,22 @@ describe('after a payment has failed on the ledger', () => {
     expect(await shop.gate.payments.list()).toMatchObject([{ state: 'owed', transaction: hash }])
   })
 })
+
+test('a slow copy of a credential that has been answered as failed makes no second payment', async () => {
+  const world = await openWorld()
+  const { sandbox, payer } = world
+  const shop = world.shop({ mode: 'sponsored' })
+  const { pay, present } = await visit(world, shop)
+  const credential = await pay('sponsored')
+  sandbox.inject({ method: 'simulateTransaction', times: 1, delayMs: 14_000 })
+  const copy = present(credential)
+  await world.clock.sleep(100)
+
+  onFirstSend(world, () => sandbox.setTrustline(payer.address, 'USDC', { authorized: false }))
+  expect(await problemOf(await present(credential))).toMatchObject({ code: 'settlement-failed' })
+  sandbox.setTrustline(payer.address, 'USDC', { authorized: true })
+
+  expect(await problemOf(await copy)).toMatchObject({ code: 'settlement-failed' })
+  await world.clock.sleep(UNTIL_ALL_EXPIRES)
+  expect([world.takings(), shop.runs]).toEqual([0n, []])
+})
