@@ -1,0 +1,28 @@
+import { mkdtempSync, rmSync } from 'node:fs'
+import { availableParallelism, cpus, tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { fifty, hundred, thousand } from './work/crowds.ts'
+import { fullStore } from './work/full-store.ts'
+import { shared } from './work/shared.ts'
+import { unpaid } from './work/unpaid.ts'
+
+// Give names to run only those: npm run bench -- unpaid thousand
+// With PROFILE=<folder>, each gate of a crowd writes a CPU profile there.
+const ALL = { unpaid, fifty, hundred, thousand, 'full-store': fullStore, shared }
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL)
+if (!names.every((name) => name in ALL)) throw new Error(`Choose from: ${Object.keys(ALL)}`)
+
+function report({ work, target, measured, holds }) {
+  console.log(`| ${work} | ${target} | ${measured} | ${holds ? 'yes' : 'NO'} |`)
+  if (!holds) process.exitCode = 1
+}
+
+console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0].model}\n`)
+console.log('| Work | Target | Measured | Holds |\n| --- | --- | --- | --- |')
+const directory = mkdtempSync(join(tmpdir(), 'tollgate-bench-'))
+try {
+  for (const name of names) await ALL[name]({ directory, report })
+} finally {
+  rmSync(directory, { recursive: true })
+}

@@ -1,0 +1,91 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import { createClient } from 'stellar-tollgate/client'
+import { startProcess } from './remote.ts'
+
+const PRICE = 100_000n
+const HALF_A_LEDGER_MS = 2500
+const SIGNING_AT_ONCE = 20
+
+export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
+
+/** A sandbox and sponsoring gates, each in a process of its own. This process is the buyers. */
+export async function openMarket({ channels, store, gates = 1 }) {
+  const ledger = await startProcess('ledger')
+  const rpcUrl = await ledger.rpcUrl()
+  const [{ address: recipient }, sponsor] = await ledger.accounts(2)
+  const signers = (await ledger.accounts(channels, { usdc: false })).map(({ secret }) => secret)
+  const options = {
+    rpcUrl,
+    recipient,
+    store,
+    sponsor: { signer: sponsor.secret, channels: signers },
+  }
+
+  const profile = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : []
+  const shops = await Promise.all(
+    Array.from({ length: gates }, () => startProcess('shop', profile)),
+  )
+  const urls = await Promise.all(shops.map((shop) => shop.open('tollgate', options)))
+
+  /** Buyers who are new to the gate. Each is a function that buys one response. */
+  async function buyers(count, { signedBeforehand }) {
+    const clientOf = ({ secret }, fetch) =>
+      createClient({ signer: secret, network: 'testnet', rpcUrl, fetch })
+    const accounts = await ledger.accounts(count, { usdc: '1' })
+    const ready = []
+    for (let from = 0; from < count; from += SIGNING_AT_ONCE) {
+      const batch = accounts.slice(from, from + SIGNING_AT_ONCE).map(async (account, i) => {
+        const url = urls[(from + i) % gates]
+        if (!signedBeforehand) return clientOf(account).fetch.bind(undefined, url)
+        const headers = await withhold((fetch) => clientOf(account, fetch).fetch(url))
+        return () => fetch(url, { headers })
+      })
+      ready.push(...(await Promise.all(batch)))
+    }
+    return ready
+  }
+
+  /** Lets `count` buyers in at once, halfway between two ledgers. */
+  async function crowd(count, how = { signedBeforehand: true }) {
+    const cpuBefore = await shops[0].cpuMs()
+    const waiting = await buyers(count, how)
+    await ledger.nextLedger()
+    await sleep(HALF_A_LEDGER_MS)
+    const before = await ledger.standing(recipient)
+    const startedAt = Date.now()
+    const answers = await Promise.all(waiting.map(timed))
+    const endedAt = Date.now()
+    const cpuMs = (await shops[0].cpuMs()) - cpuBefore
+    const { closes, calls, takings } = await ledger.standing(recipient)
+
+    const served = answers.filter(({ ledger }) => ledger)
+    return {
+      served: served.length,
+      debits: Number((takings - before.takings) / PRICE),
+      ledgers: [...closes.values()].filter((at) => at > startedAt && at <= endedAt).length,
+      callsEach: (calls - before.calls) / count,
+      cpuMsEach: cpuMs / count,
+      delaysMs: served.map(({ ledger, at }) => at - closes.get(ledger)),
+    }
+  }
+
+  const close = () => Promise.all([...shops, ledger].map(({ stop }) => stop()))
+  return { ledger, shop: shops[0], crowd, close }
+}
+
+/** The headers of the paid request that a client would send. */
+async function withhold(buy) {
+  const paid = []
+  await buy((request, init) => {
+    if (!request.headers.has('Authorization')) return fetch(request, init)
+    paid.push(request.headers)
+    return new Response()
+  })
+  return paid[0]
+}
+
+async function timed(buy) {
+  const response = await buy()
+  const { ledger } = await response.json()
+  return { ledger: response.ok && ledger, at: Date.now() }
+}

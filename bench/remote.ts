@@ -1,0 +1,39 @@
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+
+/** Starts one of `processes/`, and gives its functions. `stop` ends it. */
+export async function startProcess(name, execArgv = []) {
+  const child = fork(new URL(`processes/${name}.ts`, import.meta.url), {
+    serialization: 'advanced',
+    execArgv,
+  })
+  const replies = new Map()
+  let [lastId, stopping] = [0, false]
+  child.on('exit', (code) => {
+    if (!stopping) throw new Error(`The ${name} process ended with ${code}.`)
+  })
+  const [names] = await once(child, 'message')
+  child.on('message', ({ id, result }) => replies.get(id)(result))
+  const call = (method, args) =>
+    new Promise((resolve) => {
+      replies.set(++lastId, resolve)
+      child.send({ id: lastId, method, args })
+    })
+  return {
+    ...Object.fromEntries(names.map((method) => [method, (...args) => call(method, args)])),
+    async stop() {
+      stopping = true
+      child.disconnect()
+      await once(child, 'exit')
+    },
+  }
+}
+
+/** The other end of `startProcess`. */
+export function offer(functions) {
+  process.on('message', async ({ id, method, args }) => {
+    process.send({ id, result: await functions[method](...args) })
+  })
+  process.on('disconnect', () => process.exit())
+  process.send(Object.keys(functions))
+}

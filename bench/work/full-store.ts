@@ -1,0 +1,29 @@
+import { join } from 'node:path'
+import { fillBooks } from '../books.ts'
+import { median, openMarket } from '../market.ts'
+
+const SIZES = [10_000, 1_000_000]
+const CROWD = 500
+const ROUNDS = 3
+
+export async function fullStore({ directory, report }) {
+  const markets = []
+  for (const size of SIZES) fillBooks(join(directory, `${size}.db`), size)
+  for (const size of SIZES) {
+    const market = await openMarket({ channels: CROWD, store: join(directory, `${size}.db`) })
+    await market.crowd(CROWD)
+    markets.push({ ...market, costs: [] })
+  }
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const { crowd, costs } of markets) costs.push((await crowd(CROWD)).cpuMsEach)
+  }
+  await Promise.all(markets.map(({ close }) => close()))
+
+  const [small, large] = markets.map(({ costs }) => median(costs))
+  report({
+    work: 'CPU per payment with 1,000,000 in the store',
+    target: '1.5 times that with 10,000',
+    measured: `${(large / small).toFixed(2)} times: ${large.toFixed(2)} ms against ${small.toFixed(2)} ms`,
+    holds: large <= 1.5 * small,
+  })
+}

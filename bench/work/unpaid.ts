@@ -1,0 +1,42 @@
+import { join } from 'node:path'
+import { Keypair } from '@stellar/stellar-sdk'
+import autocannon from 'autocannon'
+import { median } from '../market.ts'
+import { startProcess } from '../remote.ts'
+
+const GUARDS = ['tollgate', 'mppx', 'static']
+const ROUNDS = 3
+
+async function perSecond(url, duration) {
+  const result = await autocannon({ url, duration, connections: 32 })
+  const answered = result.statusCodeStats[402]?.count
+  if (answered !== result.requests.total) throw new Error(`${url} did not always answer 402.`)
+  return answered / result.duration
+}
+
+export async function unpaid({ directory, report }) {
+  const options = {
+    recipient: Keypair.random().publicKey(),
+    store: join(directory, 'unpaid.db'),
+    rpcUrl: 'http://127.0.0.1:1',
+  }
+  const servers = []
+  for (const guard of GUARDS) {
+    const { open, stop } = await startProcess('shop')
+    servers.push({ url: await open(guard, options), stop, rates: [] })
+  }
+  for (const { url } of servers) await perSecond(url, 2)
+  // In turns, so that a slow moment of the machine does not fall on one of them alone.
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const { url, rates } of servers) rates.push(await perSecond(url, 3))
+  }
+  await Promise.all(servers.map(({ stop }) => stop()))
+
+  const [ours, mppx, bare] = servers.map(({ rates }) => Math.round(median(rates)))
+  report({
+    work: '402s a second',
+    target: "4 times mppx's",
+    measured: `${ours}, ${(ours / mppx).toFixed(1)} times mppx's ${mppx}; static ${bare}`,
+    holds: ours >= 4 * mppx,
+  })
+}
