@@ -1,9 +1,10 @@
 import { Challenge, Credential } from 'mppx'
 import { describe, expect, test } from 'vitest'
+import { Mppx } from '../../src/adapters/mppx/server.ts'
 import { receiptOf } from '../../src/client/index.ts'
 import { USDC_SAC_TESTNET } from '../../src/index.ts'
 import { land, visit } from '../support/forge.ts'
-import { MODES, PRICE, problemOf } from '../support/world.ts'
+import { MODES, PRICE, problemOf, SECRET } from '../support/world.ts'
 import { open, openMppxWorld } from './mppx.ts'
 
 const MINUTE = 60_000
@@ -49,6 +50,14 @@ describe.each(MODES)('%s', (mode) => {
     await expect(shop.mppx.broadcastCredential(credential)).rejects.toThrow('has been used')
     expect(world.takings()).toBe(PRICE)
   })
+})
+
+test('broadcastCredential checks the price only if it is told one', async () => {
+  const { world, shop, pay } = await open('pull', { config: { realm: 'shop.test' } })
+  const credential = await pay('pull')
+  const at = (amount) => shop.mppx.broadcastCredential(credential, { request: { amount } })
+  await expect(at('0.02')).rejects.toThrow('amount does not match')
+  expect([(await at('0.01')).status, world.takings()]).toEqual(['success', PRICE])
 })
 
 test('a payment is simulated once, though mppx validates it and then broadcasts it', async () => {
@@ -141,6 +150,37 @@ describe.each(['pull', 'sponsored'])('a %s payment whose fate is unknown', (mode
       code: 'price-changed',
     })
   })
+
+  test('gets no 402 when the recipient changes', async () => {
+    const { world, pay, present } = await open(mode)
+    const credential = await pay(mode)
+    world.sandbox.pause()
+    await present(credential)
+    const at = world.mppxShop({ mode, recipient: world.sandbox.createAccount().address })
+    expect((await present(credential, { at })).status).toBe(503)
+    world.sandbox.resume()
+    expect((await present(credential, { at })).status).toBe(409)
+    expect([world.takings(), at.runs]).toEqual([PRICE, 0])
+  })
+})
+
+test('a repriced offer gets no 402, though mppx hands it to a method with its old amount', async () => {
+  const world = await openMppxWorld()
+  const [usdc, xlm] = [world.serverMethod(), world.serverMethod({ currency: 'XLM' })]
+  const mppx = Mppx.create({ secretKey: SECRET, methods: [usdc, xlm] })
+  const shopOf = (...offers) => ({
+    url: 'https://shop.test/goods',
+    fetch: async (url, init) => (await mppx.compose(...offers)(new Request(url, init))).challenge,
+  })
+  const { pay, present } = await visit(world, shopOf([xlm, { amount: '0.01' }]))
+  const credential = await pay('pull')
+  world.sandbox.pause()
+  await present(credential)
+
+  const at = shopOf([usdc, { amount: '0.01' }], [xlm, { amount: '0.02' }])
+  expect((await present(credential, { at })).status).toBe(503)
+  world.sandbox.resume()
+  expect((await problemOf(await present(credential, { at }))).code).toBe('price-changed')
 })
 
 test('mppx puts a challenge on a 503 too, and no Retry-After', async () => {
@@ -160,15 +200,20 @@ test('an expired credential that was never taken gets 402', async () => {
   expect(world.takings()).toBe(0n)
 })
 
-test('a repeat under the same Idempotency-Key gets 409', async () => {
-  const { pay, present } = await open('pull')
-  const [credential, headers] = [await pay('pull'), { 'Idempotency-Key': 'one' }]
-  expect((await present(credential, { headers })).status).toBe(200)
-  expect(await problemOf(await present(credential, { headers }))).toMatchObject({
-    status: 409,
-    code: 'response-not-kept',
-  })
-})
+test.each([0, 6])(
+  'a repeat under its Idempotency-Key gets 409 after %i minutes',
+  async (minutes) => {
+    const { world, pay, present } = await open('pull')
+    const [credential, headers] = [await pay('pull'), { 'Idempotency-Key': 'one' }]
+    expect((await present(credential, { headers })).status).toBe(200)
+    world.clock.skip(minutes * MINUTE)
+    expect((await present(credential)).status).toBe(402)
+    expect(await problemOf(await present(credential, { headers }))).toMatchObject({
+      status: 409,
+      code: 'response-not-kept',
+    })
+  },
+)
 
 test.each([
   [5, 200],
@@ -201,8 +246,9 @@ test('a challenge for the other network is refused, though the secret is the sam
 test('the operator can refund, and reads the same books as on a gate', async () => {
   const world = await openMppxWorld()
   const shop = world.mppxShop({ refunds: { signer: world.recipient.secret } })
-  await world.client(shop).fetch(shop.url)
-  const [{ id }] = await shop.method.payments.list()
+  const { reference } = receiptOf(await world.client(shop).fetch(shop.url))
+  const recent = await shop.method.payments.list({ state: 'delivered' })
+  const { id } = recent.find(({ transaction }) => transaction === reference)
   expect([(await shop.method.refund(id)).state, world.takings()]).toEqual(['refunded', 0n])
   const entries = await shop.method.audit.entries({ payment: id })
   expect(JSON.stringify(entries)).toMatch(/recorded.*paid.*delivered.*refunded/)

@@ -30,6 +30,8 @@ type Occasion = Method.CapturedRequest | undefined
 const MAX_ROUTE_LENGTH = 500
 /** mppx looks at the time a moment after we do. */
 const EXPIRY_MARGIN_MS = 1000
+/** What mppx holds a credential to. It may hand a repriced one to the method for another currency. */
+const PRICE_FIELDS = ['amount', 'currency', 'recipient'] as const
 
 /** Takes the credentials that mppx hands over through the engine, as `Flow` does for a gate. */
 export class Checkout {
@@ -47,26 +49,27 @@ export class Checkout {
    * Runs before mppx's own checks. Those answer an expired or repriced credential with a fresh 402,
    * which must not happen to one whose money is on its way or has arrived.
    */
-  async screen(given: Given | null | undefined, asked: ChargeRequest): Promise<void> {
-    await this.#assertDecimals().catch((error) => this.#explain(error, undefined))
+  async screen(given: Given | null | undefined, asked: ChargeRequest, occasion: Occasion) {
+    await this.#assertDecimals().catch((error) => this.#explain(error, occasion))
     const credential = given && readable(given)
     if (!credential) return
     // By mppx's clock, since it is mppx that would refuse.
     const expired = Date.parse(credential.challenge.expires ?? '') <= Date.now() + EXPIRY_MARGIN_MS
-    if (!expired && credential.request.amount === asked.amount) return
+    if (!expired && PRICE_FIELDS.every((name) => credential.request[name] === asked[name])) return
 
-    await this.#run(undefined, async () => {
+    await this.#run(occasion, async () => {
       const { admission, settler, context } = this.#engine
       const recorded = await admission.find(credential).catch(unlessRefusal)
       let payment = recorded && (await settler.settled(recorded, this.#engine.patience()))
-      if (!payment || payment.state === 'failed' || payment.state === 'delivered') return
+      if (!payment || payment.state === 'failed') return
+      if (payment.state === 'delivered' && !isRepeat(payment, occasion)) return
       if (payment.state === 'paid' && !expired) throw toMppxError(priceChanged(payment))
       const reason = 'Its challenge expired before it was collected.'
       const now = context.clock.now()
       ;({ payment } = await context.books.update(payment, (standing) =>
         isLeased(standing, now) ? undefined : owing(reason, now),
       ))
-      throw toMppxError(answerFor(payment))
+      throw denial(payment, occasion)
     })
   }
 
@@ -157,11 +160,12 @@ export class Checkout {
 
 /** Why a payment gives no receipt now. */
 function denial(payment: PaymentRecord, occasion: Occasion): Error {
-  const key = occasion && deliveryKeyOf(occasion)
-  const repeated = payment.state === 'delivered' && payment.deliveryKey === key
-  const answer = repeated ? responseNotKept(payment) : answerFor(payment)
+  const answer = isRepeat(payment, occasion) ? responseNotKept(payment) : answerFor(payment)
   return answer instanceof Refusal ? answer : toMppxError(answer)
 }
+
+const isRepeat = ({ state, deliveryKey }: PaymentRecord, occasion: Occasion) =>
+  state === 'delivered' && deliveryKey === (occasion && deliveryKeyOf(occasion))
 
 function routeOf(occasion: Occasion): string {
   if (!occasion) return 'mppx'

@@ -40,7 +40,7 @@ export class Purse {
 
     const account = this.#accountOn(network)
     const { giveBack, ...priced } = await this.#reserve(account, terms)
-    const order = { ...priced, terms }
+    const order = { ...priced, terms, pushes }
     this.#tell({ type: 'challenge', ...order.price })
     try {
       if (pushes) return await account.turns.run(() => this.#push(account.payer, order))

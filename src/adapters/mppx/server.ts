@@ -13,7 +13,8 @@ import { methodWith } from './method.ts'
 import { type ChargeOptions, type Logger, readChargeOptions } from './server-options.ts'
 
 export { Expires, Mppx, Store } from 'mppx/server/core'
-export type { ChargeOptions, Logger }
+export type { PaymentOptions } from '../../payments/options.ts'
+export type { ChargeOptions, ChargeRequest, Logger, Operator }
 
 type Account = { currency: string; recipient: string }
 type Charge = ReturnType<typeof methodWith<ReturnType<typeof requestSchema>>>
@@ -53,8 +54,8 @@ export function charge(
   const method = methodWith(request)
   const server = Method.toServer<Charge, Account>(method, {
     defaults: account,
-    async request({ credential, request: asked }) {
-      await checkout.screen(credential, request.parse(asked))
+    async request({ credential, request: asked, capturedRequest }) {
+      await checkout.screen(credential, request.parse(asked), capturedRequest)
       return asked
     },
     async validate({ credential, envelope }) {
