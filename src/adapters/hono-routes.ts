@@ -1,5 +1,5 @@
 import type { Hono } from 'hono'
-import { findTargetHandler } from 'hono/utils/handler'
+import { findTargetHandler, isMiddleware } from 'hono/utils/handler'
 import { type Listed, OPENAPI_METHODS, priceOf } from '../gate/discovery.ts'
 
 /** Any Hono app, whatever its bindings. */
@@ -34,8 +34,11 @@ function priceAt({ routes, router }: Routed, method: string, path: string) {
   const [matches] = router.match(method, withoutPatterns(path))
   const around = new Set(matches.map(([[, route]]) => route))
   const isOwn = (route: Route) => route.path === path && [method, 'ALL'].includes(route.method)
+  const last = routes.findLast((route) => isOwn(route) && route.method === method)
+  // A handler that takes no `next` ends the chain, so an `app.use` after it never runs.
+  const ends = last && !isMiddleware(findTargetHandler(last.handler))
   return routes
-    .slice(0, routes.findLastIndex(isOwn) + 1)
+    .slice(0, (ends ? routes.indexOf(last) : routes.findLastIndex(isOwn)) + 1)
     .filter((route) => isOwn(route) || around.has(route))
     .map(({ handler }) => priceOf(findTargetHandler(handler)))
     .find(Boolean)

@@ -118,6 +118,8 @@ test("a Hono app's priced routes are found, and each asks for its listed price",
   app.put('/api/things/:id', goods)
   app.use('/report', at(4))
   app.get('/report', goods)
+  app.get('/early', goods)
+  app.use('/early', at(4))
   app.all('/any', at(5), goods)
   app.get('/files/*', at(6), goods)
   app.route('/v2', new Hono().onError(goods).get('/weather', at(7), goods))
@@ -137,7 +139,7 @@ test("a Hono app's priced routes are found, and each asks for its listed price",
     const response = await app.request(path, { method: method.toUpperCase() })
     expect(Challenge.fromResponse(response).request.amount).toBe(amount)
   }
-  expect((await app.request('/api/health')).status).toBe(200)
+  for (const free of ['/api/health', '/early']) expect((await app.request(free)).status).toBe(200)
 })
 
 test("the document waits for a token's decimals, with 503 meanwhile", async () => {
