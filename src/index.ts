@@ -8,7 +8,7 @@ export type { Price, Pricer, Quote, RouteOptions } from './gate/price.ts'
 export { PaymentError } from './payments/errors.ts'
 export type { GateEvents } from './payments/events.ts'
 export type { SponsorOptions } from './payments/options.ts'
-export type { Payment } from './payments/payment.ts'
+export type { Doubt, Payment } from './payments/payment.ts'
 export type { Reconciled } from './payments/recovery.ts'
 export {
   USDC_SAC_MAINNET,

@@ -66,7 +66,8 @@ export class Buyer {
     for (const charge of charges) {
       try {
         const terms = this.#termsOf(charge)
-        return { ...(await this.#budget.reserve(terms, signal)), terms, signal }
+        const pushes = this.#pushes(terms)
+        return { ...(await this.#budget.reserve(terms, signal)), terms, pushes, signal }
       } catch (error) {
         failures.push(error)
       }

@@ -1,6 +1,6 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { Credential } from 'mppx'
-import { type ChargePayload, pushMessage, sourceOf } from '../protocol/charge.ts'
+import { type ChargePayload, PUSHED_MIN_TIME, pushMessage, sourceOf } from '../protocol/charge.ts'
 import { spendableXlm } from '../stellar/accounts.ts'
 import { inXlm } from '../stellar/amount.ts'
 import {
@@ -37,6 +37,8 @@ export type Order = {
   terms: Terms
   price: AskedPrice
   token: Token
+  /** Whether the payer sends the transaction to the network itself. */
+  pushes: boolean
   signal?: AbortSignal | undefined
 }
 
@@ -143,7 +145,8 @@ export class Payer {
 
     const serial = sequence ?? nextSequence(account.seqNum, this.#usedSequence)
     const plan = { operations: [operation], sorobanData, source, sequence: serial, bid }
-    const tx = buildTransaction({ ...plan, maxTime: maxTimeFor(terms) })
+    const minTime = order.pushes ? PUSHED_MIN_TIME : 0
+    const tx = buildTransaction({ ...plan, minTime, maxTime: maxTimeFor(terms) })
     const envelope = await signTransaction(tx, [this.#key], network)
     return { envelope, serial, since, hash: hashesOf(envelope, network).hash }
   }

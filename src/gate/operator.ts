@@ -28,7 +28,7 @@ export type EntryQuery = {
   limit?: number
 }
 
-/** What an operator has found out elsewhere about a flagged payment's transfer, or its refund. */
+/** What an operator has found out elsewhere about the transfer in a flagged payment's `doubt`. */
 export type Finding = { landed: false } | { landed: true; ledger: number; transaction?: string }
 
 /** What a gate lets its operator read and do. */
@@ -46,8 +46,9 @@ export interface Operator {
   /**
    * Sends all that is left of a delivered or owed payment, or `amount` of it, back to the payer.
    * Needs `refunds.signer`. If the ledger takes longer than `waitMs`, the payment is `refunding`.
+   * With a `key`, the call is safe to repeat: a payment gets one refund for each key.
    */
-  refund(id: string, options?: { amount?: string }): Promise<Payment>
+  refund(id: string, options?: { amount?: string; key?: string }): Promise<Payment>
   /** Settles a flagged payment by what the operator has found in a history archive or an explorer. */
   resolve(id: string, finding: Finding): Promise<Payment>
   /** Finishes unfinished payments now, as a long-lived process does by itself. For cron jobs. */
@@ -71,7 +72,12 @@ const entryQuery = z.strictObject({
   after: z.optional(serial),
   limit,
 })
-const refundOptions = z.strictObject({ amount: z.optional(z.custom<string>()) })
+const refundOptions = z.strictObject({
+  amount: z.optional(z.custom<string>()),
+  key: z.optional(
+    z.string().check(z.regex(/^[!-~]{1,100}$/, 'must be up to 100 ASCII characters')),
+  ),
+})
 const finding = z.discriminatedUnion('landed', [
   z.strictObject({ landed: z.literal(false) }),
   z.strictObject({

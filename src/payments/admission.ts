@@ -179,6 +179,7 @@ function draft(
     dueAt: null,
     leaseUntil: null,
     deliveryKey: null,
+    deliveredRun: null,
     strikeAt: null,
   }
 }

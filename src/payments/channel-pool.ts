@@ -1,7 +1,7 @@
-import { UnavailableError } from '../errors.ts'
 import type { ChannelLease } from '../store/channels.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { type Patience, within } from '../traffic/clock.ts'
+import type { QueueLimit } from '../traffic/turns.ts'
 import type { Context } from './context.ts'
 import type { Step } from './states.ts'
 
@@ -24,7 +24,7 @@ type Waiter = { resolve(lease: ChannelLease): void; reject(error: unknown): void
 /** Hands out the accounts that we send from, first come first served, each to one holder. */
 export class ChannelPool {
   readonly #context: Context
-  readonly #maxWaiting: number
+  readonly #queue: QueueLimit
   readonly #waiters = new Set<Waiter>()
   /** Least recently used first, which gives a lagging node the most time to see a sequence. */
   #addresses: Set<string>
@@ -32,10 +32,10 @@ export class ChannelPool {
   #pumping = false
   #wake = () => {}
 
-  constructor(context: Context, addresses: string[], maxWaiting: number) {
+  constructor(context: Context, addresses: string[], queue: QueueLimit) {
     this.#context = context
     this.#addresses = new Set(addresses)
-    this.#maxWaiting = maxWaiting
+    this.#queue = queue
     context.events.on('payment', ({ step }) => FREEING_STEPS.has(step) && this.#wake())
   }
 
@@ -44,7 +44,7 @@ export class ChannelPool {
   }
 
   assertRoom(): void {
-    if (this.#exhausted && this.#waiters.size >= this.#maxWaiting) throw busy()
+    if (this.#exhausted && this.#waiters.size >= this.#queue.max) throw this.#queue.whenFull()
   }
 
   /** Runs `work` with a lease, which ends with it unless `work` has handed it to a payment. */
@@ -76,7 +76,7 @@ export class ChannelPool {
     const lease = await within(clock, patience.deadline - clock.now(), granted, patience).finally(
       () => this.#waiters.delete(waiter),
     )
-    if (!lease) throw busy()
+    if (!lease) throw this.#queue.whenFull()
     return lease
   }
 
@@ -92,7 +92,7 @@ export class ChannelPool {
         this.#turnAway([...this.#waiters], error)
       }
       if (!this.#exhausted) continue
-      this.#turnAway([...this.#waiters].slice(this.#maxWaiting), busy())
+      this.#turnAway([...this.#waiters].slice(this.#queue.max), this.#queue.whenFull())
       await within(this.#context.clock, POLL_MS, woken, { background: true })
     }
     this.#exhausted = false
@@ -131,9 +131,6 @@ export class ChannelPool {
     this.#wake()
   }
 }
-
-const busy = () =>
-  new UnavailableError('sponsor-busy', 'Every sending account is busy. Nothing has been charged.')
 
 /** Frees the account that a payment or its refund was sent from. `landed` is the inner hash that did. */
 export function releaseOf({ id, submission, mode, state }: PaymentRecord, landed?: string) {

@@ -9,6 +9,9 @@ import type { SponsorSettings } from './options.ts'
 /** How long channels that were missing from the ledger stay out of the pool. */
 const RECHECK_MS = 60_000
 
+const busy = () =>
+  new UnavailableError('sponsor-busy', 'Every sending account is busy. Nothing has been charged.')
+
 /** The sponsor's channel accounts: their keys, and a pool of those that exist on the ledger. */
 export class ChannelRoster {
   readonly pool: ChannelPool
@@ -21,7 +24,7 @@ export class ChannelRoster {
   constructor(context: Context, settings: SponsorSettings) {
     this.#context = context
     this.#settings = settings
-    this.pool = new ChannelPool(context, [], settings.queue)
+    this.pool = new ChannelPool(context, [], { max: settings.queue, whenFull: busy })
   }
 
   /** The key of a channel, or of the sponsor itself. */

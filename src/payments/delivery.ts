@@ -56,14 +56,19 @@ export class Delivery {
   async succeed(key: string | undefined, response?: StoredResponse | 'later'): Promise<boolean> {
     const { clock } = this.#context
     const leaseUntil = response === 'later' ? clock.now() + LEASE_MS : null
-    const { is, payment, retried } = await this.#finish(() => ({
+    const { payment } = await this.#finish(() => ({
       step: 'delivered',
-      patch: { deliveryKey: key ?? null, dueAt: null, leaseUntil, reason: null },
+      patch: {
+        deliveryKey: key ?? null,
+        deliveredRun: this.#run,
+        dueAt: null,
+        leaseUntil,
+        reason: null,
+      },
       keep: response === 'later' ? undefined : this.#toKeep(response),
     }))
-    // A commit whose reply was lost has gone through all the same.
-    const ours =
-      is === 'changed' || (retried && payment.state === 'delivered' && payment.runs === this.#run)
+    // Not by the move's outcome: a commit whose reply was lost has gone through all the same.
+    const ours = payment.deliveredRun === this.#run
     if (ours && response === 'later') this.#renewUntil(clock.now() + MAX_RUN_MS)
     return ours
   }
@@ -87,7 +92,7 @@ export class Delivery {
       try {
         const moved = await books.update(this.payment, decide)
         this.payment = moved.payment
-        return { ...moved, retried: tries > 0 }
+        return moved
       } catch (error) {
         const delayMs = COMMIT_DELAYS_MS[tries]
         if (delayMs === undefined) throw error

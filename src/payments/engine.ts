@@ -15,6 +15,8 @@ import { Refunds } from './refunds.ts'
 import { Settler } from './settler.ts'
 import { Sponsor } from './sponsor.ts'
 
+const STAY_ALIVE_MS = 60 * 60_000
+
 /** Everything that happens to payments for one recipient and token, wired together. */
 export class Engine {
   readonly context: Context
@@ -54,7 +56,9 @@ export class Engine {
   /** Runs work that `close` waits for. Refuses new work once closing has begun. */
   async track<Result>(work: () => Promise<Result>): Promise<Result> {
     if (this.#closing) throw new UnavailableError('gate-closed', 'The server is shutting down.')
-    return this.hold(work())
+    // The engine's own timers let the process exit, which must not happen under a waiting caller.
+    const letGo = this.context.clock.after(STAY_ALIVE_MS, () => {})
+    return this.hold(work()).finally(letGo)
   }
 
   /** Makes `close` wait for work that has already begun. */

@@ -31,6 +31,7 @@ export class PaymentError extends TollgateError<
   | 'refunds-not-configured'
   | 'not-refundable'
   | 'refund-too-large'
+  | 'refunds-busy'
   | 'refund-failed'
 > {
   override name = 'PaymentError'

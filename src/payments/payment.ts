@@ -1,6 +1,20 @@
 import { fromBaseUnits } from '../stellar/amount.ts'
 import type { PaymentMode, PaymentRecord, PaymentState } from '../store/record.ts'
 
+/** The transfer whose fate a flagged payment waits on: what to look for in an archive. */
+export type Doubt = {
+  about: 'payment' | 'refund'
+  from: string
+  to: string
+  amount: string
+  /** Every hash that we sent it under. An auth entry can also land under anyone else's. */
+  transactions: string[]
+  /** Of the payer's auth entry, if there is one. */
+  nonce: string | null
+  /** It cannot have landed before this ledger. */
+  fromLedger: number
+}
+
 export type Payment = {
   /** The same for every run of the handler. Use it to make the handler's effects happen once. */
   id: string
@@ -32,6 +46,8 @@ export type Payment = {
   reason: string | null
   /** The RPC node's history no longer reaches its transfer, so an operator has to resolve it. */
   flagged: boolean
+  /** Set while it is flagged. */
+  doubt: Doubt | null
   /** In milliseconds since the epoch, like `paidAt`. */
   createdAt: number
   paidAt: number | null
@@ -57,9 +73,24 @@ export const toPayment = (record: PaymentRecord): Payment => ({
   runs: record.runs,
   reason: record.reason,
   flagged: record.flagged,
+  doubt: doubtAbout(record),
   createdAt: record.createdAt,
   paidAt: record.paidAt,
 })
+
+function doubtAbout({ flagged, submission, state, decimals }: PaymentRecord): Doubt | null {
+  if (!flagged || !submission) return null
+  const { transfer, hashes, envelope, auth, since } = submission
+  return {
+    about: state === 'refunding' ? 'refund' : 'payment',
+    from: transfer.from,
+    to: transfer.to,
+    amount: fromBaseUnits(transfer.amount, decimals),
+    transactions: [...new Set([...hashes, envelope?.innerHash ?? []].flat())],
+    nonce: auth?.nonce ?? null,
+    fromLedger: since,
+  }
+}
 
 /** Sorts by time, which keeps the store's indexes compact and gives listings their order. */
 export function newPaymentId(now: number): string {

@@ -1,7 +1,8 @@
+import { UnavailableError } from '../errors.ts'
 import { Inquiry } from '../stellar/inquiry.ts'
 import { tipOf } from '../stellar/watcher.ts'
-import type { PaymentRecord, PaymentState } from '../store/record.ts'
-import type { Patience } from '../traffic/clock.ts'
+import { PAYMENT_STATES, type PaymentRecord, type PaymentState } from '../store/record.ts'
+import { type Patience, within } from '../traffic/clock.ts'
 import type { Context } from './context.ts'
 import { isLeased, owing } from './delivery.ts'
 import type { Refunds } from './refunds.ts'
@@ -10,16 +11,21 @@ import { RECOVER_AFTER_MS } from './states.ts'
 
 const EVERY_MS = 5000
 const TIDY_EVERY_MS = 60_000
+/** Another node, or the same one later, may have the history that a flagged payment lacks. */
+const ASK_AGAIN_EVERY_MS = 10 * 60_000
 /** For each state, in one pass. The rest are first in line for the next. */
 const BATCH = 1000
 
 /** How the payments that a pass looked at stand after it. */
 export type Reconciled = Record<PaymentState, number> & {
-  /** Of those, how many need an operator. */
+  /** How many need an operator, whenever they were flagged. */
   flagged: number
-  /** How many could not be dealt with. Each was emitted as an `error` event. */
+  /** How many `error` events the gate emitted during the pass. */
   errors: number
 }
+
+/** Each payment that a pass has looked at, as it last stood. */
+type Outcomes = Map<string, PaymentRecord>
 
 /** Finishes what requests left unfinished, with the code that requests use. */
 export class Recovery {
@@ -29,6 +35,7 @@ export class Recovery {
   #passing: Promise<unknown> | undefined
   #refunding: Promise<void> | undefined
   #tidyAt = 0
+  #askAgainAt = 0
   #cancelTimer = () => {}
   #stopped = false
 
@@ -42,7 +49,7 @@ export class Recovery {
   start(): void {
     const { clock, events } = this.#context
     const tick = () => {
-      this.#passing = this.#pass(undefined)
+      this.#passing = this.#pass(new Map())
         .catch((error) => events.emit('error', { error }))
         .finally(() => this.#stopped || this.start())
     }
@@ -60,74 +67,90 @@ export class Recovery {
   }
 
   /** One pass that takes every unfinished transfer, however young, and waits for the outcomes. */
-  reconcile(patience: Patience): Promise<Reconciled> {
-    this.#tidyAt = 0
-    return this.#pass(patience)
+  async reconcile(patience: Patience): Promise<Reconciled> {
+    this.#tidyAt = this.#askAgainAt = 0
+    const outcomes: Outcomes = new Map()
+    let errors = 0
+    const stopCounting = this.#context.events.on('error', () => errors++)
+    await this.#pass(outcomes, patience).finally(stopCounting)
+    return { ...tally([...outcomes.values()]), errors }
   }
 
-  async #pass(patience: Patience | undefined): Promise<Reconciled> {
-    const { clock, store, events } = this.#context
+  async #pass(outcomes: Outcomes, patience?: Patience): Promise<void> {
+    const { clock, store } = this.#context
     const now = clock.now()
-    const outcomes = new Map<string, PaymentRecord>()
-    let errors = 0
-    const attend = async (payment: PaymentRecord, work: Promise<PaymentRecord> | PaymentRecord) => {
-      try {
-        outcomes.set(payment.id, await work)
-      } catch (error) {
-        errors++
-        outcomes.set(payment.id, payment)
-        events.emit('error', { error, payment: payment.id })
-      }
-    }
-
     const soon = patience ? now + RECOVER_AFTER_MS : now
-    const [settling, refunding, failed, paid] = await Promise.all([
+    const [settling, refunding, failed, paid, flagged] = await Promise.all([
       this.#due('settling', soon),
       this.#due('refunding', soon),
       this.#due('failed', soon),
       this.#due('paid', now),
+      this.#flagged(now),
     ])
-    await Promise.all([
-      ...[...settling, ...refunding].map((payment) =>
-        attend(payment, this.#follow(payment, patience)),
-      ),
-      ...failed.map((payment) => attend(payment, this.#watch(payment))),
-      ...paid.map((payment) => attend(payment, this.#giveUpOn(payment))),
-    ])
+    const each = (payments: PaymentRecord[], step: (p: PaymentRecord) => Promise<PaymentRecord>) =>
+      Promise.all(payments.map((payment) => this.#attend(outcomes, payment, step(payment))))
 
-    if (patience) await this.#refunding
-    this.#refunding ??= this.#refundOwed(patience, attend).finally(() => {
-      this.#refunding = undefined
-    })
-    if (patience) await this.#refunding
+    // A transfer that is slow to settle must not use up the time for refunds.
+    const following = each([...settling, ...refunding], (p) => this.#follow(p, patience))
+    await Promise.all([
+      each(failed, (payment) => this.#watch(payment)),
+      each(flagged, (payment) => this.#inquire(payment)),
+      each(paid, (payment) => this.#giveUpOn(payment)),
+    ])
+    await Promise.all([following, this.#refundInTurn(outcomes, patience)])
 
     if (now >= this.#tidyAt) {
       this.#tidyAt = now + TIDY_EVERY_MS
       await store.forgetExpired(now)
     }
-    return tally([...outcomes.values()], errors)
   }
 
-  #due(state: PaymentState, by: number, recipient?: string) {
+  /** Gives the error, if the work failed. */
+  async #attend(outcomes: Outcomes, payment: PaymentRecord, work: Promise<PaymentRecord>) {
+    outcomes.set(payment.id, payment)
+    try {
+      outcomes.set(payment.id, await work)
+      return undefined
+    } catch (error) {
+      this.#context.events.emit('error', { error, payment: payment.id })
+      return error
+    }
+  }
+
+  #due(state: PaymentState, by: number, only?: { recipient: string; currency: string }) {
     const { store, ledger } = this.#context
-    return store.duePayments({ state, network: ledger.network.id, recipient, by, limit: BATCH })
+    return store.duePayments({ state, network: ledger.network.id, ...only, by, limit: BATCH })
   }
 
-  #follow(payment: PaymentRecord, patience: Patience | undefined) {
+  async #flagged(now: number): Promise<PaymentRecord[]> {
+    if (now < this.#askAgainAt) return []
+    this.#askAgainAt = now + ASK_AGAIN_EVERY_MS
+    const { store, ledger } = this.#context
+    const flagged = await store.listPayments({ flagged: true, limit: BATCH })
+    return flagged.filter(({ network }) => network === ledger.network.id)
+  }
+
+  async #follow(payment: PaymentRecord, patience: Patience | undefined) {
     if (isInFlight(payment)) void this.#settler.follow(payment)
     return patience ? this.#settler.settled(payment, patience) : payment
   }
 
   /** Looks whether a refused transfer has landed after all, or has finally become unable to. */
   async #watch(known: PaymentRecord): Promise<PaymentRecord> {
-    const { ledger, books, clock } = this.#context
+    const { books, clock } = this.#context
     const { payment } = await books.update(known, ({ state, dueAt }) =>
       state === 'failed' && dueAt
         ? { patch: { dueAt: clock.now() + RECOVER_AFTER_MS } }
         : undefined,
     )
-    if (payment.state !== 'failed' || !payment.submission) return payment
-    const fate = await new Inquiry(ledger).fate(payment.submission, tipOf(await ledger.rpc.tip()))
+    return payment.state === 'failed' ? this.#inquire(payment) : payment
+  }
+
+  async #inquire(payment: PaymentRecord): Promise<PaymentRecord> {
+    const { ledger } = this.#context
+    if (!payment.submission) return payment
+    const inquiry = new Inquiry(ledger)
+    const fate = await inquiry.fate(payment.submission, tipOf(await ledger.rpc.tip()))
     return fate.is === 'pending' ? payment : this.#settler.conclude(payment, fate)
   }
 
@@ -141,36 +164,40 @@ export class Recovery {
     return payment
   }
 
+  /** Starts on the owed payments unless that is under way, and waits only if there is patience. */
+  async #refundInTurn(outcomes: Outcomes, patience: Patience | undefined) {
+    const { clock, events } = this.#context
+    const waitForTurn = async () => {
+      if (!patience || !this.#refunding) return
+      await within(clock, patience.deadline - clock.now(), this.#refunding)
+    }
+    await waitForTurn()
+    this.#refunding ??= this.#refundOwed(outcomes, patience)
+      .catch((error) => events.emit('error', { error }))
+      .finally(() => {
+        this.#refunding = undefined
+      })
+    await waitForTurn()
+  }
+
   /** One after another, since the refund account can send one transaction a ledger. */
-  async #refundOwed(
-    patience: Patience | undefined,
-    attend: (payment: PaymentRecord, work: Promise<PaymentRecord>) => Promise<void>,
-  ) {
-    const { clock, settings, events } = this.#context
-    const refunds = this.#refunds
-    if (!refunds) return
-    const owed = await this.#due('owed', clock.now(), settings.recipient).catch((error) => {
-      events.emit('error', { error })
-      return []
-    })
-    for (const payment of owed) {
+  async #refundOwed(outcomes: Outcomes, patience: Patience | undefined) {
+    const { clock, settings, token } = this.#context
+    if (!this.#refunds) return
+    const ours = { recipient: settings.recipient, currency: token.id }
+    for (const payment of await this.#due('owed', clock.now(), ours)) {
       const turn = patience ?? { deadline: clock.now() + settings.waitMs, background: true }
       if (this.#stopped || clock.now() >= turn.deadline) return
-      await attend(payment, refunds.refund(payment, { actor: 'gate' }, turn))
+      const refund = this.#refunds.refund(payment, { actor: 'gate' }, turn)
+      // The rest would meet the same outage.
+      if ((await this.#attend(outcomes, payment, refund)) instanceof UnavailableError) return
     }
   }
 }
 
-function tally(payments: PaymentRecord[], errors: number): Reconciled {
-  const counts = {
-    settling: 0,
-    paid: 0,
-    delivered: 0,
-    failed: 0,
-    owed: 0,
-    refunding: 0,
-    refunded: 0,
-  }
-  for (const { state } of payments) counts[state]++
-  return { ...counts, flagged: payments.filter(({ flagged }) => flagged).length, errors }
+function tally(payments: PaymentRecord[]) {
+  const count = (state: PaymentState) => payments.filter((p) => p.state === state).length
+  const counts = Object.fromEntries(PAYMENT_STATES.map((state) => [state, count(state)]))
+  const flagged = payments.filter((payment) => payment.flagged).length
+  return { ...(counts as Record<PaymentState, number>), flagged }
 }

@@ -15,6 +15,7 @@ import type { Patience } from '../traffic/clock.ts'
 import { ChannelPool } from './channel-pool.ts'
 import type { Context } from './context.ts'
 import { PaymentError } from './errors.ts'
+import { refundHistory } from './refund-history.ts'
 import type { Settler } from './settler.ts'
 import { RECOVER_AFTER_MS, stateAfter } from './states.ts'
 import { REFUND_AGAIN_MS } from './verdicts.ts'
@@ -25,7 +26,20 @@ const VALID_SECONDS = 120
 const MAX_FEE = 10_000_000
 const MAX_WAITING = 1000
 
-export type RefundRequest = { amount?: string | undefined; actor: 'gate' | 'operator' }
+const busy = () =>
+  new PaymentError(
+    'refunds-busy',
+    'The refund account sends one refund a ledger, and others are ahead. Nothing was sent: try again.',
+  )
+
+export type RefundRequest = {
+  amount?: string | undefined
+  key?: string | undefined
+  actor: 'gate' | 'operator'
+}
+
+/** `sent` is the refund's hash. Without it, the request repeats one that was made before. */
+type Started = { payment: PaymentRecord; sent?: string | undefined }
 
 /** Sends money back, recording each envelope before it is sent, one refund at a time. */
 export class Refunds {
@@ -39,29 +53,37 @@ export class Refunds {
     this.#context = context
     this.#settler = settler
     this.#key = key
-    this.#pool = new ChannelPool(context, [key.address], MAX_WAITING)
+    this.#pool = new ChannelPool(context, [key.address], { max: MAX_WAITING, whenFull: busy })
   }
 
   /** Gives the payment once the refund has landed, or still `refunding` if time runs out. */
   async refund(known: PaymentRecord, request: RefundRequest, patience: Patience) {
-    if (known.state !== 'refunding') this.#amountFor(known, request)
-    const started = await this.#pool.withLease(
+    if (known.state !== 'refunding' && !request.key) this.#amountFor(known, request)
+    const { payment: started, sent } = await this.#pool.withLease(
       patience,
       (lease) => this.#start(known.id, request, lease),
-      () => true,
+      ({ sent }) => sent !== undefined,
     )
+    if (!sent) return started
     void this.#settler.follow(started, { neverSent: true })
     const payment = await this.#settler.settled(started, patience)
-    const landed = payment.refundHash === started.submission?.hashes[0]
-    if (landed || payment.state === 'refunding') return payment
-    throw new PaymentError('refund-failed', payment.reason ?? 'The refund failed.')
+    if (payment === started || payment.refundHash === sent) return payment
+
+    // Another process may have booked this refund and more after it, so only the log can tell.
+    const history = await refundHistory(this.#context.store, payment.id)
+    const failure = history.find((refund) => refund.sent === sent)?.failure
+    if (failure) throw new PaymentError('refund-failed', failure)
+    return payment
   }
 
-  async #start(id: string, request: RefundRequest, lease: ChannelLease): Promise<PaymentRecord> {
+  async #start(id: string, request: RefundRequest, lease: ChannelLease): Promise<Started> {
     const { store, books, clock } = this.#context
     // Read again now that it is our turn: an earlier refund may have taken what was left.
     const payment = await store.getPayment(id)
     if (!payment) throw new PaymentError('payment-not-found', `There is no payment ${id}.`)
+    const earlier = request.key ? await refundHistory(store, id) : []
+    if (earlier.some(({ key, failure }) => key === request.key && !failure)) return { payment }
+
     const amount = this.#amountFor(payment, request)
     const transfer = { token: payment.currency, from: this.#key.address, to: payment.payer, amount }
     const submission = await this.#sign(transfer, payment.decimals, lease)
@@ -78,17 +100,18 @@ export class Refunds {
       throw new PaymentError('refund-failed', reason)
     }
 
+    const [sent] = submission.hashes
     const moved = await books.update(payment, ({ state, refunded }) => {
       if (refunded !== payment.refunded) return undefined
       return {
         step: 'refund-started',
         patch: { submission, resumeState: state, dueAt: clock.now() + RECOVER_AFTER_MS },
-        detail: { refundAmount: `${amount}`, refundSent: submission.hashes[0] },
+        detail: { refundAmount: `${amount}`, refundSent: sent, refundKey: request.key },
         holdChannel: lease,
         actor,
       }
     })
-    if (moved.is === 'changed') return moved.payment
+    if (moved.is === 'changed') return { payment: moved.payment, sent }
     throw new PaymentError('not-refundable', `Payment ${id} changed meanwhile. Nothing was sent.`)
   }
 

@@ -59,7 +59,9 @@ export class Settler {
 
   /** Books a verdict, unless the payment has since moved on to another transfer or envelope. */
   async conclude(known: PaymentRecord, verdict: Verdict, actor?: string): Promise<PaymentRecord> {
-    const { books, clock } = this.#context
+    const { books, clock, ledger } = this.#context
+    // The next look goes to another node, which may remember more.
+    if (verdict.is === 'unknowable') ledger.rpc.failOver()
     const taken = {
       is: 'dead',
       reason: 'The transfer has been counted for another payment.',

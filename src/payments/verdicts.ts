@@ -22,6 +22,7 @@ export function moveFor(payment: PaymentRecord, verdict: Verdict, now: number): 
   const releaseChannel = releaseOf(payment, landed)
 
   if (verdict.is === 'unknowable') {
+    if (payment.flagged) return undefined
     const reason =
       "The RPC node's history does not reach back to the transfer, so its fate is unknown."
     const patch = { flagged: true, reason, dueAt: null, submission: withoutXdr(submission) }
@@ -30,7 +31,7 @@ export function moveFor(payment: PaymentRecord, verdict: Verdict, now: number): 
   const decide = { settling: settle, failed: watch, refunding: refund }
   const move = payment.state in decide ? decide[payment.state as keyof typeof decide] : undefined
   const decided = move?.(payment, submission, verdict, now)
-  if (decided && payment.flagged) decided.patch.flagged = false
+  if (decided && payment.flagged) decided.patch = { reason: null, ...decided.patch, flagged: false }
   return decided && { ...decided, releaseChannel }
 }
 

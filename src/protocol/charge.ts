@@ -44,6 +44,12 @@ export type ChargePayload = z.output<typeof chargePayload>
 export const pushMessage = (challengeId: string, hash: string) =>
   `${challengeId}:${hash.toLowerCase()}`
 
+/**
+ * The `minTime` of a transaction that our client pushes. It bounds nothing, and tells a gate not to
+ * take the transaction as a pull credential from someone who saw it on the network.
+ */
+export const PUSHED_MIN_TIME = 402
+
 export const sourceOf = (network: string, payer: string) => `did:pkh:${network}:${payer}`
 
 /** The request headers in which a credential may travel. */

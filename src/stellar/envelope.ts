@@ -56,12 +56,14 @@ export function hashesOf({ inner, bump }: Envelope, network: Network) {
   return { innerHash, hash: bump ? toHex(hashOf(bump.tx, network)) : innerHash }
 }
 
-/** Seconds since the epoch after which the transaction cannot apply; `undefined` for never. */
-export function maxTimeOf({ cond }: xdr.Transaction): number | undefined {
+export function timeBoundsOf({ cond }: xdr.Transaction) {
   if (cond.type === 'precondNone') return undefined
-  const bounds = cond.type === 'precondTime' ? cond.timeBounds : cond.v2.timeBounds
-  return Number(bounds?.maxTime ?? 0) || undefined
+  return cond.type === 'precondTime' ? cond.timeBounds : cond.v2.timeBounds
 }
+
+/** Seconds since the epoch after which the transaction cannot apply; `undefined` for never. */
+export const maxTimeOf = (tx: xdr.Transaction) =>
+  Number(timeBoundsOf(tx)?.maxTime ?? 0) || undefined
 
 export const sorobanDataOf = ({ ext }: xdr.Transaction) =>
   ext.type === 'sorobanData' ? ext.sorobanData : undefined
@@ -73,6 +75,7 @@ export type TransactionPlan = {
   /** For inclusion, per operation. The resource fee is added to it. */
   bid?: number
   sorobanData?: xdr.SorobanTransactionData | undefined
+  minTime?: number
   maxTime?: number
   /** The last ledger that may include the transaction. */
   lastLedger?: number
@@ -92,8 +95,8 @@ export function buildTransaction(plan: TransactionPlan): xdr.Transaction {
   })
 }
 
-function preconditions({ maxTime = 0, lastLedger }: TransactionPlan) {
-  const timeBounds = new xdr.TimeBounds({ minTime: 0n, maxTime: BigInt(maxTime) })
+function preconditions({ minTime = 0, maxTime = 0, lastLedger }: TransactionPlan) {
+  const timeBounds = new xdr.TimeBounds({ minTime: BigInt(minTime), maxTime: BigInt(maxTime) })
   if (lastLedger === undefined) return xdr.Preconditions.precondTime(timeBounds)
   return xdr.Preconditions.precondV2(
     new xdr.PreconditionsV2({

@@ -40,6 +40,8 @@ export type RpcParts = {
   clock: Clock
   backoff: Backoff
   fetch?: typeof fetch | undefined
+  /** Whether waits let the process exit. */
+  background: boolean
 }
 
 export type CallOptions = {
@@ -152,6 +154,7 @@ export class Rpc {
     const exchange = await this.#parts.backoff
       .run(endpoint.origin, () => this.#post(endpoint.url, method, params, signal), {
         signal,
+        background: this.#parts.background,
         ...(once && { attempts: 1 }),
       })
       .catch((cause) => {

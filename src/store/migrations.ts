@@ -36,10 +36,12 @@ const MIGRATIONS: string[][] = [
       due_at BIGINT,
       lease_until BIGINT,
       delivery_key TEXT,
+      delivered_run INTEGER,
       strike_at BIGINT
     )`,
     'CREATE INDEX tollgate_payments_due ON tollgate_payments (state, due_at) WHERE due_at IS NOT NULL',
     'CREATE INDEX tollgate_payments_state ON tollgate_payments (state, id)',
+    'CREATE INDEX tollgate_payments_flagged ON tollgate_payments (flagged, id) WHERE flagged = 1',
     'CREATE INDEX tollgate_payments_payer ON tollgate_payments (payer, ledger, state)',
     'CREATE INDEX tollgate_payments_strikes ON tollgate_payments (payer, strike_at) WHERE strike_at IS NOT NULL',
     'CREATE TABLE tollgate_claims (claim TEXT PRIMARY KEY, payment TEXT NOT NULL)',

@@ -171,7 +171,8 @@ export function* listPayments(query: PaymentQuery): Work<PaymentRecord[]> {
 export type DueQuery = {
   state: PaymentState
   network: string
-  recipient?: string | undefined
+  recipient?: string
+  currency?: string
   by: number
   limit: number
 }
@@ -183,6 +184,7 @@ export function* duePayments(query: DueQuery): Work<PaymentRecord[]> {
     'due_at <= ?': query.by,
     'network = ?': query.network,
     'recipient = ?': query.recipient,
+    'currency = ?': query.currency,
   })
   const sql = `${SELECT_PAYMENTS} ${clause} ORDER BY due_at LIMIT ?`
   return (yield* all<PaymentRow>(sql, ...params, query.limit)).map(fromRow)

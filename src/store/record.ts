@@ -53,6 +53,8 @@ export type WorkingFields = {
   leaseUntil: number | null
   /** A hash of the `Idempotency-Key` under which it was delivered. */
   deliveryKey: string | null
+  /** The run whose response used it up, which need not be the last to have started. */
+  deliveredRun: number | null
   /** When it failed in a way that a payer can bring about at the sponsor's cost. */
   strikeAt: number | null
 }
@@ -95,6 +97,7 @@ const COLUMNS: Record<keyof PaymentRecord, string> = {
   dueAt: 'due_at',
   leaseUntil: 'lease_until',
   deliveryKey: 'delivery_key',
+  deliveredRun: 'delivered_run',
   strikeAt: 'strike_at',
 }
 

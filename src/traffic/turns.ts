@@ -1,5 +1,8 @@
 import { abortable } from './clock.ts'
 
+/** How many may wait, and the error for one more. */
+export type QueueLimit = { max: number; whenFull: () => Error }
+
 /** Runs at most `width` tasks at a time, in the order in which they came. */
 export class Turns {
   readonly #waiting = new Set<() => void>()
@@ -7,7 +10,7 @@ export class Turns {
   readonly #whenFull: () => Error
   #free: number
 
-  constructor(width: number, queue: { max: number; whenFull: () => Error }) {
+  constructor(width: number, queue: QueueLimit) {
     this.#free = width
     this.#maxWaiting = queue.max
     this.#whenFull = queue.whenFull

@@ -42,6 +42,7 @@ export const recording = (id, { claims = [], time = NOW, sponsored, ...fields } 
     dueAt: null,
     leaseUntil: null,
     deliveryKey: null,
+    deliveredRun: null,
     strikeAt: null,
     ...fields,
   },

@@ -1,11 +1,18 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
+import { PUSHED_MIN_TIME } from '../../protocol/charge.ts'
 import { unverified } from '../../protocol/refusal.ts'
 import { isSignedBy, spendableXlm } from '../../stellar/accounts.ts'
 import { fromSource } from '../../stellar/address.ts'
 import { inXlm } from '../../stellar/amount.ts'
 import { accountKey, type Snapshot } from '../../stellar/entries.ts'
-import { type Envelope, hashOf, maxTimeOf, sorobanDataOf } from '../../stellar/envelope.ts'
+import {
+  type Envelope,
+  hashOf,
+  maxTimeOf,
+  sorobanDataOf,
+  timeBoundsOf,
+} from '../../stellar/envelope.ts'
 import { describe, type Submission, storable } from '../../stellar/submission.ts'
 import type { Transfer } from '../../stellar/transfer.ts'
 import type { Patience } from '../../traffic/clock.ts'
@@ -82,6 +89,9 @@ function checkShape(tx: xdr.Transaction, operation: xdr.Operation) {
 }
 
 function checkTimeBounds(tx: xdr.Transaction, expiresAt: number, now: number) {
+  if (Number(timeBoundsOf(tx)?.minTime) === PUSHED_MIN_TIME) {
+    throw unverified('The transaction was made to be pushed. Present it as a `signedHash`.')
+  }
   const maxTime = maxTimeOf(tx)
   if (!maxTime)
     throw unverified("The transaction must set `timeBounds.maxTime` to the challenge's expiry.")

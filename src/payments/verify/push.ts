@@ -94,16 +94,19 @@ async function checkSignature(payload: PushPayload, challengeId: string, payer: 
   throw unverified("`sourceSignature` must be the payer's signature over `<challenge id>:<hash>`.")
 }
 
-/** The payer's node may be ahead of ours, so a hash that we do not know is waited for. */
+/**
+ * The payer's node may be ahead of ours, so a hash that we do not know is waited for. The wait goes
+ * on if the buyer leaves, since its money may have arrived.
+ */
 async function awaitTransaction(
   context: Context,
   hash: string,
   closes: number,
-  patience: Patience,
+  { deadline }: Patience,
 ) {
   const { rpc, watcher } = context.ledger
   for (let seenPastClosing = false; ; ) {
-    const reply = await rpc.call('getTransaction', { hash }, { signal: patience.signal })
+    const reply = await rpc.call('getTransaction', { hash })
     if (reply.status !== 'NOT_FOUND') return reply
     // Asked twice, since a reply can name a ledger that the lookup did not search.
     const pastClosing = reply.latestLedgerCloseTime * 1000 > closes
@@ -111,7 +114,7 @@ async function awaitTransaction(
       throw unverified('No such transaction landed while this challenge was valid.')
     }
     seenPastClosing = pastClosing
-    if (!pastClosing && !(await watcher.nextBy(rpc.latestLedger, patience)))
+    if (!pastClosing && !(await watcher.nextBy(rpc.latestLedger, { deadline })))
       throw stillSettling(hash)
   }
 }
