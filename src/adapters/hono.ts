@@ -1,14 +1,19 @@
 import type { Context, MiddlewareHandler } from 'hono'
+import { setCaching } from '../gate/caching.ts'
 import { exposeHeaders } from '../gate/cors.ts'
 import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
 import { flowFor, type Gate } from '../gate/gate.ts'
 import type { Price } from '../gate/price.ts'
+import { Caught } from '../gate/serve.ts'
 import { invalidOption } from '../options.ts'
 import type { Payment } from '../payments/payment.ts'
 import { pricedOperations, type Routed } from './hono-routes.ts'
 
 /** What `charge` adds to Hono's context. */
 export type PaymentEnv = { Variables: { payment: Payment } }
+
+/** Apart from `c.var`, which the app can write to. */
+const payments = new WeakMap<Context, Payment>()
 
 /**
  * Middleware that lets a request through once it is paid for. A price function is given the
@@ -24,17 +29,23 @@ export function charge(gate: Gate, price: Price<Context>): MiddlewareHandler<Pay
     const answer = await flow.answer({
       request,
       context: c,
+      paid: payments.get(c),
       async run(payment) {
+        payments.set(c, payment)
         c.set('payment', payment)
         await next()
         if (!c.finalized) throw new Error('The handler gave no response.')
         const response = c.res
         // Hono would otherwise put this response's headers over those of the one that we send.
         c.res = undefined
-        return response
+        return c.error ? new Caught(c.error, response) : response
       },
     })
-    c.res = 'response' in answer ? answer.response : c.newResponse(answer.body, answer)
+    const response = 'response' in answer ? answer.response : c.newResponse(answer.body, answer)
+    const caching = response.headers.get('Cache-Control')
+    c.res = response
+    // Hono has put the headers of earlier middleware over ours.
+    if (caching) setCaching(c.res.headers, caching)
     exposeHeaders(request, c.res)
   })
 }

@@ -1,4 +1,5 @@
 import { UnavailableError } from '../errors.ts'
+import { invalidOption } from '../options.ts'
 import { Delivery } from '../payments/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
 import { NotYet } from '../payments/errors.ts'
@@ -7,21 +8,21 @@ import type { Offer } from '../protocol/challenge.ts'
 import { parseCredential } from '../protocol/credential.ts'
 import type { Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
+import { toBaseUnits } from '../stellar/amount.ts'
 import { answerFor, callerLeft, notYet, priceChanged, unavailable } from './answers.ts'
 import { type Target, targetOf } from './binding.ts'
 import { type Challenges, covers } from './challenges.ts'
 import { isPreflight } from './cors.ts'
 import type { PricedRoute } from './price.ts'
 import { replay } from './replay.ts'
-import { serve } from './serve.ts'
+import { Caught, type Handling, serve } from './serve.ts'
 
 /** One request to a priced route, as an adapter hands it over. */
-export type Exchange<Context> = {
-  request: Request
+export type Exchange<Context> = Handling & {
   /** What the route's price function is given beside the request. */
   context: Context
-  /** Runs the route's handler. */
-  run(payment: Payment): Response | Promise<Response>
+  /** The payment that an earlier price on the same request has taken. */
+  paid?: Payment | undefined
 }
 
 /** The handler's response, or the parts of one of our own. */
@@ -47,6 +48,7 @@ export class Flow<Context> {
       const target = await targetOf(request, this.route.bodyLimit)
       if ('status' in target) return target
       const offer = await this.route.offerFor(request, context)
+      if (exchange.paid) return { response: await this.#passOn(exchange.paid, offer, exchange) }
       const credential = this.#challenges.credentialIn(request)
       if (!credential) {
         return this.#challenges.issue(offer, target, 'payment-required', 'Payment is required.')
@@ -88,6 +90,18 @@ export class Flow<Context> {
       payment = delivery instanceof Delivery ? delivery.payment : delivery
     }
     return (await replay(context, payment, request)) ?? answerFor(payment)
+  }
+
+  /** A request pays once, however many prices lie on its way. */
+  async #passOn(paid: Payment, { request: asked }: Offer, { run }: Handling): Promise<Response> {
+    const units = toBaseUnits(paid.amount, await this.#engine.context.token.decimals())
+    const sameAccount = paid.currency === asked.currency && paid.recipient === asked.recipient
+    if (!sameAccount || units < BigInt(asked.amount)) {
+      const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`
+      throw invalidOption('price', problem)
+    }
+    const outcome = await run(paid)
+    return outcome instanceof Caught ? outcome.response : outcome
   }
 
   /** Nothing here may become a 402, since the payment's fate may be unknown. */

@@ -5,9 +5,28 @@ import { toBase64Url } from '../stellar/crypto.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { isTransient } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
+import { privateCaching, setCaching } from './caching.ts'
 import { type Capture, capture, deliveryKeyOf } from './replay.ts'
 
-type Handling = { request: Request; run(payment: Payment): Response | Promise<Response> }
+/** A handler threw, and the framework's error handler has made a response of that. */
+export class Caught {
+  readonly error: unknown
+  readonly response: Response
+
+  constructor(error: unknown, response: Response) {
+    this.error = error
+    this.response = response
+  }
+}
+
+export type Handling = {
+  request: Request
+  /** Runs the route's handler. */
+  run(payment: Payment): Response | Caught | Promise<Response | Caught>
+}
+
+/** Not the error's message, which may hold anything, and the audit log keeps for ever. */
+const THREW = 'The handler threw an error.'
 
 /**
  * Runs the handler and books the outcome. A delivery is committed before its response leaves.
@@ -27,7 +46,14 @@ export async function serve(
 
   let captured: Capture
   try {
-    const response = await run(toPayment(delivery.payment))
+    const outcome = await run(toPayment(delivery.payment))
+    const response = outcome instanceof Caught ? outcome.response : outcome
+    // A throw that became a 4xx was meant as one. An error page that says 200 delivers nothing.
+    if (outcome instanceof Caught && Math.floor(response.status / 100) !== 4) {
+      report(outcome.error)
+      await fail(THREW, true)
+      return forPayer(response)
+    }
     if (typeof response?.status !== 'number') throw new TypeError('A handler must give a Response.')
     if (!counts(response)) {
       await fail(`The handler answered ${response.status}.`, isTransient(response.status))
@@ -37,8 +63,7 @@ export async function serve(
     captured = key ? await capture(served, clock) : { response: served }
   } catch (error) {
     report(error)
-    // Not the error's message, which may hold anything, and the audit log keeps for ever.
-    await fail('The handler threw an error.', true)
+    await fail(THREW, true)
     throw error
   }
 
@@ -53,17 +78,10 @@ export async function serve(
   return delivered ? response : undefined
 }
 
-const SHARED_CACHING = /^(public|private|s-maxage|proxy-revalidate)\b/i
-/** CDNs obey these before `Cache-Control`. */
-const CDN_HEADERS = /^(surrogate-control|(.+-)?cdn-cache-control)$/
-
 /** A copy, since the handler's own may be immutable or shared, which no shared cache will keep. */
 function forPayer(original: Response, payment?: PaymentRecord): Response {
   const headers = new Headers(original.headers)
-  const directives = headers.get('Cache-Control')?.match(/(?:"[^"]*"|[^,])+/g) ?? []
-  const kept = directives.map((text) => text.trim()).filter((text) => !SHARED_CACHING.test(text))
-  headers.set('Cache-Control', ['private', ...kept].join(', '))
-  for (const name of [...headers.keys()]) if (CDN_HEADERS.test(name)) headers.delete(name)
+  setCaching(headers, privateCaching(headers.get('Cache-Control')))
 
   const { status, statusText } = original
   // The specification allows no receipt on an error, even one that the route counts as delivered.

@@ -29,7 +29,12 @@ export class Admission {
 
   /** The payment that this very credential made, if any. Throws if another holds its challenge. */
   async find(credential: ChargeCredential): Promise<PaymentRecord | undefined> {
-    const holder = await this.#context.store.claimHolder(challengeClaim(credential.challenge.id))
+    const { store, ledger } = this.#context
+    const holder = await store.claimHolder(challengeClaim(credential.challenge.id))
+    // Our node would find nothing of its transfer, and call it failed.
+    if (holder && holder.network !== ledger.network.id) {
+      throw new Refusal('invalid-challenge', `The challenge was issued for ${holder.network}.`)
+    }
     if (!holder || holder.credentialHash === credential.fingerprint) return holder
     if (holder.state === 'failed') return undefined
     if (holder.state === 'settling') throw stillSettling(holder.hash)

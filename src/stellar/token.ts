@@ -55,6 +55,11 @@ export class Token {
     return value.u32
   }
 
+  /** Whether it is the network's own contract for a classic asset. */
+  async isAsset(): Promise<boolean> {
+    return (await this.#findAsset()) !== null
+  }
+
   async holding(address: string): Promise<Holding> {
     const holder = baseOf(address)
     const asset = await this.#findAsset()

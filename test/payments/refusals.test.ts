@@ -299,6 +299,16 @@ describe('pull refuses', () => {
       withOptions((v) => ({ source: v.stranger.address, signers: [v.stranger] })),
       /payer must be the source/,
     ],
+    "a source that has not signed for the payer's operation": [
+      withOptions((v) => ({ source: v.stranger.address, operationSource: v.payer.address })),
+      /must be signed by/,
+    ],
+    'a muxed source': [
+      withOptions((v) => ({
+        operationSource: new MuxedAccount(new Account(v.payer.address, '0'), '1').accountId(),
+      })),
+      /muxed source/,
+    ],
     'a used sequence number': [withOptions(() => ({ skip: -1n })), /sequence number has been used/],
     'a sequence number far ahead': [withOptions(() => ({ skip: 100n })), /sequence number must be/],
     'a memo': [withOptions(() => ({ memo: Memo.text('hi') })), /memo/],

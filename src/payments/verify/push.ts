@@ -1,4 +1,5 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
+import { UnavailableError } from '../../errors.ts'
 import { type ChargePayload, pushMessage } from '../../protocol/charge.ts'
 import { Refusal, unverified } from '../../protocol/refusal.ts'
 import { fromScAddress, publicKeyOf } from '../../stellar/address.ts'
@@ -38,7 +39,7 @@ export async function verifyPush(
   presented: Presented,
   patience: Patience,
 ): Promise<VerifiedPush> {
-  const { ledger, clock, settings } = context
+  const { ledger, clock, settings, token } = context
   const { challenge, source } = presented.credential
   if (payload.type === 'hash' && !settings.allowUnsignedPush) {
     throw unverified("A bare `hash` could be anyone's. Send a `signedHash` credential.")
@@ -59,8 +60,14 @@ export async function verifyPush(
   if (!envelope) throw unverified('The transaction is not one that this server can decode.')
   const { transfer, auth } = checkCall(envelope.inner.tx, presented, ledger.network)
   if (!source) await checkSignature(payload, challenge.id, transfer.from)
-  if (found.events)
+  if (found.events) {
     checkMovements(appliedMovements(found.events.contractEventsXdr.flat()), transfer)
+  } else if (!(await token.isAsset())) {
+    // Only of the network's own token contract do we know what a successful transfer does.
+    const message =
+      "The RPC node leaves events out of transactions, so this token's cannot be verified."
+    throw new UnavailableError('rpc-no-events', message)
+  }
 
   const paidAt = found.createdAt * 1000
   if (paidAt < opens || paidAt > closes) {
