@@ -8,7 +8,7 @@ test.each([false, true])(
     const world = await openWorld({ real: true })
     const { sandbox, recipient, sponsor, payer } = world
     const RPC_URL = sandbox.rpcUrl
-    const server = startNode('examples/server.ts', {
+    const server = startNode('examples/server.mjs', {
       cwd: world.directory,
       env: {
         ...{ RPC_URL, RECIPIENT: recipient.address, MPP_SECRET_KEY: SECRET, PORT: '0' },
@@ -18,7 +18,7 @@ test.each([false, true])(
     const origin = await server.printed(/http:\S+/)
 
     const env = { RPC_URL, STELLAR_SECRET: payer.secret }
-    const { code, stdout } = await runNode('examples/client.ts', {
+    const { code, stdout } = await runNode('examples/client.mjs', {
       args: [`${origin}/weather`],
       env,
     })

@@ -23,7 +23,7 @@ const pricesIn = ({ paths }) =>
 
 test('`mppx validate` finds no fault with the example server', async () => {
   const { sandbox, recipient, directory } = await openWorld({ real: true })
-  const server = startNode('examples/server.ts', {
+  const server = startNode('examples/server.mjs', {
     cwd: directory,
     env: {
       RPC_URL: sandbox.rpcUrl,

@@ -1,5 +1,5 @@
 // Pays for one request. Run it with:
-//   STELLAR_SECRET=S… node client.ts http://127.0.0.1:3000/weather
+//   STELLAR_SECRET=S… node client.mjs http://127.0.0.1:3000/weather
 // Set RPC_URL to use a sandbox instead of testnet.
 import { createClient, receiptOf } from 'stellar-tollgate/client'
 

@@ -1,5 +1,5 @@
 // A paid API. Run it with:
-//   RECIPIENT=G… MPP_SECRET_KEY=$(openssl rand -base64 32) node server.ts
+//   RECIPIENT=G… MPP_SECRET_KEY=$(openssl rand -base64 32) node server.mjs
 // Set SPONSOR_SECRET to pay the buyers' fees, and RPC_URL to use a sandbox instead of testnet.
 import { serve } from '@hono/node-server'
 import { Hono } from 'hono'
