@@ -1,9 +1,12 @@
+import { ConfigError } from '../errors.ts'
 import { parseOptions } from '../options.ts'
 import { connect, type Ledger } from '../stellar/ledger.ts'
 import { outgoingFilter } from '../stellar/movements.ts'
-import { type Network, rpcUrlsFor } from '../stellar/network.ts'
+import { type Network, networkOption, rpcUrlsFor } from '../stellar/network.ts'
 import { Backoff, retryOption } from '../traffic/backoff.ts'
 import { systemClock as clock } from '../traffic/clock.ts'
+import { UsageError } from './failure.ts'
+import type { Settings } from './settings.ts'
 
 /** A command's view of the ledger, for work that `account` does. */
 export function ledgerFor(
@@ -19,4 +22,19 @@ export function ledgerFor(
     filter: outgoingFilter(account),
     background: false,
   })
+}
+
+/** The ledger that the settings name. Calls nobody yet. */
+export function openLedger(settings: Settings, account: string): Ledger {
+  const name = settings.get('network')
+  const { data: network } = networkOption.safeParse(name?.value ?? 'testnet')
+  if (!network) throw new UsageError(`${name?.origin} must be testnet or pubnet.`)
+
+  const url = network.defaultRpcUrl ? settings.get('rpcUrl') : settings.require('rpcUrl')
+  try {
+    return ledgerFor(network, url?.value, account)
+  } catch (error) {
+    if (!url || !(error instanceof ConfigError)) throw error
+    throw new UsageError(error.message.replace('`rpcUrl`', url.origin))
+  }
 }

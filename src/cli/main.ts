@@ -1,29 +1,33 @@
 #!/usr/bin/env node
-import { Command, Option } from 'commander'
-import { TollgateError } from '../errors.ts'
-import { note } from './output.ts'
+import { Command } from 'commander'
+import { registerChannels } from './commands/channels.ts'
+import { registerDemo } from './commands/demo.ts'
+import { report, UsageError } from './failure.ts'
+import { holdsSecret, note } from './output.ts'
 
-const program = new Command('tollgate').description('Paid HTTP routes on Stellar')
+// Set before the commands are added, since that is when they inherit it.
+const program = new Command('tollgate')
+  .description('Paid HTTP routes on Stellar')
+  .exitOverride()
+  .configureOutput({ outputError: (text) => note(text.trimEnd()) })
+  .addHelpText('after', '\nExample:\n  tollgate channels create --help')
 
-program
-  .command('demo')
-  .description('Pay a gated API in all three modes, and show the balances and the audit log')
-  .addOption(
-    new Option('--network <name>', 'where to run')
-      .choices(['sandbox', 'testnet'])
-      .default('sandbox'),
-  )
-  .option(
-    '--rpc-url <url>',
-    "the RPC node for testnet (default: the Stellar Development Foundation's)",
-  )
-  .addHelpText('after', '\nExample:\n  tollgate demo --network testnet')
-  .action(async (options) => (await import('./demo.ts')).demo(options))
+for (const register of [registerDemo, registerChannels]) register(program)
+
+// A reader such as `head` may leave early, which must not stop work that is under way.
+for (const stream of [process.stdout, process.stderr]) {
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error
+  })
+}
 
 try {
+  if (process.argv.slice(2).some(holdsSecret)) {
+    throw new UsageError(
+      'An argument holds a secret key, which other users of this machine can see there. Put it in the environment or in a file.',
+    )
+  }
   await program.parseAsync()
 } catch (error) {
-  if (!(error instanceof TollgateError)) throw error
-  note(`error: ${error.message}`)
-  process.exitCode = 1
+  process.exitCode = report(error)
 }

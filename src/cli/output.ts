@@ -8,8 +8,19 @@ export const bold = paint('bold')
 export const dim = paint('dim')
 
 export const print = (text = '') => void process.stdout.write(`${text}\n`)
-/** For progress and errors, which must stay out of piped data. */
-export const note = (text: string) => void process.stderr.write(`${text}\n`)
+export const printJson = (data: unknown) => print(JSON.stringify(data, null, 2))
+
+/** Loose about the length, since a secret key with a slip in it is still nearly the secret. */
+const SECRET_KEY = /\bS[A-Z2-7]{50,}/g
+const URL_PASSWORD = /(?<=:\/\/[^\s:/]*:)\S+(?=@)/g
+
+export const holdsSecret = (text: string) => text.search(SECRET_KEY) >= 0
+
+/** For progress and errors, which must stay out of piped data, and may repeat what a user typed. */
+export const note = (text: string) =>
+  void process.stderr.write(`${text.replace(SECRET_KEY, 'S…').replace(URL_PASSWORD, '…')}\n`)
+
+export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
 
 export const short = (id: string) => `${id.slice(0, 6)}…${id.slice(-4)}`
 

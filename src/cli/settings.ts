@@ -1,0 +1,108 @@
+import { statSync } from 'node:fs'
+import { type Command, InvalidArgumentError } from 'commander'
+import { parse } from 'dotenv'
+import { UsageError } from './failure.ts'
+import { readTextFile } from './text-file.ts'
+
+const DEFAULT_FILE = '.env'
+
+type Definition = { variable: string; about: string; flag?: `--${string} <${string}>` }
+
+/** Each name is what commander makes of its flag. A setting with no flag is a secret. */
+const DEFINITIONS = {
+  network: {
+    variable: 'STELLAR_NETWORK',
+    flag: '--network <name>',
+    about: 'testnet, which is the default, or pubnet',
+  },
+  rpcUrl: {
+    variable: 'RPC_URL',
+    flag: '--rpc-url <url>',
+    about: 'the RPC node; has a default on testnet only',
+  },
+  store: {
+    variable: 'TOLLGATE_STORE',
+    flag: '--store <place>',
+    about: "the gate's SQLite file or postgres:// URL",
+  },
+  sponsorSecret: { variable: 'SPONSOR_SECRET', about: "the sponsor's secret key" },
+} satisfies Record<string, Definition>
+
+export type SettingName = keyof typeof DEFINITIONS
+export type SettingFlags = { [Name in SettingName | 'dotenv']?: string }
+
+/** `origin` says where the value was found, so that a message can point there without showing it. */
+export type Setting = { value: string; origin: string }
+
+/** Gives a command the flags and the help for the settings that it reads. */
+export function withSettings(command: Command, names: SettingName[]): Command {
+  for (const name of names) {
+    const { variable, flag, about }: Definition = DEFINITIONS[name]
+    if (flag) command.option(flag, `${about} (or set ${variable})`)
+    else command.addHelpText('after', `\nSet ${variable}, or ${variable}_FILE, to ${about}.`)
+  }
+  // Not --env-file: Node takes that for itself, even after the script's name.
+  return command.option('--dotenv <file>', `read settings from this file, not ${DEFAULT_FILE}`)
+}
+
+/** A parser for a flag's value. */
+export const wholeNumber = (min: number, max: number) => (text: string) => {
+  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text)
+  throw new InvalidArgumentError(`It must be a whole number from ${min} to ${max}.`)
+}
+
+type Source = { values: Record<string, string | undefined>; where: string }
+
+/** A setting comes from its flag, else the environment, else the file. An empty one is not set. */
+export class Settings {
+  readonly #flags: SettingFlags
+  readonly #file: string
+  readonly #sources: Source[]
+
+  constructor(flags: SettingFlags) {
+    this.#flags = flags
+    this.#file = flags.dotenv ?? DEFAULT_FILE
+    // A folder named .env is usually a Python environment.
+    const found = statSync(DEFAULT_FILE, { throwIfNoEntry: false })
+    const hasFile = flags.dotenv !== undefined || (found && !found.isDirectory())
+    this.#sources = [
+      { values: process.env, where: 'the environment' },
+      { values: hasFile ? parse(readTextFile(this.#file)) : {}, where: this.#file },
+    ]
+  }
+
+  get(name: SettingName): Setting | undefined {
+    const { variable, flag }: Definition = DEFINITIONS[name]
+    const given = this.#flags[name]?.trim()
+    // As from `--store "$UNSET"`. Falling back could act on something that was not meant.
+    if (flag && given === '') throw new UsageError(`${nameOf(flag)} is empty.`)
+    if (flag && given) return { value: given, origin: nameOf(flag) }
+
+    for (const source of this.#sources) {
+      const setting = lookUp(source, variable)
+      if (setting) return setting
+      const path = flag ? undefined : lookUp(source, `${variable}_FILE`)?.value
+      if (path) return { value: readTextFile(path).trim(), origin: path }
+    }
+    return undefined
+  }
+
+  require(name: SettingName): Setting {
+    const setting = this.get(name)
+    if (setting) return setting
+    const { variable, flag }: Definition = DEFINITIONS[name]
+    const other = flag ? `pass ${nameOf(flag)}` : `name a file that holds it in ${variable}_FILE`
+    throw new UsageError(`Set ${variable} in the environment or in ${this.#file}, or ${other}.`)
+  }
+}
+
+const nameOf = (flag: string) => flag.replace(/ .*/, '')
+
+function lookUp({ values, where }: Source, variable: string): Setting | undefined {
+  const value = values[variable]?.trim()
+  const origin = `${variable} in ${where}`
+  if (value?.includes('\ufffd')) {
+    throw new UsageError(`${origin} is in an encoding that cannot be told. Save it as UTF-8.`)
+  }
+  return value ? { value, origin } : undefined
+}

@@ -1,0 +1,44 @@
+import { existsSync, statSync } from 'node:fs'
+import { resolve } from 'node:path'
+import type { OpenStore, Store, StoreMethods } from '../store/store.ts'
+import { UsageError } from './failure.ts'
+import type { Setting } from './settings.ts'
+
+/** Runs `work` with the store that a setting names, or with none if it is not set, and closes it. */
+export async function withStore<Result>(
+  setting: Setting | undefined,
+  work: (store: StoreMethods | undefined) => Promise<Result>,
+): Promise<Result> {
+  const store = setting && (await openStore(setting))
+  try {
+    return await work(store?.methods)
+  } finally {
+    await store?.close()
+  }
+}
+
+export async function openStore(setting: Setting): Promise<OpenStore> {
+  const open = /^postgres(ql)?:\/\//.test(setting.value) ? openPostgres : openSqlite
+  return (await open(setting)) as OpenStore
+}
+
+async function openPostgres({ value }: Setting): Promise<Store> {
+  const { postgresStore } = await import('../store/postgres.ts').catch((error) => {
+    if (error?.code !== 'ERR_MODULE_NOT_FOUND') throw error
+    throw new UsageError('A Postgres store needs the package pg. Run: npm install pg')
+  })
+  return postgresStore(value)
+}
+
+async function openSqlite({ value, origin }: Setting): Promise<Store> {
+  // Not repeated, since a connection string of another form may hold a password.
+  if (/:\/\/|password=/i.test(value)) {
+    throw new UsageError(`${origin} must be the path of a SQLite file, or a postgres:// URL.`)
+  }
+  // Opening would create it, and a mistyped path would then pass for a gate with no payments.
+  const path = resolve(value)
+  if (!existsSync(path) || !statSync(path).isFile()) {
+    throw new UsageError(`${origin} names ${path}, and there is no such file.`)
+  }
+  return (await import('../store/sqlite.ts')).sqliteStore(path)
+}

@@ -1,0 +1,50 @@
+import { closeSync, openSync, readSync } from 'node:fs'
+import { messageOf } from '../errors.ts'
+import { UsageError } from './failure.ts'
+
+/** Room for the most channel keys that a sponsor can have, with comments, in UTF-16. */
+const MAX_BYTES = 2 * 1024 * 1024
+
+const REASONS: Record<string, string> = {
+  ENOENT: 'there is no such file',
+  EISDIR: 'it is a folder',
+  EACCES: 'permission is denied',
+}
+
+/** Reads a small file of UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n`. */
+export function readTextFile(path: string): string {
+  const bytes = readBytes(path)
+  const text = new TextDecoder(encodingOf(bytes)).decode(bytes)
+  if (text.includes('\0')) throw unreadable(path, 'it is not text. Save it as UTF-8')
+  // Files that were joined have a mark where each began.
+  return text.replaceAll('\ufeff', '').replace(/\r\n?/g, '\n')
+}
+
+/** Counts as it reads, since a pipe has no size to ask for. */
+function readBytes(path: string): Uint8Array {
+  const buffer = new Uint8Array(MAX_BYTES + 1)
+  let length = 0
+  let file: number | undefined
+  try {
+    file = openSync(path, 'r')
+    for (let read = 1; read > 0 && length < buffer.length; length += read) {
+      read = readSync(file, buffer, length, buffer.length - length, null)
+    }
+  } catch (error) {
+    throw unreadable(path, REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error))
+  } finally {
+    if (file !== undefined) closeSync(file)
+  }
+  if (length > MAX_BYTES) throw unreadable(path, 'it is larger than 2 MiB')
+  return buffer.subarray(0, length)
+}
+
+/** These files begin with an ASCII character, half of which is a zero byte in UTF-16. */
+function encodingOf([first, second]: Uint8Array): string {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
+  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be'
+  return 'utf-8'
+}
+
+const unreadable = (path: string, reason: string) =>
+  new UsageError(`Cannot read ${path}: ${reason}.`)
