@@ -27,7 +27,7 @@ export function ledgerFor(
 /** The ledger that the settings name. Calls nobody yet. */
 export function openLedger(settings: Settings, account: string): Ledger {
   const name = settings.get('network')
-  const { data: network } = networkOption.safeParse(name?.value ?? 'testnet')
+  const { data: network } = networkOption.safeParse(name?.value.toLowerCase() ?? 'testnet')
   if (!network) throw new UsageError(`${name?.origin} must be testnet or pubnet.`)
 
   const url = network.defaultRpcUrl ? settings.get('rpcUrl') : settings.require('rpcUrl')

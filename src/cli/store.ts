@@ -22,7 +22,13 @@ export async function openStore(setting: Setting): Promise<OpenStore> {
   return (await open(setting)) as OpenStore
 }
 
-async function openPostgres({ value }: Setting): Promise<Store> {
+async function openPostgres({ value, origin }: Setting): Promise<Store> {
+  // pg lets the host be left out, for a Unix socket.
+  if (!URL.canParse(value.replace('@/', '@localhost/'))) {
+    throw new UsageError(
+      `${origin} is not a valid URL. Percent-encode any symbols in its password.`,
+    )
+  }
   const { postgresStore } = await import('../store/postgres.ts').catch((error) => {
     if (error?.code !== 'ERR_MODULE_NOT_FOUND') throw error
     throw new UsageError('A Postgres store needs the package pg. Run: npm install pg')
