@@ -1,14 +1,19 @@
+import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
 const shared = {
   setupFiles: ['test/support/loopback-only.ts'],
   testTimeout: 60_000,
+  // Loading the Stellar SDK afresh for each file would take as long as most files' tests.
+  isolate: false,
   // The crash tests spend their time waiting for leases to lapse, so they wait together.
   maxConcurrency: 16,
 }
 
 export default defineConfig({
   test: {
+    // Never fewer than three, since several files spend their time waiting.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
     projects: [
       {
         test: {

@@ -10,7 +10,9 @@ import { perform } from '../src/store/sql.ts'
 import { recording } from '../test/store/samples.ts'
 
 const SPAN_MS = 90 * 24 * 3_600_000
-const PAYERS = 20_000
+const UNHURRIED = 'PRAGMA synchronous = OFF; PRAGMA cache_size = -2000000'
+const PAYERS = 2000
+const RANDOM = 'lower(hex(randomblob(32)))'
 const ROUTES = ['GET /weather', 'GET /forecast', 'POST /translate', 'GET /maps/tile']
 
 const address = () => StrKey.encodeEd25519PublicKey(randomBytes(32))
@@ -18,11 +20,11 @@ const pick = (list) => list[Math.floor(Math.random() * list.length)]
 
 /**
  * Writes `count` delivered payments, spread over 90 days, with the store's own code: each with three
- * claims and four audit entries. It does not wait for the disk, which would take hours.
+ * claims and four audit entries.
  */
 export function fillBooks(path, count) {
   const database = new DatabaseSync(path)
-  database.exec('PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA cache_size = -2000000')
+  database.exec(UNHURRIED)
   const statements = new Map()
   const execute = ({ sql, params }) => {
     if (!statements.has(sql)) statements.set(sql, database.prepare(sql))
@@ -35,6 +37,38 @@ export function fillBooks(path, count) {
   perform(migrate(), execute)
   for (let n = 0; n < count; n++) {
     perform(sale(shop, start + Math.floor((n * SPAN_MS) / count), n), execute)
+  }
+  database.exec('COMMIT')
+  database.close()
+}
+
+/**
+ * Makes the books `times` as large with older copies of their rows, under new keys. That is many
+ * times quicker than writing them, and gives tables and indexes of the true size but no true chain.
+ */
+export function multiplyBooks(path, times) {
+  const database = new DatabaseSync(path)
+  database.exec(`${UNHURRIED}; BEGIN`)
+  const rowsIn = (table) => database.prepare(`SELECT COUNT(*) AS n FROM tollgate_${table}`).get().n
+  const [sessions, entries] = [rowsIn('sessions'), rowsIn('entries')]
+  const older = (id) => `printf('pay_%04x', copy) || substr(${id}, 9)`
+  const changes = {
+    payments: { id: older('id'), session: `session + copy * ${sessions}`, hash: RANDOM },
+    claims: { claim: `substr(claim, 1, 6) || ${RANDOM}`, payment: older('payment') },
+    sessions: { id: `id + copy * ${sessions}` },
+    entries: {
+      id: `id + copy * ${entries}`,
+      session: `session + copy * ${sessions}`,
+      payment: older('payment'),
+    },
+  }
+  for (const [name, changed] of Object.entries(changes)) {
+    const table = `tollgate_${name}`
+    const columns = database.prepare(`PRAGMA table_info(${table})`).all()
+    database.exec(`
+      WITH RECURSIVE copies(copy) AS (SELECT 1 UNION SELECT copy + 1 FROM copies LIMIT ${times - 1})
+      INSERT INTO ${table} SELECT ${columns.map(({ name }) => changed[name] ?? name)}
+      FROM copies CROSS JOIN ${table}`)
   }
   database.exec('COMMIT')
   database.close()

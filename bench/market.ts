@@ -9,7 +9,7 @@ const SIGNING_AT_ONCE = 20
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
 
 /** A sandbox and sponsoring gates, each in a process of its own. This process is the buyers. */
-export async function openMarket({ channels, store, gates = 1 }) {
+export async function openMarket({ channels, store, gates = 1, flags }) {
   const ledger = await startProcess('ledger')
   const rpcUrl = await ledger.rpcUrl()
   const [{ address: recipient }, sponsor] = await ledger.accounts(2)
@@ -21,10 +21,7 @@ export async function openMarket({ channels, store, gates = 1 }) {
     sponsor: { signer: sponsor.secret, channels: signers },
   }
 
-  const profile = process.env.PROFILE ? ['--cpu-prof', `--cpu-prof-dir=${process.env.PROFILE}`] : []
-  const shops = await Promise.all(
-    Array.from({ length: gates }, () => startProcess('shop', profile)),
-  )
+  const shops = await Promise.all(Array.from({ length: gates }, () => startProcess('shop', flags)))
   const urls = await Promise.all(shops.map((shop) => shop.open('tollgate', options)))
 
   /** Buyers who are new to the gate. Each is a function that buys one response. */

@@ -2,10 +2,12 @@ import { fork } from 'node:child_process'
 import { once } from 'node:events'
 
 /** Starts one of `processes/`, and gives its functions. `stop` ends it. */
-export async function startProcess(name, execArgv = []) {
+export async function startProcess(name, flags = []) {
+  const { PROFILE } = process.env
+  const profiling = PROFILE && name === 'shop' ? ['--cpu-prof', `--cpu-prof-dir=${PROFILE}`] : []
   const child = fork(new URL(`processes/${name}.ts`, import.meta.url), {
     serialization: 'advanced',
-    execArgv,
+    execArgv: [...flags, ...profiling],
   })
   const replies = new Map()
   let [lastId, stopping] = [0, false]

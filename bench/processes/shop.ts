@@ -39,6 +39,12 @@ const cpuMs = () => {
   return (user + system) / 1000
 }
 
+// Sampled, since the system's own high-water mark starts from that of the parent process.
+let peakBytes = 0
+setInterval(() => {
+  peakBytes = Math.max(peakBytes, process.memoryUsage.rss())
+}, 50)
+
 offer({
   async open(guard, options) {
     const app = new Hono()
@@ -50,5 +56,5 @@ offer({
     return `http://127.0.0.1:${server.address().port}/weather`
   },
   cpuMs,
-  peakMb: () => process.resourceUsage().maxRSS / 1000,
+  peakMb: () => peakBytes / 1e6,
 })

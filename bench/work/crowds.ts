@@ -42,24 +42,33 @@ export async function hundred({ directory, report }) {
   })
 }
 
-export async function thousand({ directory, report }) {
-  const market = await openMarket({ channels: 500, store: join(directory, 'thousand.db') })
+async function thousandAtOnce({ directory, report }, flags) {
+  const store = join(directory, `thousand-${flags.length}.db`)
+  const market = await openMarket({ channels: 500, store, flags })
   const cold = await market.crowd(1000)
-  const warm = []
-  for (let round = 0; round < 3; round++)
-    warm.push((await market.crowd(1000)).cpuMsEach / verifyMs())
   const peakMb = Math.round(await market.shop.peakMb())
-  await market.close()
-
   const { measured, holds } = servedWithin(cold, 1000, 4)
   report({
-    work: '1,000 buyers at once, 500 channels',
+    work: ['1,000 buyers at once, 500 channels', ...flags].join(', '),
     target: 'All served within 4 ledgers, under 300 MB',
     measured: `${measured}; ${peakMb} MB`,
     holds: holds && peakMb < 300,
   })
+  return { market, cold }
+}
+
+export async function thousand(run) {
+  // Given the memory, Node 24 lets V8's young generation grow to 128 MB. Node 20 stops it at 32.
+  await (await thousandAtOnce(run, ['--max-semi-space-size=16'])).market.close()
+
+  const { market, cold } = await thousandAtOnce(run, [])
+  const warm = []
+  for (let round = 0; round < 3; round++) {
+    warm.push((await market.crowd(1000)).cpuMsEach / verifyMs())
+  }
+  await market.close()
   const unitMs = verifyMs()
-  report({
+  run.report({
     work: "Gate's CPU per sponsored payment",
     target: '4 calls of Keypair.verify',
     measured: `${median(warm).toFixed(1)} calls of ${unitMs.toFixed(2)} ms; ${(cold.cpuMsEach / unitMs).toFixed(1)} in a new process`,

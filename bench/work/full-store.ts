@@ -1,16 +1,19 @@
+import { copyFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { fillBooks } from '../books.ts'
+import { fillBooks, multiplyBooks } from '../books.ts'
 import { median, openMarket } from '../market.ts'
 
-const SIZES = [10_000, 1_000_000]
 const CROWD = 500
 const ROUNDS = 3
 
 export async function fullStore({ directory, report }) {
   const markets = []
-  for (const size of SIZES) fillBooks(join(directory, `${size}.db`), size)
-  for (const size of SIZES) {
-    const market = await openMarket({ channels: CROWD, store: join(directory, `${size}.db`) })
+  const stores = ['small.db', 'large.db'].map((name) => join(directory, name))
+  fillBooks(stores[0], 10_000)
+  copyFileSync(...stores)
+  multiplyBooks(stores[1], 100)
+  for (const store of stores) {
+    const market = await openMarket({ channels: CROWD, store })
     await market.crowd(CROWD)
     markets.push({ ...market, costs: [] })
   }

@@ -1,18 +1,11 @@
 import { join } from 'node:path'
 import { Keypair } from '@stellar/stellar-sdk'
-import autocannon from 'autocannon'
+import { challengesPerSecond } from '../load.ts'
 import { median } from '../market.ts'
 import { startProcess } from '../remote.ts'
 
 const GUARDS = ['tollgate', 'mppx', 'static']
 const ROUNDS = 3
-
-async function perSecond(url, duration) {
-  const result = await autocannon({ url, duration, connections: 32 })
-  const answered = result.statusCodeStats[402]?.count
-  if (answered !== result.requests.total) throw new Error(`${url} did not always answer 402.`)
-  return answered / result.duration
-}
 
 export async function unpaid({ directory, report }) {
   const options = {
@@ -25,10 +18,10 @@ export async function unpaid({ directory, report }) {
     const { open, stop } = await startProcess('shop')
     servers.push({ url: await open(guard, options), stop, rates: [] })
   }
-  for (const { url } of servers) await perSecond(url, 2)
+  for (const { url } of servers) await challengesPerSecond(url, 2)
   // In turns, so that a slow moment of the machine does not fall on one of them alone.
   for (let round = 0; round < ROUNDS; round++) {
-    for (const { url, rates } of servers) rates.push(await perSecond(url, 3))
+    for (const { url, rates } of servers) rates.push(await challengesPerSecond(url, 3))
   }
   await Promise.all(servers.map(({ stop }) => stop()))
 

@@ -2,6 +2,7 @@ import type { Context, MiddlewareHandler } from 'hono'
 import { setCaching } from '../gate/caching.ts'
 import { exposeHeaders } from '../gate/cors.ts'
 import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
+import type { Answer } from '../gate/flow.ts'
 import { flowFor, type Gate } from '../gate/gate.ts'
 import type { Price } from '../gate/price.ts'
 import { Caught } from '../gate/serve.ts'
@@ -41,11 +42,7 @@ export function charge(gate: Gate, price: Price<Context>): MiddlewareHandler<Pay
         return c.error ? new Caught(c.error, response) : response
       },
     })
-    const response = 'response' in answer ? answer.response : c.newResponse(answer.body, answer)
-    const caching = response.headers.get('Cache-Control')
-    c.res = response
-    // Hono has put the headers of earlier middleware over ours.
-    if (caching) setCaching(c.res.headers, caching)
+    respond(c, answer)
     exposeHeaders(request, c.res)
   })
 }
@@ -60,6 +57,21 @@ export function openapi(app: Routed, options: DiscoveryOptions): () => Promise<R
   if (!Array.isArray(app?.routes)) throw invalidOption('app', 'must be a Hono app')
   return discovery(options, () => pricedOperations(app))
 }
+
+function respond(c: Context, answer: Answer): void {
+  // Headers left as a plain object are written a good deal faster, and most requests are unpaid.
+  if (!('response' in answer) && !hasEarlierHeaders(c)) {
+    c.res = new Response(answer.body, answer)
+    return
+  }
+  const response = 'response' in answer ? answer.response : c.newResponse(answer.body, answer)
+  const caching = response.headers.get('Cache-Control')
+  c.res = response
+  // Hono has put the headers of earlier middleware over ours.
+  if (caching) setCaching(c.res.headers, caching)
+}
+
+const hasEarlierHeaders = (c: Context) => !c.newResponse(null).headers.keys().next().done
 
 const hasReadBody = ({ req }: Context) => req.method !== 'GET' && req.raw.bodyUsed
 

@@ -5,6 +5,7 @@ import { outgoingFilter } from '../stellar/movements.ts'
 import { type Network, networkOption, rpcUrlsFor } from '../stellar/network.ts'
 import { Backoff, retryOption } from '../traffic/backoff.ts'
 import { systemClock as clock } from '../traffic/clock.ts'
+import { postWithFetch } from '../traffic/post.ts'
 import { UsageError } from './failure.ts'
 import type { Settings } from './settings.ts'
 
@@ -18,6 +19,7 @@ export function ledgerFor(
     network,
     clock,
     urls: rpcUrlsFor(network, rpcUrl),
+    post: postWithFetch(fetch),
     backoff: new Backoff({ retry: parseOptions(retryOption, {}), clock }),
     filter: outgoingFilter(account),
     background: false,

@@ -1,4 +1,6 @@
 import { notify } from '../emitter.ts'
+import type { Offered } from '../protocol/authenticate.ts'
+import { receiptOf } from '../protocol/receipt.ts'
 import type { Ledger } from '../stellar/ledger.ts'
 import type { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
@@ -8,7 +10,7 @@ import { CannotPayError } from './errors.ts'
 import { Budget } from './limits.ts'
 import type { ClientSettings, ProgressEvent } from './options.ts'
 import { type Order, Payer, type Signed } from './payer.ts'
-import { Presentation, receiptOf } from './presentation.ts'
+import { Presentation } from './presentation.ts'
 import { assertAccepts, chargesIn, parseChallenge, type Terms, termsOf } from './terms.ts'
 
 export const OWN_FEE_QUEUE = {
@@ -36,7 +38,7 @@ export class Buyer {
   }
 
   /** Pays the first of a 402's charges that can be paid, and gives the server's answer. */
-  async buy(call: Call, charges: string[]): Promise<Response> {
+  async buy(call: Call, charges: Offered[]): Promise<Response> {
     const { protocol, hostname, origin } = call.url
     if (protocol !== 'https:' && !LOOPBACK.test(hostname) && !this.#settings.allowHttp) {
       const message = `Anyone on the way to ${origin} could take the payment. Use HTTPS, or set \`allowHttp\`.`
@@ -61,7 +63,7 @@ export class Buyer {
     }
   }
 
-  async #choose(charges: string[], signal: AbortSignal | undefined) {
+  async #choose(charges: Offered[], signal: AbortSignal | undefined) {
     const failures: unknown[] = []
     for (const charge of charges) {
       try {
@@ -75,7 +77,7 @@ export class Buyer {
     throw failures[0]
   }
 
-  #termsOf(charge: string): Terms {
+  #termsOf(charge: Offered): Terms {
     const { network, clock } = this.#settings
     const terms = termsOf(parseChallenge(charge), network, clock.now())
     assertAccepts(terms, this.#pushes(terms))

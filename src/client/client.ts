@@ -2,6 +2,7 @@ import { connect } from '../stellar/ledger.ts'
 import { outgoingFilter } from '../stellar/movements.ts'
 import { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
+import { postWithFetch } from '../traffic/post.ts'
 import { Buyer } from './buyer.ts'
 import { Call } from './call.ts'
 import { patchGlobalFetch, plainFetch } from './global-fetch.ts'
@@ -27,7 +28,13 @@ export function createClient(options: ClientOptions): Client {
   const { fetch: send = plainFetch(), rpcFetch = plainFetch(), key } = settings
   const backoff = new Backoff(settings)
   const filter = outgoingFilter(key.address)
-  const ledger = connect({ ...settings, fetch: rpcFetch, backoff, filter, background: false })
+  const ledger = connect({
+    ...settings,
+    post: postWithFetch(rpcFetch),
+    backoff,
+    filter,
+    background: false,
+  })
   const buyer = new Buyer(settings, ledger, backoff)
 
   async function arrive(call: Call): Promise<Response> {

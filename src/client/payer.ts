@@ -1,6 +1,6 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import { Credential } from 'mppx'
 import { type ChargePayload, PUSHED_MIN_TIME, pushMessage, sourceOf } from '../protocol/charge.ts'
+import { writeCredential } from '../protocol/credential.ts'
 import { spendableXlm } from '../stellar/accounts.ts'
 import { inXlm } from '../stellar/amount.ts'
 import {
@@ -97,7 +97,7 @@ export class Payer {
 
   #credential({ challenge }: Terms, payload: ChargePayload): string {
     const source = sourceOf(this.#ledger.network.id, this.#key.address)
-    return Credential.serialize({ challenge, payload, source })
+    return writeCredential({ challenge, payload, source })
   }
 
   /** An auth entry, for the server to put in a transaction of its own. */

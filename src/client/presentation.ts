@@ -1,4 +1,4 @@
-import { Receipt } from 'mppx'
+import { receiptOf } from '../protocol/receipt.ts'
 import { type Backoff, isTransient } from '../traffic/backoff.ts'
 import { discard, readUpTo } from '../traffic/body.ts'
 import { type Clock, within } from '../traffic/clock.ts'
@@ -91,15 +91,6 @@ export class Presentation {
       url: { value: url },
       redirected: { value: redirected },
     })
-  }
-}
-
-/** The receipt that came with a paid response. */
-export function receiptOf(response: Response): Receipt.Receipt | undefined {
-  try {
-    return Receipt.fromResponse(response)
-  } catch {
-    return undefined
   }
 }
 

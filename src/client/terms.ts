@@ -1,13 +1,12 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
-import { Challenge } from 'mppx'
+import { chargesOffered, type Offered, readChallenge } from '../protocol/authenticate.ts'
 import {
   CREDENTIAL_HEADERS,
   type CredentialHeader,
   chargeRequest,
   DEFAULT_EXPIRY_MS,
-  INTENT,
-  METHOD,
 } from '../protocol/charge.ts'
+import type { Challenge } from '../protocol/wire.ts'
 import { isAddress } from '../stellar/address.ts'
 import { MAX_I128 } from '../stellar/amount.ts'
 import type { Network } from '../stellar/network.ts'
@@ -15,7 +14,7 @@ import { CannotPayError } from './errors.ts'
 
 /** What a challenge asks for, checked. */
 export type Terms = {
-  challenge: Challenge.Challenge
+  challenge: Challenge
   token: string
   to: string
   amount: bigint
@@ -36,32 +35,17 @@ const MAX_VALIDITY_MS = 30 * 60_000
 const invalid = (problem: string) =>
   new CannotPayError('invalid-challenge', `The server's challenge ${problem}.`)
 
-/** The Stellar charges that a 402 offers, each as the text of its own challenge. */
-export function chargesIn(response: Response): string[] {
-  const header = response.status === 402 && response.headers.get('WWW-Authenticate')
-  const challenges: string[][] = []
-  for (const [item] of (header || '').matchAll(/(?:"(?:\\.|[^"\\])*"|[^,"])+/g)) {
-    const isParameter = /^\s*[\w-]+\s*=/.test(item)
-    if (isParameter) challenges.at(-1)?.push(item.trim())
-    else challenges.push(item.trim().replace(/\s+/, '\n').split('\n'))
-  }
-  const has = (parameters: string[], name: string, value: string) =>
-    parameters.some((text) => text.replace(/[\s"]/g, '').toLowerCase() === `${name}=${value}`)
-  return challenges
-    .filter(([scheme]) => scheme?.toLowerCase() === 'payment')
-    .filter((parameters) => has(parameters, 'method', METHOD) && has(parameters, 'intent', INTENT))
-    .map(([scheme, ...parameters]) => `${scheme} ${parameters.join(', ')}`)
+/** The Stellar charges that a 402 offers. */
+export const chargesIn = ({ status, headers }: Response): Offered[] =>
+  status === 402 ? chargesOffered(headers.get('WWW-Authenticate') ?? '') : []
+
+export function parseChallenge(offered: Offered): Challenge {
+  const challenge = readChallenge(offered)
+  if (challenge) return challenge
+  throw invalid('cannot be read: its `request`, `expires` or another parameter is malformed')
 }
 
-export function parseChallenge(text: string): Challenge.Challenge {
-  try {
-    return Challenge.deserialize(text)
-  } catch {
-    throw invalid('cannot be read: its `request`, `expires` or another parameter is malformed')
-  }
-}
-
-export function termsOf(challenge: Challenge.Challenge, network: Network, now: number): Terms {
+export function termsOf(challenge: Challenge, network: Network, now: number): Terms {
   const parsed = chargeRequest.safeParse(challenge.request)
   if (!parsed.success) throw invalid('is not a Stellar charge')
   const { amount, currency, recipient, description, methodDetails } = parsed.data
@@ -102,7 +86,7 @@ export function assertAccepts({ accepts }: Terms, pushes: boolean): void {
   throw new CannotPayError('mode-not-accepted', message)
 }
 
-function expiryOf({ expires }: Challenge.Challenge, now: number): number {
+function expiryOf({ expires }: Challenge, now: number): number {
   const expiresAt = expires === undefined ? now + DEFAULT_EXPIRY_MS : Date.parse(expires)
   if (Number.isNaN(expiresAt)) throw invalid('has an `expires` that cannot be read')
   assertTimeLeft(expiresAt, now)

@@ -5,6 +5,7 @@ import { movementFilter } from '../stellar/movements.ts'
 import { Token } from '../stellar/token.ts'
 import { Backoff } from '../traffic/backoff.ts'
 import { type Clock, type Patience, within } from '../traffic/clock.ts'
+import { postWithFetch, postWithNode } from '../traffic/post.ts'
 import { Admission } from './admission.ts'
 import { Books } from './books.ts'
 import type { Context } from './context.ts'
@@ -95,6 +96,7 @@ function contextFor(settings: Settings, closed: AbortSignal): Context {
   const events = new Emitter<GateEvents>()
   const ledger = connect({
     ...settings,
+    post: (!settings.fetch && postWithNode) || postWithFetch(settings.fetch),
     backoff: new Backoff({ retry, clock, onTraffic: (event) => events.emit('traffic', event) }),
     filter: movementFilter({ token: currency.id, to: recipient }),
     onError: (error) => events.emit('error', { error }),

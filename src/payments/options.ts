@@ -56,7 +56,7 @@ export type PaymentOptions = {
   waitMs?: number
   /** How RPC calls are retried. */
   retry?: RetryOptions
-  /** The `fetch` for RPC calls. */
+  /** The `fetch` for RPC calls. @default `node:http` on Node, and elsewhere the global `fetch` */
   fetch?: typeof fetch
   clock?: Clock
 }

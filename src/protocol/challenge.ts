@@ -1,4 +1,3 @@
-import { PaymentRequest } from 'mppx'
 import {
   equalInConstantTime,
   fingerprint,
@@ -9,9 +8,9 @@ import {
 } from '../stellar/crypto.ts'
 import { type ChargeRequest, type CredentialHeader, INTENT, METHOD } from './charge.ts'
 import type { BoundFields, ChargeCredential } from './credential.ts'
+import { decodeJson, encodeJson } from './wire.ts'
 
-// Challenges are written here, not by mppx, because every unpaid request costs one. They are the
-// same bytes that mppx would write.
+// Every unpaid request costs a challenge, so as little as can be is left to do for each.
 
 /** The part of a challenge that depends on the price alone, so that a route can build it once. */
 export type Offer = { request: ChargeRequest; encoded: string; descriptionParam: string }
@@ -26,19 +25,32 @@ export type Occasion = Binding & {
   header: CredentialHeader
 }
 
+/** A busy route asks the same thing many times running. */
+function rememberLast<Input, Output>(compute: (input: Input) => Output) {
+  let last: { input: Input; output: Output } | undefined
+  return (input: Input): Output => {
+    if (last?.input !== input) last = { input, output: compute(input) }
+    return last.output
+  }
+}
+
+const scopeFingerprint = rememberLast<string, string>(fingerprint)
+const isoTime = rememberLast((time: number) => new Date(time).toISOString())
+const quotedRealm = rememberLast(quote)
+
 export function offerOf(request: ChargeRequest): Offer {
   // A header cannot hold control characters. The description inside `request` keeps them.
   const description = request.description?.replace(/\p{Cc}/gu, ' ')
   return {
     request,
-    encoded: PaymentRequest.serialize(request),
+    encoded: encodeJson(request),
     descriptionParam: description ? `, description=${quote(description)}` : '',
   }
 }
 
 /** A hash, so that a long query does not make a long challenge. */
 export const scopeOf = (method: string, pathAndQuery: string) =>
-  fingerprint(`${method} ${pathAndQuery}`)
+  scopeFingerprint(`${method} ${pathAndQuery}`)
 
 /** In the form of RFC 9530. */
 export const digestOf = (body: Uint8Array) => `sha-256=:${toBase64(sha256(body))}:`
@@ -55,7 +67,7 @@ export function challengeId(secret: Uint8Array, fields: BoundFields): string {
 /** A new challenge: its id, and the value of its `WWW-Authenticate` header. */
 export function issueChallenge(secret: Uint8Array, offer: Offer, occasion: Occasion) {
   const { realm, digest, header, scope, issuedAt } = occasion
-  const expires = new Date(occasion.expiresAt).toISOString()
+  const expires = isoTime(occasion.expiresAt)
   // Canonical JSON: the keys are in order, and no value needs escaping.
   const opaque = toBase64Url(
     `{"at":"${issuedAt}","nonce":"${crypto.randomUUID()}","scope":"${scope}"}`,
@@ -64,11 +76,11 @@ export function issueChallenge(secret: Uint8Array, offer: Offer, occasion: Occas
   const fields = { realm, method: METHOD, intent: INTENT, request, expires, digest, header, opaque }
   const id = challengeId(secret, fields)
   const value =
-    `Payment id="${id}", realm=${quote(realm)}, method="${METHOD}", intent="${INTENT}"` +
+    `Payment id="${id}", realm=${quotedRealm(realm)}, method="${METHOD}", intent="${INTENT}"` +
     `, request="${request}"${offer.descriptionParam}${digest ? `, digest="${digest}"` : ''}` +
     `, expires="${expires}"${header === 'Authorization' ? '' : `, header="${header}"`}` +
     `, opaque="${opaque}"`
-  return { id, value }
+  return { id, value, isAscii: !/[\x80-\xff]/.test(realm + offer.descriptionParam) }
 }
 
 export const isAuthentic = (secrets: Uint8Array[], { challenge }: ChargeCredential) =>
@@ -76,12 +88,8 @@ export const isAuthentic = (secrets: Uint8Array[], { challenge }: ChargeCredenti
 
 /** What `issueChallenge` put into `opaque`. To be trusted only once the challenge is. */
 export function readOpaque({ challenge }: ChargeCredential): { scope?: unknown; issuedAt: number } {
-  try {
-    const { scope, at } = PaymentRequest.deserialize(challenge.opaque ?? '')
-    return { scope, issuedAt: Number(at) }
-  } catch {
-    return { issuedAt: Number.NaN }
-  }
+  const { scope, at } = Object(decodeJson(challenge.opaque))
+  return { scope, issuedAt: typeof at === 'string' ? Number(at) : Number.NaN }
 }
 
 function quote(text: string): string {

@@ -1,5 +1,5 @@
-import { Credential, PaymentRequest } from 'mppx'
-import { fingerprint } from '../stellar/crypto.ts'
+import * as z from 'zod/mini'
+import { fingerprint, toBase64Url } from '../stellar/crypto.ts'
 import {
   type ChargePayload,
   type ChargeRequest,
@@ -9,6 +9,7 @@ import {
   METHOD,
 } from './charge.ts'
 import { Refusal } from './refusal.ts'
+import { type Challenge, decodeJson, encodeJson, wireChallenge } from './wire.ts'
 
 export const MAX_CREDENTIAL_BYTES = 16 * 1024
 
@@ -34,8 +35,11 @@ export type ChargeCredential = {
   fingerprint: string
 }
 
-/** Either alphabet, with or without padding. */
-const BASE64 = /^[\w+/-]+={0,2}$/
+/** A credential of any method, decoded. */
+export type Credential = { challenge: Challenge; payload?: unknown; source?: unknown }
+
+const anything = z.optional(z.unknown())
+const wireCredential = z.object({ challenge: wireChallenge, payload: anything, source: anything })
 
 const malformed = (detail: string) => new Refusal('malformed-credential', detail)
 
@@ -50,24 +54,19 @@ export function findCredential(header: string | null): string | undefined {
 
 export function parseCredential(text: string): ChargeCredential {
   if (text.length > MAX_CREDENTIAL_BYTES) throw malformed('The credential is larger than 16 KiB.')
-  const decoded = deserialize(text)
-  if (decoded) return readCredential(decoded)
+  const decoded = wireCredential.safeParse(decodeJson(text.replace(/^payment\s+/i, '')))
+  if (decoded.success) return readCredential(decoded.data)
   throw malformed('The credential must be base64url JSON with a `challenge` and a `payload`.')
 }
 
-/** mppx reads any character outside base64 as a zero, so both encoded parts are checked first. */
-function deserialize(text: string): Credential.Credential | undefined {
-  try {
-    const encoded = text.replace(/^payment\s+/i, '')
-    if (!BASE64.test(encoded)) return undefined
-    const { challenge } = JSON.parse(atob(encoded.replaceAll('-', '+').replaceAll('_', '/')))
-    return BASE64.test(challenge.request) ? Credential.deserialize(text) : undefined
-  } catch {
-    return undefined
-  }
+export function writeCredential({ challenge, payload, source }: Credential): string {
+  const { id, realm, method, intent, description, digest, expires, header, opaque } = challenge
+  const request = encodeJson(challenge.request)
+  const echo = { id, realm, method, intent, request, description, digest, expires, header, opaque }
+  return `Payment ${toBase64Url(JSON.stringify({ challenge: echo, payload, source }))}`
 }
 
-export function readCredential(credential: Credential.Credential): ChargeCredential {
+export function readCredential(credential: Credential): ChargeCredential {
   const { id, realm, method, intent, expires, digest, header, opaque } = credential.challenge
   if (method !== METHOD || intent !== INTENT) {
     throw new Refusal(
@@ -86,7 +85,7 @@ export function readCredential(credential: Credential.Credential): ChargeCredent
       "The credential's `payload` must be a `transaction` in base64 XDR, or a `signedHash` or `hash` in hex.",
     )
   }
-  const { source } = credential
+  const source = credential.source || undefined
   if (source !== undefined && typeof source !== 'string') {
     throw malformed("The credential's `source` must be a did:pkh string.")
   }
@@ -112,7 +111,7 @@ export function readCredential(credential: Credential.Credential): ChargeCredent
 
 function serialize(request: Record<string, unknown>): string | undefined {
   try {
-    return PaymentRequest.serialize(request)
+    return encodeJson(request)
   } catch {
     return undefined // Nested past the stack's depth, or a number that JSON cannot hold.
   }

@@ -42,14 +42,14 @@ export type Problem = {
 export function withChallenge(
   problem: ChallengeProblem,
   detail: string,
-  challenge: { id: string; value: string },
+  challenge: { id: string; value: string; isAscii: boolean },
 ): Problem {
   const body = `{"type":"${PROBLEM_TYPE_BASE}${problem}","title":"${TITLES[problem]}","status":402,"detail":${JSON.stringify(detail)},"challengeId":"${challenge.id}"}`
   return {
     status: 402,
     headers: { ...HEADERS, 'WWW-Authenticate': challenge.value },
     // Node writes the headers in the encoding of a body that is text, which would garble an "é".
-    body: /[\x80-\xff]/.test(challenge.value) ? utf8(body) : body,
+    body: challenge.isAscii ? body : utf8(body),
   }
 }
 

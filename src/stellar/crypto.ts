@@ -23,6 +23,11 @@ export const toBase64Url = (data: Uint8Array | string) =>
   NodeBuffer?.from(data).toString('base64url') ??
   toBase64(bytesOf(data)).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '')
 
+/** Takes either alphabet, with or without padding. The caller has checked the characters. */
+export const fromBase64Url = (text: string): Uint8Array =>
+  NodeBuffer?.from(text, 'base64url') ??
+  Uint8Array.from(atob(text.replaceAll('-', '+').replaceAll('_', '/')), (c) => c.charCodeAt(0))
+
 export const sha256 = (data: Uint8Array | string): Uint8Array =>
   node?.hash?.('sha256', data, 'buffer') ?? portableSha256(bytesOf(data))
 
@@ -33,9 +38,17 @@ export const fingerprint = (data: Uint8Array | string): string =>
 export const hmacSha256 = (key: Uint8Array, text: string): Uint8Array =>
   node?.createHmac('sha256', key).update(text).digest() ?? hmac(portableSha256, key, utf8(text))
 
-export const hmacBase64Url = (key: Uint8Array, text: string): string =>
-  node?.createHmac('sha256', key).update(text).digest('base64url') ??
-  toBase64Url(hmacSha256(key, text))
+/** Node takes several times as long over a key that it has to look at afresh. */
+const hmacKeys = new WeakMap<Uint8Array, NodeCrypto.KeyObject>()
+
+export function hmacBase64Url(key: Uint8Array, text: string): string {
+  if (!node) return toBase64Url(hmacSha256(key, text))
+  if (!hmacKeys.has(key)) hmacKeys.set(key, node.createSecretKey(key))
+  return node
+    .createHmac('sha256', hmacKeys.get(key) ?? key)
+    .update(text)
+    .digest('base64url')
+}
 
 export function equalInConstantTime(a: string, b: string): boolean {
   let difference = a.length ^ b.length

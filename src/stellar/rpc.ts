@@ -1,7 +1,7 @@
 import { UnavailableError } from '../errors.ts'
 import type { Backoff } from '../traffic/backoff.ts'
-import { readUpTo } from '../traffic/body.ts'
 import type { Clock } from '../traffic/clock.ts'
+import type { Post, Posted } from '../traffic/post.ts'
 import { Turns } from '../traffic/turns.ts'
 import type { Network } from './network.ts'
 import { type Method, type Reply, replies, rpcResponse } from './replies.ts'
@@ -39,7 +39,7 @@ export type RpcParts = {
   network: Network
   clock: Clock
   backoff: Backoff
-  fetch?: typeof fetch | undefined
+  post: Post
   /** Whether waits let the process exit. */
   background: boolean
 }
@@ -167,22 +167,18 @@ export class Rpc {
   }
 
   async #post(url: string, method: Method, params: object, signal?: AbortSignal) {
-    const { clock, fetch: send = fetch } = this.#parts
-    const timeout = new AbortController()
+    const { clock, post } = this.#parts
+    const call = new AbortController()
+    const abort = () => call.abort()
     const isRead = method !== 'sendTransaction' && method !== 'simulateTransaction'
-    const cancel = clock.after(isRead ? READ_TIMEOUT_MS : TIMEOUT_MS, () => timeout.abort(), {
-      background: true,
-    })
+    const cancel = clock.after(isRead ? READ_TIMEOUT_MS : TIMEOUT_MS, abort, { background: true })
+    signal?.addEventListener('abort', abort)
     try {
-      const response = await send(url, {
-        method: 'POST',
-        headers: { 'content-type': 'application/json' },
-        body: JSON.stringify({ jsonrpc: '2.0', id: 1, method, params }),
-        signal: signal ? AbortSignal.any([signal, timeout.signal]) : timeout.signal,
-      })
-      return interpret(method, response, await readUpTo(response.body, MAX_REPLY_BYTES))
+      const json = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })
+      return interpret(method, await post(url, json, MAX_REPLY_BYTES, call.signal))
     } finally {
       cancel()
+      signal?.removeEventListener('abort', abort)
     }
   }
 }
@@ -190,9 +186,8 @@ export class Rpc {
 const decoder = new TextDecoder()
 
 /** Gives every fault of the node an HTTP status, so that one backoff policy covers them all. */
-function interpret(method: Method, response: Response, body: Uint8Array | undefined): Exchange {
-  const { status, headers } = response
-  if (!response.ok) return { status, headers, fault: `HTTP ${status}` }
+function interpret(method: Method, { status, headers, body }: Posted): Exchange {
+  if (status >= 300) return { status, headers, fault: `HTTP ${status}` }
   if (!body) return { status, fault: 'its reply is too large' }
   const { result, error } = rpcResponse.parse(JSON.parse(decoder.decode(body)))
   if (error) {

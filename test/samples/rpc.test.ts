@@ -11,6 +11,7 @@ import { send } from '../../src/stellar/submission.ts'
 import { contractCall, invoke } from '../../src/stellar/transfer.ts'
 import { Backoff } from '../../src/traffic/backoff.ts'
 import { systemClock as clock } from '../../src/traffic/clock.ts'
+import { postWithFetch } from '../../src/traffic/post.ts'
 import { withSamples } from './samples.ts'
 
 withSamples('rpc-samples', (read, names) => {
@@ -24,7 +25,7 @@ withSamples('rpc-samples', (read, names) => {
     return connect({
       ...{ network: TESTNET, urls: ['http://127.0.0.1:9'], clock, filter: {}, background: true },
       backoff: new Backoff({ clock, retry: { attempts: 1 } }),
-      fetch: async (_, { body }) => Response.json(replies[JSON.parse(body).method]),
+      post: postWithFetch(async (_, { body }) => Response.json(replies[JSON.parse(body).method])),
     })
   }
 

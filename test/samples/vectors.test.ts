@@ -1,5 +1,4 @@
 import { Keypair } from '@stellar/stellar-sdk'
-import { PaymentRequest } from 'mppx'
 import { describe, expect, test } from 'vitest'
 import { receiptOf } from '../../src/client/index.ts'
 import { Payer } from '../../src/client/payer.ts'
@@ -7,7 +6,7 @@ import { chargesIn, parseChallenge } from '../../src/client/terms.ts'
 import { receiptOf as receiptFor } from '../../src/payments/payment.ts'
 import { challengeId, issueChallenge, offerOf } from '../../src/protocol/challenge.ts'
 import { findCredential, parseCredential } from '../../src/protocol/credential.ts'
-import { toBase64Url, utf8 } from '../../src/stellar/crypto.ts'
+import { fromBase64Url, toBase64Url, utf8 } from '../../src/stellar/crypto.ts'
 import { Key } from '../../src/stellar/keys.ts'
 import { TESTNET } from '../../src/stellar/network.ts'
 import { withSamples } from './samples.ts'
@@ -37,10 +36,7 @@ withSamples('wire-samples', (read, names) => {
 
   test.each(vectors('base64url'))('base64url: $name', ({ decoded, encoded }) => {
     expect([toBase64Url(decoded), toBase64Url(utf8(decoded))]).toEqual([encoded, encoded])
-    // We decode only JSON, so the text makes its way back inside some.
-    expect(PaymentRequest.deserialize(toBase64Url(JSON.stringify({ decoded })))).toEqual({
-      decoded,
-    })
+    expect(Buffer.from(fromBase64Url(encoded)).toString()).toBe(decoded)
   })
 
   describe('WWW-Authenticate', () => {
@@ -60,12 +56,10 @@ withSamples('wire-samples', (read, names) => {
 
     const forAll = all.filter(({ adapters }) => !adapters)
     test.each(forAll.filter(passes('parse')))('reads $name', ({ wire, object }) => {
-      expect(parseChallenge(wire)).toEqual(object)
       expect(offered(wire)).toEqual([{ ...object, ...stellar }])
     })
 
     test.each(all.filter(fails('parse')))('does not take $name', async ({ wire }) => {
-      expect(() => parseChallenge(wire)).toThrow('cannot be read')
       const outcome = await Promise.try(offered, wire).catch(({ code }) => code)
       expect([[], 'invalid-challenge']).toContainEqual(outcome)
     })
@@ -90,7 +84,7 @@ withSamples('wire-samples', (read, names) => {
 
     // The vector wants an error. A price function's text must not fail a request, so it is cleaned.
     test.each(all.filter(fails('format')))('writes no line break for $name', ({ object }) => {
-      expect(parseChallenge(written(object)).description).toBe('Line one  Line two')
+      expect(offered(written(object))[0].description).toBe('Line one  Line two')
     })
   })
 

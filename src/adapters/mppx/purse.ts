@@ -14,6 +14,7 @@ import { outgoingFilter } from '../../stellar/movements.ts'
 import { type Network, PUBNET, rpcUrlsFor, TESTNET } from '../../stellar/network.ts'
 import { Token } from '../../stellar/token.ts'
 import { Backoff } from '../../traffic/backoff.ts'
+import { postWithFetch } from '../../traffic/post.ts'
 import { Turns } from '../../traffic/turns.ts'
 import type { ProgressEvent, PurseSettings } from './client-options.ts'
 
@@ -86,7 +87,7 @@ export class Purse {
       network,
       clock,
       urls: rpcUrlsFor(network, rpcUrl),
-      fetch: rpcFetch,
+      post: postWithFetch(rpcFetch),
       backoff: new Backoff(this.#settings),
       filter: outgoingFilter(key.address),
       background: false,

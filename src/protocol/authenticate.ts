@@ -1,0 +1,48 @@
+import { INTENT, METHOD } from './charge.ts'
+import { type Challenge, wireChallenge } from './wire.ts'
+
+// Reads `WWW-Authenticate`, which may hold any number of challenges of any schemes.
+
+/** What lies between two commas that are not in a quoted string. */
+const ITEM = /(?:"(?:\\.|[^"\\])*"|[^,"])+/g
+/** Anything after a closing quote is dropped: some servers do not escape their descriptions. */
+const PARAMETER = /^([\w-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^"]*)$)/
+const MAX_REQUEST_LENGTH = 16 * 1024
+
+/** A `Payment` challenge as its parameters, such as `id="…"`, not yet read. */
+export type Offered = string[]
+
+/** The Stellar charges in a header. */
+export function chargesOffered(header: string): Offered[] {
+  const challenges: string[][] = []
+  for (const [item] of header.matchAll(ITEM)) {
+    const isParameter = /^\s*[\w-]+\s*=/.test(item)
+    if (isParameter) challenges.at(-1)?.push(item.trim())
+    else if (item.trim()) challenges.push(item.trim().replace(/\s+/, '\n').split('\n'))
+  }
+  const has = (parameters: string[], name: string, value: string) =>
+    parameters.some((text) => text.replace(/[\s"]/g, '').toLowerCase() === `${name}=${value}`)
+  return challenges
+    .filter(([scheme]) => scheme?.toLowerCase() === 'payment')
+    .filter((parameters) => has(parameters, 'method', METHOD) && has(parameters, 'intent', INTENT))
+    .map((challenge) => challenge.slice(1))
+}
+
+/** Gives `undefined` if a parameter is missing, malformed or repeated. */
+export function readChallenge(offered: Offered): Challenge | undefined {
+  const parameters = new Map<string, string>()
+  for (const text of offered) {
+    const [, name, quoted, bare = ''] = PARAMETER.exec(text) ?? []
+    if (!name || parameters.has(name.toLowerCase())) return undefined
+    parameters.set(name.toLowerCase(), quoted === undefined ? bare : unquote(quoted))
+  }
+  const tooLong = (parameters.get('request')?.length ?? 0) > MAX_REQUEST_LENGTH
+  if (tooLong || parameters.get('method') !== METHOD) return undefined
+  return wireChallenge.safeParse(Object.fromEntries(parameters)).data
+}
+
+/** `\uXXXX` is how mppx fits text beyond Latin-1 into a header. */
+const unquote = (text: string) =>
+  text.replace(/\\(?:u([0-9a-fA-F]{4})|(.))/g, (_, hex: string | undefined, char: string) =>
+    hex ? String.fromCharCode(Number.parseInt(hex, 16)) : char,
+  )

@@ -1,0 +1,65 @@
+import * as z from 'zod/mini'
+import { fromBase64Url, toBase64Url } from '../stellar/crypto.ts'
+
+// mppx has these codecs too, but its one entry point loads every chain that it supports, which
+// costs a process 60 MB and most of a second. Tests hold ours to the same bytes.
+
+/** Either alphabet, with or without padding. */
+const BASE64 = /^[\w+/-]+={0,2}$/
+const decoder = new TextDecoder()
+
+/** In the form of RFC 8785, so that every implementation writes the same bytes. */
+export function canonicalJson(value: unknown): string {
+  if (typeof value === 'number' && !Number.isFinite(value))
+    throw new RangeError('Not a JSON number.')
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value)
+  if (Array.isArray(value)) return `[${value.map(canonicalJson).join(',')}]`
+  const members = Object.entries(value)
+    .filter(([, member]) => member !== undefined)
+    .sort(([a], [b]) => (a < b ? -1 : 1))
+    .map(([name, member]) => `${JSON.stringify(name)}:${canonicalJson(member)}`)
+  return `{${members.join(',')}}`
+}
+
+export const encodeJson = (value: unknown) => toBase64Url(canonicalJson(value))
+
+/** Gives `undefined` for anything but JSON in base64. */
+export function decodeJson(encoded: unknown): unknown {
+  if (typeof encoded !== 'string' || !BASE64.test(encoded)) return undefined
+  try {
+    return JSON.parse(decoder.decode(fromBase64Url(encoded)))
+  } catch {
+    return undefined
+  }
+}
+
+export const timestamp = z
+  .string()
+  .check(z.regex(/^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)$/))
+
+const text = z.optional(z.string())
+
+/** A challenge of any method, as a header or a credential holds it. */
+export const wireChallenge = z.object({
+  id: z.string().check(z.minLength(1)),
+  realm: z.string(),
+  method: z.string(),
+  intent: z.string(),
+  request: z.pipe(z.transform(decodeJson), z.record(z.string(), z.unknown())),
+  description: text,
+  digest: z.optional(z.string().check(z.startsWith('sha-256='))),
+  expires: z.optional(timestamp),
+  header: text,
+  // Older mppx clients echo it decoded.
+  opaque: z.optional(
+    z.union([
+      z.string(),
+      z.pipe(
+        z.record(z.string(), z.string()),
+        z.transform((meta: Record<string, string>) => encodeJson(meta)),
+      ),
+    ]),
+  ),
+})
+
+export type Challenge = z.output<typeof wireChallenge>

@@ -1,0 +1,61 @@
+import type { IncomingMessage } from 'node:http'
+import { concat, readUpTo } from './body.ts'
+
+/** `body` is missing if it is over the limit. Headers are given only with an error. */
+export type Posted = { status: number; headers?: Headers; body: Uint8Array | undefined }
+
+/** Posts JSON, and reads at most `limit` bytes of the reply. */
+export type Post = (
+  url: string,
+  json: string,
+  limit: number,
+  signal: AbortSignal,
+) => Promise<Posted>
+
+const HEADERS = { 'content-type': 'application/json' }
+
+export const postWithFetch =
+  (given: typeof fetch | undefined): Post =>
+  async (url, body, limit, signal) => {
+    const response = await (given ?? fetch)(url, { method: 'POST', headers: HEADERS, body, signal })
+    const { status, headers } = response
+    return { status, headers, body: await readUpTo(response.body, limit) }
+  }
+
+/** Other runtimes imitate Node's modules, and their own `fetch` is the quick way there. */
+const isNode =
+  globalThis.process?.release?.name === 'node' &&
+  (globalThis.navigator?.userAgent ?? 'Node').startsWith('Node')
+
+/**
+ * What Node's `fetch` allocates for a call outlives it until a full collection. In a crowd that is
+ * a fifth of a gate's CPU and much of its memory, so on Node a gate uses `node:http`.
+ */
+export const postWithNode: Post | undefined =
+  isNode && typeof process.getBuiltinModule === 'function' ? nodePost : undefined
+
+function nodePost(url: string, json: string, limit: number, signal: AbortSignal): Promise<Posted> {
+  const { request } = /^https:/i.test(url)
+    ? process.getBuiltinModule('node:https')
+    : process.getBuiltinModule('node:http')
+  return new Promise((resolve, reject) => {
+    const read = (reply: IncomingMessage) => {
+      const { statusCode: status = 0 } = reply
+      const head = { status, ...(status !== 200 && { headers: headersOf(reply) }) }
+      const chunks: Uint8Array[] = []
+      let size = 0
+      reply.on('error', reject).on('end', () => resolve({ ...head, body: concat(chunks) }))
+      reply.on('data', (chunk: Uint8Array) => {
+        size += chunk.length
+        if (size <= limit) return chunks.push(chunk)
+        resolve({ ...head, body: undefined })
+        reply.destroy()
+      })
+    }
+    const headers = { ...HEADERS, 'user-agent': 'stellar-tollgate' }
+    request(url, { method: 'POST', headers, signal }, read).on('error', reject).end(json)
+  })
+}
+
+const headersOf = ({ headers }: IncomingMessage) =>
+  new Headers(Object.entries(headers).map(([name, value]): [string, string] => [name, `${value}`]))
