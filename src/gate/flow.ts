@@ -14,11 +14,12 @@ import { type Target, targetOf } from './binding.ts'
 import { type Challenges, covers } from './challenges.ts'
 import { isPreflight } from './cors.ts'
 import type { PricedRoute } from './price.ts'
-import { replay } from './replay.ts'
+import { deliveryKeyOf, replay } from './replay.ts'
 import { Caught, type Handling, serve } from './serve.ts'
 
 /** One request to a priced route, as an adapter hands it over. */
 export type Exchange<Context> = Handling & {
+  request: Request
   /** What the route's price function is given beside the request. */
   context: Context
   /** The payment that an earlier price on the same request has taken. */
@@ -68,9 +69,10 @@ export class Flow<Context> {
 
   async #collect(text: string, offer: Offer, target: Target, exchange: Exchange<Context>) {
     const { admission, settler, context } = this.#engine
-    const { request } = exchange
+    const { request, run } = exchange
     const patience = this.#engine.patience(request.signal)
     const credential = parseCredential(text)
+    const key = deliveryKeyOf(request, credential)
     this.#challenges.assertIsFor(credential, target)
 
     // A known credential resumes its payment, whatever has become of its challenge or the secret.
@@ -84,12 +86,12 @@ export class Flow<Context> {
       request.signal.throwIfAborted()
       const delivery = await Delivery.begin(context, payment)
       if (delivery instanceof Delivery) {
-        const response = await serve(this.#engine, delivery, exchange, this.route.delivered)
+        const response = await serve(this.#engine, delivery, { run, key }, this.route.delivered)
         if (response) return { response }
       }
       payment = delivery instanceof Delivery ? delivery.payment : delivery
     }
-    return (await replay(context, payment, request)) ?? answerFor(payment)
+    return (await replay(context, payment, key)) ?? answerFor(payment)
   }
 
   /** A request pays once, however many prices lie on its way. */

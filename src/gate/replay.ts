@@ -1,5 +1,6 @@
 import type { Context } from '../payments/context.ts'
 import { isLeased } from '../payments/delivery.ts'
+import type { ChargeCredential } from '../protocol/credential.ts'
 import { fingerprint, fromBase64, toBase64 } from '../stellar/crypto.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import type { StoredResponse } from '../store/responses.ts'
@@ -15,8 +16,8 @@ const HOLD_MS = 25
 /** A slower one streams to the buyer, and is copied on the way for this long at most. */
 const COPY_MS = 60_000
 
-export function deliveryKeyOf({ headers }: { headers: Headers }): string | undefined {
-  const key = headers.get('Idempotency-Key')
+export function deliveryKeyOf({ headers }: { headers: Headers }, credential?: ChargeCredential) {
+  const key = headers.get('Idempotency-Key') ?? credential?.idempotencyKey
   return key ? fingerprint(key) : undefined
 }
 
@@ -50,8 +51,12 @@ export async function capture(response: Response, clock: Clock): Promise<Capture
 }
 
 /** The answer to a request that repeats the one that a payment was delivered to; else nothing. */
-export async function replay({ store, clock }: Context, payment: PaymentRecord, request: Request) {
-  if (payment.state !== 'delivered' || payment.deliveryKey !== deliveryKeyOf(request)) return
+export async function replay(
+  { store, clock }: Context,
+  payment: PaymentRecord,
+  key: string | undefined,
+) {
+  if (payment.state !== 'delivered' || payment.deliveryKey !== key) return
   const now = clock.now()
   const kept = await store.getResponse({ payment: payment.id, now })
   if (!kept) return isLeased(payment, now) ? beingDelivered(payment) : responseNotKept(payment)

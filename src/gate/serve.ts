@@ -6,7 +6,7 @@ import type { PaymentRecord } from '../store/record.ts'
 import { isTransient } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
 import { privateCaching, setCaching } from './caching.ts'
-import { type Capture, capture, deliveryKeyOf } from './replay.ts'
+import { type Capture, capture } from './replay.ts'
 
 /** A handler threw, and the framework's error handler has made a response of that. */
 export class Caught {
@@ -20,7 +20,6 @@ export class Caught {
 }
 
 export type Handling = {
-  request: Request
   /** Runs the route's handler. */
   run(payment: Payment): Response | Caught | Promise<Response | Caught>
 }
@@ -35,14 +34,13 @@ const THREW = 'The handler threw an error.'
 export async function serve(
   engine: Engine,
   delivery: Delivery,
-  { request, run }: Handling,
+  { run, key }: Handling & { key: string | undefined },
   counts: (response: Response) => boolean,
 ): Promise<Response | undefined> {
   const { clock, events } = engine.context
   const report = (error: unknown) => events.emit('error', { error, payment: delivery.payment.id })
   const fail = (reason: string, mayRetry: boolean) =>
     delivery.fail(reason, { mayRetry }).catch(report)
-  const key = deliveryKeyOf(request)
 
   let captured: Capture
   try {

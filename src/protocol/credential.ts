@@ -31,15 +31,27 @@ export type ChargeCredential = {
   request: ChargeRequest
   payload: ChargePayload
   source: string | undefined
+  idempotencyKey: string | undefined
   /** The same for the same credential, however its JSON was laid out. Safe to store. */
   fingerprint: string
 }
 
 /** A credential of any method, decoded. */
-export type Credential = { challenge: Challenge; payload?: unknown; source?: unknown }
+export type Credential = {
+  challenge: Challenge
+  payload?: unknown
+  source?: unknown
+  /** Our own addition, for a page whose CORS preflight might not allow the header of that name. */
+  idempotencyKey?: unknown
+}
 
 const anything = z.optional(z.unknown())
-const wireCredential = z.object({ challenge: wireChallenge, payload: anything, source: anything })
+const wireCredential = z.object({
+  challenge: wireChallenge,
+  payload: anything,
+  source: anything,
+  idempotencyKey: anything,
+})
 
 const malformed = (detail: string) => new Refusal('malformed-credential', detail)
 
@@ -59,11 +71,11 @@ export function parseCredential(text: string): ChargeCredential {
   throw malformed('The credential must be base64url JSON with a `challenge` and a `payload`.')
 }
 
-export function writeCredential({ challenge, payload, source }: Credential): string {
+export function writeCredential({ challenge, ...rest }: Credential): string {
   const { id, realm, method, intent, description, digest, expires, header, opaque } = challenge
   const request = encodeJson(challenge.request)
   const echo = { id, realm, method, intent, request, description, digest, expires, header, opaque }
-  return `Payment ${toBase64Url(JSON.stringify({ challenge: echo, payload, source }))}`
+  return `Payment ${toBase64Url(JSON.stringify({ challenge: echo, ...rest }))}`
 }
 
 export function readCredential(credential: Credential): ChargeCredential {
@@ -85,6 +97,7 @@ export function readCredential(credential: Credential): ChargeCredential {
       "The credential's `payload` must be a `transaction` in base64 XDR, or a `signedHash` or `hash` in hex.",
     )
   }
+  const { idempotencyKey } = credential
   const source = credential.source || undefined
   if (source !== undefined && typeof source !== 'string') {
     throw malformed("The credential's `source` must be a did:pkh string.")
@@ -105,6 +118,7 @@ export function readCredential(credential: Credential): ChargeCredential {
     request: request.data,
     payload: payload.data,
     source,
+    idempotencyKey: typeof idempotencyKey === 'string' ? idempotencyKey : undefined,
     fingerprint: fingerprint(JSON.stringify([challenge, payload.data])),
   }
 }
