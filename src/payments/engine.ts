@@ -87,7 +87,7 @@ export class Engine {
 }
 
 function contextFor(settings: Settings, closed: AbortSignal): Context {
-  const { currency, recipient, retry } = settings
+  const { currency, recipient, retry, pace } = settings
   // The books hold whole milliseconds, and Postgres refuses any other.
   const clock: Clock = {
     now: () => Math.floor(settings.clock.now()),
@@ -97,7 +97,12 @@ function contextFor(settings: Settings, closed: AbortSignal): Context {
   const ledger = connect({
     ...settings,
     post: (!settings.fetch && postWithNode) || postWithFetch(settings.fetch),
-    backoff: new Backoff({ retry, clock, onTraffic: (event) => events.emit('traffic', event) }),
+    backoff: new Backoff({
+      retry,
+      pace,
+      clock,
+      onTraffic: (event) => events.emit('traffic', event),
+    }),
     filter: movementFilter({ token: currency.id, to: recipient }),
     onError: (error) => events.emit('error', { error }),
     background: true,

@@ -11,6 +11,7 @@ import { MAX_DECIMALS } from '../stellar/token.ts'
 import { isOpenStore, type OpenStore, type Store } from '../store/store.ts'
 import { type RetryOptions, retryOption } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
+import { type PaceOptions, paceOption } from '../traffic/pace.ts'
 
 export type SponsorOptions = {
   /** The account that pays the fees. */
@@ -56,6 +57,8 @@ export type PaymentOptions = {
   waitMs?: number
   /** How RPC calls are retried. */
   retry?: RetryOptions
+  /** Holds RPC calls back to a rate, for each node. @default no limit */
+  pace?: PaceOptions | undefined
   /** The `fetch` for RPC calls. @default `node:http` on Node, and elsewhere the global `fetch` */
   fetch?: typeof fetch
   clock?: Clock
@@ -92,6 +95,7 @@ export const paymentOptions = z.strictObject({
   allowUnsignedPush: z._default(z.boolean(), false),
   waitMs: z._default(integer(1), 30_000),
   retry: retryOption,
+  pace: paceOption,
   fetch: z.optional(callback<typeof fetch>()),
   clock: clockOption,
 })

@@ -1,8 +1,12 @@
 import * as z from 'zod/mini'
 import { notify } from '../emitter.ts'
+import { TollgateError } from '../errors.ts'
 import { integer } from '../options.ts'
 import { discard } from './body.ts'
 import { type Clock, sleep, type WaitOptions } from './clock.ts'
+import { Pace, type PaceOptions } from './pace.ts'
+import type { Standing } from './rate.ts'
+import { Recent } from './recent.ts'
 import { readHints, type ServerHints } from './server-hints.ts'
 
 export type RetryOptions = {
@@ -50,24 +54,26 @@ export type Tries = WaitOptions & {
   /** When false, only a 429 is retried, since anything else may have had an effect. */
   idempotent?: boolean
   attempts?: number
-  /** No wait may end after this time. Takes the place of `maxWaitMs`. */
+  /** No retry is planned for after this time. Takes the place of `maxWaitMs`. */
   deadline?: number
 }
 
-const MAX_PAUSED_ORIGINS = 1000
+const MAX_PAUSED_ORIGINS = 10_000
 
 export const isTransient = (status: number) => status === 408 || status === 429 || status >= 500
 
-/** Retries calls, to an API or an RPC node alike, and makes calls to one origin share its 429s. */
+/** Paces and retries calls, to an API or an RPC node alike. Calls to one origin share its 429s. */
 export class Backoff {
   readonly #policy: Required<RetryOptions>
   readonly #clock: Clock
   readonly #random: () => number
   readonly #listener: ((event: TrafficEvent) => void) | undefined
-  readonly #pausedUntil = new Map<string, number>()
+  readonly #pausedUntil = new Recent<number>(MAX_PAUSED_ORIGINS)
+  readonly #pace: Pace | undefined
 
   constructor(parts: {
     retry: Required<RetryOptions>
+    pace?: Required<PaceOptions> | undefined
     clock: Clock
     random?: (() => number) | undefined
     onTraffic?: ((event: TrafficEvent) => void) | undefined
@@ -76,6 +82,12 @@ export class Backoff {
     this.#clock = parts.clock
     this.#random = parts.random ?? Math.random
     this.#listener = parts.onTraffic
+    this.#pace = parts.pace && new Pace(parts.pace, parts.clock)
+  }
+
+  /** Where an origin stands against `pace`, if that limits it. */
+  standing(origin: string): Standing | undefined {
+    return this.#pace?.standing(origin)
   }
 
   /** Gives the first reply that is not transient, or else the last reply or error. */
@@ -83,13 +95,17 @@ export class Backoff {
     const { idempotent = true, attempts = this.#policy.attempts } = tries
     let totalWaitMs = 0
     for (let attempt = 1; ; attempt++) {
+      const queuedAt = this.#clock.now()
       await this.#takeTurn(origin, tries)
+      if (attempt > 1) totalWaitMs += this.#clock.now() - queuedAt
       let reply: R | undefined
       let failure: unknown
       try {
         reply = await call()
       } catch (error) {
         tries.signal?.throwIfAborted()
+        // One of our own says why the call cannot be made, which waiting does not change.
+        if (error instanceof TollgateError) throw error
         failure = error
       }
       if (reply && !isTransient(reply.status)) {
@@ -115,38 +131,52 @@ export class Backoff {
     const now = this.#clock.now()
     const limited = reply?.status === 429
     const hints = readHints(reply?.headers, now, policy.respectRetryAfter)
-    // Many servers put their reset time on every response; it asks for a wait only when spent.
-    const asked = limited || hints.source === 'retry-after' || hints.remaining === 0
+    // Many servers put their reset time on every response; with calls left it asks for no wait.
+    const asked = limited || hints.source === 'retry-after' || !hints.remaining
+    // A stated wait of nothing, or one that is over, gets our own delay, so that it makes no loop.
     const statedMs = asked ? hints.waitMs : undefined
 
     const first = limited ? policy.rateLimitDelayMs : policy.delayMs
-    const grown = Math.min(first * policy.factor ** (attempt - 1), policy.maxDelayMs)
+    const grown = first && Math.min(first * policy.factor ** (attempt - 1), policy.maxDelayMs)
     const spread = policy.jitter * this.#random()
+    const boundMs = deadline === undefined ? policy.maxWaitMs : deadline - now
     const delayMs = Math.ceil(
       statedMs
-        ? statedMs * (1 + spread)
+        ? Math.max(statedMs, Math.min(statedMs * (1 + spread), Math.floor(boundMs)))
         : Math.min(grown * (1 - policy.jitter + 2 * spread), policy.maxDelayMs),
     )
-    const tooLong =
-      deadline === undefined ? (statedMs ?? 0) > policy.maxWaitMs : now + delayMs > deadline
+    const neededMs =
+      deadline === undefined ? (statedMs ?? 0) : Math.max(delayMs, this.#pauseLeft(origin))
 
     if (limited) {
       const waitMs = statedMs || delayMs
       this.#emit({ type: 'limit-encountered', origin, ...hints, waitMs })
       if (waitMs <= policy.maxWaitMs) this.#pause(origin, now + waitMs)
     }
-    return { delayMs, setByServer: Boolean(statedMs), tooLong }
+    return { delayMs, setByServer: Boolean(statedMs), tooLong: neededMs > boundMs }
   }
 
   #pause(origin: string, until: number) {
-    if (this.#pausedUntil.size >= MAX_PAUSED_ORIGINS) this.#pausedUntil.clear()
     this.#pausedUntil.set(origin, Math.max(until, this.#pausedUntil.get(origin) ?? 0))
   }
 
-  async #takeTurn(origin: string, tries: Tries) {
+  #pauseLeft(origin: string) {
+    return (this.#pausedUntil.get(origin) ?? 0) - this.#clock.now()
+  }
+
+  #takeTurn(origin: string, tries: Tries) {
     tries.signal?.throwIfAborted()
-    const pauseMs = (this.#pausedUntil.get(origin) ?? 0) - this.#clock.now()
-    if (pauseMs > 0) await sleep(this.#clock, pauseMs, tries)
+    let allowanceMs = this.#policy.maxWaitMs
+    // A later 429 can lengthen the pause, but cannot hold one try for more than `maxWaitMs` in all.
+    const sitOutPause = async () => {
+      for (;;) {
+        const pauseMs = Math.min(this.#pauseLeft(origin), allowanceMs)
+        if (pauseMs <= 0) return
+        allowanceMs -= pauseMs
+        await sleep(this.#clock, pauseMs, tries)
+      }
+    }
+    return this.#pace ? this.#pace.wait(origin, sitOutPause, tries) : sitOutPause()
   }
 
   #emit(event: TrafficEvent) {

@@ -16,8 +16,9 @@ const EPOCH_MILLISECONDS_FROM = 1e12
 
 export function readHints(headers: Headers | undefined, now: number, useRetryAfter = true) {
   const number = (name: string) => {
-    const text = headers?.get(name)?.trim()
-    return text && /^\d+(\.\d+)?$/.test(text) ? Number(text) : undefined
+    // A proxy may repeat a header, and a limit may be followed by its policy: "10, 10;w=60".
+    const [digits] = /^\d+(\.\d+)?(?=$|[,;])/.exec(headers?.get(name) ?? '') ?? []
+    return digits === undefined ? undefined : Number(digits)
   }
   const resetTime = (name: string) => {
     const value = number(name)
@@ -29,7 +30,9 @@ export function readHints(headers: Headers | undefined, now: number, useRetryAft
     if (seconds !== undefined) return now + seconds * 1000
     const text = headers?.get('retry-after') ?? ''
     // Date.parse reads nearly anything, "-1" included; an HTTP date starts with the day's name.
-    return (/^[A-Z][a-z]{2}/.test(text) && Date.parse(text)) || undefined
+    if (!/^[A-Z][a-z]{2}/.test(text)) return undefined
+    // The oldest form names no zone, and would be read as local time.
+    return Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text) || undefined
   }
   const times = [
     ['retry-after', useRetryAfter ? retryTime() : undefined],

@@ -1,0 +1,37 @@
+import {
+  type Decision,
+  type Rate,
+  type Standing,
+  standingOf,
+  takeToken,
+  type Usage,
+  usageName,
+} from './rate.ts'
+import { Recent } from './recent.ts'
+
+/** Keeps each key's usage. */
+export interface Meter {
+  take(key: string, rate: Rate, now: number): Decision | Promise<Decision>
+  standing(key: string, rate: Rate, now: number): Standing | Promise<Standing>
+}
+
+export class MemoryMeter implements Meter {
+  readonly #usages: Recent<Usage>
+
+  constructor(maxKeys: number) {
+    this.#usages = new Recent(maxKeys)
+  }
+
+  take(key: string, rate: Rate, now: number): Decision {
+    const name = usageName(rate, key)
+    const before = this.#usages.get(name)
+    // Set again when refused, so that a key which keeps calling is not the one to be forgotten.
+    const { decision, usage = before } = takeToken(rate, before, now)
+    if (usage) this.#usages.set(name, usage)
+    return decision
+  }
+
+  standing(key: string, rate: Rate, now: number): Standing {
+    return standingOf(rate, this.#usages.get(usageName(rate, key)), now)
+  }
+}

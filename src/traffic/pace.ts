@@ -1,0 +1,95 @@
+import * as z from 'zod/mini'
+import { TollgateError } from '../errors.ts'
+import { integer } from '../options.ts'
+import { type Clock, sleep, type WaitOptions } from './clock.ts'
+import { MemoryMeter } from './meter.ts'
+import type { Standing } from './rate.ts'
+import { type RateRule, rateFor, rateRuleOption } from './rate-rule.ts'
+import { Turns } from './turns.ts'
+
+export type PaceOptions = {
+  /** The rate for each origin, or a function that is given one, such as `https://example.com`. */
+  rate: RateRule
+  /** The longest that a call waits for its turn. @default 300000 */
+  maxWaitMs?: number
+  /** How many calls may wait for one origin. @default 1000 */
+  queue?: number
+}
+
+export const paceOption = z.optional(
+  z.strictObject({
+    rate: rateRuleOption,
+    maxWaitMs: z._default(integer(0), 300_000),
+    queue: z._default(integer(1), 1000),
+  }),
+)
+
+/** A call was not made, because the wait for its turn would pass a bound of `pace`. */
+export class PaceError extends TollgateError<'pace-queue-full' | 'pace-wait-too-long'> {
+  override name = 'PaceError'
+}
+
+const MAX_ORIGINS = 10_000
+
+type Line = { turns: Turns; calls: number }
+
+/** Holds calls back to each origin's rate, and lets them go in the order in which they came. */
+export class Pace {
+  readonly #options: Required<PaceOptions>
+  readonly #clock: Clock
+  readonly #meter = new MemoryMeter(MAX_ORIGINS)
+  /** Only of origins that a call is waiting for. */
+  readonly #lines = new Map<string, Line>()
+
+  constructor(options: Required<PaceOptions>, clock: Clock) {
+    this.#options = options
+    this.#clock = clock
+  }
+
+  standing(origin: string): Standing | undefined {
+    const rate = rateFor(this.#options.rate, origin, 'pace.rate')
+    return rate && this.#meter.standing(origin, rate, this.#clock.now())
+  }
+
+  /**
+   * Waits for a token. `ready` is any other wait that the call has: it comes before the token is
+   * taken, or the calls that it held would all leave together.
+   */
+  async wait(origin: string, ready: () => Promise<void>, options: WaitOptions): Promise<void> {
+    const rate = rateFor(this.#options.rate, origin, 'pace.rate')
+    if (!rate) return ready()
+    const giveUpAt = this.#clock.now() + this.#options.maxWaitMs
+    await this.#inLine(origin, options.signal, async () => {
+      for (;;) {
+        await ready()
+        const now = this.#clock.now()
+        const { allowed, waitMs } = this.#meter.take(origin, rate, now)
+        if (allowed) return
+        if (now + waitMs > giveUpAt) {
+          const message = `A call to ${origin} would wait longer than \`pace.maxWaitMs\`. Call less often, or raise it.`
+          throw new PaceError('pace-wait-too-long', message)
+        }
+        await sleep(this.#clock, waitMs, options)
+      }
+    })
+  }
+
+  async #inLine(origin: string, signal: AbortSignal | undefined, task: () => Promise<void>) {
+    const line = this.#lines.get(origin) ?? this.#openLine(origin)
+    line.calls++
+    try {
+      await line.turns.run(task, signal)
+    } finally {
+      if (--line.calls === 0) this.#lines.delete(origin)
+    }
+  }
+
+  #openLine(origin: string): Line {
+    const message = `Too many calls are waiting for ${origin}. Make fewer at once, or raise \`pace.queue\`.`
+    const whenFull = () => new PaceError('pace-queue-full', message)
+    // The first in line waits too, for its token.
+    const line = { turns: new Turns(1, { max: this.#options.queue - 1, whenFull }), calls: 0 }
+    this.#lines.set(origin, line)
+    return line
+  }
+}
