@@ -26,17 +26,23 @@ export function ledgerFor(
   })
 }
 
-/** The ledger that the settings name. Calls nobody yet. */
-export function openLedger(settings: Settings, account: string): Ledger {
+/** The network and the node that the settings name. */
+export function connectionIn(settings: Settings) {
   const name = settings.get('network')
   const { data: network } = networkOption.safeParse(name?.value.toLowerCase() ?? 'testnet')
   if (!network) throw new UsageError(`${name?.origin} must be testnet or pubnet.`)
 
   const url = network.defaultRpcUrl ? settings.get('rpcUrl') : settings.require('rpcUrl')
   try {
-    return ledgerFor(network, url?.value, account)
+    return { network, rpcUrl: rpcUrlsFor(network, url?.value) }
   } catch (error) {
     if (!url || !(error instanceof ConfigError)) throw error
     throw new UsageError(error.message.replace('`rpcUrl`', url.origin))
   }
+}
+
+/** Calls nobody yet. */
+export function openLedger(settings: Settings, account: string): Ledger {
+  const { network, rpcUrl } = connectionIn(settings)
+  return ledgerFor(network, rpcUrl, account)
 }

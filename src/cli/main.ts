@@ -2,6 +2,7 @@
 import { Command } from 'commander'
 import { registerChannels } from './commands/channels.ts'
 import { registerDemo } from './commands/demo.ts'
+import { registerPay } from './commands/pay.ts'
 import { report, UsageError } from './failure.ts'
 import { holdsSecret, note } from './output.ts'
 
@@ -12,7 +13,7 @@ const program = new Command('tollgate')
   .configureOutput({ outputError: (text) => note(text.trimEnd()) })
   .addHelpText('after', '\nExample:\n  tollgate channels create --help')
 
-for (const register of [registerDemo, registerChannels]) register(program)
+for (const register of [registerDemo, registerPay, registerChannels]) register(program)
 
 // A reader such as `head` may leave early, which must not stop work that is under way.
 for (const stream of [process.stdout, process.stderr]) {

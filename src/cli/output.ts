@@ -8,6 +8,11 @@ export const bold = paint('bold')
 export const dim = paint('dim')
 
 export const print = (text = '') => void process.stdout.write(`${text}\n`)
+/** Waits for a slow reader. False once the reader has left. */
+export const write = (chunk: Uint8Array | string) =>
+  new Promise<boolean>((resolve) => process.stdout.write(chunk, (error) => resolve(!error)))
+/** Other people's text, without the control characters that could drive a terminal. */
+export const plain = (text: string) => text.replace(/\p{Cc}/gu, ' ')
 export const printJson = (data: unknown) => print(JSON.stringify(data, null, 2))
 
 /** Loose about the length, since a secret key with a slip in it is still nearly the secret. */
@@ -18,7 +23,9 @@ export const holdsSecret = (text: string) => text.search(SECRET_KEY) >= 0
 
 /** For progress and errors, which must stay out of piped data, and may repeat what a user typed. */
 export const note = (text: string) =>
-  void process.stderr.write(`${text.replace(SECRET_KEY, 'S…').replace(URL_PASSWORD, '…')}\n`)
+  void process.stderr.write(`${masked(text).split('\n').map(plain).join('\n')}\n`)
+
+const masked = (text: string) => text.replace(SECRET_KEY, 'S…').replace(URL_PASSWORD, '…')
 
 export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
 

@@ -25,6 +25,7 @@ const DEFINITIONS = {
     flag: '--store <place>',
     about: "the gate's SQLite file or postgres:// URL",
   },
+  payerSecret: { variable: 'STELLAR_SECRET', about: "the payer's secret key" },
   sponsorSecret: { variable: 'SPONSOR_SECRET', about: "the sponsor's secret key" },
 } satisfies Record<string, Definition>
 

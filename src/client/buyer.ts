@@ -1,17 +1,22 @@
 import { notify } from '../emitter.ts'
 import type { Offered } from '../protocol/authenticate.ts'
-import { receiptOf } from '../protocol/receipt.ts'
+import { sourceOf } from '../protocol/charge.ts'
+import { writeCredential } from '../protocol/credential.ts'
 import type { Ledger } from '../stellar/ledger.ts'
 import type { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
+import { abortable } from '../traffic/clock.ts'
 import { Turns } from '../traffic/turns.ts'
 import type { Call } from './call.ts'
-import { CannotPayError } from './errors.ts'
+import { CannotPayError, LimitError } from './errors.ts'
 import { Budget } from './limits.ts'
 import type { ClientSettings, ProgressEvent } from './options.ts'
 import { type Order, Payer, type Signed } from './payer.ts'
 import { Presentation } from './presentation.ts'
+import { OpenPurchase } from './purchase.ts'
+import { standingOf } from './standing.ts'
 import { assertAccepts, chargesIn, parseChallenge, type Terms, termsOf } from './terms.ts'
+import { Unfinished } from './unfinished.ts'
 
 export const OWN_FEE_QUEUE = {
   max: 1000,
@@ -21,132 +26,176 @@ export const OWN_FEE_QUEUE = {
 
 const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/
 
+/** The server's last word on a purchase. */
+export type Bought = { purchase: OpenPurchase; response: Response }
+
 /** Makes one purchase for each 402, and never lets a purchase cost twice. */
 export class Buyer {
-  readonly #settings: ClientSettings
-  readonly #backoff: Backoff
+  readonly unfinished = new Unfinished()
+  readonly #settings: ClientSettings & { backoff: Backoff }
+  readonly #ledger: Ledger
   readonly #budget: Budget
   readonly #payer: Payer
   /** An account sends one transaction at a time. */
   readonly #account = new Turns(1, OWN_FEE_QUEUE)
 
   constructor(settings: ClientSettings, ledger: Ledger, backoff: Backoff) {
-    this.#settings = settings
-    this.#backoff = backoff
+    this.#settings = { ...settings, backoff }
+    this.#ledger = ledger
     this.#budget = new Budget(settings.limits, ledger)
-    this.#payer = new Payer(settings.key, ledger, { ...settings, maxFee: this.#budget.maxFee })
+    this.#payer = new Payer(settings.account, ledger, { ...settings, maxFee: this.#budget.maxFee })
   }
 
-  /** Pays the first of a 402's charges that can be paid, and gives the server's answer. */
-  async buy(call: Call, charges: Offered[]): Promise<Response> {
-    const { protocol, hostname, origin } = call.url
-    if (protocol !== 'https:' && !LOOPBACK.test(hostname) && !this.#settings.allowHttp) {
-      const message = `Anyone on the way to ${origin} could take the payment. Use HTTPS, or set \`allowHttp\`.`
-      throw new CannotPayError('insecure-url', message)
-    }
-    await call.keptBody()
-    const { giveBack, ...order } = await this.#choose(charges, call.signal)
-    const { sponsored, description } = order.terms
-    this.#tell({ type: 'challenge', ...order.price, description, sponsored })
-
-    let leave = () => {}
-    let signed: Signed | undefined
+  /** Pays the first of a 402's charges that is within the limits. */
+  async buy(call: Call, charges: Offered[]): Promise<Bought> {
+    this.#assertSecure(call.url)
+    const request = await call.snapshot()
+    const { hold, ...order } = await this.#choose(call, charges)
+    let leaveAccount = () => {}
+    let left: OpenPurchase | undefined
     try {
-      if (!sponsored) leave = await this.#account.enter(call.signal)
-      signed = await this.#sign(order)
-      return await this.#pay(call, order, signed)
-    } catch (error) {
-      if (!signed || error instanceof CannotPayError) giveBack()
-      throw error
+      await this.#approve(call, order)
+      if (!order.terms.sponsored) leaveAccount = await this.#account.enter(call.signal)
+      const id = crypto.randomUUID()
+      const signed = await this.#sign(order)
+      const credential = await this.#credentialFor(call, order, signed, id)
+      const terms = {
+        id,
+        network: this.#ledger.network.id,
+        price: order.price,
+        pushed: order.pushes,
+      }
+      const facts = { ...terms, request, credential, signed: [signed.submission] }
+      const purchase = new OpenPurchase(facts, this.#ledger)
+      await this.#announce(purchase, call)
+      left = purchase
+      return await this.unfinished.attempt(purchase, () => this.#pay(call, order, signed, purchase))
     } finally {
-      leave()
+      leaveAccount()
+      if (!left) hold.giveBack()
+      else if (left.receipt) hold.spend()
+      else hold.doubt(standingOf.bind(undefined, this.#ledger, left.facts.signed))
     }
   }
 
-  async #choose(charges: Offered[], signal: AbortSignal | undefined) {
+  /** Sends a purchase's credential again. It signs nothing, so it cannot pay a second time. */
+  async resume(call: Call, purchase: OpenPurchase): Promise<Bought> {
+    this.#assertSecure(call.url)
+    return this.unfinished.attempt(purchase, async () => {
+      const [submission] = purchase.facts.pushed ? purchase.facts.signed : []
+      if (submission && (await abortable(purchase.check(), call.signal)).state === 'pending') {
+        await this.#payer.push(submission, call.signal)
+      }
+      return this.#conclude(purchase, await this.#present(call, purchase))
+    })
+  }
+
+  #assertSecure({ protocol, hostname, origin }: URL) {
+    if (protocol === 'https:' || LOOPBACK.test(hostname) || this.#settings.allowHttp) return
+    const message = `Anyone on the way to ${origin} could take the payment. Use HTTPS, or set \`allowHttp\`.`
+    throw new CannotPayError('insecure-url', message)
+  }
+
+  async #choose({ url, signal }: Call, charges: Offered[]) {
     const failures: unknown[] = []
     for (const charge of charges) {
       try {
-        const terms = this.#termsOf(charge)
-        const pushes = this.#pushes(terms)
-        return { ...(await this.#budget.reserve(terms, signal)), terms, pushes, signal }
+        const { terms, pushes } = this.#read(charge)
+        return { ...(await this.#budget.reserve(terms, url.origin, signal)), terms, pushes, signal }
       } catch (error) {
+        signal?.throwIfAborted()
         failures.push(error)
       }
     }
     throw failures[0]
   }
 
-  #termsOf(charge: Offered): Terms {
-    const { network, clock } = this.#settings
-    const terms = termsOf(parseChallenge(charge), network, clock.now())
-    assertAccepts(terms, this.#pushes(terms))
-    return terms
+  #read(charge: Offered): { terms: Terms; pushes: boolean } {
+    const terms = termsOf(parseChallenge(charge), this.#settings.network)
+    const pushes = this.#settings.mode === 'push' && !terms.sponsored
+    assertAccepts(terms, pushes)
+    return { terms, pushes }
   }
 
-  async #sign(order: Order, serial?: bigint): Promise<Signed> {
+  async #approve({ url, method, signal }: Call, { price, terms }: Order) {
+    const { approve } = this.#settings
+    const asked = { ...price, description: terms.description, sponsored: terms.sponsored }
+    this.#tell({ type: 'challenge', ...asked })
+    if (!approve) return
+    const answer = Promise.resolve(approve({ ...asked, url: url.href, method }))
+    if ((await abortable(answer, signal)) === true) return
+    throw new LimitError('approve', price, `The price of ${price.amount} was not approved.`)
+  }
+
+  async #sign(order: Order, earlier?: Signed): Promise<Signed> {
     this.#tell({ type: 'signing' })
-    const signed = await this.#payer.sign(order, serial)
-    order.signal?.throwIfAborted()
+    const signed = await this.#payer.sign(order, earlier?.submission)
     this.#tell({ type: 'signed' })
     return signed
   }
 
-  async #pay(call: Call, order: Order, signed: Signed): Promise<Response> {
-    this.#tell({ type: 'paying' })
-    if (this.#pushes(order.terms) && signed.hash) {
-      this.#tell({ type: 'confirming', hash: signed.hash })
-      await this.#payer.push(signed, order)
-    }
-    let response = await this.#present(call, order.terms, signed)
-
-    // Refused with a new challenge: once more, in a way that cannot land beside the first.
-    const second = await this.#signAgain(response, order, signed)
-    if (second) {
-      discard(response)
-      response = await this.#present(call, second.terms, second.signed)
-    }
-    const receipt = receiptOf(response)
-    if (receipt) {
-      this.#payer.landed(signed)
-      this.#tell({ type: 'paid', hash: receipt.reference })
-    }
-    return response
+  async #credentialFor(call: Call, order: Order, signed: Signed, id: string) {
+    const { challenge, header } = order.terms
+    const value = writeCredential({
+      challenge,
+      payload: await this.#payer.payloadFor(signed, order),
+      source: sourceOf(this.#ledger.network.id, signed.submission.transfer.from),
+      idempotencyKey: call.isPreflighted ? id : undefined,
+    })
+    return { header, value }
   }
 
-  async #present(call: Call, terms: Terms, signed: Signed): Promise<Response> {
-    const value = this.#pushes(terms)
-      ? await this.#payer.pushCredential(signed, terms)
-      : this.#payer.pullCredential(signed, terms)
-    const credential = { header: terms.header, value, transaction: signed.hash }
-    return new Presentation(call, credential, {
-      ...this.#settings,
-      backoff: this.#backoff,
-    }).answer()
+  /** Lets the caller save a credential before it leaves. */
+  async #announce(purchase: OpenPurchase, { signal }: Call) {
+    await abortable(Promise.resolve(this.#settings.onPurchase?.(purchase)), signal)
+  }
+
+  async #pay(call: Call, order: Order, signed: Signed, purchase: OpenPurchase): Promise<Bought> {
+    this.#tell({ type: 'paying' })
+    if (order.pushes) {
+      this.#tell({ type: 'confirming', hash: purchase.transaction ?? '' })
+      await this.#payer.push(signed.submission, call.signal)
+    }
+    const first = await this.#present(call, purchase)
+    // Refused with a new challenge: once more, in a way that cannot land beside the first.
+    const second =
+      first.redirected && call.isInBrowser ? undefined : await this.#signAgain(first, order, signed)
+    if (!second) return this.#conclude(purchase, first)
+
+    discard(first)
+    const credential = await this.#credentialFor(call, second.order, second.signed, purchase.id)
+    purchase.replace(credential, second.signed.submission)
+    await this.#announce(purchase, call)
+    return this.#conclude(purchase, await this.#present(call, purchase))
+  }
+
+  #present(call: Call, purchase: OpenPurchase): Promise<Response> {
+    return new Presentation(call, purchase, this.#settings).answer()
   }
 
   /** Only for the same transfer, which the limits have already allowed. */
-  async #signAgain(refusal: Response, order: Order, first: Signed) {
+  async #signAgain(refusal: Response, earlier: Order, first: Signed) {
     for (const charge of chargesIn(refusal)) {
       try {
-        const terms = this.#termsOf(charge)
+        const order = { ...earlier, ...this.#read(charge) }
         const keys = ['token', 'to', 'amount', 'sponsored'] as const
-        if (keys.some((key) => terms[key] !== order.terms[key])) continue
-        const pushed = this.#pushes(terms)
-        return {
-          terms,
-          signed: pushed ? first : await this.#sign({ ...order, terms }, first.serial),
-        }
+        if (keys.some((key) => order.terms[key] !== earlier.terms[key])) continue
+        return { order, signed: order.pushes ? first : await this.#sign(order, first) }
       } catch {
         // The server's refusal says more than our failure to answer it.
-        order.signal?.throwIfAborted()
+        earlier.signal?.throwIfAborted()
       }
     }
     return undefined
   }
 
-  #pushes({ sponsored }: Terms): boolean {
-    return this.#settings.mode === 'push' && !sponsored
+  #conclude(purchase: OpenPurchase, response: Response): Bought {
+    const [submission] = purchase.facts.signed
+    if (purchase.receipt && submission) {
+      this.#payer.landed(submission)
+      this.#tell({ type: 'paid', hash: purchase.receipt.reference })
+    }
+    return { purchase, response }
   }
 
   #tell(event: ProgressEvent) {

@@ -1,9 +1,10 @@
+import type { CredentialHeader } from '../protocol/charge.ts'
 import { type Bytes, discard, readUpTo } from '../traffic/body.ts'
 import { abortable } from '../traffic/clock.ts'
 import { CannotPayError } from './errors.ts'
 
 /** A body is kept so that it can be sent again with the payment. A larger one is sent once. */
-const MAX_BODY_BYTES = 16 * 1024 * 1024
+export const MAX_BODY_BYTES = 16 * 1024 * 1024
 const MAX_REDIRECTS = 20
 const REDIRECTS = new Set([301, 302, 303, 307, 308])
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'])
@@ -21,10 +22,12 @@ type Hop = {
 /**
  * A caller's request, which can be sent any number of times with the same bytes. It follows
  * redirects itself, so that it knows what was asked of the URL that wants payment, and so that a
- * credential goes to that URL alone.
+ * credential goes to that URL alone. A browser hides redirects, so there they are left to it.
  */
 export class Call {
   readonly signal: AbortSignal | undefined
+  /** The origin of the page or the worker that we run in, if this is a browser. */
+  readonly #page: string | undefined = globalThis.location?.origin
   readonly #fetch: typeof fetch
   readonly #init: RequestInit | undefined
   readonly #redirect: RequestRedirect
@@ -32,6 +35,7 @@ export class Call {
   #unsent: Request | undefined
   #hop: Hop
   #redirects = 0
+  #methodIsKnown = true
 
   constructor(send: typeof fetch, input: RequestInfo | URL, init: RequestInit | undefined) {
     const asked = new Request(input, init)
@@ -39,9 +43,9 @@ export class Call {
     const body = asked.body && readUpTo(asked.clone().body, MAX_BODY_BYTES).catch(() => undefined)
     this.signal = init?.signal ?? (input instanceof Request ? input.signal : undefined)
     this.#fetch = send
-    this.#init = init
+    this.#init = { ...init, credentials: asked.credentials }
     this.#redirect = asked.redirect
-    this.#unsent = new Request(asked, { redirect: 'manual' })
+    this.#unsent = this.isInBrowser ? asked : new Request(asked, { redirect: 'manual' })
     this.#hop = { url: new URL(asked.url), method, headers, body }
     this.#firstOrigin = this.url.origin
   }
@@ -54,32 +58,51 @@ export class Call {
     return IDEMPOTENT_METHODS.has(this.#hop.method)
   }
 
-  get hasLeftOrigin(): boolean {
-    return this.url.origin !== this.#firstOrigin
+  get method(): string {
+    return this.#hop.method
   }
 
-  header(name: string): string | null {
-    return this.#hop.headers.get(name)
+  get isInBrowser(): boolean {
+    return this.#page !== undefined
   }
 
-  /** Throws if the request cannot be sent again. */
-  async keptBody(): Promise<Bytes | null> {
-    const { body } = this.#hop
-    const bytes = body && (await abortable(body, this.signal))
-    if (bytes !== undefined) return bytes
-    const message = `The request has to be sent again, and its body is over ${MAX_BODY_BYTES} bytes or broke off.`
-    throw new CannotPayError('body-too-large', message)
+  /** Whether a header of our own would need the server's leave. */
+  get isPreflighted(): boolean {
+    return this.isInBrowser && this.#page !== this.url.origin
   }
 
-  /** Sends the request to where it stands now. `extra` headers go with this one try. */
-  async send(extra?: Record<string, string>): Promise<Response> {
-    const request = this.#unsent ?? (await this.#again(extra))
+  /** The caller chose whom to deal with, and what to ask. A redirect cannot choose for it. */
+  get mayPay(): boolean {
+    return this.url.origin === this.#firstOrigin && this.#methodIsKnown
+  }
+
+  /** The request as it stands now. Throws if it cannot be sent again. */
+  async snapshot() {
+    const { url, method, headers } = this.#hop
+    return { url: url.href, method, headers: [...headers], body: await this.#keptBody() }
+  }
+
+  /** Sends the request, unpaid, to where it stands now. */
+  async send(): Promise<Response> {
+    const request = this.#unsent ?? (await this.#again({}, this.isInBrowser))
     this.#unsent = undefined
-    const send = this.#fetch
-    const response = await send(request, { signal: this.signal })
-    return this.#redirects > 0
-      ? Object.defineProperty(response, 'redirected', { value: true })
-      : response
+    const response = await this.#transmit(request)
+    if (this.isInBrowser && response.redirected) {
+      // Some redirects turn a POST into a GET, and a page is not told which.
+      this.#methodIsKnown = this.method === 'GET' || this.method === 'HEAD'
+      this.#hop.url = new URL(response.url)
+    }
+    return response
+  }
+
+  /** Sends the request with a credential, and with `key` unless the caller has a key of its own. */
+  async present({ header, value }: { header: CredentialHeader; value: string }, key: string) {
+    const needsKey = !this.isPreflighted && !this.#hop.headers.has('Idempotency-Key')
+    const headers = { [header]: value, ...(needsKey && { 'Idempotency-Key': key }) }
+    // `Authorization` is the one header that a browser drops when a redirect leaves the origin.
+    return this.#transmit(
+      await this.#again(headers, this.isInBrowser && header === 'Authorization'),
+    )
   }
 
   /** Moves on to where a response redirects, as `fetch` would. False if it does not. */
@@ -102,11 +125,27 @@ export class Call {
     return true
   }
 
-  async #again(extra: Record<string, string> = {}): Promise<Request> {
+  async #transmit(request: Request): Promise<Response> {
+    const send = this.#fetch
+    const response = await send(request, { signal: this.signal })
+    return this.#redirects > 0
+      ? Object.defineProperty(response, 'redirected', { value: true })
+      : response
+  }
+
+  async #again(extra: Record<string, string>, browserFollows: boolean): Promise<Request> {
     const { url, method } = this.#hop
     const headers = new Headers(this.#hop.headers)
     for (const [name, value] of Object.entries(extra)) headers.set(name, value)
-    const body = await this.keptBody()
-    return new Request(url, { ...this.#init, method, headers, body, redirect: 'manual' })
+    const [body, redirect] = [await this.#keptBody(), browserFollows ? this.#redirect : 'manual']
+    return new Request(url, { ...this.#init, method, headers, body, redirect })
+  }
+
+  async #keptBody(): Promise<Bytes | null> {
+    const { body } = this.#hop
+    const bytes = body && (await abortable(body, this.signal))
+    if (bytes !== undefined) return bytes
+    const message = `The request has to be sent again, and its body is over ${MAX_BODY_BYTES} bytes or broke off.`
+    throw new CannotPayError('body-too-large', message)
   }
 }

@@ -1,12 +1,15 @@
+import { ZERO_ACCOUNT } from '../stellar/address.ts'
 import { connect } from '../stellar/ledger.ts'
 import { outgoingFilter } from '../stellar/movements.ts'
 import { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
 import { postWithFetch } from '../traffic/post.ts'
-import { Buyer } from './buyer.ts'
+import { type Bought, Buyer } from './buyer.ts'
 import { Call } from './call.ts'
+import { NotServedError } from './errors.ts'
 import { patchGlobalFetch, plainFetch } from './global-fetch.ts'
 import { type ClientOptions, readClientOptions } from './options.ts'
+import { boughtWith, OpenPurchase, type Purchase } from './purchase.ts'
 import { chargesIn } from './terms.ts'
 
 export interface Client {
@@ -14,6 +17,10 @@ export interface Client {
   fetch: typeof fetch
   /** Makes the global `fetch` pay. Gives the function that undoes it. */
   patchFetch(): () => void
+  /** The last 100 purchases that ended in an error or an abort after their credential had left. */
+  unfinished(): Purchase[]
+  /** Collects a purchase, from the text that its `save` gave. It signs nothing. */
+  resume(saved: string, options?: { signal?: AbortSignal }): Promise<Response>
 }
 
 /**
@@ -25,16 +32,11 @@ export interface Client {
  */
 export function createClient(options: ClientOptions): Client {
   const settings = readClientOptions(options)
-  const { fetch: send = plainFetch(), rpcFetch = plainFetch(), key } = settings
+  const { fetch: send = plainFetch(), rpcFetch = plainFetch(), account } = settings
   const backoff = new Backoff(settings)
-  const filter = outgoingFilter(key.address)
-  const ledger = connect({
-    ...settings,
-    post: postWithFetch(rpcFetch),
-    backoff,
-    filter,
-    background: false,
-  })
+  const filter = outgoingFilter(account.knownAddress ?? ZERO_ACCOUNT)
+  const post = postWithFetch(rpcFetch)
+  const ledger = connect({ ...settings, post, backoff, filter, background: false })
   const buyer = new Buyer(settings, ledger, backoff)
 
   async function arrive(call: Call): Promise<Response> {
@@ -45,16 +47,35 @@ export function createClient(options: ClientOptions): Client {
     }
   }
 
+  /** Follows a paid redirect. Where it leads is not paid for again. */
+  const collect = (call: Call, { purchase, response }: Bought) =>
+    buyer.unfinished.attempt(purchase, async () => {
+      try {
+        return boughtWith(purchase, call.follow(response) ? await arrive(call) : response)
+      } catch (cause) {
+        call.signal?.throwIfAborted()
+        throw new NotServedError('its redirect could not be followed', purchase, { cause })
+      }
+    })
+
   const payingFetch: typeof fetch = async (input, init) => {
     const call = new Call(send, input, init)
     const unpaid = await arrive(call)
     const charges = chargesIn(unpaid)
-    // The caller chose whom to deal with; a redirect cannot choose for it.
-    if (charges.length === 0 || call.hasLeftOrigin) return unpaid
+    if (charges.length === 0 || !call.mayPay) return unpaid
     discard(unpaid)
-    const paid = await buyer.buy(call, charges)
-    return call.follow(paid) ? arrive(call) : paid
+    return collect(call, await buyer.buy(call, charges))
   }
 
-  return { fetch: payingFetch, patchFetch: () => patchGlobalFetch(payingFetch) }
+  return {
+    fetch: payingFetch,
+    patchFetch: () => patchGlobalFetch(payingFetch),
+    unfinished: () => buyer.unfinished.list(),
+    async resume(saved, { signal } = {}) {
+      const purchase = OpenPurchase.restore(saved, ledger)
+      const { url, ...init } = purchase.facts.request
+      const call = new Call(send, url, { ...init, signal })
+      return collect(call, await buyer.resume(call, purchase))
+    },
+  }
 }

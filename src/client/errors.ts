@@ -1,9 +1,19 @@
 import { TollgateError } from '../errors.ts'
+import type { Purchase } from './purchase.ts'
 
 /** A price as a person would read it. `amount` is a decimal string, `currency` a contract id. */
 export type AskedPrice = { amount: string; currency: string; recipient: string }
 
-export type LimitName = 'currencies' | 'perRequest' | 'total' | 'fee'
+export type LimitName =
+  | 'perRequest'
+  | 'perHour'
+  | 'perDay'
+  | 'total'
+  | 'currencies'
+  | 'origins'
+  | 'recipients'
+  | 'approve'
+  | 'fee'
 
 /** A price is outside the client's limits. Nothing has been signed. */
 export class LimitError extends TollgateError<'over-limit'> {
@@ -27,6 +37,7 @@ export class CannotPayError extends TollgateError<
   | 'insecure-url'
   | 'body-too-large'
   | 'too-many-payments'
+  | 'signer-failed'
   | 'transfer-fails'
 > {
   override name = 'CannotPayError'
@@ -37,10 +48,15 @@ export class NotServedError extends TollgateError<'not-served'> {
   override name = 'NotServedError'
   /** The transaction's hash, if the client made it or the server has named it. */
   readonly transaction: string | undefined
+  /** To ask the ledger with `check`, or to `save` and resume. */
+  readonly purchase: Purchase
 
-  constructor(fault: string, transaction: string | undefined, options?: ErrorOptions) {
-    const where = transaction ? ` Look for transaction ${transaction} before paying again.` : ''
-    super('not-served', `The payment was sent, but ${fault}.${where}`, options)
+  constructor(fault: string, purchase: Purchase, options?: ErrorOptions) {
+    const { transaction } = purchase
+    const where = transaction ? ` Its transaction is ${transaction}.` : ''
+    const advice = 'Resume the purchase rather than paying again.'
+    super('not-served', `The payment was sent, but ${fault}.${where} ${advice}`, options)
     this.transaction = transaction
+    this.purchase = purchase
   }
 }

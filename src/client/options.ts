@@ -1,29 +1,41 @@
 import * as z from 'zod/mini'
-import { callback, clockOption, integer, parseOptions } from '../options.ts'
+import { callback, clockOption, integer, invalidOption, parseOptions } from '../options.ts'
 import type { AuthVersion } from '../stellar/auth.ts'
-import { Key, type SecretKey } from '../stellar/keys.ts'
 import { type NetworkName, networkOption, rpcUrlOption, rpcUrlsFor } from '../stellar/network.ts'
 import { type RetryOptions, retryOption, type TrafficEvent } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
+import { type PaceOptions, paceOption } from '../traffic/pace.ts'
 import type { AskedPrice } from './errors.ts'
 import { type Limits, limitsOption } from './limits.ts'
+import type { Purchase } from './purchase.ts'
+import { accountOf, type Signer } from './signers.ts'
 
 /** `pull`: the server sends the transaction. `push`: the client does, and presents its hash. */
 export type Mode = 'pull' | 'push'
 
+type Asked = AskedPrice & { description: string | undefined; sponsored: boolean }
+
+/** What `approve` is asked about. The description is the server's own text. */
+export type Approval = Asked & { url: string; method: string }
+
 export type ProgressEvent =
-  | ({ type: 'challenge'; description: string | undefined; sponsored: boolean } & AskedPrice)
+  | ({ type: 'challenge' } & Asked)
   | { type: 'signing' | 'signed' | 'paying' }
   /** Push mode only: the transaction has been sent to the network. */
   | { type: 'confirming'; hash: string }
   | { type: 'paid'; hash: string }
 
 export type ClientOptions = {
-  signer: SecretKey | undefined
+  /** A secret key, a `Keypair`, a SEP-43 wallet, or a contract account. */
+  signer: Signer | undefined
   /** Only challenges for this network are paid. */
   network: NetworkName
   /** @default at most 1 USDC a request, and no other currency */
   limits?: Limits
+  /** Asked about each price that is within the limits, before it is signed. Only `true` pays. */
+  approve?: (asked: Approval) => boolean | Promise<boolean>
+  /** Awaited before each credential leaves: the place to save a purchase. A throw stops it. */
+  onPurchase?: (purchase: Purchase) => unknown
   /** A URL, or several in order of preference. Has a default on testnet only. */
   rpcUrl?: string | string[] | undefined
   /** A server that sponsors the fee is paid in pull mode either way. @default 'pull' */
@@ -36,6 +48,8 @@ export type ClientOptions = {
   allowHttp?: boolean
   /** How unpaid requests and RPC calls are retried. */
   retry?: RetryOptions
+  /** Spaces out the calls to each origin, the RPC node's too. @default no limit */
+  pace?: PaceOptions
   onProgress?: (event: ProgressEvent) => void
   /** Told of rate limits and retries. */
   onTraffic?: (event: TrafficEvent) => void
@@ -53,12 +67,15 @@ const clientOptions = z.strictObject({
   signer: z.optional(z.unknown()),
   network: networkOption,
   limits: limitsOption,
+  approve: z.optional(callback<ClientOptions['approve']>()),
+  onPurchase: z.optional(callback<ClientOptions['onPurchase']>()),
   rpcUrl: rpcUrlOption,
   mode: modeOption,
   authVersion: authVersionOption,
   resendMs: z._default(integer(0), 120_000),
   allowHttp: z._default(z.boolean(), false),
   retry: retryOption,
+  pace: paceOption,
   onProgress: z.optional(callback<(event: ProgressEvent) => void>()),
   onTraffic: z.optional(callback<(event: TrafficEvent) => void>()),
   fetch: z.optional(callback<typeof fetch>()),
@@ -68,7 +85,12 @@ const clientOptions = z.strictObject({
 
 export function readClientOptions(options: ClientOptions) {
   const { signer, rpcUrl, ...parsed } = parseOptions(clientOptions, options)
-  return { ...parsed, key: Key.from(signer, 'signer'), urls: rpcUrlsFor(parsed.network, rpcUrl) }
+  const account = accountOf(signer)
+  // A wallet signs a message only behind a prefix of its own, which no server would accept.
+  if (parsed.mode === 'push' && !account.signBytes) {
+    throw invalidOption('mode', "can be 'push' only with a secret key or a Keypair as `signer`")
+  }
+  return { ...parsed, account, urls: rpcUrlsFor(parsed.network, rpcUrl) }
 }
 
 export type ClientSettings = ReturnType<typeof readClientOptions>

@@ -1,37 +1,30 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import { type ChargePayload, PUSHED_MIN_TIME, pushMessage, sourceOf } from '../protocol/charge.ts'
-import { writeCredential } from '../protocol/credential.ts'
+import { type ChargePayload, PUSHED_MIN_TIME, pushMessage } from '../protocol/charge.ts'
 import { spendableXlm } from '../stellar/accounts.ts'
 import { inXlm } from '../stellar/amount.ts'
-import {
-  type AuthVersion,
-  accountSignature,
-  authPreimage,
-  signedAuth,
-  sourceAuth,
-} from '../stellar/auth.ts'
+import { type AuthVersion, authPreimage, signedAuth, sourceAuth } from '../stellar/auth.ts'
 import { broadcast } from '../stellar/broadcast.ts'
-import { randomBytes, sha256, toHex, utf8 } from '../stellar/crypto.ts'
+import { randomBytes, toHex, utf8 } from '../stellar/crypto.ts'
 import { diagnose } from '../stellar/diagnosis.ts'
 import {
   buildTransaction,
-  type Envelope,
+  decodeEnvelope,
   encodeEnvelope,
-  hashesOf,
   MIN_BID,
-  signTransaction,
   unsigned,
 } from '../stellar/envelope.ts'
-import type { Key } from '../stellar/keys.ts'
 import type { Ledger } from '../stellar/ledger.ts'
 import { ledgersIn } from '../stellar/network.ts'
 import { nextSequence } from '../stellar/sequence.ts'
 import { simulate } from '../stellar/simulate.ts'
+import { describe, type Submission, storable } from '../stellar/submission.ts'
 import type { Token } from '../stellar/token.ts'
-import { invoke, transferCall } from '../stellar/transfer.ts'
+import { invoke, type Transfer, transferCall } from '../stellar/transfer.ts'
 import { abortable } from '../traffic/clock.ts'
 import { type AskedPrice, CannotPayError, LimitError } from './errors.ts'
-import { assertTimeLeft, type Terms } from './terms.ts'
+import type { Account } from './signers.ts'
+import type { Terms } from './terms.ts'
+import { type Validity, validityOf } from './validity.ts'
 
 export type Order = {
   terms: Terms
@@ -42,124 +35,154 @@ export type Order = {
   signal?: AbortSignal | undefined
 }
 
-/**
- * A signed transfer that has not been sent. `serial` is its nonce if it is sponsored, and else its
- * sequence number: of two transfers with the same one, the ledger lets only one land.
- */
-export type Signed = { envelope: Envelope; serial: bigint; since: number; hash?: string }
+/** A signed transfer that has not been sent: its envelope in base64, and how to find it on the ledger. */
+export type Signed = { transaction: string; submission: Submission }
 
-/** How long past a transaction's `maxTime` we wait for the ledger to say that it is over. */
-const GRACE_MS = 30_000
+/** An order with all that is known by the time of signing. */
+type Signing = Order & Validity & { transfer: Transfer; since: number; earlier?: Submission }
+
+/** Longer than anything is signed for. The ledger's verdict normally ends the wait well before. */
+const PUSH_WAIT_MS = 31 * 60_000
 
 /** Signs the one transfer that was asked for. From the RPC node it takes resources, never a call. */
 export class Payer {
-  readonly #key: Key
+  readonly #account: Account
   readonly #ledger: Ledger
-  readonly #authVersion: AuthVersion
-  readonly #maxFee: number
-  /** The last sequence number known to be on the ledger, which a lagging node may not show yet. */
-  #usedSequence = 0n
+  readonly #rules: { authVersion: AuthVersion; maxFee: number }
+  /** The last of our transactions known to be on the ledger, which a lagging node may not show yet. */
+  #lastLanded: { source: string; sequence: string } | undefined
 
-  constructor(key: Key, ledger: Ledger, rules: { authVersion: AuthVersion; maxFee: number }) {
-    this.#key = key
+  constructor(
+    account: Account,
+    ledger: Ledger,
+    rules: { authVersion: AuthVersion; maxFee: number },
+  ) {
+    this.#account = account
     this.#ledger = ledger
-    this.#authVersion = rules.authVersion
-    this.#maxFee = rules.maxFee
+    this.#rules = rules
   }
 
-  sign(order: Order, serial?: bigint): Promise<Signed> {
-    assertTimeLeft(order.terms.expiresAt, this.#ledger.clock.now())
-    return order.terms.sponsored ? this.#authorise(order, serial) : this.#transact(order, serial)
+  /** With `earlier`, it reuses that one's nonce or sequence number, so that only one can land. */
+  async sign(order: Order, earlier?: Submission): Promise<Signed> {
+    const { rpc, clock } = this.#ledger
+    const { terms, signal } = order
+    const from = earlier?.transfer.from ?? (await abortable(this.#account.address(), signal))
+    const { latestLedger: since, latestLedgerCloseTime } = await rpc.tip({ signal })
+    const validity = validityOf(terms, clock.now(), latestLedgerCloseTime * 1000)
+    const transfer = { token: terms.token, from, to: terms.to, amount: terms.amount }
+    const signing = { ...order, ...validity, transfer, since, earlier }
+    return abortable(terms.sponsored ? this.#authorise(signing) : this.#transact(signing), signal)
   }
 
-  /** Tells the payer that a transaction of its own has landed. */
-  landed({ serial, hash }: Signed): void {
-    if (hash) this.#usedSequence = serial
+  async payloadFor(signed: Signed, { terms, pushes }: Order): Promise<ChargePayload> {
+    const [hash] = signed.submission.hashes
+    const message = pushes && hash && utf8(pushMessage(terms.challenge.id, hash))
+    const signature = message && (await this.#account.signBytes?.(message))
+    return signature && hash
+      ? { type: 'signedHash', hash, sourceSignature: toHex(signature) }
+      : { type: 'transaction', transaction: signed.transaction }
+  }
+
+  landed({ envelope }: Submission): void {
+    this.#lastLanded = envelope ?? this.#lastLanded
   }
 
   /** Sends the transaction to the network: true once it has landed. Throws only if it never can. */
-  async push(signed: Signed, { terms, signal }: Order): Promise<boolean> {
-    const patience = { deadline: terms.expiresAt + GRACE_MS, signal }
-    const fate = await broadcast(this.#ledger, signed.envelope, signed.since, patience)
+  async push(submission: Submission, signal: AbortSignal | undefined): Promise<boolean> {
+    const envelope = decodeEnvelope(submission.envelope?.xdr ?? '')
+    if (!envelope) throw new CannotPayError('transfer-fails', 'There is no transaction to push.')
+    const patience = { deadline: this.#ledger.clock.now() + PUSH_WAIT_MS, signal }
+    const fate = await abortable(
+      broadcast(this.#ledger, envelope, submission.since, patience),
+      signal,
+    )
     if ('reason' in fate) throw new CannotPayError('transfer-fails', fate.reason)
-    if (fate.is === 'landed') this.landed(signed)
+    if (fate.is === 'landed') this.landed(submission)
     return fate.is === 'landed'
   }
 
-  pullCredential({ envelope }: Signed, terms: Terms): string {
-    return this.#credential(terms, { type: 'transaction', transaction: encodeEnvelope(envelope) })
-  }
-
-  async pushCredential({ hash = '' }: Signed, terms: Terms): Promise<string> {
-    const signature = await this.#key.sign(utf8(pushMessage(terms.challenge.id, hash)))
-    return this.#credential(terms, { type: 'signedHash', hash, sourceSignature: toHex(signature) })
-  }
-
-  #credential({ challenge }: Terms, payload: ChargePayload): string {
-    const source = sourceOf(this.#ledger.network.id, this.#key.address)
-    return writeCredential({ challenge, payload, source })
-  }
-
   /** An auth entry, for the server to put in a transaction of its own. */
-  async #authorise(order: Order, nonce = randomNonce()): Promise<Signed> {
-    const { rpc, network, clock } = this.#ledger
-    const { terms, signal } = order
-    const { address, publicKey } = this.#key
-    const { latestLedger: since } = await rpc.tip({ signal })
-    const call = transferCall({ ...terms, from: address })
-    const expiry = since + ledgersIn(terms.expiresAt - clock.now())
-    const authTerms = { version: this.#authVersion, address, nonce, expiry, call }
-    const signature = await this.#key.sign(sha256(authPreimage(authTerms, network).toXdr()))
-    const operation = invoke(call, [signedAuth(authTerms, accountSignature(publicKey, signature))])
-    const sorobanData = await this.#simulate(operation, order)
+  async #authorise(signing: Signing): Promise<Signed> {
+    const { network } = this.#ledger
+    const { transfer, since, earlier } = signing
+    const call = transferCall(transfer)
+    const nonce = earlier?.auth ? BigInt(earlier.auth.nonce) : randomNonce()
+    const expiry = since + ledgersIn(signing.msLeft)
+    const terms = { version: this.#rules.authVersion, address: transfer.from, nonce, expiry, call }
+    const preimage = authPreimage(terms, network).toXdr()
+    const signature = await this.#account.authorise(preimage, transfer.from, network)
+    const operation = invoke(call, [signedAuth(terms, signature)])
+    const sorobanData = await this.#simulate(operation, signing)
     const tx = buildTransaction({
       operations: [operation],
       sorobanData,
-      maxTime: maxTimeFor(terms),
+      maxTime: maxTimeFor(signing),
     })
-    return { envelope: unsigned(tx), serial: nonce, since }
+    const auth = { nonce: `${nonce}`, expiry }
+    return {
+      transaction: encodeEnvelope(unsigned(tx)),
+      submission: { transfer: storable(transfer), since, auth, hashes: [] },
+    }
   }
 
   /** A complete transaction, whose fee the payer pays. */
-  async #transact(order: Order, sequence?: bigint): Promise<Signed> {
-    const { entries, fees, network } = this.#ledger
-    const { terms, price, signal } = order
-    const source = this.#key.address
-    const call = transferCall({ ...terms, from: source })
-    const operation = invoke(call, [sourceAuth(call)])
-    const [sorobanData, { account, ledger: since }, market] = await abortable(
-      Promise.all([this.#simulate(operation, order, source), entries.account(source), fees.read()]),
-      signal,
-    )
-    const resourceFee = Number(sorobanData.resourceFee)
-    const bid = Math.max(MIN_BID, Math.min(market.bid, this.#maxFee - resourceFee))
-    const fee = resourceFee + Math.max(bid, market.floor)
-    if (resourceFee < 0 || fee > this.#maxFee) {
-      const message = `The network fee of ${inXlm(fee)} would pass \`limits.fee\`, which is ${inXlm(this.#maxFee)}.`
-      throw new LimitError('fee', price, message)
+  async #transact(signing: Signing): Promise<Signed> {
+    const { entries, network } = this.#ledger
+    const { transfer, earlier, pushes, signal } = signing
+    const source = transfer.from
+    const { transact } = this.#account
+    if (!transact) {
+      const message = 'A contract account cannot pay a fee, and this server does not sponsor it.'
+      throw new CannotPayError('mode-not-accepted', message)
     }
+    const call = transferCall(transfer)
+    const operation = invoke(call, [sourceAuth(call)])
+    const [{ sorobanData, bid, fee }, { account, ledger: since }] = await Promise.all([
+      this.#price(operation, signing),
+      entries.account(source),
+    ])
     if (!account || spendableXlm(account) < fee) {
       const message = `The payer's XLM balance is too low for the network fee: ${source} needs ${inXlm(fee)} above its reserve.`
       throw new CannotPayError('transfer-fails', message)
     }
 
-    const serial = sequence ?? nextSequence(account.seqNum, this.#usedSequence)
-    const plan = { operations: [operation], sorobanData, source, sequence: serial, bid }
-    const minTime = order.pushes ? PUSHED_MIN_TIME : 0
-    const tx = buildTransaction({ ...plan, minTime, maxTime: maxTimeFor(terms) })
-    const envelope = await signTransaction(tx, [this.#key], network)
-    return { envelope, serial, since, hash: hashesOf(envelope, network).hash }
+    const used = this.#lastLanded?.source === source ? this.#lastLanded.sequence : 0n
+    const sequence = BigInt(earlier?.envelope?.sequence ?? nextSequence(account.seqNum, used))
+    const bounds = { minTime: pushes ? PUSHED_MIN_TIME : 0, maxTime: maxTimeFor(signing) }
+    const plan = { operations: [operation], sorobanData, source, sequence, bid, ...bounds }
+    signal?.throwIfAborted()
+    const { hash, signed } = describe(
+      await transact(buildTransaction(plan), source, network),
+      network,
+    )
+    return {
+      transaction: signed.xdr,
+      submission: { transfer: storable(transfer), since, envelope: signed, hashes: [hash] },
+    }
   }
 
-  async #simulate(operation: xdr.Operation, { terms, token, signal }: Order, source?: string) {
+  async #price(operation: xdr.Operation, signing: Signing) {
+    const { maxFee } = this.#rules
+    const [sorobanData, market] = await Promise.all([
+      this.#simulate(operation, signing, signing.transfer.from),
+      this.#ledger.fees.read(),
+    ])
+    const resourceFee = Number(sorobanData.resourceFee)
+    const bid = Math.max(MIN_BID, Math.min(market.bid, maxFee - resourceFee))
+    const fee = resourceFee + Math.max(bid, market.floor)
+    if (resourceFee >= 0 && fee <= maxFee) return { sorobanData, bid, fee }
+    const message = `The network fee of ${inXlm(fee)} would pass \`limits.fee\`, which is ${inXlm(maxFee)}.`
+    throw new LimitError('fee', signing.price, message)
+  }
+
+  async #simulate(operation: xdr.Operation, { transfer, token, signal }: Signing, source?: string) {
     const simulation = await simulate(this.#ledger.rpc, operation, { source, signal })
     if (simulation.ok) return simulation.sorobanData
-    const transfer = { ...terms, from: this.#key.address }
-    const { reason } = await abortable(diagnose(token, transfer, simulation.error), signal)
+    const { reason } = await diagnose(token, transfer, simulation.error)
     throw new CannotPayError('transfer-fails', reason)
   }
 }
 
-const maxTimeFor = ({ expiresAt }: Terms) => Math.floor(expiresAt / 1000)
+const maxTimeFor = ({ expiresAt }: Validity) => Math.floor(expiresAt / 1000)
 
 const randomNonce = () => new DataView(randomBytes(8).buffer).getBigInt64(0)

@@ -4,6 +4,7 @@ import { discard, readUpTo } from '../traffic/body.ts'
 import { type Clock, within } from '../traffic/clock.ts'
 import type { Call } from './call.ts'
 import { NotServedError } from './errors.ts'
+import type { OpenPurchase } from './purchase.ts'
 
 const MAX_PROBLEM_BYTES = 16 * 1024
 const PROBLEM_WAIT_MS = 2000
@@ -14,25 +15,22 @@ export type Persistence = { backoff: Backoff; clock: Clock; resendMs: number }
 /** A credential that has left. It is sent again, unchanged, until the server's answer is final. */
 export class Presentation {
   readonly #call: Call
-  readonly #headers: Record<string, string>
+  readonly #purchase: OpenPurchase
   readonly #persistence: Persistence
-  #transaction: string | undefined
 
-  constructor(
-    call: Call,
-    credential: { header: string; value: string; transaction: string | undefined },
-    persistence: Persistence,
-  ) {
-    const key = call.header('Idempotency-Key') ?? crypto.randomUUID()
+  constructor(call: Call, purchase: OpenPurchase, persistence: Persistence) {
     this.#call = call
-    this.#headers = { [credential.header]: credential.value, 'Idempotency-Key': key }
-    this.#transaction = credential.transaction
+    this.#purchase = purchase
     this.#persistence = persistence
   }
 
   async answer(): Promise<Response> {
     const response = await this.#insist()
-    return response.ok && response.body && receiptOf(response) ? this.#mending(response) : response
+    const receipt = receiptOf(response)
+    if (!receipt) return response
+    this.#purchase.receipt = receipt
+    this.#purchase.transaction = receipt.reference
+    return response.ok && response.body ? this.#mending(response) : response
   }
 
   async #insist(): Promise<Response> {
@@ -43,21 +41,21 @@ export class Presentation {
       .run(url.origin, () => this.#sendOnce(), tries)
       .catch((cause) => {
         signal?.throwIfAborted()
-        throw new NotServedError('the server could not be reached', this.#transaction, { cause })
+        throw new NotServedError('the server could not be reached', this.#purchase, { cause })
       })
     if (!isTransient(response.status)) return response
     // Not returned: a caller that retries on a 5xx would pay again.
     const detail = (await this.#problemIn(response)).detail
     discard(response)
     const fault = `the server kept answering ${response.status}${detail ? ` (${detail})` : ''}`
-    throw new NotServedError(fault, this.#transaction)
+    throw new NotServedError(fault, this.#purchase)
   }
 
   async #sendOnce(): Promise<Response> {
-    const response = await this.#call.send(this.#headers)
-    if (isTransient(response.status)) {
-      this.#transaction = (await this.#problemIn(response)).transaction ?? this.#transaction
-    }
+    const { credential, id } = this.#purchase.facts
+    const response = await this.#call.present(credential, id)
+    const { transaction } = response.status > 402 ? await this.#problemIn(response) : {}
+    this.#purchase.transaction = transaction ?? this.#purchase.transaction
     return response
   }
 

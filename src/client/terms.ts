@@ -22,15 +22,11 @@ export type Terms = {
   sponsored: boolean
   /** The payload types that the server takes. */
   accepts: string[]
-  /** When what we sign stops being valid. */
-  expiresAt: number
+  expiresAt: number | undefined
+  /** How long to sign for if the challenge does not say. */
+  lifetimeMs: number
   header: CredentialHeader
 }
-
-/** The network turns away a transaction with less than two ledgers' time left. */
-const MIN_VALIDITY_MS = 10_000
-/** Whoever holds a signature can use it until it expires, so a server cannot ask for longer. */
-const MAX_VALIDITY_MS = 30 * 60_000
 
 const invalid = (problem: string) =>
   new CannotPayError('invalid-challenge', `The server's challenge ${problem}.`)
@@ -45,7 +41,7 @@ export function parseChallenge(offered: Offered): Challenge {
   throw invalid('cannot be read: its `request`, `expires` or another parameter is malformed')
 }
 
-export function termsOf(challenge: Challenge, network: Network, now: number): Terms {
+export function termsOf(challenge: Challenge, network: Network): Terms {
   const parsed = chargeRequest.safeParse(challenge.request)
   if (!parsed.success) throw invalid('is not a Stellar charge')
   const { amount, currency, recipient, description, methodDetails } = parsed.data
@@ -59,6 +55,8 @@ export function termsOf(challenge: Challenge, network: Network, now: number): Te
   }
   if (!StrKey.isValidContract(currency)) throw invalid('has a currency that is not a contract id')
   if (!isAddress(recipient)) throw invalid('has a recipient that is not a Stellar address')
+  const expiresAt = challenge.expires === undefined ? undefined : Date.parse(challenge.expires)
+  if (Number.isNaN(expiresAt)) throw invalid('has an `expires` that cannot be read')
 
   const asked = (challenge.header ?? 'Authorization').toLowerCase()
   const header = CREDENTIAL_HEADERS.find((name) => name.toLowerCase() === asked)
@@ -74,7 +72,8 @@ export function termsOf(challenge: Challenge, network: Network, now: number): Te
     description: description ?? challenge.description,
     sponsored: methodDetails.feePayer === true,
     accepts: methodDetails.credentialTypes ?? ['transaction'],
-    expiresAt: expiryOf(challenge, now),
+    expiresAt,
+    lifetimeMs: DEFAULT_EXPIRY_MS,
     header,
   }
 }
@@ -84,18 +83,4 @@ export function assertAccepts({ accepts }: Terms, pushes: boolean): void {
   if (accepts.includes(type)) return
   const message = `The server takes no \`${type}\` credential. Use the other \`mode\`.`
   throw new CannotPayError('mode-not-accepted', message)
-}
-
-function expiryOf({ expires }: Challenge, now: number): number {
-  const expiresAt = expires === undefined ? now + DEFAULT_EXPIRY_MS : Date.parse(expires)
-  if (Number.isNaN(expiresAt)) throw invalid('has an `expires` that cannot be read')
-  assertTimeLeft(expiresAt, now)
-  return Math.min(expiresAt, now + MAX_VALIDITY_MS)
-}
-
-export function assertTimeLeft(expiresAt: number, now: number): void {
-  if (expiresAt - now >= MIN_VALIDITY_MS) return
-  const [then, clock] = [expiresAt, now].map((time) => new Date(time).toISOString())
-  const message = `The challenge expires at ${then}, too soon to pay by this machine's clock, which says ${clock}.`
-  throw new CannotPayError('challenge-expired', message)
 }

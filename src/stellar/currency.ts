@@ -20,6 +20,12 @@ export const USDC_SAC_MAINNET = usdc(PUBNET).id
 export const XLM_SAC_TESTNET = xlm(TESTNET).id
 export const XLM_SAC_MAINNET = xlm(PUBNET).id
 
+/** `USDC` or `XLM` where it is one of those, and else the contract id. */
+export function currencyName(id: string): string {
+  if (id === USDC_SAC_TESTNET || id === USDC_SAC_MAINNET) return 'USDC'
+  return id === XLM_SAC_TESTNET || id === XLM_SAC_MAINNET ? 'XLM' : id
+}
+
 /** Reads `'USDC'`, `'XLM'`, `'CODE:ISSUER'` or a contract id. */
 export function resolveCurrency(name: string, network: Network, option = 'currency'): Currency {
   if (name === 'USDC') return usdc(network)

@@ -1,6 +1,6 @@
 import { UnavailableError } from '../errors.ts'
 import type { Backoff } from '../traffic/backoff.ts'
-import type { Clock } from '../traffic/clock.ts'
+import { abortable, type Clock } from '../traffic/clock.ts'
 import type { Post, Posted } from '../traffic/post.ts'
 import { Turns } from '../traffic/turns.ts'
 import type { Network } from './network.ts'
@@ -83,7 +83,7 @@ export class Rpc {
       // Trying another endpoint beats waiting for this one.
       const once = options.once || endpoint !== endpoints.at(-1)
       try {
-        await this.#verifyNetwork(endpoint, once)
+        await abortable(this.#verifyNetwork(endpoint, once), options.signal)
         const reply = await this.#ask(endpoint, method, params, { ...options, once })
         if ('latestLedger' in reply && reply.latestLedger > this.latestLedger) {
           this.latestLedger = reply.latestLedger

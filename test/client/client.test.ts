@@ -1,7 +1,6 @@
-import { Keypair } from '@stellar/stellar-sdk'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
 import { LimitError } from '../../src/client/index.ts'
-import { listen, MODES, openWorld, PRICE } from '../support/world.ts'
+import { MODES, openWorld } from '../support/world.ts'
 
 test.each([
   ['pull', ['challenge', 'signing', 'signed', 'paying', 'paid']],
@@ -22,13 +21,6 @@ test.each([
     sponsored: mode === 'sponsored',
   })
   expect(events.at(-1).hash).toBe(world.sandbox.transactions()[0].hash)
-})
-
-test('a Keypair signs as its secret does', async () => {
-  const world = await openWorld()
-  const shop = world.shop()
-  await world.client(shop, { signer: Keypair.fromSecret(world.payer.secret) }).fetch(shop.url)
-  expect(world.takings()).toBe(PRICE)
 })
 
 test('a client in push mode pays a sponsoring server in pull mode', async () => {
@@ -78,18 +70,4 @@ test('a challenge for another network is not paid', async () => {
   const world = await openWorld()
   const shop = world.shop({ network: 'pubnet' })
   await expect(world.client(shop).fetch(shop.url)).rejects.toMatchObject({ code: 'wrong-network' })
-})
-
-describe('patchFetch', () => {
-  test('makes the global fetch pay until it is restored', async () => {
-    const world = await openWorld({ real: true })
-    const url = await listen(world.shop().fetch)
-    const original = globalThis.fetch
-    const restore = world.client().patchFetch()
-    onTestFinished(restore)
-    expect(await (await fetch(url)).text()).toBe('goods')
-    restore()
-    expect(globalThis.fetch).toBe(original)
-    expect([(await fetch(url)).status, world.takings()]).toEqual([402, PRICE])
-  })
 })

@@ -75,12 +75,12 @@ withSamples('wire-samples', (read) => {
     receiptOf(new Response(null, { headers: { 'Payment-Receipt': paymentReceipt } }))
 
   describe.each(Object.entries(exchanges))('%s', (mode, exchange) => {
-    const { wwwAuthenticate, authorization, issuedAt } = exchange
+    const { wwwAuthenticate, authorization } = exchange
     const headers = { 'WWW-Authenticate': wwwAuthenticate }
 
     test('our client reads the challenge and the receipt', () => {
       const [charge] = chargesIn(new Response(null, { status: 402, headers }))
-      expect(termsOf(parseChallenge(charge), TESTNET, Date.parse(issuedAt))).toMatchObject({
+      expect(termsOf(parseChallenge(charge), TESTNET)).toMatchObject({
         token: USDC_SAC_TESTNET,
         amount: PRICE,
         sponsored: mode === 'sponsored',

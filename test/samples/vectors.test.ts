@@ -1,14 +1,10 @@
-import { Keypair } from '@stellar/stellar-sdk'
 import { describe, expect, test } from 'vitest'
 import { receiptOf } from '../../src/client/index.ts'
-import { Payer } from '../../src/client/payer.ts'
 import { chargesIn, parseChallenge } from '../../src/client/terms.ts'
 import { receiptOf as receiptFor } from '../../src/payments/payment.ts'
 import { challengeId, issueChallenge, offerOf } from '../../src/protocol/challenge.ts'
-import { findCredential, parseCredential } from '../../src/protocol/credential.ts'
+import { findCredential, parseCredential, writeCredential } from '../../src/protocol/credential.ts'
 import { fromBase64Url, toBase64Url, utf8 } from '../../src/stellar/crypto.ts'
-import { Key } from '../../src/stellar/keys.ts'
-import { TESTNET } from '../../src/stellar/network.ts'
 import { withSamples } from './samples.ts'
 
 // The vectors are written for the method `tempo`. Code of ours that takes only `stellar` is given
@@ -112,9 +108,8 @@ withSamples('wire-samples', (read, names) => {
       expect(await refusalOf(wire)).toBe('malformed-credential')
     })
 
-    test.each(all.filter(passes('format')))('echoes $name', async ({ wire, object }) => {
-      const payer = new Payer(Key.from(Keypair.random(), 'key'), { network: TESTNET }, {})
-      const credential = await payer.pushCredential({ hash: 'a'.repeat(64) }, object)
+    test.each(all.filter(passes('format')))('echoes $name', ({ wire, object }) => {
+      const credential = writeCredential(object)
       expect(decode(credential).challenge).toEqual(decode(wire).challenge)
     })
   })

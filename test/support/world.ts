@@ -44,8 +44,12 @@ export async function listen(fetch) {
  * HTTP, and a ledger closes whenever a transaction is waiting. A concurrent test gives its own
  * `onTestFinished` as `defer`.
  */
-export async function openWorld({ real = false, defer = onTestFinished, ...options } = {}) {
-  const clock = real ? undefined : virtualClock()
+export async function openWorld({
+  real = false,
+  defer = onTestFinished,
+  clock = real ? undefined : virtualClock(),
+  ...options
+} = {}) {
   const sandbox = await startSandbox({
     clock,
     ledgerMs: real ? 'manual' : 5000,

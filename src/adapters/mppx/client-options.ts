@@ -29,7 +29,7 @@ export type ChargeOptions = Pick<ClientOptions, Shared> & {
   /** Only challenges for this network are paid. @default that of the node at `rpcUrl` */
   network?: NetworkName
   /** @default any price in any token, with a fee of at most 0.1 XLM */
-  limits?: Limits
+  limits?: Omit<Limits, 'origins'>
   /** How to show prices in a token that is not USDC or XLM, without `limits`. @default asked of the contract */
   decimals?: number
   /** For how many seconds to sign if a challenge has no expiry, from 30 to 1800. @default 300 */
@@ -67,6 +67,12 @@ export function readChargeOptions(options: ChargeOptions) {
   const { keypair, secretKey, ...parsed } = parseOptions(chargeOptions, options)
   if (keypair === undefined && secretKey === undefined) {
     throw invalidOption('keypair', 'or `secretKey` is required')
+  }
+  if (parsed.limits.origins) {
+    throw invalidOption(
+      'limits.origins',
+      'cannot be kept here: mppx does not tell a method the URL',
+    )
   }
   const key =
     keypair === undefined ? Key.from(secretKey, 'secretKey') : Key.from(keypair, 'keypair')

@@ -1,17 +1,21 @@
 import type { Challenge } from 'mppx'
 import { OWN_FEE_QUEUE } from '../../client/buyer.ts'
-import { Budget, type Reservation } from '../../client/limits.ts'
+import { Budget } from '../../client/limits.ts'
 import type { Mode } from '../../client/options.ts'
 import { type Order, Payer } from '../../client/payer.ts'
+import { keyAccount } from '../../client/signers.ts'
+import type { Hold } from '../../client/spending.ts'
+import { standingOf } from '../../client/standing.ts'
 import { assertAccepts, type Terms, termsOf } from '../../client/terms.ts'
 import { notify } from '../../emitter.ts'
-import { chargeRequest } from '../../protocol/charge.ts'
+import { chargeRequest, sourceOf } from '../../protocol/charge.ts'
+import { writeCredential } from '../../protocol/credential.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
 import { resolveCurrency } from '../../stellar/currency.ts'
-import { encodeEnvelope } from '../../stellar/envelope.ts'
 import { connect, type Ledger } from '../../stellar/ledger.ts'
 import { outgoingFilter } from '../../stellar/movements.ts'
 import { type Network, PUBNET, rpcUrlsFor, TESTNET } from '../../stellar/network.ts'
+import type { Submission } from '../../stellar/submission.ts'
 import { Token } from '../../stellar/token.ts'
 import { Backoff } from '../../traffic/backoff.ts'
 import { postWithFetch } from '../../traffic/post.ts'
@@ -33,49 +37,54 @@ export class Purse {
   }
 
   async pay(challenge: Challenge.Challenge, mode: Mode): Promise<string> {
-    const { clock, timeout, network = networkOf(challenge) } = this.#settings
-    const terms = termsOf(challenge, network, clock.now())
-    if (timeout && challenge.expires === undefined) terms.expiresAt = clock.now() + timeout * 1000
+    const { timeout, network = networkOf(challenge) } = this.#settings
+    const terms = termsOf(challenge, network)
+    if (timeout) terms.lifetimeMs = timeout * 1000
     const pushes = mode === 'push' && !terms.sponsored
     assertAccepts(terms, pushes)
 
     const account = this.#accountOn(network)
-    const { giveBack, ...priced } = await this.#reserve(account, terms)
+    const { hold, ...priced } = await this.#reserve(account, terms)
     const order = { ...priced, terms, pushes }
     this.#tell({ type: 'challenge', ...order.price })
+    const leave = pushes ? await account.turns.enter().catch(givingBack(hold)) : undefined
     try {
-      if (pushes) return await account.turns.run(() => this.#push(account.payer, order))
-      return account.payer.pullCredential(await this.#sign(account.payer, order), terms)
-    } catch (error) {
-      giveBack()
-      throw error
+      const { submission, credential } = await this.#sign(account, order).catch(givingBack(hold))
+      // Whether it is served is for mppx to see, so only the ledger can tell us.
+      hold?.doubt(() => standingOf(account.ledger, [submission]))
+      if (pushes) await this.#push(account.payer, submission)
+      return credential
+    } finally {
+      leave?.()
     }
   }
 
-  async #sign(payer: Payer, order: Order) {
+  async #sign({ payer, ledger }: Account, order: Order) {
     this.#tell({ type: 'signing' })
     const signed = await payer.sign(order)
-    this.#tell({ type: 'signed', transaction: encodeEnvelope(signed.envelope) })
-    return signed
+    this.#tell({ type: 'signed', transaction: signed.transaction })
+    const credential = writeCredential({
+      challenge: order.terms.challenge,
+      payload: await payer.payloadFor(signed, order),
+      source: sourceOf(ledger.network.id, this.#settings.key.address),
+    })
+    return { submission: signed.submission, credential }
   }
 
   /** Throws only if no money has moved. */
-  async #push(payer: Payer, order: Order): Promise<string> {
-    const signed = await this.#sign(payer, order)
-    const credential = await payer.pushCredential(signed, order.terms)
-    const { hash = '' } = signed
+  async #push(payer: Payer, submission: Submission) {
+    const [hash = ''] = submission.hashes
     this.#tell({ type: 'paying' })
     this.#tell({ type: 'confirming', hash })
-    if (await payer.push(signed, order)) this.#tell({ type: 'paid', hash })
-    return credential
+    if (await payer.push(submission, undefined)) this.#tell({ type: 'paid', hash })
   }
 
-  async #reserve({ ledger, budget }: Account, terms: Terms): Promise<Reservation> {
+  async #reserve({ ledger, budget }: Account, terms: Terms) {
     const { limited, decimals } = this.#settings
-    if (limited) return budget.reserve(terms)
+    if (limited) return budget.reserve(terms, '')
     const token = new Token(resolveCurrency(terms.token, ledger.network), ledger, decimals)
     const amount = fromBaseUnits(terms.amount, await token.decimals())
-    return { token, price: { amount, currency: token.id, recipient: terms.to }, giveBack() {} }
+    return { token, price: { amount, currency: token.id, recipient: terms.to }, hold: undefined }
   }
 
   /** A node on another network than the challenge's is found out before anything is signed. */
@@ -93,7 +102,7 @@ export class Purse {
       background: false,
     })
     const budget = new Budget(limits, ledger)
-    const payer = new Payer(key, ledger, { authVersion, maxFee: budget.maxFee })
+    const payer = new Payer(keyAccount(key), ledger, { authVersion, maxFee: budget.maxFee })
     const account = { ledger, budget, payer, turns: new Turns(1, OWN_FEE_QUEUE) }
     this.#accounts.set(network, account)
     return account
@@ -102,6 +111,11 @@ export class Purse {
   #tell(event: ProgressEvent) {
     notify(this.#settings.onProgress, event)
   }
+}
+
+const givingBack = (hold: Hold | undefined) => (error: unknown) => {
+  hold?.giveBack()
+  throw error
 }
 
 function networkOf({ request }: Challenge.Challenge): Network {

@@ -1,0 +1,122 @@
+import { type Client, createClient } from '../../client/client.ts'
+import { CannotPayError, LimitError } from '../../client/errors.ts'
+import type { Limits } from '../../client/limits.ts'
+import type { ClientOptions, Mode, ProgressEvent } from '../../client/options.ts'
+import { purchaseOf } from '../../client/purchase.ts'
+import { ConfigError, messageOf, TollgateError } from '../../errors.ts'
+import { assertDecimal } from '../../stellar/amount.ts'
+import { currencyName, resolveCurrency } from '../../stellar/currency.ts'
+import type { Network } from '../../stellar/network.ts'
+import { connectionIn } from '../connection.ts'
+import { EXIT, UsageError } from '../failure.ts'
+import { keyIn } from '../keys.ts'
+import { note, print, write } from '../output.ts'
+import { Settings } from '../settings.ts'
+import { KeptPurchase } from './kept-purchase.ts'
+import { explainFetchFailure, type RequestFlags, requestFor } from './request.ts'
+
+type Flags = RequestFlags & {
+  include?: boolean
+  max: string
+  currency: string
+  mode?: Mode
+  allowHttp?: boolean
+  resume?: string
+}
+
+export async function pay(url: string | undefined, flags: Flags): Promise<void> {
+  if (url && flags.resume) throw new UsageError('Give a URL or --resume, not both.')
+  const kept = new KeptPurchase(flags.resume)
+  const client = clientFor(flags, (purchase) => kept.keep(purchase))
+  const request = flags.resume ? undefined : await requestFor(url, flags)
+  const interrupt = new AbortController()
+  const { signal } = interrupt
+  for (const name of ['SIGINT', 'SIGTERM']) {
+    process.once(name, () => interrupt.abort(new TollgateError('interrupted', 'Interrupted.')))
+  }
+
+  try {
+    const response = await (request
+      ? client.fetch(request, { signal })
+      : client.resume(kept.read(), { signal }))
+    await show(response, flags.include)
+    process.exitCode = await outcomeOf(response)
+    kept.forget()
+  } catch (error) {
+    if (error instanceof CannotPayError) kept.forget()
+    else if (kept.path && !(error instanceof UsageError || error instanceof ConfigError)) {
+      note(`error: ${messageOf(error)}`)
+      note(`The money may have moved. Collect it with: tollgate pay --resume ${kept.path}`)
+      process.exitCode = EXIT.paidNotServed
+      return
+    }
+    explainFetchFailure(inFlagsTerms(error))
+  }
+}
+
+function clientFor(flags: Flags, onPurchase: ClientOptions['onPurchase']): Client {
+  const settings = new Settings(flags)
+  const { network, rpcUrl } = connectionIn(settings)
+  const secret = settings.require('payerSecret')
+  keyIn(secret)
+  return createClient({
+    signer: secret.value,
+    network: network.id,
+    rpcUrl,
+    ...limitsFor(flags, network),
+    mode: flags.mode,
+    allowHttp: flags.allowHttp,
+    onProgress,
+    onPurchase,
+  })
+}
+
+function limitsFor({ max, currency }: Flags, network: Network) {
+  assertDecimal(max, '--max')
+  const { id } = resolveCurrency(currency, network, '--currency')
+  const limits: Limits =
+    currencyName(id) === 'USDC'
+      ? { perRequest: max }
+      : { currencies: { [id]: { perRequest: max } } }
+  // A client always takes USDC, which the command must not when it is told another currency.
+  return { limits, approve: (asked: { currency: string }) => asked.currency === id }
+}
+
+function inFlagsTerms(error: unknown): unknown {
+  if (!(error instanceof LimitError) || error.limit === 'fee') return error
+  const [amount, name] = [error.price.amount, currencyName(error.price.currency)]
+  const message =
+    error.limit === 'perRequest'
+      ? `The price is ${amount} ${name}, which is over --max.`
+      : `The price is in ${name}. To pay that, pass --currency ${name}.`
+  return new TollgateError(error.code, `${message} Nothing was paid.`)
+}
+
+function onProgress(event: ProgressEvent) {
+  if (event.type === 'challenge') {
+    note(`Price: ${event.amount} ${currencyName(event.currency)} to ${event.recipient}`)
+  }
+  if (event.type === 'paying') note('Paying; the ledger takes about 5 seconds.')
+  if (event.type === 'paid') note(`Paid: transaction ${event.hash}`)
+}
+
+async function show(response: Response, withHeaders: boolean | undefined) {
+  if (withHeaders) {
+    print(`HTTP ${response.status} ${response.statusText}`.trimEnd())
+    for (const [name, value] of response.headers) print(`${name}: ${value}`)
+    print()
+  }
+  for await (const chunk of response.body ?? []) if (!(await write(chunk))) break
+}
+
+async function outcomeOf(response: Response): Promise<number> {
+  if (response.status < 400) return EXIT.done
+  note(`error: The server answered ${response.status}.`)
+  const purchase = purchaseOf(response)
+  const standing = await purchase?.check().catch(() => undefined)
+  if (!purchase || standing?.state === 'unpaid') return EXIT.failed
+  const where = purchase.transaction ? `: transaction ${purchase.transaction}` : '.'
+  if (standing?.state === 'paid') note(`It was paid, and has not served the request${where}`)
+  else note(`The payment has not been seen on the ledger, and can still land${where}`)
+  return EXIT.paidNotServed
+}

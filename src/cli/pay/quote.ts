@@ -1,0 +1,38 @@
+import { chargesIn, parseChallenge, termsOf } from '../../client/terms.ts'
+import { TollgateError } from '../../errors.ts'
+import { ZERO_ACCOUNT } from '../../stellar/address.ts'
+import { fromBaseUnits } from '../../stellar/amount.ts'
+import { currencyName, resolveCurrency } from '../../stellar/currency.ts'
+import { Token } from '../../stellar/token.ts'
+import { discard } from '../../traffic/body.ts'
+import { openLedger } from '../connection.ts'
+import { plain, print, printJson } from '../output.ts'
+import { Settings } from '../settings.ts'
+import { explainFetchFailure, type RequestFlags, requestFor } from './request.ts'
+
+/** Shows what a request would cost. */
+export async function quote(url: string | undefined, flags: RequestFlags & { json?: boolean }) {
+  const ledger = openLedger(new Settings(flags), ZERO_ACCOUNT)
+  const response = await fetch(await requestFor(url, flags)).catch(explainFetchFailure)
+  discard(response)
+  const charges = chargesIn(response)
+  if (charges.length === 0) {
+    const message = `The server answered ${response.status}, and asked for no Stellar payment.`
+    throw new TollgateError('no-price', message)
+  }
+
+  const prices = []
+  for (const charge of charges) {
+    const terms = termsOf(parseChallenge(charge), ledger.network)
+    const { token: currency, to: recipient, description = null, sponsored } = terms
+    const decimals = await new Token(resolveCurrency(currency, ledger.network), ledger).decimals()
+    const amount = fromBaseUnits(terms.amount, decimals)
+    prices.push({ amount, currency, recipient, description, sponsored })
+  }
+  if (flags.json) return printJson(prices)
+  for (const { amount, currency, recipient, description, sponsored } of prices) {
+    const fee = sponsored ? 'the server pays the fee' : 'plus the network fee'
+    print(`${amount} ${currencyName(currency)} to ${recipient}, ${fee}`)
+    if (description) print(`  ${plain(description)}`)
+  }
+}
