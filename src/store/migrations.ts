@@ -63,6 +63,13 @@ const MIGRATIONS: string[][] = [
       stroops BIGINT NOT NULL,
       PRIMARY KEY (sponsor, minute)
     )`,
+    `CREATE TABLE tollgate_usage (
+      name TEXT PRIMARY KEY,
+      used BIGINT NOT NULL,
+      used_at BIGINT NOT NULL,
+      expires_at BIGINT NOT NULL
+    )`,
+    'CREATE INDEX tollgate_usage_expiry ON tollgate_usage (expires_at)',
     `CREATE TABLE tollgate_sessions (
       id BIGINT PRIMARY KEY,
       initiator TEXT NOT NULL,

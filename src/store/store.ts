@@ -6,10 +6,12 @@ import { changePayment, duePayments, getPayment, listPayments, recordPayment } f
 import { forgetOldResponses, getResponse } from './responses.ts'
 import { forgetOldFees } from './sponsorship.ts'
 import type { Work } from './sql.ts'
+import { forgetOldUsage, getUsage, useToken } from './usage.ts'
 
 function* forgetExpired(now: number): Work<void> {
   yield* forgetOldResponses(now)
   yield* forgetOldFees(now)
+  yield* forgetOldUsage(now)
 }
 
 const reads = {
@@ -21,8 +23,16 @@ const reads = {
   heldChannels,
   getSession,
   listEntries,
+  getUsage,
 }
-const writes = { recordPayment, changePayment, leaseChannels, releaseChannel, forgetExpired }
+const writes = {
+  recordPayment,
+  changePayment,
+  leaseChannels,
+  releaseChannel,
+  useToken,
+  forgetExpired,
+}
 
 type Definitions = typeof reads & typeof writes
 

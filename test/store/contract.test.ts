@@ -12,6 +12,7 @@ import { claims } from './contract/claims.ts'
 import { payments } from './contract/payments.ts'
 import { responses } from './contract/responses.ts'
 import { sponsorship } from './contract/sponsorship.ts'
+import { usage } from './contract/usage.ts'
 
 const freshUrl = () => freshPostgres(onTestFinished)
 
@@ -29,7 +30,7 @@ const STORES = [
 ]
 
 // The parts reach a store only through its methods, and await each.
-const CONTRACT = { payments, claims, atomicity, audit, channels, sponsorship, responses }
+const CONTRACT = { payments, claims, atomicity, audit, channels, sponsorship, responses, usage }
 
 describe.each(STORES)('%s', (_, create, connect) => {
   /** Two connections to one empty database, as two processes would have. `open` gives more. */

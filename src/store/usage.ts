@@ -1,0 +1,30 @@
+import { type Decision, type Rate, takeToken, type Usage } from '../traffic/rate.ts'
+import { first, run, type Work } from './sql.ts'
+
+// What each key has used of a rate limit that processes share.
+
+export function* getUsage(name: string): Work<Usage | undefined> {
+  const row = yield* first<{ used: number; used_at: number }>(
+    'SELECT used, used_at FROM tollgate_usage WHERE name = ?',
+    name,
+  )
+  return row && { used: row.used, at: row.used_at }
+}
+
+/** Decides and counts in one transaction, so that no number of processes can share a token. */
+export function* useToken(call: { name: string; rate: Rate; now: number }): Work<Decision> {
+  const { decision, usage } = takeToken(call.rate, yield* getUsage(call.name), call.now)
+  if (!usage) return decision
+  yield* run(
+    `INSERT INTO tollgate_usage (name, used, used_at, expires_at) VALUES (?, ?, ?, ?)
+     ON CONFLICT (name) DO UPDATE
+     SET used = excluded.used, used_at = excluded.used_at, expires_at = excluded.expires_at`,
+    ...[call.name, usage.used, usage.at, decision.resetAt],
+  )
+  return decision
+}
+
+/** A key that has all of its limit back is the same as one that was never seen. */
+export function* forgetOldUsage(now: number): Work<void> {
+  yield* run('DELETE FROM tollgate_usage WHERE expires_at <= ?', now)
+}
