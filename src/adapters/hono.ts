@@ -1,4 +1,5 @@
 import type { Context, MiddlewareHandler } from 'hono'
+import { socketAddress } from '../gate/address.ts'
 import { setCaching } from '../gate/caching.ts'
 import { exposeHeaders } from '../gate/cors.ts'
 import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
@@ -29,6 +30,7 @@ export function charge(gate: Gate, price: Price<Context>): MiddlewareHandler<Pay
     const request = hasReadBody(c) ? await withBodyAgain(c) : c.req.raw
     const answer = await flow.answer({
       request,
+      address: () => socketAddress(c.req.raw, c.env),
       context: c,
       paid: payments.get(c),
       async run(payment) {

@@ -1,5 +1,5 @@
 import type { UnavailableCode, UnavailableError } from '../errors.ts'
-import { type NotYet, stillSettling } from '../payments/errors.ts'
+import { type NotYet, type RateLimited, stillSettling } from '../payments/errors.ts'
 import { type Problem, withoutChallenge } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import type { PaymentRecord } from '../store/record.ts'
@@ -61,6 +61,22 @@ export function notYet(error: NotYet, payment?: PaymentRecord): Problem {
   return code === 'settling'
     ? withoutChallenge(503, members, SOON_MS)
     : withoutChallenge(429, members, retryAfterMs)
+}
+
+/** In both spellings. The reset is when a request is next allowed, as `Retry-After` is. */
+export function rateLimited(error: RateLimited, now: number): Problem {
+  const { limit, waitMs } = error.standing
+  const problem = notYet(error)
+  const headers = {
+    ...problem.headers,
+    'RateLimit-Limit': `${limit}`,
+    'RateLimit-Remaining': '0',
+    'RateLimit-Reset': `${Math.ceil(waitMs / 1000)}`,
+    'X-RateLimit-Limit': `${limit}`,
+    'X-RateLimit-Remaining': '0',
+    'X-RateLimit-Reset': `${Math.ceil((now + waitMs) / 1000)}`,
+  }
+  return { ...problem, headers }
 }
 
 /** The errors' own messages name hosts and files, which are the operator's business. */

@@ -7,15 +7,20 @@ export type Target = Binding & { host: string; route: string }
 
 const MAX_ROUTE_LENGTH = 500
 
+// Cut by hand: parsing the URL would be a tenth of an unpaid request's cost.
+const URL_PARTS = /^[^/]*\/\/([^/]*)([^?#]*)([^#]*)/
+
+export const routeOf = ({ method, url }: Request, path = URL_PARTS.exec(url)?.[2] ?? '') =>
+  `${method} ${path}`.slice(0, MAX_ROUTE_LENGTH)
+
 /** Leaves the body readable. The host is not bound, since proxies rewrite it. */
 export function targetOf(request: Request, bodyLimit: number | false) {
   const { method, url } = request
-  // Cut by hand: parsing the URL would be a tenth of an unpaid request's cost.
-  const [, host = '', path = '', query = ''] = /^[^/]*\/\/([^/]*)([^?#]*)([^#]*)/.exec(url) ?? []
+  const [, host = '', path = '', query = ''] = URL_PARTS.exec(url) ?? []
   const target: Target = {
     // It is the default realm, which mppx compares with the host's name alone.
     host: host.replace(/:\d+$/, ''),
-    route: `${method} ${path}`.slice(0, MAX_ROUTE_LENGTH),
+    route: routeOf(request, path),
     scope: scopeOf(method, path + query),
     digest: undefined,
   }

@@ -48,11 +48,15 @@ export class Challenges {
     }
   }
 
+  isOurs(credential: ChargeCredential): boolean {
+    const { secrets, realm = credential.challenge.realm } = this.#settings
+    return isAuthentic(secrets, credential) && credential.challenge.realm === realm
+  }
+
   /** Accepts the challenge of a new payment as our own, on the terms that hold now. */
   accept(credential: ChargeCredential, offer: Offer, target: Target): Presented {
-    const { secrets, realm } = this.#settings
     const { challenge, request, payload } = credential
-    if (!isAuthentic(secrets, credential) || (realm !== undefined && challenge.realm !== realm)) {
+    if (!this.isOurs(credential)) {
       throw invalid('The challenge was not issued by this server, or has been altered.')
     }
     // A pushed transfer has already been made, so it is recorded whatever the price is now.

@@ -1,10 +1,13 @@
 export const isPreflight = ({ method, headers }: Request) =>
   method === 'OPTIONS' && headers.has('access-control-request-method')
 
+const OURS = 'WWW-Authenticate, Payment-Receipt, Retry-After'
+const OURS_WHEN_LIMITED = `${OURS}, RateLimit-Limit, RateLimit-Remaining, RateLimit-Reset, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset`
+
 /** Lets a page on another origin read our headers, if the app lets it read the response at all. */
 export function exposeHeaders(request: Request, response: Response): Response {
   if (request.headers.has('origin')) {
-    const ours = 'WWW-Authenticate, Payment-Receipt, Retry-After'
+    const ours = response.status === 429 ? OURS_WHEN_LIMITED : OURS
     response.headers.append('Access-Control-Expose-Headers', ours)
   }
   return response

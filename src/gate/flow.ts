@@ -2,43 +2,52 @@ import { UnavailableError } from '../errors.ts'
 import { invalidOption } from '../options.ts'
 import { Delivery } from '../payments/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
-import { NotYet } from '../payments/errors.ts'
+import { NotYet, RateLimited } from '../payments/errors.ts'
 import type { Payment } from '../payments/payment.ts'
+import type { Verified } from '../payments/verify/index.ts'
+import type { Presented } from '../payments/verify/terms.ts'
 import type { Offer } from '../protocol/challenge.ts'
 import { parseCredential } from '../protocol/credential.ts'
 import type { Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import { toBaseUnits } from '../stellar/amount.ts'
-import { answerFor, callerLeft, notYet, priceChanged, unavailable } from './answers.ts'
-import { type Target, targetOf } from './binding.ts'
+import type { Patience } from '../traffic/clock.ts'
+import { answerFor, callerLeft, notYet, priceChanged, rateLimited, unavailable } from './answers.ts'
+import { routeOf, type Target, targetOf } from './binding.ts'
 import { type Challenges, covers } from './challenges.ts'
 import { isPreflight } from './cors.ts'
 import type { PricedRoute } from './price.ts'
+import type { Caller, RateLimiter } from './rate-limiter.ts'
 import { deliveryKeyOf, replay } from './replay.ts'
 import { Caught, type Handling, serve } from './serve.ts'
 
 /** One request to a priced route, as an adapter hands it over. */
-export type Exchange<Context> = Handling & {
-  request: Request
-  /** What the route's price function is given beside the request. */
-  context: Context
-  /** The payment that an earlier price on the same request has taken. */
-  paid?: Payment | undefined
-}
+export type Exchange<Context> = Handling &
+  Caller & {
+    /** What the route's price function is given beside the request. */
+    context: Context
+    /** The payment that an earlier price on the same request has taken. */
+    paid?: Payment | undefined
+  }
 
 /** The handler's response, or the parts of one of our own. */
 export type Answer = { response: Response } | Problem
+
+/** What the routes of one gate share. */
+export type GateParts = { engine: Engine; challenges: Challenges; limiter: RateLimiter | undefined }
 
 /** Takes the requests to one priced route from challenge to receipt. */
 export class Flow<Context> {
   readonly route: PricedRoute<Context>
   readonly #engine: Engine
   readonly #challenges: Challenges
+  readonly #limiter: RateLimiter | undefined
 
-  constructor(engine: Engine, challenges: Challenges, route: PricedRoute<Context>) {
+  constructor({ engine, challenges, limiter }: GateParts, route: PricedRoute<Context>) {
     this.route = route
     this.#engine = engine
     this.#challenges = challenges
+    this.#limiter = limiter
   }
 
   async answer(exchange: Exchange<Context>): Promise<Answer> {
@@ -46,11 +55,13 @@ export class Flow<Context> {
     // Answered here: passed on, it would reach a handler for all methods unpaid.
     if (isPreflight(request)) return { response: new Response(null, { status: 204 }) }
     try {
+      const credential = this.#challenges.credentialIn(request)
+      const limiter = exchange.paid ? undefined : this.#limiter
+      const overLimit = limiter && (await limiter.screenCaller(exchange, credential))
       const target = await targetOf(request, this.route.bodyLimit)
       if ('status' in target) return target
       const offer = await this.route.offerFor(request, context)
       if (exchange.paid) return { response: await this.#passOn(exchange.paid, offer, exchange) }
-      const credential = this.#challenges.credentialIn(request)
       if (!credential) {
         return this.#challenges.issue(offer, target, 'payment-required', 'Payment is required.')
       }
@@ -59,6 +70,7 @@ export class Flow<Context> {
         .track(() => this.#collect(credential, offer, target, exchange))
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
+      if (overLimit) throw overLimit
       const { code, message: detail } = answer
       this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
       return this.#challenges.issue(offer, target, code, detail)
@@ -78,7 +90,7 @@ export class Flow<Context> {
     // A known credential resumes its payment, whatever has become of its challenge or the secret.
     const recorded =
       (await admission.find(credential)) ??
-      (await admission.admit(this.#challenges.accept(credential, offer, target), patience))
+      (await this.#admit(this.#challenges.accept(credential, offer, target), patience))
     let payment = await settler.settled(recorded, patience)
 
     if (payment.state === 'paid') {
@@ -94,6 +106,11 @@ export class Flow<Context> {
     return (await replay(context, payment, key)) ?? answerFor(payment)
   }
 
+  #admit(presented: Presented, patience: Patience) {
+    const screen = (verified: Verified) => this.#limiter?.screenPayer(verified)
+    return this.#engine.admission.admit(presented, patience, undefined, screen)
+  }
+
   /** A request pays once, however many prices lie on its way. */
   async #passOn(paid: Payment, { request: asked }: Offer, { run }: Handling): Promise<Response> {
     const units = toBaseUnits(paid.amount, await this.#engine.context.token.decimals())
@@ -107,11 +124,18 @@ export class Flow<Context> {
   }
 
   /** Nothing here may become a 402, since the payment's fate may be unknown. */
-  #explain(error: unknown, { signal }: Request): Problem {
+  #explain(error: unknown, request: Request): Problem {
+    const { events, clock } = this.#engine.context
+    if (error instanceof RateLimited) {
+      const { by, key, standing } = error
+      const { limit, waitMs } = standing
+      events.emit('rateLimited', { by, key, route: routeOf(request), limit, waitMs })
+      return rateLimited(error, clock.now())
+    }
     if (error instanceof NotYet) return notYet(error)
-    if (signal.aborted && error === signal.reason) return callerLeft()
+    if (request.signal.aborted && error === request.signal.reason) return callerLeft()
     if (!(error instanceof UnavailableError)) throw error
-    this.#engine.context.events.emit('error', { error })
+    events.emit('error', { error })
     return unavailable(error)
   }
 }

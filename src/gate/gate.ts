@@ -1,14 +1,18 @@
-import { invalidOption } from '../options.ts'
+import * as z from 'zod/mini'
+import { invalidOption, parseOptions } from '../options.ts'
 import { Engine } from '../payments/engine.ts'
 import type { GateEvents } from '../payments/events.ts'
 import type { Payment } from '../payments/payment.ts'
+import type { RateStanding } from '../traffic/rate.ts'
+import { socketAddress } from './address.ts'
 import { Challenges } from './challenges.ts'
 import { exposeHeaders } from './cors.ts'
 import { type DiscoveryOptions, discovery, listedIn, withPrice } from './discovery.ts'
-import { Flow } from './flow.ts'
+import { Flow, type GateParts } from './flow.ts'
 import { type Operator, operatorOf } from './operator.ts'
 import { type GateOptions, readGateOptions } from './options.ts'
 import { type Price, PricedRoute } from './price.ts'
+import { RateLimiter } from './rate-limiter.ts'
 
 export interface Gate extends Operator {
   /**
@@ -29,6 +33,14 @@ export interface Gate extends Operator {
    * gate.openapi({ 'GET /weather': handler }, { info: { title: 'Weather', version: '1.0.0' } })
    */
   openapi(routes: Record<string, object>, options: DiscoveryOptions): () => Promise<Response>
+  /**
+   * Where a caller's key or a payer's address stands against `rateLimit`, if that limits it. Uses
+   * no token.
+   *
+   * @example
+   * await gate.standing({ caller: '203.0.113.7' })
+   */
+  standing(of: { caller: string } | { payer: string }): Promise<RateStanding | undefined>
   /** Gives the function that removes the listener. A listener that throws harms nothing. */
   on<Name extends keyof GateEvents>(
     name: Name,
@@ -38,7 +50,12 @@ export interface Gate extends Operator {
   close(): Promise<void>
 }
 
-const parts = new WeakMap<Gate, { engine: Engine; challenges: Challenges }>()
+const parts = new WeakMap<Gate, GateParts>()
+
+const standingQuery = z.union(
+  [z.strictObject({ caller: z.string() }), z.strictObject({ payer: z.string() })],
+  'must be { caller } or { payer }',
+)
 
 /**
  * Makes a gate for one recipient and one currency. It checks its options, and calls nobody until
@@ -56,6 +73,8 @@ const parts = new WeakMap<Gate, { engine: Engine; challenges: Challenges }>()
 export function createGate(options: GateOptions): Gate {
   const settings = readGateOptions(options)
   const engine = new Engine(settings.payments)
+  const challenges = new Challenges(settings.challenges, engine.context.clock)
+  const limiter = settings.rateLimit && new RateLimiter(settings.rateLimit, engine, challenges)
   const gate: Gate = {
     ...operatorOf(engine),
     protect(price, handler) {
@@ -63,7 +82,8 @@ export function createGate(options: GateOptions): Gate {
       const flow = flowFor(gate, price)
       return withPrice(flow.route, async (request, ...rest) => {
         const run = (payment: Payment) => handler(request, payment, ...rest)
-        const answer = await flow.answer({ request, context: undefined, run })
+        const address = () => socketAddress(request, rest[0])
+        const answer = await flow.answer({ request, address, context: undefined, run })
         const response = 'response' in answer ? answer.response : new Response(answer.body, answer)
         return exposeHeaders(request, response)
       })
@@ -72,16 +92,22 @@ export function createGate(options: GateOptions): Gate {
       const listed = listedIn(routes)
       return discovery(options, () => listed)
     },
+    async standing(of) {
+      const query = parseOptions(standingQuery, of)
+      return 'caller' in query
+        ? limiter?.standing('caller', query.caller)
+        : limiter?.standing('payer', query.payer)
+    },
     on: (name, listener) => engine.context.events.on(name, listener),
     close: () => engine.close(),
   }
-  parts.set(gate, { engine, challenges: new Challenges(settings.challenges, engine.context.clock) })
+  parts.set(gate, { engine, challenges, limiter })
   return gate
 }
 
 /** How an adapter gets at a gate. */
 export function flowFor<Context>(gate: Gate, price: Price<Context>): Flow<Context> {
-  const { engine, challenges } = parts.get(gate) ?? {}
-  if (!engine || !challenges) throw invalidOption('gate', 'must come from `createGate`')
-  return new Flow(engine, challenges, new PricedRoute(engine, price))
+  const shared = parts.get(gate)
+  if (!shared) throw invalidOption('gate', 'must come from `createGate`')
+  return new Flow(shared, new PricedRoute(shared.engine, price))
 }

@@ -3,6 +3,7 @@ import { integer, invalidOption, parseOptions } from '../options.ts'
 import { type PaymentOptions, paymentOptions, toSettings } from '../payments/options.ts'
 import { CREDENTIAL_HEADERS, type CredentialHeader, DEFAULT_EXPIRY_MS } from '../protocol/charge.ts'
 import { utf8 } from '../stellar/crypto.ts'
+import { type RateLimitOptions, rateLimitOption } from './rate-limit-options.ts'
 
 export type GateOptions = PaymentOptions & {
   /**
@@ -19,6 +20,8 @@ export type GateOptions = PaymentOptions & {
    * @default 'Authorization'
    */
   credentialHeader?: CredentialHeader
+  /** Answers 429 to callers and payers who come too often. @default no limit */
+  rateLimit?: RateLimitOptions | undefined
 }
 
 const MIN_SECRET_BYTES = 32
@@ -30,16 +33,18 @@ const gateOptions = z.extend(paymentOptions, {
   ),
   challengeMs: z._default(integer(30_000, 30 * 60_000), DEFAULT_EXPIRY_MS),
   credentialHeader: z._default(z.enum(CREDENTIAL_HEADERS), 'Authorization'),
+  rateLimit: rateLimitOption,
 })
 
 export function readGateOptions(options: GateOptions) {
-  const { secretKey, realm, challengeMs, credentialHeader, ...payments } = parseOptions(
+  const { secretKey, realm, challengeMs, credentialHeader, rateLimit, ...payments } = parseOptions(
     gateOptions,
     options,
   )
   return {
     payments: toSettings(payments),
     challenges: { secrets: secretsIn(secretKey), realm, challengeMs, credentialHeader },
+    rateLimit,
   }
 }
 

@@ -45,18 +45,20 @@ export class Admission {
     return verify(this.#context, this.#sponsor, presented, patience)
   }
 
-  /** Gives the credential's payment, which is on its way to the ledger if it is not there yet. */
+  /**
+   * Gives the credential's payment, which is on its way to the ledger if it is not there yet.
+   * `screen` may throw to turn a verified payment away before it is recorded.
+   */
   async admit(
     presented: Presented,
     patience: Patience,
     verified?: Verified,
+    screen?: (verified: Verified) => Promise<void> | undefined,
   ): Promise<PaymentRecord> {
     try {
-      return await this.#record(
-        presented,
-        verified ?? (await this.verify(presented, patience)),
-        patience,
-      )
+      const checked = verified ?? (await this.verify(presented, patience))
+      await screen?.(checked)
+      return await this.#record(presented, checked, patience)
     } catch (error) {
       // The same credential may have got in meanwhile, and be the very reason for the refusal.
       const twin = error instanceof Refusal || error instanceof NotYet

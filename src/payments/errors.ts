@@ -1,7 +1,10 @@
 import { TollgateError } from '../errors.ts'
+import type { RateStanding } from '../traffic/rate.ts'
 
 /** Not yet, though nothing is wrong: the same credential should come again later. */
-export class NotYet extends TollgateError<'settling' | 'payer-barred' | 'balance-committed'> {
+export class NotYet extends TollgateError<
+  'settling' | 'payer-barred' | 'balance-committed' | 'rate-limited'
+> {
   override name = 'NotYet'
   readonly retryAfterMs: number | undefined
   readonly transaction: string | undefined
@@ -14,6 +17,25 @@ export class NotYet extends TollgateError<'settling' | 'payer-barred' | 'balance
     super(code, message)
     this.retryAfterMs = facts.retryAfterMs
     this.transaction = facts.transaction
+  }
+}
+
+const OVER_LIMIT = {
+  caller: 'Too many requests from this caller. Wait, then send the same request again.',
+  payer: 'Too many payments from this payer. Wait, then send the same credential again.',
+}
+
+export class RateLimited extends NotYet {
+  override name = 'RateLimited'
+  readonly by: 'caller' | 'payer'
+  readonly key: string
+  readonly standing: RateStanding
+
+  constructor(by: RateLimited['by'], key: string, standing: RateStanding) {
+    super('rate-limited', OVER_LIMIT[by], { retryAfterMs: standing.waitMs })
+    this.by = by
+    this.key = key
+    this.standing = standing
   }
 }
 

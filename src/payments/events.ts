@@ -8,6 +8,8 @@ export type GateEvents = {
   payment: { step: Step; payment: Payment }
   /** A credential was answered with 402. */
   refusal: { code: RefusalCode; detail: string; route: string }
+  /** A request was answered with 429 for being over `rateLimit`. */
+  rateLimited: { by: 'caller' | 'payer'; key: string; route: string; limit: number; waitMs: number }
   /** The sponsor can spend less XLM than `sponsor.lowBalance`. At most once a minute. */
   sponsorLow: { address: string; balance: string }
   /** An RPC node limited us, or a call to it is being retried. */

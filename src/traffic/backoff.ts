@@ -5,7 +5,7 @@ import { integer } from '../options.ts'
 import { discard } from './body.ts'
 import { type Clock, sleep, type WaitOptions } from './clock.ts'
 import { Pace, type PaceOptions } from './pace.ts'
-import type { Standing } from './rate.ts'
+import type { RateStanding } from './rate.ts'
 import { Recent } from './recent.ts'
 import { readHints, type ServerHints } from './server-hints.ts'
 
@@ -86,7 +86,7 @@ export class Backoff {
   }
 
   /** Where an origin stands against `pace`, if that limits it. */
-  standing(origin: string): Standing | undefined {
+  standing(origin: string): RateStanding | undefined {
     return this.#pace?.standing(origin)
   }
 

@@ -1,7 +1,7 @@
 import {
   type Decision,
   type Rate,
-  type Standing,
+  type RateStanding,
   standingOf,
   takeToken,
   type Usage,
@@ -12,7 +12,7 @@ import { Recent } from './recent.ts'
 /** Keeps each key's usage. */
 export interface Meter {
   take(key: string, rate: Rate, now: number): Decision | Promise<Decision>
-  standing(key: string, rate: Rate, now: number): Standing | Promise<Standing>
+  standing(key: string, rate: Rate, now: number): RateStanding | Promise<RateStanding>
 }
 
 export class MemoryMeter implements Meter {
@@ -31,7 +31,7 @@ export class MemoryMeter implements Meter {
     return decision
   }
 
-  standing(key: string, rate: Rate, now: number): Standing {
+  standing(key: string, rate: Rate, now: number): RateStanding {
     return standingOf(rate, this.#usages.get(usageName(rate, key)), now)
   }
 }

@@ -3,7 +3,7 @@ import { TollgateError } from '../errors.ts'
 import { integer } from '../options.ts'
 import { type Clock, sleep, type WaitOptions } from './clock.ts'
 import { MemoryMeter } from './meter.ts'
-import type { Standing } from './rate.ts'
+import type { RateStanding } from './rate.ts'
 import { type RateRule, rateFor, rateRuleOption } from './rate-rule.ts'
 import { Turns } from './turns.ts'
 
@@ -46,7 +46,7 @@ export class Pace {
     this.#clock = clock
   }
 
-  standing(origin: string): Standing | undefined {
+  standing(origin: string): RateStanding | undefined {
     const rate = rateFor(this.#options.rate, origin, 'pace.rate')
     return rate && this.#meter.standing(origin, rate, this.#clock.now())
   }

@@ -21,7 +21,7 @@ export type Rate = {
 export type Usage = { used: number; at: number }
 
 /** Where a key stands against its rate. */
-export type Standing = {
+export type RateStanding = {
   /** The most calls that can be made at once. */
   limit: number
   remaining: number
@@ -32,13 +32,13 @@ export type Standing = {
 }
 
 /** What came of asking for a token. The standing counts this call, if it was allowed. */
-export type Decision = Standing & { allowed: boolean }
+export type Decision = RateStanding & { allowed: boolean }
 
 type Strategy = {
   /** The usage, less what time has given back. */
   age(rate: Rate, usage: Usage, now: number): Usage
   cost(rate: Rate): number
-  standing(rate: Rate, usage: Usage, now: number): Standing
+  standing(rate: Rate, usage: Usage, now: number): RateStanding
 }
 
 const fixedWindow: Strategy = {
@@ -72,7 +72,7 @@ const strategyOf = (rate: Rate) => (rate.strategy === 'fixed-window' ? fixedWind
 const aged = (rate: Rate, usage: Usage | undefined, now: number) =>
   usage ? strategyOf(rate).age(rate, usage, now) : { used: 0, at: now }
 
-export const standingOf = (rate: Rate, usage: Usage | undefined, now: number): Standing =>
+export const standingOf = (rate: Rate, usage: Usage | undefined, now: number): RateStanding =>
   strategyOf(rate).standing(rate, aged(rate, usage, now), now)
 
 /** Gives the usage to keep only if the call is allowed: a refused one changes nothing. */
