@@ -13,12 +13,12 @@ export async function openMarket({ channels, store, gates = 1, flags }) {
   const ledger = await startProcess('ledger')
   const rpcUrl = await ledger.rpcUrl()
   const [{ address: recipient }, sponsor] = await ledger.accounts(2)
-  const signers = (await ledger.accounts(channels, { usdc: false })).map(({ secret }) => secret)
+  await ledger.openChannels(sponsor.secret, channels)
   const options = {
     rpcUrl,
     recipient,
     store,
-    sponsor: { signer: sponsor.secret, channels: signers },
+    sponsor: { signer: sponsor.secret, channels },
   }
 
   const shops = await Promise.all(Array.from({ length: gates }, () => startProcess('shop', flags)))
@@ -66,8 +66,15 @@ export async function openMarket({ channels, store, gates = 1, flags }) {
     }
   }
 
+  /** For figures that a quick refusal would flatter. */
+  async function servedCrowd(count) {
+    const figures = await crowd(count)
+    if (figures.served < count) throw new Error(`Only ${figures.served} of ${count} were served.`)
+    return figures
+  }
+
   const close = () => Promise.all([...shops, ledger].map(({ stop }) => stop()))
-  return { ledger, shop: shops[0], crowd, close }
+  return { ledger, shop: shops[0], crowd, servedCrowd, close }
 }
 
 /** The headers of the paid request that a client would send. */

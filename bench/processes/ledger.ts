@@ -1,4 +1,5 @@
-import { TransactionBuilder } from '@stellar/stellar-sdk'
+import { createHmac } from 'node:crypto'
+import { StrKey, TransactionBuilder } from '@stellar/stellar-sdk'
 import { startSandbox } from 'stellar-tollgate/sandbox'
 import { offer } from '../remote.ts'
 
@@ -22,9 +23,21 @@ function clashes() {
   return hashes.size - new Set(inner.map(({ source, sequence }) => `${source} ${sequence}`)).size
 }
 
+/** As the gate derives them. `tollgate channels create` would take a ledger for every 19. */
+const channelSecrets = (sponsorSecret, length) =>
+  Array.from({ length }, (_, index) => {
+    const hmac = createHmac('sha256', StrKey.decodeEd25519SecretSeed(sponsorSecret))
+    return StrKey.encodeEd25519SecretSeed(hmac.update(`stellar-tollgate channel ${index}`).digest())
+  })
+
 offer({
   rpcUrl: () => sandbox.rpcUrl,
   accounts: (count, options) => Array.from({ length: count }, () => sandbox.createAccount(options)),
+  openChannels(sponsorSecret, count) {
+    for (const secret of channelSecrets(sponsorSecret, count)) {
+      sandbox.createAccount({ secret, xlm: '0', usdc: false })
+    }
+  },
   nextLedger: () =>
     new Promise((resolve) => {
       const stop = sandbox.onLedger(() => resolve(stop()))

@@ -18,7 +18,7 @@ export async function fifty({ directory, report }) {
 
   const delays = { 1: [], 50: [] }
   for (const count of [50, 1, 1, 50, 1, 1, 50, 1]) {
-    delays[count].push(...(await market.crowd(count)).delaysMs)
+    delays[count].push(...(await market.servedCrowd(count)).delaysMs)
   }
   await market.close()
   const [alone, crowded] = [median(delays[1]), median(delays[50])]
@@ -64,7 +64,7 @@ export async function thousand(run) {
   const { market, cold } = await thousandAtOnce(run, [])
   const warm = []
   for (let round = 0; round < 3; round++) {
-    warm.push((await market.crowd(1000)).cpuMsEach / verifyMs())
+    warm.push((await market.servedCrowd(1000)).cpuMsEach / verifyMs())
   }
   await market.close()
   const unitMs = verifyMs()

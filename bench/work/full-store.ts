@@ -18,7 +18,7 @@ export async function fullStore({ directory, report }) {
     markets.push({ ...market, costs: [] })
   }
   for (let round = 0; round < ROUNDS; round++) {
-    for (const { crowd, costs } of markets) costs.push((await crowd(CROWD)).cpuMsEach)
+    for (const { servedCrowd, costs } of markets) costs.push((await servedCrowd(CROWD)).cpuMsEach)
   }
   await Promise.all(markets.map(({ close }) => close()))
 

@@ -4,6 +4,7 @@ import { outgoingFilter } from '../stellar/movements.ts'
 import { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
 import { postWithFetch } from '../traffic/post.ts'
+import type { RateStanding } from '../traffic/rate.ts'
 import { type Bought, Buyer } from './buyer.ts'
 import { Call } from './call.ts'
 import { NotServedError } from './errors.ts'
@@ -19,6 +20,8 @@ export interface Client {
   patchFetch(): () => void
   /** The last 100 purchases that ended in an error or an abort after their credential had left. */
   unfinished(): Purchase[]
+  /** Where an origin stands against `pace`, if that limits it. Uses no token. */
+  standing(origin: string): RateStanding | undefined
   /** Collects a purchase, from the text that its `save` gave. It signs nothing. */
   resume(saved: string, options?: { signal?: AbortSignal }): Promise<Response>
 }
@@ -71,6 +74,7 @@ export function createClient(options: ClientOptions): Client {
     fetch: payingFetch,
     patchFetch: () => patchGlobalFetch(payingFetch),
     unfinished: () => buyer.unfinished.list(),
+    standing: (origin) => backoff.standing(origin),
     async resume(saved, { signal } = {}) {
       const purchase = OpenPurchase.restore(saved, ledger)
       const { url, ...init } = purchase.facts.request

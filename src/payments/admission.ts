@@ -4,7 +4,7 @@ import { Refusal, unverified } from '../protocol/refusal.ts'
 import type { Submission } from '../stellar/submission.ts'
 import type { Recorded, Recording } from '../store/payments.ts'
 import type { NewPayment, PaymentRecord } from '../store/record.ts'
-import type { Patience } from '../traffic/clock.ts'
+import { abortable, type Patience } from '../traffic/clock.ts'
 import { challengeClaim, nonceClaim, transferClaim } from './claims.ts'
 import type { Context } from './context.ts'
 import { NotYet, stillSettling } from './errors.ts'
@@ -14,6 +14,9 @@ import type { Sponsor } from './sponsor.ts'
 import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from './states.ts'
 import { type Verified, verify } from './verify/index.ts'
 import type { Presented } from './verify/terms.ts'
+
+/** Lets the calls that are out at the deadline finish. */
+const RPC_GRACE_MS = 5000
 
 /** Turns a credential into a payment: verify, record, and only then send. */
 export class Admission {
@@ -42,7 +45,10 @@ export class Admission {
   }
 
   verify(presented: Presented, patience: Patience): Promise<Verified> {
-    return verify(this.#context, this.#sponsor, presented, patience)
+    const check = (bound: Patience) => verify(this.#context, this.#sponsor, presented, bound)
+    // A pushed transfer is looked for even after its buyer has left, since its money may have moved.
+    if (presented.credential.payload.type !== 'transaction') return check(patience)
+    return this.#withinTime(patience, (bound) => abortable(check(bound), bound.signal))
   }
 
   /**
@@ -108,12 +114,33 @@ export class Admission {
       patience.signal?.throwIfAborted()
       recorded = await recordUnsent(verified.submission)
     } else {
-      recorded = await this.#sponsor?.admit(verified, patience, recordUnsent)
+      recorded = await this.#withinTime(patience, async (bound) =>
+        this.#sponsor?.admit(verified, bound, recordUnsent),
+      )
     }
 
     if (recorded?.is !== 'recorded') throw this.#explain(recorded, fee)
     if (verified.mode !== 'push') void this.#settler.follow(recorded.payment, { neverSent: true })
     return recorded.payment
+  }
+
+  /** Gives `work` a signal that also ends it if the RPC node keeps it well past the deadline. */
+  async #withinTime<Result>(
+    { deadline, signal }: Patience,
+    work: (bound: Patience) => Promise<Result>,
+  ) {
+    const { clock } = this.#context
+    signal?.throwIfAborted()
+    const end = new AbortController()
+    const leave = () => end.abort(signal?.reason)
+    const cancel = clock.after(deadline + RPC_GRACE_MS - clock.now(), () =>
+      end.abort(new UnavailableError('rpc-unavailable', 'The RPC node is too slow to answer.')),
+    )
+    signal?.addEventListener('abort', leave)
+    return work({ deadline, signal: end.signal }).finally(() => {
+      cancel()
+      signal?.removeEventListener('abort', leave)
+    })
   }
 
   #explain(outcome: Exclude<Recorded, { is: 'recorded' }> | undefined, fee: number): Error {
@@ -134,6 +161,13 @@ export class Admission {
         return new NotYet(
           'balance-committed',
           "The payer's balance is too low for this payment on top of those still settling.",
+        )
+      case 'too-many':
+        return new NotYet('payer-busy', "Too many of this payer's payments are still settling.")
+      case 'sponsor-short':
+        return new UnavailableError(
+          'sponsor-unavailable',
+          'The sponsor cannot cover this fee on top of those still settling. It needs more XLM.',
         )
       default:
         return (

@@ -132,10 +132,10 @@ export class ChannelPool {
   }
 }
 
-/** Frees the account that a payment or its refund was sent from. `landed` is the inner hash that did. */
-export function releaseOf({ id, submission, mode, state }: PaymentRecord, landed?: string) {
+/** Frees the account that a payment or its refund was sent from. */
+export function releaseOf({ id, submission, mode, state }: PaymentRecord, wasApplied: boolean) {
   const envelope = submission?.envelope
   if (!envelope || (mode !== 'sponsored' && state !== 'refunding')) return undefined
-  const usedSequence = landed === envelope.innerHash ? envelope.sequence : undefined
+  const usedSequence = wasApplied ? envelope.sequence : undefined
   return { address: envelope.source, holder: id, usedSequence }
 }

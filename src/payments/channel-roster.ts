@@ -1,13 +1,16 @@
 import { UnavailableError } from '../errors.ts'
-import { channelKeys } from '../stellar/channel-keys.ts'
+import { channelKey } from '../stellar/channel-keys.ts'
 import { accountKey } from '../stellar/entries.ts'
 import type { Key } from '../stellar/keys.ts'
+import { sleep } from '../traffic/clock.ts'
 import { ChannelPool } from './channel-pool.ts'
 import type { Context } from './context.ts'
 import type { SponsorSettings } from './options.ts'
 
 /** How long channels that were missing from the ledger stay out of the pool. */
 const RECHECK_MS = 60_000
+/** A key takes about a millisecond to derive, and other requests must not wait for thousands. */
+const KEYS_PER_TURN = 20
 
 const busy = () =>
   new UnavailableError('sponsor-busy', 'Every sending account is busy. Nothing has been charged.')
@@ -17,13 +20,19 @@ export class ChannelRoster {
   readonly pool: ChannelPool
   readonly #context: Context
   readonly #settings: SponsorSettings
-  #keys: Map<string, Key> | undefined
+  readonly #keys: Map<string, Key>
+  /** How many keys are to be derived in all. */
+  readonly #count: number
+  #deriving: Promise<void> | undefined
   #checking: Promise<void> | undefined
   #checkAgainAt = 0
 
   constructor(context: Context, settings: SponsorSettings) {
     this.#context = context
     this.#settings = settings
+    const { channels } = settings
+    this.#keys = new Map(Array.isArray(channels) ? channels.map((key) => [key.address, key]) : [])
+    this.#count = Array.isArray(channels) ? 0 : channels
     this.pool = new ChannelPool(context, [], { max: settings.queue, whenFull: busy })
   }
 
@@ -40,6 +49,13 @@ export class ChannelRoster {
       this.#checking = undefined
     })
     await this.#checking
+  }
+
+  derive(): Promise<void> {
+    this.#deriving ??= (async () => {
+      while (!this.#deriveUpTo(this.#keys.size + KEYS_PER_TURN)) await sleep(this.#context.clock, 0)
+    })()
+    return this.#deriving
   }
 
   /** For when a channel turns out to be gone. */
@@ -65,12 +81,17 @@ export class ChannelRoster {
     events.emit('error', { error: new UnavailableError('sponsor-unavailable', message) })
   }
 
-  /** Derived on first use, since hundreds of keys take a noticeable moment. */
   get #channels(): Map<string, Key> {
-    const { key, channels } = this.#settings
-    this.#keys ??= new Map(
-      (Array.isArray(channels) ? channels : channelKeys(key, channels)).map((k) => [k.address, k]),
-    )
+    this.#deriveUpTo(this.#count)
     return this.#keys
+  }
+
+  /** True once every key is there. */
+  #deriveUpTo(size: number): boolean {
+    while (this.#keys.size < Math.min(size, this.#count)) {
+      const key = channelKey(this.#settings.key, this.#keys.size)
+      this.#keys.set(key.address, key)
+    }
+    return this.#keys.size >= this.#count
   }
 }

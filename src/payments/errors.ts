@@ -3,7 +3,7 @@ import type { RateStanding } from '../traffic/rate.ts'
 
 /** Not yet, though nothing is wrong: the same credential should come again later. */
 export class NotYet extends TollgateError<
-  'settling' | 'payer-barred' | 'balance-committed' | 'rate-limited'
+  'settling' | 'payer-barred' | 'payer-busy' | 'balance-committed' | 'rate-limited'
 > {
   override name = 'NotYet'
   readonly retryAfterMs: number | undefined

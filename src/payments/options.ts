@@ -30,6 +30,8 @@ export type SponsorOptions = {
   lowBalance?: string
   /** How many buyers may wait for a channel in this process. @default 1000 */
   queue?: number
+  /** How many payments one payer may have settling at once. @default 20 */
+  perPayer?: number
 }
 
 export type PaymentOptions = {
@@ -87,6 +89,7 @@ export const paymentOptions = z.strictObject({
       budgetPerHour: anything,
       lowBalance: anything,
       queue: z._default(integer(0), 1000),
+      perPayer: z._default(integer(1), 20),
     }),
   ),
   refunds: z.optional(
@@ -135,6 +138,7 @@ function sponsorSettings(sponsor: NonNullable<Parsed['sponsor']>) {
     budgetPerHour: stroops('budgetPerHour', '100'),
     lowBalance: stroops('lowBalance', '20'),
     queue: sponsor.queue,
+    perPayer: sponsor.perPayer,
   }
 }
 

@@ -62,6 +62,9 @@ export class Settler {
     const { books, clock, ledger } = this.#context
     // The next look goes to another node, which may remember more.
     if (verdict.is === 'unknowable') ledger.rpc.failOver()
+    if (verdict.is === 'landed' && known.submission) {
+      this.#sponsor?.landed(known.submission, verdict.landing.ledger)
+    }
     const taken = {
       is: 'dead',
       reason: 'The transfer has been counted for another payment.',
@@ -139,7 +142,10 @@ export class Settler {
     if (payment.version !== known.version || !(passedOver || sent?.is === 'underbid'))
       return payment
     const submission = sponsoredSubmission(payment)
-    return this.#replace(payment, submission && (await this.#sponsor?.bidAgain(submission)))
+    return this.#replace(
+      payment,
+      submission && (await this.#sponsor?.bidAgain(submission, sent?.is === 'deferred')),
+    )
   }
 
   async #signAgain(payment: PaymentRecord): Promise<PaymentRecord | undefined> {

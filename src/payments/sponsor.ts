@@ -14,36 +14,48 @@ import {
 } from '../stellar/envelope.ts'
 import { nextSequence } from '../stellar/sequence.ts'
 import { describe, type Submission, storable } from '../stellar/submission.ts'
+import type { ChannelLease } from '../store/channels.ts'
 import type { Recorded, Recording } from '../store/payments.ts'
-import type { Patience } from '../traffic/clock.ts'
+import { abortable, type Patience } from '../traffic/clock.ts'
+import { Bidding } from './bidding.ts'
 import type { Move } from './books.ts'
 import { ChannelRoster } from './channel-roster.ts'
 import type { Context } from './context.ts'
 import type { SponsorSettings } from './options.ts'
-import type { VerifiedSponsored } from './verify/sponsored.ts'
+import { PayerLines } from './payer-lines.ts'
+import { fundsIn, type VerifiedSponsored } from './verify/sponsored.ts'
 
 /** A payer with this many payments failed on the ledger in the window waits for the first to age out. */
 const STRIKES = { allowed: 3, windowMs: 10 * 60_000 }
-/** A node replaces a queued transaction only for a bid this many times higher. */
-const REPLACEMENT_FACTOR = 10
-/** A fee bump pays for inclusion twice: for itself, and for the one operation inside. */
-const BUMP_OPERATIONS = 2
 const MAX_ENVELOPES = 20
 const LOW_BALANCE_EVERY_MS = 60_000
 
 type Parts = { operation: xdr.Operation; sorobanData: xdr.SorobanTransactionData; expiry: number }
 
-/** Puts payers' auth entries into transactions of our own, and decides what to offer for them. */
+type RecordFirst = (submission: Submission, limits: Recording['sponsored']) => Promise<Recorded>
+
+class ChannelGone extends UnavailableError {}
+
+/** Puts payers' auth entries into transactions of our own. */
 export class Sponsor {
   readonly #context: Context
   readonly #settings: SponsorSettings
   readonly #roster: ChannelRoster
+  readonly #bidding: Bidding
+  readonly #lines: PayerLines
   #warnedAt = Number.NEGATIVE_INFINITY
 
   constructor(context: Context, settings: SponsorSettings) {
     this.#context = context
     this.#settings = settings
     this.#roster = new ChannelRoster(context, settings)
+    this.#bidding = new Bidding(context.ledger, settings.maxFee)
+    this.#lines = new PayerLines(settings.perPayer)
+  }
+
+  /** Spares `owns` the work of deriving every channel's key at once. */
+  prepare(): Promise<void> {
+    return this.#roster.derive()
   }
 
   owns(address: string): boolean {
@@ -55,48 +67,46 @@ export class Sponsor {
   }
 
   /** Waits for a channel, signs the first envelope, and has `record` store it. Sends nothing. */
-  async admit(
-    verified: VerifiedSponsored,
-    patience: Patience,
-    record: (submission: Submission, limits: Recording['sponsored']) => Promise<Recorded>,
-  ): Promise<Recorded> {
-    const { transfer, since, auth, funds } = verified
-    const [fee] = await Promise.all([this.#openingFee(verified.sorobanData), this.#roster.ready()])
-    return this.#roster.pool.withLease(
-      patience,
-      async (channel) => {
-        const parts = { ...verified, expiry: auth.expiry }
-        const envelope = await this.#sign(parts, channel.address, channel.sequence, fee)
-        const { hash, signed } = describe(envelope, this.#context.ledger.network)
-        patience.signal?.throwIfAborted()
-        return record(
-          { transfer: storable(transfer), since, auth, envelope: signed, hashes: [hash] },
-          { channel, fee: this.#offer(fee), strikes: STRIKES, funds },
-        )
-      },
-      (recorded) => recorded.is === 'recorded',
-    )
+  admit(verified: VerifiedSponsored, patience: Patience, record: RecordFirst): Promise<Recorded> {
+    const { signal } = patience
+    const queue = async () => {
+      const first = this.#bidding.first(Number(verified.sorobanData.resourceFee))
+      const [bid] = await abortable(Promise.all([first, this.#roster.ready()]), signal)
+      const start = async (channel: ChannelLease) => {
+        const { submission, limits } = await abortable(this.#draft(verified, channel, bid), signal)
+        return record(submission, limits)
+      }
+      return this.#roster.pool.withLease(patience, start, ({ is }) => is === 'recorded')
+    }
+    // By the second try, the roster has looked again which channels exist.
+    const tryTwice = () =>
+      queue().catch((error) => (error instanceof ChannelGone ? queue() : Promise.reject(error)))
+    return this.#lines.join(verified, signal, tryTwice)
   }
 
-  /** The same transaction with a higher bid, unless the bid has reached the cap. */
-  async bidAgain(submission: Submission): Promise<Move | undefined> {
-    const { ledger } = this.#context
+  landed({ bid }: Submission, ledger: number): void {
+    if (bid) this.#bidding.taken(bid, ledger)
+  }
+
+  /** The same transaction with a higher bid, if one is called for and within the cap. */
+  async bidAgain(submission: Submission, isBanned: boolean): Promise<Move | undefined> {
     const sent = this.#open(submission)
     if (!sent) return undefined
     const resourceFee = Number(sent.sorobanData.resourceFee)
-    const outbid = (sent.fee - resourceFee) * REPLACEMENT_FACTOR
-    const market = (await ledger.fees.read()).bid * BUMP_OPERATIONS
-    const fee = Math.min(resourceFee + Math.max(outbid, market), this.#settings.maxFee)
+    const bid = await this.#bidding.next(sent.fee - resourceFee, resourceFee, isBanned)
+    const fee = resourceFee + bid
     if (fee <= sent.fee) return undefined
-    const envelope = await feeBump(sent.envelope, this.#settings.key, fee, ledger.network)
-    return { ...this.#replacement(submission, envelope, fee), fee: this.#offer(fee - sent.fee) }
+    const { key } = this.#settings
+    const envelope = await feeBump(sent.envelope, key, fee, this.#context.ledger.network)
+    const move = this.#replacement({ ...submission, bid }, envelope, fee)
+    return { ...move, fee: this.#offer(fee - sent.fee) }
   }
 
   /** The same auth entry under the channel's next sequence number, after another took ours. */
   async signAgain(submission: Submission): Promise<Move | undefined> {
     const sent = this.#open(submission)
     if (!sent) return undefined
-    const envelope = await this.#sign(sent, sent.source, sent.sequence, sent.fee)
+    const { envelope } = await this.#sign(sent, sent.source, sent.sequence, sent.fee)
     return this.#replacement(submission, envelope, sent.fee)
   }
 
@@ -106,28 +116,43 @@ export class Sponsor {
     return new UnavailableError('fee-budget-spent', message)
   }
 
-  async #openingFee({ resourceFee }: xdr.SorobanTransactionData): Promise<number> {
-    const { maxFee } = this.#settings
-    const { bid, floor } = await this.#context.ledger.fees.read()
-    const feeAt = (price: number) => Number(resourceFee) + BUMP_OPERATIONS * price
-    if (feeAt(floor) <= maxFee) return Math.min(feeAt(bid), maxFee)
-    const message = `The network fee of ${inXlm(feeAt(floor))} is over the sponsor's cap of ${inXlm(maxFee)}.`
-    throw new UnavailableError('fee-over-cap', message)
+  /** A payment's first envelope, and the limits that the store is to hold it to. */
+  async #draft(verified: VerifiedSponsored, channel: ChannelLease, bid: number) {
+    const { ledger, token } = this.#context
+    const { transfer, since, auth } = verified
+    const fee = Number(verified.sorobanData.resourceFee) + bid
+    // A payer who has waited for a ledger or more may have spent the money meanwhile.
+    const isStale = verified.funds && verified.funds.ledger < ledger.rpc.latestLedger
+    const [{ envelope, room }, funds] = await Promise.all([
+      this.#sign({ ...verified, expiry: auth.expiry }, channel.address, channel.sequence, fee),
+      isStale ? token.holding(transfer.from).then(fundsIn) : verified.funds,
+    ])
+    const { hash, signed } = describe(envelope, ledger.network)
+    const { perPayer } = this.#settings
+    return {
+      submission: {
+        transfer: storable(transfer),
+        since,
+        auth,
+        envelope: signed,
+        hashes: [hash],
+        bid,
+      },
+      limits: { channel, fee: this.#offer(fee), strikes: STRIKES, funds, perPayer, room },
+    }
   }
 
-  async #sign(parts: Parts, source: string, lastUsed: string, fee: number): Promise<Envelope> {
+  /** `room` is how many such fees the sponsor can have on offer at once. */
+  async #sign(parts: Parts, source: string, lastUsed: string, fee: number) {
     const { entries, network } = this.#context.ledger
     const sponsor = this.#settings.key
     const [sponsorKey, sourceKey] = [accountKey(sponsor.address), accountKey(source)]
     const snapshot = await entries.read([sponsorKey, sourceKey])
-    this.#checkBalance(snapshot.account(sponsorKey), fee)
+    const room = Number(this.#checkBalance(snapshot.account(sponsorKey), fee) / BigInt(fee))
     const [account, key] = [snapshot.account(sourceKey), this.#roster.keyOf(source)]
     if (!account || !key) {
       this.#roster.doubt()
-      throw new UnavailableError(
-        'sponsor-unavailable',
-        `The channel ${source} is not on the ledger.`,
-      )
+      throw new ChannelGone('sponsor-unavailable', `The channel ${source} is not on the ledger.`)
     }
     const tx = buildTransaction({
       operations: [parts.operation],
@@ -138,7 +163,8 @@ export class Sponsor {
       // Past its auth entry's expiry, the transaction could only fail at the sponsor's cost.
       lastLedger: parts.expiry,
     })
-    return feeBump(await signTransaction(tx, [key], network), sponsor, fee, network)
+    const inner = await signTransaction(tx, [key], network)
+    return { envelope: await feeBump(inner, sponsor, fee, network), room }
   }
 
   #checkBalance(account: xdr.AccountEntry | undefined, fee: number) {
@@ -150,7 +176,7 @@ export class Sponsor {
       const balance = fromBaseUnits(spendable, XLM_DECIMALS)
       events.emit('sponsorLow', { address: key.address, balance })
     }
-    if (spendable >= fee) return
+    if (spendable >= fee) return spendable
     const message = `The sponsor ${key.address} can spend ${inXlm(spendable)}, and the fee is ${inXlm(fee)}. It needs more XLM.`
     throw new UnavailableError('sponsor-unavailable', message)
   }

@@ -18,8 +18,7 @@ const DONE = { submission: null, dueAt: null } as const
 export function moveFor(payment: PaymentRecord, verdict: Verdict, now: number): Move | undefined {
   const { submission } = payment
   if (!submission) return undefined
-  const landed = verdict.is === 'landed' ? verdict.landing.innerHash : undefined
-  const releaseChannel = releaseOf(payment, landed)
+  const releaseChannel = releaseOf(payment, wasApplied(submission, verdict))
 
   if (verdict.is === 'unknowable') {
     if (payment.flagged) return undefined
@@ -34,6 +33,12 @@ export function moveFor(payment: PaymentRecord, verdict: Verdict, now: number): 
   if (decided && payment.flagged) decided.patch = { reason: null, ...decided.patch, flagged: false }
   return decided && { ...decided, releaseChannel }
 }
+
+/** Whether our own envelope used its sequence number, as it does by failing too. */
+const wasApplied = ({ envelope }: Submission, verdict: Verdict) =>
+  verdict.is === 'landed'
+    ? verdict.landing.innerHash === envelope?.innerHash
+    : verdict.is === 'rejected' && verdict.costly === true
 
 type Known = Exclude<Verdict, { is: 'unknowable' }>
 type Decide = (

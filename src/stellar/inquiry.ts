@@ -86,7 +86,13 @@ export class Inquiry {
     if (snapshot.ledger > Math.max(auth.expiry, since + NONCE_TTL_LEDGERS - 1)) {
       return this.#search(submission, [since, auth.expiry], tip, { reason: expired })
     }
-    if (snapshot.ledger >= auth.expiry) return { is: 'dead', reason: expired }
+    if (snapshot.ledger >= auth.expiry) {
+      // With its sequence used and its nonce not, the envelope was applied and failed.
+      const used = source && snapshot.account(source)?.seqNum
+      const costly = envelope && typeof used === 'bigint' && used >= BigInt(envelope.sequence)
+      const failed = 'The transfer did not succeed on the ledger before its authorisation expired.'
+      return { is: 'dead', reason: costly ? failed : expired, costly }
+    }
     return envelope ? this.#envelopeFate(envelope, since, snapshot, tip) : PENDING
   }
 

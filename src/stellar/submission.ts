@@ -16,6 +16,8 @@ export type Submission = {
   envelope?: SignedEnvelope
   /** The outer hash of every envelope so far. */
   hashes: string[]
+  /** What a sponsor offers for inclusion in the newest envelope, in stroops. */
+  bid?: number
 }
 
 export type SignedEnvelope = {

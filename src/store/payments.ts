@@ -27,7 +27,9 @@ import {
   fitsBudget,
   isCovered,
   type StrikeRule,
+  settlingFor,
   spend,
+  sponsorHasRoom,
 } from './sponsorship.ts'
 import { all, first, run, type Work, where } from './sql.ts'
 
@@ -42,6 +44,9 @@ export type Recording = {
     fee: FeeOffer
     strikes: StrikeRule
     funds?: Funds | undefined
+    /** How many payments the payer, and the sponsor, may have settling with this one. */
+    perPayer: number
+    room: number
   }
 }
 
@@ -49,7 +54,7 @@ export type Recorded =
   | { is: 'recorded'; payment: PaymentRecord }
   | { is: 'claimed'; by: PaymentRecord }
   | { is: 'barred'; until: number }
-  | { is: 'uncovered' | 'over-budget' | 'channel-lost' }
+  | { is: 'uncovered' | 'too-many' | 'sponsor-short' | 'over-budget' | 'channel-lost' }
 
 /** Stores a payment with its claims and its first audit entry, or stores nothing and says why. */
 export function* recordPayment(recording: Recording): Work<Recorded> {
@@ -60,10 +65,12 @@ export function* recordPayment(recording: Recording): Work<Recorded> {
     if (rival) return { is: 'claimed', by: rival }
   }
   if (sponsored) {
-    const { channel, fee, strikes, funds } = sponsored
+    const { channel, fee, strikes, funds, perPayer, room } = sponsored
     const until = yield* barredUntil(payer, strikes, entry.time)
     if (until) return { is: 'barred', until }
     if (funds && !(yield* isCovered(recording.payment, funds))) return { is: 'uncovered' }
+    if ((yield* settlingFor(payer)) >= perPayer) return { is: 'too-many' }
+    if (!(yield* sponsorHasRoom(room))) return { is: 'sponsor-short' }
     if (!(yield* fitsBudget(fee, entry.time))) return { is: 'over-budget' }
     if (!(yield* stillHeld(channel))) return { is: 'channel-lost' }
     yield* handToPayment(channel, id)

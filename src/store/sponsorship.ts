@@ -1,3 +1,4 @@
+import { MAX_CHANNELS } from '../stellar/channel-keys.ts'
 import type { NewPayment } from './record.ts'
 import { all, first, run, type Work } from './sql.ts'
 
@@ -55,6 +56,24 @@ export function* isCovered(payment: NewPayment, funds: Funds): Work<boolean> {
   )
   const unseen = rows.reduce((sum, { amount, times }) => sum + BigInt(amount) * BigInt(times), 0n)
   return unseen + BigInt(payment.amount) <= BigInt(funds.spendable)
+}
+
+export function* settlingFor(payer: string): Work<number> {
+  const row = yield* first<{ count: number }>(
+    `SELECT COUNT(*) AS count FROM tollgate_payments
+     WHERE payer = ? AND ledger IS NULL AND state = 'settling' AND flagged = 0`,
+    payer,
+  )
+  return row?.count ?? 0
+}
+
+/** The network wants the sponsor to cover all of its queued bids. Each holds a channel. */
+export function* sponsorHasRoom(room: number): Work<boolean> {
+  if (room > MAX_CHANNELS) return true
+  const row = yield* first<{ count: number }>(
+    'SELECT COUNT(*) AS count FROM tollgate_channels WHERE holder IS NOT NULL AND held_until IS NULL',
+  )
+  return (row?.count ?? 0) < room
 }
 
 /** When the payer may be sponsored again, if that is not now. */

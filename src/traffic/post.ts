@@ -32,7 +32,12 @@ const isNode =
  * a fifth of a gate's CPU and much of its memory, so on Node a gate uses `node:http`.
  */
 export const postWithNode: Post | undefined =
-  isNode && typeof process.getBuiltinModule === 'function' ? nodePost : undefined
+  isNode && typeof process.getBuiltinModule === 'function' ? followingRedirects : undefined
+
+async function followingRedirects(...call: Parameters<Post>): Promise<Posted> {
+  const posted = await nodePost(...call)
+  return posted.status === 307 || posted.status === 308 ? postWithFetch(fetch)(...call) : posted
+}
 
 function nodePost(url: string, json: string, limit: number, signal: AbortSignal): Promise<Posted> {
   const { request } = /^https:/i.test(url)

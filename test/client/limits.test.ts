@@ -180,3 +180,11 @@ test('a node that quotes a huge fee meets the cap', async () => {
   sandbox.inject({ method: 'simulateTransaction', result })
   expect([(await failureOf(client().fetch(url))).limit, paidRequests()]).toEqual(['fee', []])
 })
+
+test("an origin's standing against the pace can be read", async () => {
+  const { client, url, origin } = await openMarket()
+  const rate = (key) => (key === origin ? { limit: 5, windowMs: HOUR } : undefined)
+  const { fetch, standing } = client({ pace: { rate } })
+  await fetch(url)
+  expect([standing(origin).remaining, standing('https://shop.test')]).toEqual([3, undefined])
+})

@@ -4,6 +4,7 @@ import { fromScAddress, fromSource, ZERO_ACCOUNT } from '../../stellar/address.t
 import { addressCredentials } from '../../stellar/auth.ts'
 import type { Envelope } from '../../stellar/envelope.ts'
 import type { Submission } from '../../stellar/submission.ts'
+import type { Holding } from '../../stellar/token.ts'
 import { invoke, type Transfer } from '../../stellar/transfer.ts'
 import type { Funds } from '../../store/sponsorship.ts'
 import type { Patience } from '../../traffic/clock.ts'
@@ -38,6 +39,7 @@ export async function verifySponsored(
   const checked = checkCall(tx, presented, ledger.network)
   const { transfer } = checked
 
+  await sponsor.prepare()
   const sources = [tx.sourceAccount, checked.operation.sourceAccount ?? []].flat().map(fromSource)
   const authorisers = checked.auth
     .flatMap((entry) => addressCredentials(entry) ?? [])
@@ -55,7 +57,7 @@ export async function verifySponsored(
 
   sponsor.assertRoom()
   const operation = invoke(checked.call, checked.auth)
-  const [simulation, { spendable, ledger: heldAt }] = await Promise.all([
+  const [simulation, holding] = await Promise.all([
     checkSimulation(context, operation, transfer, { signal }),
     token.holding(transfer.from),
   ])
@@ -68,6 +70,14 @@ export async function verifySponsored(
     auth: { nonce: `${credentials.nonce}`, expiry },
     operation,
     sorobanData: simulation.sorobanData,
-    funds: spendable === undefined ? undefined : { spendable: `${spendable}`, ledger: heldAt },
+    funds: fundsIn(holding),
   }
+}
+
+export function fundsIn({
+  obstacle,
+  spendable = obstacle && 0n,
+  ledger,
+}: Holding): Funds | undefined {
+  return spendable === undefined ? undefined : { spendable: `${spendable}`, ledger }
 }

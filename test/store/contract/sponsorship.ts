@@ -12,6 +12,8 @@ async function sponsor(store, id, { fee, funds, ticket = id, ...fields } = {}) {
     fee: { ...FEE, ...fee },
     strikes: STRIKES,
     funds,
+    perPayer: 100,
+    room: 100,
   }
   return store.recordPayment(recording(id, { ...fields, sponsored: limits }))
 }
