@@ -4,6 +4,8 @@ export default defineConfig({
   entry: {
     index: 'src/index.ts',
     hono: 'src/adapters/hono.ts',
+    express: 'src/adapters/express/index.ts',
+    workers: 'src/adapters/workers/index.ts',
     client: 'src/client/index.ts',
     'charge/server': 'src/adapters/mppx/server.ts',
     'charge/client': 'src/adapters/mppx/client.ts',

@@ -20,7 +20,7 @@ export default defineConfig({
           ...shared,
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/host/**', 'test/samples/**'],
+          exclude: ['test/host/**', 'test/samples/**', 'test/runtimes/**'],
         },
       },
       {
@@ -31,6 +31,7 @@ export default defineConfig({
           include: ['test/host/*.test.ts', 'test/payments/**/*.test.ts'],
         },
       },
+      { test: { ...shared, name: 'runtimes', include: ['test/runtimes/*.test.ts'] } },
       { test: { ...shared, name: 'samples', include: ['test/samples/*.test.ts'] } },
     ],
   },
