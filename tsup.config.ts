@@ -19,4 +19,5 @@ export default defineConfig({
   dts: true,
   clean: true,
   removeNodeProtocol: false,
+  external: ['cloudflare:workers'],
 })
