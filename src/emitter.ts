@@ -1,6 +1,11 @@
 /** Typed events. A listener that throws or rejects harms neither the emitter nor other listeners. */
 export class Emitter<Events> {
   readonly #listeners: { [Name in keyof Events]?: Set<(event: Events[Name]) => unknown> } = {}
+  #parent: Emitter<Events> | undefined
+
+  forwardTo(parent: Emitter<Events>): void {
+    this.#parent = parent
+  }
 
   on<Name extends keyof Events>(name: Name, listener: (event: Events[Name]) => unknown) {
     const listeners = this.#listeners[name] ?? new Set()
@@ -10,6 +15,7 @@ export class Emitter<Events> {
 
   emit<Name extends keyof Events>(name: Name, event: Events[Name]): void {
     for (const listener of this.#listeners[name] ?? []) notify(listener, event)
+    this.#parent?.emit(name, event)
   }
 }
 

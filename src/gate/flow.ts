@@ -5,13 +5,11 @@ import type { Engine } from '../payments/engine.ts'
 import { NotYet, RateLimited } from '../payments/errors.ts'
 import type { Payment } from '../payments/payment.ts'
 import type { Verified } from '../payments/verify/index.ts'
-import type { Presented } from '../payments/verify/terms.ts'
 import type { Offer } from '../protocol/challenge.ts'
 import { parseCredential } from '../protocol/credential.ts'
 import type { Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import { toBaseUnits } from '../stellar/amount.ts'
-import type { Patience } from '../traffic/clock.ts'
 import { answerFor, callerLeft, notYet, priceChanged, rateLimited, unavailable } from './answers.ts'
 import { routeOf, type Target, targetOf } from './binding.ts'
 import { type Challenges, covers } from './challenges.ts'
@@ -67,7 +65,7 @@ export class Flow<Context> {
       }
 
       const answer = await this.#engine
-        .track(() => this.#collect(credential, offer, target, exchange))
+        .track((engine) => this.#collect(engine, credential, offer, target, exchange))
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
       if (overLimit) throw overLimit
@@ -79,18 +77,26 @@ export class Flow<Context> {
     }
   }
 
-  async #collect(text: string, offer: Offer, target: Target, exchange: Exchange<Context>) {
-    const { admission, settler, context } = this.#engine
+  async #collect(
+    engine: Engine,
+    text: string,
+    offer: Offer,
+    target: Target,
+    exchange: Exchange<Context>,
+  ) {
+    const { admission, settler, context } = engine
     const { request, run } = exchange
-    const patience = this.#engine.patience(request.signal)
+    const patience = engine.patience(request.signal)
     const credential = parseCredential(text)
     const key = deliveryKeyOf(request, credential)
     this.#challenges.assertIsFor(credential, target)
+    const screen = (verified: Verified) => this.#limiter?.screenPayer(verified)
+    const accept = () => this.#challenges.accept(credential, offer, target)
 
     // A known credential resumes its payment, whatever has become of its challenge or the secret.
     const recorded =
       (await admission.find(credential)) ??
-      (await this.#admit(this.#challenges.accept(credential, offer, target), patience))
+      (await admission.admit(accept(), patience, undefined, screen))
     let payment = await settler.settled(recorded, patience)
 
     if (payment.state === 'paid') {
@@ -98,7 +104,7 @@ export class Flow<Context> {
       request.signal.throwIfAborted()
       const delivery = await Delivery.begin(context, payment)
       if (delivery instanceof Delivery) {
-        const response = await serve(this.#engine, delivery, { run, key }, this.route.delivered)
+        const response = await serve(engine, delivery, { run, key }, this.route.delivered)
         if (response) return { response }
       }
       payment = delivery instanceof Delivery ? delivery.payment : delivery
@@ -106,14 +112,9 @@ export class Flow<Context> {
     return (await replay(context, payment, key)) ?? answerFor(payment)
   }
 
-  #admit(presented: Presented, patience: Patience) {
-    const screen = (verified: Verified) => this.#limiter?.screenPayer(verified)
-    return this.#engine.admission.admit(presented, patience, undefined, screen)
-  }
-
   /** A request pays once, however many prices lie on its way. */
   async #passOn(paid: Payment, { request: asked }: Offer, { run }: Handling): Promise<Response> {
-    const units = toBaseUnits(paid.amount, await this.#engine.context.token.decimals())
+    const units = toBaseUnits(paid.amount, await this.#engine.decimals())
     const sameAccount = paid.currency === asked.currency && paid.recipient === asked.recipient
     if (!sameAccount || units < BigInt(asked.amount)) {
       const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`

@@ -87,8 +87,8 @@ const finding = z.discriminatedUnion('landed', [
   }),
 ])
 
-export function operatorOf(engine: Engine): Operator {
-  const { store, clock } = engine.context
+export function operatorOf(root: Engine): Operator {
+  const { store, clock } = root.context
   const find = async (id: string) => (word.safeParse(id).success ? store.getPayment(id) : undefined)
   const existing = async (id: string) => {
     const payment = await find(id)
@@ -110,7 +110,7 @@ export function operatorOf(engine: Engine): Operator {
       },
     },
     refund: (id, options = {}) =>
-      engine.track(async () => {
+      root.track(async (engine) => {
         const request = { ...parseOptions(refundOptions, options), actor: 'operator' } as const
         if (!engine.refunds) {
           throw new PaymentError('refunds-not-configured', 'Set `refunds.signer` to send refunds.')
@@ -120,12 +120,12 @@ export function operatorOf(engine: Engine): Operator {
         )
       }),
     resolve: (id, found) =>
-      engine.track(async () => {
+      root.track(async (engine) => {
         const payment = await existing(id)
         const verdict = verdictOf(payment, parseOptions(finding, found), clock.now())
         return toPayment(await engine.settler.conclude(payment, verdict, 'operator'))
       }),
-    reconcile: () => engine.track(() => engine.recovery.reconcile(engine.patience())),
+    reconcile: () => root.track((engine) => engine.recovery.reconcile(engine.patience())),
   }
 }
 

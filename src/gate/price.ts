@@ -97,12 +97,12 @@ export class PricedRoute<Context> {
   async listing(): Promise<Listing> {
     const { token } = this.#engine.context
     const { amount, description } = this.#quote
-    const units = typeof amount === 'string' && toBaseUnits(amount, await token.decimals())
+    const units = typeof amount === 'string' && toBaseUnits(amount, await this.#engine.decimals())
     return { amount: units ? `${units}` : null, currency: token.id, description }
   }
 
   async #workOut(request: Request, context: Context): Promise<Offer> {
-    const decimals = await this.#engine.context.token.decimals()
+    const decimals = await this.#engine.decimals()
     const { amount } = this.#quote
     if (typeof amount !== 'function') {
       this.#fixed = this.#offer(this.#quote, decimals)

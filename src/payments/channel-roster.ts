@@ -30,9 +30,8 @@ export class ChannelRoster {
   constructor(context: Context, settings: SponsorSettings) {
     this.#context = context
     this.#settings = settings
-    const { channels } = settings
-    this.#keys = new Map(Array.isArray(channels) ? channels.map((key) => [key.address, key]) : [])
-    this.#count = Array.isArray(channels) ? 0 : channels
+    this.#keys = settings.channelKeys
+    this.#count = settings.derivedChannels
     this.pool = new ChannelPool(context, [], { max: settings.queue, whenFull: busy })
   }
 

@@ -16,6 +16,6 @@ export type Context = {
   store: StoreMethods
   books: Books
   events: Emitter<GateEvents>
-  /** Aborts when the engine has closed, which ends its work in the background. */
-  closed: AbortSignal
+  /** True once the engine has closed, which ends its work in the background. */
+  isClosed(): boolean
 }

@@ -102,9 +102,9 @@ export class Delivery {
   }
 
   #renewUntil(limit: number) {
-    const { books, clock, events, closed } = this.#context
+    const { books, clock, events, isClosed } = this.#context
     const renew = () => {
-      if (clock.now() > limit || closed.aborted) return
+      if (clock.now() > limit || isClosed()) return
       this.#renewUntil(limit)
       books
         .update(this.payment, ({ runs, leaseUntil }) =>

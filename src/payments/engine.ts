@@ -18,6 +18,8 @@ import { Sponsor } from './sponsor.ts'
 
 const STAY_ALIVE_MS = 60 * 60_000
 
+type WaitUntil = (work: Promise<unknown>) => void
+
 /** Everything that happens to payments for one recipient and token, wired together. */
 export class Engine {
   readonly context: Context
@@ -25,19 +27,21 @@ export class Engine {
   readonly settler: Settler
   readonly refunds: Refunds | undefined
   readonly recovery: Recovery
-  readonly #closed = new AbortController()
   readonly #busy = new Set<Promise<unknown>>()
   #closing: Promise<void> | undefined
+  #closed = false
+  #decimals: number | undefined
 
   constructor(settings: Settings) {
-    const context = contextFor(settings, this.#closed.signal)
+    const context = contextFor(settings, () => this.#closed)
     const sponsor = settings.sponsor && new Sponsor(context, settings.sponsor)
     this.context = context
     this.settler = new Settler(context, sponsor)
     this.admission = new Admission(context, sponsor, this.settler)
     this.refunds = settings.refunds && new Refunds(context, this.settler, settings.refunds.key)
     this.recovery = new Recovery(context, this.settler, this.refunds)
-    this.recovery.start()
+    this.#decimals = context.token.knownDecimals
+    if (!settings.store.waitUntil) this.recovery.start()
     if (!settings.store.durable) warnOfMemoryStore()
   }
 
@@ -54,12 +58,22 @@ export class Engine {
     return { deadline: clock.now() + settings.waitMs, signal }
   }
 
-  /** Runs work that `close` waits for. Refuses new work once closing has begun. */
-  async track<Result>(work: () => Promise<Result>): Promise<Result> {
+  async decimals(): Promise<number> {
+    this.#decimals ??= await this.track(({ context }) => context.token.decimals())
+    return this.#decimals
+  }
+
+  /**
+   * Runs work that `close` waits for, and refuses it once closing has begun. Whatever waits on the
+   * ledger must use the engine that `work` is given.
+   */
+  async track<Result>(work: (engine: Engine) => Promise<Result>): Promise<Result> {
     if (this.#closing) throw new UnavailableError('gate-closed', 'The server is shutting down.')
+    const { clock, settings } = this.context
+    if (settings.store.waitUntil) return this.#inIsolation(work, settings.store.waitUntil)
     // The engine's own timers let the process exit, which must not happen under a waiting caller.
-    const letGo = this.context.clock.after(STAY_ALIVE_MS, () => {})
-    return this.hold(work()).finally(letGo)
+    const letGo = clock.after(STAY_ALIVE_MS, () => {})
+    return this.hold(work(this)).finally(letGo)
   }
 
   /** Makes `close` wait for work that has already begun. */
@@ -73,10 +87,23 @@ export class Engine {
     const { clock, settings, ledger } = this.context
     this.recovery.stop()
     this.#closing ??= within(clock, settings.waitMs, this.#drain()).then(() => {
-      this.#closed.abort()
+      this.#closed = true
       ledger.watcher.stop()
     })
     return this.#closing
+  }
+
+  /**
+   * On Workers, a watcher or a queue that requests shared would stop for all of them when the one
+   * that started it ended. So each gets an engine of its own, and they meet only in the store.
+   */
+  #inIsolation<Result>(work: (engine: Engine) => Promise<Result>, waitUntil: WaitUntil) {
+    const engine = new Engine({ ...this.context.settings, decimals: this.#decimals })
+    engine.context.events.forwardTo(this.context.events)
+    const working = work(engine)
+    const close = () => engine.close()
+    waitUntil(working.then(close, close))
+    return working
   }
 
   async #drain() {
@@ -86,7 +113,7 @@ export class Engine {
   }
 }
 
-function contextFor(settings: Settings, closed: AbortSignal): Context {
+function contextFor(settings: Settings, isClosed: () => boolean): Context {
   const { currency, recipient, retry, pace } = settings
   // The books hold whole milliseconds, and Postgres refuses any other.
   const clock: Clock = {
@@ -117,7 +144,7 @@ function contextFor(settings: Settings, closed: AbortSignal): Context {
     store,
     books: new Books(store, clock, events),
     events,
-    closed,
+    isClosed,
   }
 }
 

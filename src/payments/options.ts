@@ -129,11 +129,14 @@ function sponsorSettings(sponsor: NonNullable<Parsed['sponsor']>) {
   const stroops = (name: 'maxFee' | 'budgetPerHour' | 'lowBalance', fallback: string) =>
     Number(toBaseUnits(sponsor[name] ?? fallback, XLM_DECIMALS, `sponsor.${name}`))
   const { channels } = sponsor
+  const signers = Array.isArray(channels) ? channels : []
+  const listed = signers.map((signer, i) => Key.from(signer, `sponsor.channels.${i}`))
   return {
     key: Key.from(sponsor.signer, 'sponsor.signer'),
-    channels: Array.isArray(channels)
-      ? channels.map((signer, i) => Key.from(signer, `sponsor.channels.${i}`))
-      : channels,
+    /** By address. Those to be derived are added as they are, for every engine on these settings. */
+    channelKeys: new Map(listed.map((key) => [key.address, key])),
+    derivedChannels: Array.isArray(channels) ? 0 : channels,
+    lowBalanceTold: { at: Number.NEGATIVE_INFINITY },
     maxFee: stroops('maxFee', '0.1'),
     budgetPerHour: stroops('budgetPerHour', '100'),
     lowBalance: stroops('lowBalance', '20'),

@@ -79,13 +79,13 @@ export class Settler {
   }
 
   async #run(recorded: PaymentRecord, neverSent: boolean): Promise<PaymentRecord> {
-    const { ledger, events, closed } = this.#context
+    const { ledger, events, isClosed } = this.#context
     const inquiry = new Inquiry(ledger)
     let payment = recorded
     let attempt = await this.#send(payment, neverSent)
     let seen = neverSent ? attempt.ledger : 0
 
-    while (isInFlight(payment) && payment.submission && !closed.aborted) {
+    while (isInFlight(payment) && payment.submission && !isClosed()) {
       try {
         if (attempt.refusal) return await this.conclude(payment, attempt.refusal)
         const tip = await ledger.watcher.next(seen)
@@ -103,7 +103,7 @@ export class Settler {
           attempt = await this.#send(payment)
         }
       } catch (error) {
-        if (!closed.aborted) events.emit('error', { error, payment: payment.id })
+        if (!isClosed()) events.emit('error', { error, payment: payment.id })
         attempt.refusal = undefined
       }
     }
@@ -111,11 +111,11 @@ export class Settler {
   }
 
   async #send(payment: PaymentRecord, first = false): Promise<Attempt> {
-    const { ledger, clock, events, closed } = this.#context
+    const { ledger, clock, events, isClosed } = this.#context
     const xdr = isInFlight(payment) && payment.submission?.envelope?.xdr
     const report = (error: unknown) => void events.emit('error', { error, payment: payment.id })
     let sent: Sent | undefined
-    for (let tries = 0; xdr && !sent && !closed.aborted; tries++) {
+    for (let tries = 0; xdr && !sent && !isClosed(); tries++) {
       sent = await send(ledger.rpc, xdr).catch(report)
       const delayMs = SEND_DELAYS_MS[tries]
       if (!sent && delayMs === undefined) break

@@ -43,7 +43,6 @@ export class Sponsor {
   readonly #roster: ChannelRoster
   readonly #bidding: Bidding
   readonly #lines: PayerLines
-  #warnedAt = Number.NEGATIVE_INFINITY
 
   constructor(context: Context, settings: SponsorSettings) {
     this.#context = context
@@ -169,10 +168,10 @@ export class Sponsor {
 
   #checkBalance(account: xdr.AccountEntry | undefined, fee: number) {
     const { clock, events } = this.#context
-    const { key, lowBalance } = this.#settings
+    const { key, lowBalance, lowBalanceTold } = this.#settings
     const spendable = account ? spendableXlm(account) : 0n
-    if (spendable < lowBalance && clock.now() - this.#warnedAt >= LOW_BALANCE_EVERY_MS) {
-      this.#warnedAt = clock.now()
+    if (spendable < lowBalance && clock.now() - lowBalanceTold.at >= LOW_BALANCE_EVERY_MS) {
+      lowBalanceTold.at = clock.now()
       const balance = fromBaseUnits(spendable, XLM_DECIMALS)
       events.emit('sponsorLow', { address: key.address, balance })
     }

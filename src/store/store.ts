@@ -52,27 +52,44 @@ export type Driver = {
   close(): Promise<void>
 }
 
-/** Where a gate keeps its books. Get one from `sqliteStore` or `postgresStore`. */
+/** Where a gate keeps its books. Get one from `sqliteStore`, `postgresStore` or `durableStore`. */
 export interface Store {
   /** Finishes the writes under way and lets go of the database. Close the gate first. */
   close(): Promise<void>
 }
 
 /** A store as the package sees it. Its methods are not public, so that they can change. */
-export type OpenStore = Store & { methods: StoreMethods; durable: boolean }
+export type OpenStore = Store & {
+  methods: StoreMethods
+  durable: boolean
+  /** Set on a platform that ends a request's timers and calls with it, unless they are given here. */
+  waitUntil?: (work: Promise<unknown>) => void
+}
 
 export const isOpenStore = (store: unknown): store is OpenStore =>
   typeof store === 'object' && store !== null && 'methods' in store && 'durable' in store
 
+const definitions = new Map(Object.entries({ ...reads, ...writes }))
+
+/** The work of the method of that name. */
+export function workOf(method: string, input: unknown): Work<unknown> {
+  const define = definitions.get(method) as ((input: unknown) => Work<unknown>) | undefined
+  if (!define) throw new Error(`There is no store method ${method}.`)
+  return define(input)
+}
+
+export function bindMethods(call: (method: string, input: unknown) => Promise<unknown>) {
+  const bound = [...definitions.keys()].map((method) => [
+    method,
+    (input: unknown) => call(method, input).catch(rethrowAsUnavailable),
+  ])
+  return Object.fromEntries(bound) as StoreMethods
+}
+
 export function createStore(driver: Driver): OpenStore {
-  const bind = (kind: 'read' | 'write', definitions: object) =>
-    Object.entries(definitions).map(
-      ([name, define]: [string, (input: unknown) => Work<unknown>]) => [
-        name,
-        (input: unknown) => driver[kind](() => define(input)).catch(rethrowAsUnavailable),
-      ],
-    )
-  const methods = Object.fromEntries([...bind('read', reads), ...bind('write', writes)])
+  const methods = bindMethods((method, input) =>
+    driver[method in reads ? 'read' : 'write'](() => workOf(method, input)),
+  )
   return { methods, durable: driver.durable, close: () => driver.close() }
 }
 

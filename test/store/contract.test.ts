@@ -5,14 +5,7 @@ import { postgresStore } from '../../src/store/postgres.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
 import { freshPostgres } from '../support/postgres.ts'
 import { tempDir } from '../support/world.ts'
-import { atomicity } from './contract/atomicity.ts'
-import { audit } from './contract/audit.ts'
-import { channels } from './contract/channels.ts'
-import { claims } from './contract/claims.ts'
-import { payments } from './contract/payments.ts'
-import { responses } from './contract/responses.ts'
-import { sponsorship } from './contract/sponsorship.ts'
-import { usage } from './contract/usage.ts'
+import { storeContract } from './contract/index.ts'
 
 const freshUrl = () => freshPostgres(onTestFinished)
 
@@ -29,20 +22,4 @@ const STORES = [
   ['Postgres by pool', freshUrl, (url) => postgresStore(poolFor(url))],
 ]
 
-// The parts reach a store only through its methods, and await each.
-const CONTRACT = { payments, claims, atomicity, audit, channels, sponsorship, responses, usage }
-
-describe.each(STORES)('%s', (_, create, connect) => {
-  /** Two connections to one empty database, as two processes would have. `open` gives more. */
-  async function fresh() {
-    const database = await create()
-    async function open() {
-      const opened = await connect(database)
-      onTestFinished(() => opened.close())
-      return opened
-    }
-    const [store, other] = [(await open()).methods, (await open()).methods]
-    return { store, other, either: (i) => (i % 2 ? other : store), open }
-  }
-  describe.each(Object.keys(CONTRACT))('%s', (part) => CONTRACT[part](fresh))
-})
+describe.each(STORES)('%s', (_, create, connect) => storeContract(create, connect))

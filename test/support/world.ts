@@ -41,7 +41,7 @@ export async function listen(fetch) {
 /**
  * A sandbox with a recipient, a sponsor and a payer who holds 10 USDC. By default it closes a ledger
  * every 5 s of virtual time and nothing uses a socket. With `real`, time is real, calls go over
- * HTTP, and a ledger closes whenever a transaction is waiting. A concurrent test gives its own
+ * HTTP, and a ledger closes whenever a transaction is waiting, unless `ledgers.held` is set. A concurrent test gives its own
  * `onTestFinished` as `defer`.
  */
 export async function openWorld({
@@ -56,7 +56,9 @@ export async function openWorld({
     executor: globalThis.sandboxExecutor,
     ...options,
   })
-  const closer = real && setInterval(() => sandbox.queued > 0 && sandbox.closeLedger(), 20)
+  const ledgers = { held: false }
+  const closeIfDue = () => sandbox.queued > 0 && !ledgers.held && sandbox.closeLedger()
+  const closer = real && setInterval(closeIfDue, 20)
   clock?.start()
   defer(async () => {
     clearInterval(closer)
@@ -123,6 +125,7 @@ export async function openWorld({
 
   return {
     sandbox,
+    ledgers,
     clock,
     directory,
     recipient,

@@ -5,7 +5,7 @@ import { fromBaseUnits, XLM_DECIMALS } from '../../stellar/amount.ts'
 import { Key, type SecretKey } from '../../stellar/keys.ts'
 import { type NetworkName, networkOption, PUBNET } from '../../stellar/network.ts'
 import { sqliteStore } from '../../store/sqlite.ts'
-import type { Store } from '../../store/store.ts'
+import { isOpenStore, type Store } from '../../store/store.ts'
 
 const LEVELS = ['debug', 'info', 'warn', 'error'] as const
 
@@ -85,6 +85,9 @@ function storeFor({ store, network }: Parsed): unknown {
       'store',
       `is an mppx key-value store, which cannot commit a payment together with its audit entry. Use ${OUR_STORES}`,
     )
+  }
+  if (isOpenStore(store) && store.waitUntil) {
+    throw invalidOption('store', 'cannot be a `durableStore` here. On Workers, use `createGate`')
   }
   if (store !== undefined) return store
   if (networkOption.safeParse(network).data === PUBNET) {

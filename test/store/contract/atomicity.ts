@@ -22,7 +22,13 @@ export function atomicity(fresh) {
   test('a payment whose entry cannot be stored leaves nothing behind', async () => {
     const { store, other } = await fresh()
     const [channel] = await lease(store, 'ticket')
-    const sponsored = { channel, fee: WHOLE_BUDGET, strikes: { allowed: 3, windowMs: MINUTE } }
+    const sponsored = {
+      channel,
+      perPayer: 1,
+      room: 1,
+      fee: WHOLE_BUDGET,
+      strikes: { allowed: 3, windowMs: MINUTE },
+    }
     const good = recording('p', { claims: ['claim'], sponsored })
     await expect(store.recordPayment({ ...good, entry: UNSTORABLE })).rejects.toMatchObject(FAILURE)
 
