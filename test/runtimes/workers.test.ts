@@ -69,30 +69,46 @@ test('it starts, and answers 402, with no call to a node that hangs', async () =
   expect([(await fetch(worker.url)).status, sandbox.calls]).toEqual([402, {}])
 })
 
-test.each([
-  ['by default', undefined],
-  ['where the runtime tells of it', ['enable_request_signal']],
-])('aborting the first of two paid requests does not stall the second, %s', async (_, flags) => {
-  const world = await openWorker({ flags, held: true })
-  const { sandbox, worker } = world
-  const leaving = new AbortController()
-  const answers = []
-  for (const signal of [leaving.signal, undefined]) {
-    const { pay, present } = await visit(world, worker)
-    const credential = await pay('pull', { payer: sandbox.createAccount({ usdc: '1' }) })
-    answers.push(
-      present(credential, { signal }).then(
-        ({ status }) => status,
-        ({ name }) => name,
-      ),
-    )
-    await until(() => expect(sandbox.queued).toBe(answers.length))
-    await until(() => expect(sandbox.calls.getEvents).toBeGreaterThan(0))
+describe('of two overlapping paid requests', () => {
+  /** Gives what each request ends in. The first is watching the ledger before the second comes. */
+  async function overlap(world, signal) {
+    const { sandbox, worker } = world
+    const answers = []
+    for (const init of [{ signal }, {}]) {
+      const { pay, present } = await visit(world, worker)
+      const credential = await pay('pull', { payer: sandbox.createAccount({ usdc: '1' }) })
+      const answer = present(credential, init)
+      answers.push(answer.then(({ status }) => status).catch(({ name }) => name))
+      await until(() => expect(sandbox.queued).toBe(answers.length))
+      await until(() => expect(sandbox.calls.getEvents).toBeGreaterThan(0))
+    }
+    sandbox.setCapacity(1)
+    return answers
   }
-  leaving.abort()
-  await sleep(500)
-  sandbox.closeLedger()
-  expect(await Promise.all(answers)).toEqual(['AbortError', 200])
+
+  test.each([
+    ['by default', undefined],
+    ['where the runtime tells of it', ['enable_request_signal']],
+  ])('aborting the first does not stall the second, %s', async (_, flags) => {
+    const world = await openWorker({ flags, held: true })
+    const leaving = new AbortController()
+    const answers = await overlap(world, leaving.signal)
+    leaving.abort()
+    // The runtime may let an aborted request run on, so the second has to outlast it either way.
+    world.sandbox.closeLedger()
+    await sleep(2000)
+    world.sandbox.closeLedger()
+    expect(await Promise.all(answers)).toEqual(['AbortError', 200])
+  })
+
+  test('the end of the first does not stall the second', async () => {
+    const world = await openWorker({ held: true })
+    const [first, second] = await overlap(world)
+    world.sandbox.closeLedger()
+    expect(await first).toBe(200)
+    world.sandbox.closeLedger()
+    expect(await second).toBe(200)
+  })
 })
 
 describe.each(['pull', 'sponsored'])('%s: a restart mid-payment loses nothing', (mode) => {
