@@ -26,8 +26,18 @@ export const OWN_FEE_QUEUE = {
 
 const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/
 
+/** A call that has waited this long for the account asks for a new challenge before it signs. */
+const RENEW_AFTER_MS = 60_000
+
 /** The server's last word on a purchase. */
 export type Bought = { purchase: OpenPurchase; response: Response }
+
+/** Sends a call unpaid, with the retries that its method allows. */
+export const ask = (call: Call, backoff: Backoff) =>
+  backoff.run(call.url.origin, () => call.send(), {
+    signal: call.signal,
+    idempotent: call.isIdempotent,
+  })
 
 /** Makes one purchase for each 402, and never lets a purchase cost twice. */
 export class Buyer {
@@ -46,16 +56,30 @@ export class Buyer {
     this.#payer = new Payer(settings.account, ledger, { ...settings, maxFee: this.#budget.maxFee })
   }
 
-  /** Pays the first of a 402's charges that is within the limits. */
-  async buy(call: Call, charges: Offered[]): Promise<Bought> {
+  /**
+   * Pays the first of a 402's charges that is within the limits. Gives a bare response if the
+   * server, asked for a new challenge, answered with something else.
+   */
+  async buy(call: Call, charges: Offered[]): Promise<Bought | { response: Response }> {
     this.#assertSecure(call.url)
     const request = await call.snapshot()
-    const { hold, ...order } = await this.#choose(call, charges)
+    const { hold, ...chosen } = await this.#choose(call, charges)
+    let order: Order = chosen
     let leaveAccount = () => {}
     let left: OpenPurchase | undefined
     try {
       await this.#approve(call, order)
-      if (!order.terms.sponsored) leaveAccount = await this.#account.enter(call.signal)
+      const queuedAt = this.#ledger.clock.now()
+      if (!order.terms.sponsored) {
+        leaveAccount = await this.#account.enter(call.signal)
+        await this.#payer.waitForAccount(call.signal)
+      }
+      if (this.#ledger.clock.now() - queuedAt > RENEW_AFTER_MS) {
+        const response = await ask(call, this.#settings.backoff)
+        if (chargesIn(response).length === 0 || call.url.href !== request.url) return { response }
+        discard(response)
+        order = this.#renewed(order, response) ?? order
+      }
       const id = crypto.randomUUID()
       const signed = await this.#sign(order)
       const credential = await this.#credentialFor(call, order, signed, id)
@@ -70,6 +94,10 @@ export class Buyer {
       await this.#announce(purchase, call)
       left = purchase
       return await this.unfinished.attempt(purchase, () => this.#pay(call, order, signed, purchase))
+    } catch (error) {
+      const [submission] = left?.facts.signed ?? []
+      if (submission && !(error instanceof CannotPayError)) this.#payer.abandoned(submission)
+      throw error
     } finally {
       leaveAccount()
       if (!left) hold.giveBack()
@@ -173,17 +201,26 @@ export class Buyer {
     return new Presentation(call, purchase, this.#settings).answer()
   }
 
-  /** Only for the same transfer, which the limits have already allowed. */
   async #signAgain(refusal: Response, earlier: Order, first: Signed) {
-    for (const charge of chargesIn(refusal)) {
+    const order = this.#renewed(earlier, refusal)
+    try {
+      return order && { order, signed: order.pushes ? first : await this.#sign(order, first) }
+    } catch {
+      // The server's refusal says more than our failure to answer it.
+      earlier.signal?.throwIfAborted()
+      return undefined
+    }
+  }
+
+  /** The order under a response's challenge for the same transfer, which the limits have allowed. */
+  #renewed(earlier: Order, response: Response): Order | undefined {
+    const keys = ['token', 'to', 'amount', 'sponsored'] as const
+    for (const charge of chargesIn(response)) {
       try {
         const order = { ...earlier, ...this.#read(charge) }
-        const keys = ['token', 'to', 'amount', 'sponsored'] as const
-        if (keys.some((key) => order.terms[key] !== earlier.terms[key])) continue
-        return { order, signed: order.pushes ? first : await this.#sign(order, first) }
+        if (keys.every((key) => order.terms[key] === earlier.terms[key])) return order
       } catch {
-        // The server's refusal says more than our failure to answer it.
-        earlier.signal?.throwIfAborted()
+        // Another of its charges may fit.
       }
     }
     return undefined

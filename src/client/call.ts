@@ -36,6 +36,7 @@ export class Call {
   #hop: Hop
   #redirects = 0
   #methodIsKnown = true
+  #leftOrigin = false
 
   constructor(send: typeof fetch, input: RequestInfo | URL, init: RequestInit | undefined) {
     const asked = new Request(input, init)
@@ -73,7 +74,7 @@ export class Call {
 
   /** The caller chose whom to deal with, and what to ask. A redirect cannot choose for it. */
   get mayPay(): boolean {
-    return this.url.origin === this.#firstOrigin && this.#methodIsKnown
+    return this.url.origin === this.#firstOrigin && !this.#leftOrigin && this.#methodIsKnown
   }
 
   /** The request as it stands now. Throws if it cannot be sent again. */
@@ -121,6 +122,7 @@ export class Call {
     const headers = new Headers(this.#hop.headers)
     if (becomesGet) for (const name of BODY_HEADERS) headers.delete(name)
     if (url.origin !== this.url.origin) for (const name of PRIVATE_HEADERS) headers.delete(name)
+    this.#leftOrigin ||= url.origin !== this.#firstOrigin
     this.#hop = { url, headers, ...(becomesGet ? { method: 'GET', body: null } : { method, body }) }
     return true
   }

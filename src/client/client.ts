@@ -5,10 +5,10 @@ import { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
 import { postWithFetch } from '../traffic/post.ts'
 import type { RateStanding } from '../traffic/rate.ts'
-import { type Bought, Buyer } from './buyer.ts'
+import { ask, type Bought, Buyer } from './buyer.ts'
 import { Call } from './call.ts'
 import { NotServedError } from './errors.ts'
-import { patchGlobalFetch, plainFetch } from './global-fetch.ts'
+import { pastPatches, patchGlobalFetch, plainFetch } from './global-fetch.ts'
 import { type ClientOptions, readClientOptions } from './options.ts'
 import { boughtWith, OpenPurchase, type Purchase } from './purchase.ts'
 import { chargesIn } from './terms.ts'
@@ -35,7 +35,9 @@ export interface Client {
  */
 export function createClient(options: ClientOptions): Client {
   const settings = readClientOptions(options)
-  const { fetch: send = plainFetch(), rpcFetch = plainFetch(), account } = settings
+  const { account } = settings
+  const send = pastPatches(settings.fetch ?? plainFetch())
+  const rpcFetch = pastPatches(settings.rpcFetch ?? plainFetch())
   const backoff = new Backoff(settings)
   const filter = outgoingFilter(account.knownAddress ?? ZERO_ACCOUNT)
   const post = postWithFetch(rpcFetch)
@@ -44,8 +46,7 @@ export function createClient(options: ClientOptions): Client {
 
   async function arrive(call: Call): Promise<Response> {
     for (;;) {
-      const tries = { signal: call.signal, idempotent: call.isIdempotent }
-      const response = await backoff.run(call.url.origin, () => call.send(), tries)
+      const response = await ask(call, backoff)
       if (!call.follow(response)) return response
     }
   }
@@ -67,7 +68,9 @@ export function createClient(options: ClientOptions): Client {
     const charges = chargesIn(unpaid)
     if (charges.length === 0 || !call.mayPay) return unpaid
     discard(unpaid)
-    return collect(call, await buyer.buy(call, charges))
+    const outcome = await buyer.buy(call, charges)
+    if ('purchase' in outcome) return collect(call, outcome)
+    return call.follow(outcome.response) ? arrive(call) : outcome.response
   }
 
   return {

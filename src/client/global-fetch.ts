@@ -2,6 +2,15 @@ type Patch = { beneath: typeof fetch; active: boolean }
 
 const patches = new WeakMap<typeof fetch, Patch>()
 
+/** Marks the `init` of a client's own request. A symbol survives a wrapper's `{ ...init }`. */
+const OWN = Symbol('own request')
+
+/** Keeps a client's own requests from being paid by a patch that `send` leads back to. */
+export const pastPatches =
+  (send: typeof fetch): typeof fetch =>
+  (input, init) =>
+    send(input, Object.assign({ [OWN]: true }, init))
+
 /** The global `fetch` without our patches. A client that sent through a patch would call itself. */
 export function plainFetch(): typeof fetch {
   let plain = globalThis.fetch
@@ -13,7 +22,8 @@ export function plainFetch(): typeof fetch {
 export function patchGlobalFetch(replacement: typeof fetch): () => void {
   const patch = { beneath: globalThis.fetch, active: true }
   const { beneath } = patch
-  const patched: typeof fetch = (input, init) => (patch.active ? replacement : beneath)(input, init)
+  const patched: typeof fetch = (input, init) =>
+    (patch.active && !(init && OWN in init) ? replacement : beneath)(input, init)
   patches.set(patched, patch)
   globalThis.fetch = patched
   return () => {

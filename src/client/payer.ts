@@ -20,7 +20,7 @@ import { simulate } from '../stellar/simulate.ts'
 import { describe, type Submission, storable } from '../stellar/submission.ts'
 import type { Token } from '../stellar/token.ts'
 import { invoke, type Transfer, transferCall } from '../stellar/transfer.ts'
-import { abortable } from '../traffic/clock.ts'
+import { abortable, sleep } from '../traffic/clock.ts'
 import { type AskedPrice, CannotPayError, LimitError } from './errors.ts'
 import type { Account } from './signers.ts'
 import type { Terms } from './terms.ts'
@@ -41,8 +41,18 @@ export type Signed = { transaction: string; submission: Submission }
 /** An order with all that is known by the time of signing. */
 type Signing = Order & Validity & { transfer: Transfer; since: number; earlier?: Submission }
 
+/** A sequence number that the node may not show as used before `until`. */
+type Expected = { source: string; sequence: string; until: number }
+
 /** Longer than anything is signed for. The ledger's verdict normally ends the wait well before. */
 const PUSH_WAIT_MS = 31 * 60_000
+/** A receipt is only the server's word, so it outweighs the node for no longer than a node lags. */
+const NODE_LAG_MS = 30_000
+/** Three ledgers, in which a transaction that is on its way normally lands. */
+const LANDING_MS = 15_000
+const LANDING_POLL_MS = 1000
+/** The least time for which a network remembers a used nonce. */
+const NONCE_TTL_LEDGERS = 720
 
 /** Signs the one transfer that was asked for. From the RPC node it takes resources, never a call. */
 export class Payer {
@@ -50,7 +60,9 @@ export class Payer {
   readonly #ledger: Ledger
   readonly #rules: { authVersion: AuthVersion; maxFee: number }
   /** The last of our transactions known to be on the ledger, which a lagging node may not show yet. */
-  #lastLanded: { source: string; sequence: string } | undefined
+  #lastLanded: Expected | undefined
+  /** The last that was given up on while it could still land. */
+  #lastAbandoned: Expected | undefined
 
   constructor(
     account: Account,
@@ -84,7 +96,24 @@ export class Payer {
   }
 
   landed({ envelope }: Submission): void {
-    this.#lastLanded = envelope ?? this.#lastLanded
+    if (envelope) this.#lastLanded = { ...envelope, until: this.#ledger.clock.now() + NODE_LAG_MS }
+  }
+
+  abandoned({ envelope }: Submission): void {
+    const until = this.#ledger.clock.now() + LANDING_MS
+    if (envelope) this.#lastAbandoned = { ...envelope, until }
+  }
+
+  /** Lets an abandoned transaction land, since the next one would lose its sequence number to it. */
+  async waitForAccount(signal: AbortSignal | undefined): Promise<void> {
+    const { entries, clock } = this.#ledger
+    const expected = this.#lastAbandoned
+    while (expected && clock.now() < expected.until) {
+      const { account } = await abortable(entries.account(expected.source), signal)
+      if (!account || account.seqNum >= BigInt(expected.sequence)) break
+      await sleep(clock, LANDING_POLL_MS, { signal })
+    }
+    this.#lastAbandoned = undefined
   }
 
   /** Sends the transaction to the network: true once it has landed. Throws only if it never can. */
@@ -108,6 +137,10 @@ export class Payer {
     const call = transferCall(transfer)
     const nonce = earlier?.auth ? BigInt(earlier.auth.nonce) : randomNonce()
     const expiry = since + ledgersIn(signing.msLeft)
+    if (earlier?.auth && expiry >= earlier.since + NONCE_TTL_LEDGERS) {
+      const message = 'The ledger may forget that the nonce was used, and let both signatures land.'
+      throw new CannotPayError('challenge-expired', message)
+    }
     const terms = { version: this.#rules.authVersion, address: transfer.from, nonce, expiry, call }
     const preimage = authPreimage(terms, network).toXdr()
     const signature = await this.#account.authorise(preimage, transfer.from, network)
@@ -127,7 +160,7 @@ export class Payer {
 
   /** A complete transaction, whose fee the payer pays. */
   async #transact(signing: Signing): Promise<Signed> {
-    const { entries, network } = this.#ledger
+    const { entries, network, clock } = this.#ledger
     const { transfer, earlier, pushes, signal } = signing
     const source = transfer.from
     const { transact } = this.#account
@@ -146,7 +179,8 @@ export class Payer {
       throw new CannotPayError('transfer-fails', message)
     }
 
-    const used = this.#lastLanded?.source === source ? this.#lastLanded.sequence : 0n
+    const last = this.#lastLanded
+    const used = last?.source === source && clock.now() < last.until ? last.sequence : 0n
     const sequence = BigInt(earlier?.envelope?.sequence ?? nextSequence(account.seqNum, used))
     const bounds = { minTime: pushes ? PUSHED_MIN_TIME : 0, maxTime: maxTimeFor(signing) }
     const plan = { operations: [operation], sorobanData, source, sequence, bid, ...bounds }

@@ -97,24 +97,29 @@ type Body = ReadableStream<Uint8Array>
 function resumable(first: Body, again: () => Promise<Body | undefined>): Body {
   let reader = first.getReader()
   let [passedOn, position, resumptions] = [0, 0, 0]
+  let cancelled = false
   return new ReadableStream({
     async pull(controller) {
       for (;;) {
         try {
           const { done, value } = await reader.read()
+          if (cancelled) return await reader.cancel()
           if (done) return controller.close()
           const fresh = value.subarray(Math.max(0, passedOn - position))
           position += value.length
           passedOn += fresh.length
           if (fresh.length > 0) return controller.enqueue(fresh)
         } catch (error) {
-          const next = resumptions++ < MAX_RESUMPTIONS && (await again())
+          const next = !cancelled && resumptions++ < MAX_RESUMPTIONS && (await again())
           if (!next) throw error
           reader = next.getReader()
           position = 0
         }
       }
     },
-    cancel: (reason) => reader.cancel(reason),
+    cancel(reason) {
+      cancelled = true
+      return reader.cancel(reason)
+    },
   })
 }

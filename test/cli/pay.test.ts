@@ -85,6 +85,19 @@ test('an interrupted purchase is collected with --resume', async () => {
   expect(takings()).toBe(PRICE)
 })
 
+test('a pushed payment that a proxy turns away is kept for --resume', async () => {
+  let blocked = true
+  const front = ({ headers }, pass) =>
+    blocked && headers.has('Authorization') ? new Response('', { status: 403 }) : pass()
+  const { pay, url, takings } = await openShop({ front })
+  const { code, stderr } = await pay(['--mode', 'push', url])
+  expect([code, takings(), stderr]).toEqual([3, PRICE, expect.stringContaining('--resume')])
+  blocked = false
+  const [, file] = /--resume (.+)/.exec(stderr)
+  expect(await pay(['--resume', file])).toMatchObject({ code: 0, stdout: 'goods' })
+  expect(takings()).toBe(PRICE)
+})
+
 test('mistakes are one line each', async () => {
   const { pay, url, payer } = await openShop()
   const cases = [

@@ -41,7 +41,10 @@ export async function pay(url: string | undefined, flags: Flags): Promise<void> 
       : client.resume(kept.read(), { signal }))
     await show(response, flags.include)
     process.exitCode = await outcomeOf(response)
-    kept.forget()
+    // The answer may be a proxy's, and then the file is the only way to what was paid for.
+    if (process.exitCode === EXIT.paidNotServed && response.status !== 410) {
+      note(`To present the same payment again: tollgate pay --resume ${kept.path}`)
+    } else kept.forget()
   } catch (error) {
     if (error instanceof CannotPayError) kept.forget()
     else if (kept.path && !(error instanceof UsageError || error instanceof ConfigError)) {
