@@ -24,10 +24,16 @@ export function targetOf(request: Request, bodyLimit: number | false) {
     scope: scopeOf(method, path + query),
     digest: undefined,
   }
-  if (method === 'GET' || method === 'HEAD' || bodyLimit === false) return target
+  return bindsBody(request, bodyLimit) ? withDigest(target, request, bodyLimit) : target
+}
+
+export function bindsBody(
+  request: Pick<Request, 'method' | 'headers'>,
+  bodyLimit: number | false,
+): bodyLimit is number {
+  if (request.method === 'GET' || request.method === 'HEAD' || bodyLimit === false) return false
   // Clients encode a form afresh for each try, under a new boundary.
-  if (/^multipart\//i.test(request.headers.get('content-type') ?? '')) return target
-  return withDigest(target, request, bodyLimit)
+  return !/^multipart\//i.test(request.headers.get('content-type') ?? '')
 }
 
 async function withDigest(target: Target, request: Request, limit: number) {

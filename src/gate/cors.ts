@@ -5,7 +5,10 @@ const OURS = 'WWW-Authenticate, Payment-Receipt, Retry-After'
 const OURS_WHEN_LIMITED = `${OURS}, RateLimit-Limit, RateLimit-Remaining, RateLimit-Reset, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset`
 
 /** Lets a page on another origin read our headers, if the app lets it read the response at all. */
-export function exposeHeaders(request: Request, response: Response): Response {
+export function exposeHeaders<Head extends Pick<Response, 'status' | 'headers'>>(
+  request: Request,
+  response: Head,
+): Head {
   if (request.headers.has('origin')) {
     const ours = response.status === 429 ? OURS_WHEN_LIMITED : OURS
     response.headers.append('Access-Control-Expose-Headers', ours)

@@ -1,0 +1,181 @@
+import type { ServerResponse } from 'node:http'
+import { Caught } from '../../gate/serve.ts'
+import { applyHeadHeaders, type HeadHeaders, headersOf, splitHeaders } from './headers.ts'
+import type { Flushable, Outlet } from './outlet.ts'
+import { type Written, WrittenBody } from './written-body.ts'
+
+/**
+ * Nothing tells a handler that gave up on a departed buyer from one that is still at work. One that
+ * answers in this time has delivered, and can be replayed. After it, the run has failed.
+ */
+const ABANDONED_AFTER_MS = 30_000
+/** Ours on `res`. With those of a `pipeline`, Node would otherwise warn of a leak. */
+const CLOSE_LISTENERS = 3
+const WITHOUT_BODY = [204, 205, 304]
+
+type Chunk = string | Uint8Array
+type WriteArguments = [(Chunk | Written | null)?, (BufferEncoding | Written)?, Written?]
+
+/** Takes over `res`, so that what a handler sends becomes a web `Response` and nothing leaves. */
+export class HeldResponse {
+  /** Settles once the handler has written its head. The body follows as a stream. */
+  readonly outcome: Promise<Response | Caught>
+  readonly #res: Flushable
+  readonly #outlet: Outlet
+  readonly #body = new WrittenBody()
+  #resolve: (outcome: Response | Caught) => void = () => {}
+  #reject: (error: unknown) => void = () => {}
+  #failure: { error: unknown } | undefined
+  #hasHead = false
+  #hasEnded = false
+  #abandonment: NodeJS.Timeout | undefined
+
+  constructor(res: Flushable, outlet: Outlet) {
+    this.#res = res
+    this.#outlet = outlet
+    this.outcome = new Promise((resolve, reject) => {
+      this.#resolve = resolve
+      this.#reject = reject
+    })
+    if (res.getMaxListeners() > 0) res.setMaxListeners(res.getMaxListeners() + CLOSE_LISTENERS)
+    if (res.destroyed) this.#buyerLeft()
+    else res.once('close', () => this.#buyerLeft())
+    this.#takeOverWriting()
+    this.#takeOverDrain()
+  }
+
+  noteError(error: unknown): void {
+    this.#failure ??= { error }
+  }
+
+  #takeOverWriting(): void {
+    const res = this.#res
+    const { setHeader, destroy, flush } = res
+    Object.assign(res, {
+      writeHead: this.#writeHead.bind(this),
+      write: this.#write.bind(this),
+      end: this.#end.bind(this),
+      flushHeaders: () => this.#implyHead(),
+      setHeader: (...header: Parameters<ServerResponse['setHeader']>) => {
+        this.#assertNoHead()
+        return setHeader.apply(res, header)
+      },
+      destroy: (error?: Error) => {
+        this.#abandon(error ?? new Error('The response was destroyed.'))
+        return destroy.call(res, error)
+      },
+    })
+    if (flush) {
+      res.flush = () => {
+        this.#outlet.flushesEachChunk = true
+        flush.call(res)
+      }
+    }
+    Object.defineProperties(res, {
+      headersSent: { configurable: true, get: () => this.#seemsSent() },
+      writableEnded: { configurable: true, get: () => this.#hasEnded },
+      writableNeedDrain: { configurable: true, get: () => this.#body.needsDrain },
+    })
+  }
+
+  /** The handler waits for room in the held body. The socket's own `drain` is for the outlet. */
+  #takeOverDrain(): void {
+    const res = this.#res
+    for (const name of ['on', 'addListener', 'off', 'removeListener'] as const) {
+      const original: (event: string, listener: () => void) => unknown = res[name].bind(res)
+      const replacement = (event: string, listener: () => void) => {
+        if (event === 'drain') this.#body[name](event, listener)
+        else original(event, listener)
+        return res
+      }
+      Object.assign(res, { [name]: replacement })
+    }
+  }
+
+  #seemsSent = () => (this.#hasHead || this.#outlet.hasSentHead) && !this.#outlet.isWritingHead
+
+  #assertNoHead(): void {
+    if (!this.#seemsSent()) return
+    const error = new Error('Cannot set headers after they are sent to the client')
+    throw Object.assign(error, { code: 'ERR_HTTP_HEADERS_SENT' })
+  }
+
+  #writeHead(status: number, reason?: string | HeadHeaders, headers?: HeadHeaders) {
+    this.#assertNoHead()
+    const res = this.#res
+    const given = typeof reason === 'string' ? headers : (headers ?? reason)
+    if (given) applyHeadHeaders(res, given)
+    if (typeof reason === 'string') res.statusMessage = reason
+    const { own, inherited } = splitHeaders(headersOf(res), this.#outlet.inherited)
+    const body = this.#mayHaveBody(status) ? this.#body.stream : null
+    const response = new Response(body, { status, statusText: res.statusMessage, headers: own })
+
+    res.statusCode = status
+    this.#hasHead = true
+    this.#outlet.inherited = inherited
+    this.#outlet.isStreaming = true
+    // Node ignores what is written to such a response.
+    if (!body) this.#body.stream.pipeTo(new WritableStream()).catch(() => {})
+    // A turn later, so that a throw straight after the first write still fails the run.
+    setImmediate(() =>
+      this.#resolve(this.#failure ? new Caught(this.#failure.error, response) : response),
+    )
+    return res
+  }
+
+  #mayHaveBody = (status: number) =>
+    this.#res.req.method !== 'HEAD' && !WITHOUT_BODY.includes(status)
+
+  /** Through `res`, since later middleware may have wrapped `writeHead`. */
+  #implyHead(): void {
+    if (!this.#seemsSent()) this.#res.writeHead(this.#res.statusCode)
+  }
+
+  #write(...given: WriteArguments): boolean {
+    const { bytes, callback } = readArguments(given)
+    this.#implyHead()
+    return this.#body.write(bytes, callback)
+  }
+
+  #end(...given: WriteArguments) {
+    const res = this.#res
+    const { bytes, callback } = readArguments(given)
+    if (callback && res.writableFinished) process.nextTick(callback)
+    else if (callback) res.once('finish', callback)
+    if (this.#hasEnded) return res
+
+    const isFramed = ['content-length', 'transfer-encoding'].some((name) => res.hasHeader(name))
+    if (!this.#seemsSent() && !isFramed && this.#mayHaveBody(res.statusCode)) {
+      res.setHeader('Content-Length', bytes.length)
+    }
+    this.#implyHead()
+    this.#body.write(bytes)
+    this.#body.end()
+    this.#hasEnded = true
+    this.#outlet.isStreaming = false
+    clearTimeout(this.#abandonment)
+    return res
+  }
+
+  #buyerLeft(): void {
+    if (this.#hasEnded) return
+    const abandon = () => this.#abandon(new Error('The buyer left before the response was whole.'))
+    if (this.#hasHead) abandon()
+    else this.#abandonment = setTimeout(abandon, ABANDONED_AFTER_MS).unref()
+  }
+
+  /** Fails the run, unless its outcome has been given. */
+  #abandon(error: Error): void {
+    this.#reject(this.#failure?.error ?? error)
+    this.#body.breakOff(error)
+  }
+}
+
+/** The bytes are a copy, since a writer may reuse its buffer once it has been called back. */
+function readArguments(given: WriteArguments) {
+  const [chunk, encoding] = given
+  const callback = given.find((each) => typeof each === 'function')
+  if (!chunk || typeof chunk === 'function') return { bytes: new Uint8Array(), callback }
+  if (typeof chunk !== 'string') return { bytes: Buffer.copyBytesFrom(chunk), callback }
+  return { bytes: Buffer.from(chunk, typeof encoding === 'string' ? encoding : 'utf8'), callback }
+}
