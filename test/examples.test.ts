@@ -36,3 +36,29 @@ test.each([false, true])(
     expect(await server.exited).toMatchObject({ code: 0, stderr: '' })
   },
 )
+
+test('the Express example sells, prices by the body, and lists its prices', async () => {
+  const world = await openWorld({ real: true })
+  const { sandbox, recipient, payer } = world
+  const env = { RPC_URL: sandbox.rpcUrl, RECIPIENT: recipient.address, MPP_SECRET_KEY: SECRET }
+  const server = startNode('examples/express.mjs', {
+    cwd: world.directory,
+    env: { ...env, PORT: '0' },
+  })
+  const origin = await server.printed(/http:\S+/)
+  const client = world.client()
+
+  const weather = await client.fetch(`${origin}/weather`)
+  expect(await weather.json()).toEqual({ forecast: 'sunny', for: payer.address })
+  const shout = await client.fetch(`${origin}/shout`, {
+    method: 'POST',
+    headers: { 'Content-Type': 'application/json' },
+    body: '{ "text": "hello", "loud": true }',
+  })
+  expect([await shout.json(), world.takings()]).toEqual([{ text: 'HELLO!' }, 3n * PRICE])
+  const { paths } = await (await fetch(`${origin}/openapi.json`)).json()
+  expect(Object.keys(paths)).toEqual(['/weather', '/shout'])
+
+  server.child.kill('SIGTERM')
+  expect(await server.exited).toMatchObject({ code: 0, stderr: '' })
+})
