@@ -4,6 +4,7 @@ import type { AddressInfo } from 'node:net'
 import { messageOf } from '../../errors.ts'
 import { abortable } from '../../traffic/clock.ts'
 import { invalid } from '../checks.ts'
+import { corsHeaders, preflightReply } from './cors.ts'
 import { type Handler, type HttpRequest, MAX_BODY_BYTES, textReply } from './http.ts'
 
 const HOST = '127.0.0.1'
@@ -14,10 +15,12 @@ const BACKLOG = 4096
 export async function listen(port: number, handler: Handler) {
   async function respond(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
     const answer = await readRequest(incoming)
-      .then(handler)
+      .then((request) => preflightReply(incoming) ?? handler(request))
       .catch((error) => textReply(500, messageOf(error)))
     if (answer === 'cut') outgoing.destroy()
-    else if (answer !== 'hang') outgoing.writeHead(answer.status, answer.headers).end(answer.body)
+    if (typeof answer === 'string') return
+    outgoing.writeHead(answer.status, { ...corsHeaders(incoming), ...answer.headers })
+    outgoing.end(answer.body)
   }
 
   // Idle connections stay open, so that a busy client never meets a reset that nobody injected.
