@@ -17,6 +17,8 @@ export default defineConfig({
   format: 'esm',
   target: 'node20',
   dts: true,
+  // scripts/check-bundles.ts reads from it which sources went into each chunk.
+  metafile: true,
   clean: true,
   removeNodeProtocol: false,
   external: ['cloudflare:workers'],

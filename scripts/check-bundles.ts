@@ -1,0 +1,32 @@
+// Prints the sizes of the example Worker and the client, and fails if either holds too much.
+import { gzipSync } from 'node:zlib'
+import { bundle } from './bundle.ts'
+import { serverCodeIn } from './server-code.ts'
+
+const MAX_WORKER_BYTES = 220_000
+
+const kb = (bytes: number) => `${(bytes / 1000).toFixed(1)} KB`
+
+function measure(name: string, code: string): number {
+  const gzipped = gzipSync(code).length
+  console.log(`${name}: ${kb(Buffer.byteLength(code))} minified, ${kb(gzipped)} gzipped`)
+  return gzipped
+}
+
+function fail(message: string): void {
+  console.error(message)
+  process.exitCode = 1
+}
+
+const client = await bundle('dist/client.js')
+measure('Browser client', client.code)
+const strays = serverCodeIn(client.inputs)
+if (strays.length > 0) fail(`The client's bundle holds server code:\n  ${strays.join('\n  ')}`)
+
+const worker = await bundle('examples/worker/src/index.ts', {
+  conditions: ['workerd', 'worker'],
+  external: ['cloudflare:workers'],
+})
+if (measure('Example Worker', worker.code) > MAX_WORKER_BYTES) {
+  fail(`The example Worker is over ${kb(MAX_WORKER_BYTES)} gzipped.`)
+}

@@ -1,0 +1,26 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import type { Metafile } from 'esbuild'
+import { ROOT } from './bundle.ts'
+
+/** What is allowed is listed, so that a new folder counts as the server's until it is added. */
+const CLIENT_SOURCE = /^src\/((client|protocol|stellar|traffic)\/|(emitter|errors|options)\.ts$)/
+const SERVER_PACKAGE =
+  /node_modules\/(hono|@hono|express|pg|libsql|commander|dotenv|mppx\/dist\/(server|middlewares))\//
+
+/** The server's files among a bundle's inputs. A built chunk stands for every source in it. */
+export function serverCodeIn(inputs: string[]): string[] {
+  const built: Metafile = JSON.parse(readFileSync(join(ROOT, 'dist/metafile-esm.json'), 'utf8'))
+  const sources = inputs
+    .filter((path) => path.startsWith('dist/'))
+    .flatMap((path) => {
+      const chunk = built.outputs[path]
+      if (!chunk) throw new Error(`${path} is not from the latest build.`)
+      return Object.keys(chunk.inputs)
+    })
+  if (sources.length === 0) throw new Error('The bundle holds nothing of the built package.')
+  return [
+    ...sources.filter((path) => !CLIENT_SOURCE.test(path)),
+    ...inputs.filter((path) => SERVER_PACKAGE.test(path)),
+  ]
+}
