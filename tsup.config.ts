@@ -11,6 +11,7 @@ export default defineConfig({
     'charge/client': 'src/adapters/mppx/client.ts',
     sqlite: 'src/store/sqlite.ts',
     postgres: 'src/store/postgres.ts',
+    dashboard: 'src/dashboard/index.ts',
     sandbox: 'src/sandbox/index.ts',
     cli: 'src/cli/main.ts',
   },

@@ -4,7 +4,8 @@ import type { Metafile } from 'esbuild'
 import { ROOT } from './bundle.ts'
 
 /** What is allowed is listed, so that a new folder counts as the server's until it is added. */
-const CLIENT_SOURCE = /^src\/((client|protocol|stellar|traffic)\/|(emitter|errors|options)\.ts$)/
+const CLIENT_SOURCE =
+  /^src\/((client|protocol|stellar|traffic)\/|(emitter|errors|options|audit\/(attestation|payment-attestation|statement|errors))\.ts$)/
 const SERVER_PACKAGE =
   /node_modules\/(hono|@hono|express|pg|libsql|commander|dotenv|mppx\/dist\/(server|middlewares))\//
 

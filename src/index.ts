@@ -1,8 +1,20 @@
+export {
+  type Attestation,
+  type AttestationDraft,
+  type Attestor,
+  signAttestation,
+  verifyAttestation,
+} from './audit/attestation.ts'
+export type { Checkpoint } from './audit/checkpoint.ts'
 export type { AuditEntry, AuditSession } from './audit/entry.ts'
+export { AuditError } from './audit/errors.ts'
+export type { BooksLine } from './audit/lines.ts'
 export { ConfigError, TollgateError, UnavailableError } from './errors.ts'
+export type { EntryQuery, Operation, SessionQuery } from './gate/audit-log.ts'
+export type { RecordedAttestation } from './gate/auditing.ts'
 export type { DiscoveryOptions } from './gate/discovery.ts'
 export { createGate, type Gate } from './gate/gate.ts'
-export type { EntryQuery, Finding, PaymentQuery } from './gate/operator.ts'
+export type { Finding, PaymentQuery } from './gate/operator.ts'
 export type { GateOptions } from './gate/options.ts'
 export type { Price, Pricer, Quote, RouteOptions } from './gate/price.ts'
 export type { RateLimitOptions } from './gate/rate-limit-options.ts'
@@ -11,6 +23,7 @@ export type { GateEvents } from './payments/events.ts'
 export type { SponsorOptions } from './payments/options.ts'
 export type { Doubt, Payment } from './payments/payment.ts'
 export type { Reconciled } from './payments/recovery.ts'
+export type { SponsorStatus } from './payments/sponsor.ts'
 export {
   USDC_SAC_MAINNET,
   USDC_SAC_TESTNET,

@@ -29,6 +29,19 @@ function explain(issue: z.core.$ZodRawIssue): string {
 
 export const integer = (min: number, max = 2 ** 31 - 1) => z.int().check(z.gte(min), z.lte(max))
 
+/** Text that every database can store, and that is safe on one line of a log. */
+export const isLine = (text: unknown, maxLength: number): text is string =>
+  typeof text === 'string' &&
+  text !== '' &&
+  text.length <= maxLength &&
+  !/[\p{Cc}\p{Cs}]/u.test(text)
+
+export const line = (maxLength: number) =>
+  z.custom<string>(
+    (text) => isLine(text, maxLength),
+    `must be 1 to ${maxLength} characters, on one line`,
+  )
+
 export const callback = <Fn>() =>
   z.custom<Fn>((value) => typeof value === 'function', 'must be a function')
 

@@ -1,7 +1,7 @@
 import type { Context, MiddlewareHandler } from 'hono'
 import { socketAddress } from '../gate/address.ts'
 import { setCaching } from '../gate/caching.ts'
-import { exposeHeaders } from '../gate/cors.ts'
+import { exposeHeaders, isPreflight } from '../gate/cors.ts'
 import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
 import type { Answer } from '../gate/flow.ts'
 import { flowFor, type Gate } from '../gate/gate.ts'
@@ -64,6 +64,10 @@ function respond(c: Context, answer: Answer): void {
   // Headers left as a plain object are written a good deal faster, and most requests are unpaid.
   if (!('response' in answer) && !hasEarlierHeaders(c)) {
     c.res = new Response(answer.body, answer)
+    return
+  }
+  if (isPreflight(c.req.raw)) {
+    c.res = c.body(null, 204)
     return
   }
   const response = 'response' in answer ? answer.response : c.newResponse(answer.body, answer)

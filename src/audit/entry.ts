@@ -9,8 +9,10 @@ export const GENESIS_HASH = '0'.repeat(64)
 export type AuditSession = {
   /** 1, 2, 3, … */
   id: number
-  /** The payer whose payment opened it. */
+  /** The payer whose payment opened it, `operator`, or whom the app named. */
   initiator: string
+  /** The app's own name for it. */
+  label: string | null
   /** In milliseconds since the epoch. */
   createdAt: number
   /** The ledger sequence at creation. */
@@ -28,7 +30,7 @@ export type AuditEntry = {
   /** What happened, such as `payment.paid`. */
   type: string
   status: 'success' | 'failure'
-  /** A payer's address, `gate` or `operator`. */
+  /** A payer's address, `gate`, `operator`, or whom the app named. */
   actor: string
   /** In milliseconds since the epoch. */
   time: number
@@ -45,6 +47,11 @@ export type EntryDraft = Pick<AuditEntry, 'type' | 'status' | 'actor' | 'time'>
 
 /** An entry as it is stored and hashed: `result` is JSON text, so that no parser can reorder it. */
 export type StoredEntry = Omit<AuditEntry, 'result'> & { result: string }
+
+export const toEntry = (stored: StoredEntry): AuditEntry => ({
+  ...stored,
+  result: JSON.parse(stored.result),
+})
 
 export function hashEntry(previousHash: string, entry: Omit<StoredEntry, 'hash'>): string {
   const { id, session, index, type, status, actor, time, payment, result } = entry

@@ -1,7 +1,10 @@
 #!/usr/bin/env node
 import { Command } from 'commander'
+import { registerAudit } from './commands/audit.ts'
 import { registerChannels } from './commands/channels.ts'
+import { registerDashboard } from './commands/dashboard.ts'
 import { registerDemo } from './commands/demo.ts'
+import { registerOperate } from './commands/operate.ts'
 import { registerPay } from './commands/pay.ts'
 import { report, UsageError } from './failure.ts'
 import { holdsSecret, note } from './output.ts'
@@ -13,7 +16,15 @@ const program = new Command('tollgate')
   .configureOutput({ outputError: (text) => note(text.trimEnd()) })
   .addHelpText('after', '\nExample:\n  tollgate channels create --help')
 
-for (const register of [registerDemo, registerPay, registerChannels]) register(program)
+for (const register of [
+  registerDemo,
+  registerPay,
+  registerChannels,
+  registerOperate,
+  registerAudit,
+  registerDashboard,
+])
+  register(program)
 
 // A reader such as `head` may leave early, which must not stop work that is under way.
 for (const stream of [process.stdout, process.stderr]) {

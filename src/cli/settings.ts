@@ -25,6 +25,25 @@ const DEFINITIONS = {
     flag: '--store <place>',
     about: "the gate's SQLite file or postgres:// URL",
   },
+  recipient: {
+    variable: 'RECIPIENT',
+    flag: '--recipient <address>',
+    about: "the gate's recipient",
+  },
+  currency: {
+    variable: 'CURRENCY',
+    flag: '--currency <name>',
+    about: "the gate's currency; USDC by default",
+  },
+  channels: {
+    variable: 'CHANNELS',
+    flag: '--channels <n>',
+    about: 'how many derived channels the gate uses',
+  },
+  refundSecret: { variable: 'REFUND_SECRET', about: 'the secret key that refunds are sent from' },
+  attestorSecret: { variable: 'ATTESTOR_SECRET', about: "the attestor's secret key" },
+  challengeSecret: { variable: 'MPP_SECRET_KEY', about: 'the secret that signs challenges' },
+  dashboardToken: { variable: 'DASHBOARD_TOKEN', about: "the dashboard's token" },
   payerSecret: { variable: 'STELLAR_SECRET', about: "the payer's secret key" },
   sponsorSecret: { variable: 'SPONSOR_SECRET', about: "the sponsor's secret key" },
 } satisfies Record<string, Definition>

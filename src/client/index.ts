@@ -1,3 +1,5 @@
+export { type Attestation, verifyAttestation } from '../audit/attestation.ts'
+export { type AttestedPayment, verifyReceipt } from '../audit/payment-attestation.ts'
 export { ConfigError, TollgateError, UnavailableError } from '../errors.ts'
 export type { Receipt } from '../protocol/receipt.ts'
 export type { SecretKey } from '../stellar/keys.ts'

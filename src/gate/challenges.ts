@@ -10,8 +10,9 @@ import type { ChallengeSettings } from './options.ts'
 
 const invalid = (detail: string) => new Refusal('invalid-challenge', `${detail} Pay the new one.`)
 
-/** Issues a gate's challenges, and knows them again when they come back. Keeps no state. */
+/** Issues a gate's challenges, and knows them again when they come back. Remembers none of them. */
 export class Challenges {
+  issued = 0
   readonly #settings: ChallengeSettings
   readonly #clock: Clock
 
@@ -22,6 +23,7 @@ export class Challenges {
 
   issue(offer: Offer, target: Target, problem: ChallengeProblem, detail: string): Problem {
     const { secrets, realm = target.host, challengeMs, credentialHeader } = this.#settings
+    this.issued++
     const issuedAt = Math.floor(this.#clock.now())
     const challenge = issueChallenge(secrets[0], offer, {
       scope: target.scope,
@@ -67,7 +69,7 @@ export class Challenges {
     const { issuedAt } = readOpaque(credential)
     const expiresAt = Date.parse(challenge.expires ?? '')
     if (!(issuedAt < expiresAt)) throw invalid('The challenge does not say when it is valid.')
-    return { credential, route: target.route, issuedAt, expiresAt }
+    return { credential, route: target.route, label: offer.label, issuedAt, expiresAt }
   }
 }
 

@@ -60,7 +60,8 @@ export function listedIn(routes: Record<string, object>): Listed[] {
   return Object.entries(routes ?? {}).map(([operation, handler]) => {
     assertOperation(operation, 'routes')
     const route = priceOf(handler)
-    if (!route) throw invalidOption(`routes.${operation}`, 'must come from `gate.protect`')
+    if (!route)
+      throw invalidOption(`routes.${operation}`, 'must come from `gate.protect` or `charge`')
     return [operation, route]
   })
 }

@@ -5,16 +5,18 @@ import type { GateEvents } from '../payments/events.ts'
 import type { Payment } from '../payments/payment.ts'
 import type { RateStanding } from '../traffic/rate.ts'
 import { socketAddress } from './address.ts'
+import { type Auditing, auditingOf } from './auditing.ts'
 import { Challenges } from './challenges.ts'
 import { exposeHeaders } from './cors.ts'
 import { type DiscoveryOptions, discovery, listedIn, withPrice } from './discovery.ts'
 import { Flow, type GateParts } from './flow.ts'
+import { Metrics } from './metrics.ts'
 import { type Operator, operatorOf } from './operator.ts'
 import { type GateOptions, readGateOptions } from './options.ts'
 import { type Price, PricedRoute } from './price.ts'
 import { RateLimiter } from './rate-limiter.ts'
 
-export interface Gate extends Operator {
+export interface Gate extends Operator, Auditing {
   /**
    * Puts a price on a `fetch`-style handler. Further arguments, such as a Worker's `env`, reach the
    * handler after the payment.
@@ -41,6 +43,8 @@ export interface Gate extends Operator {
    * await gate.standing({ caller: '203.0.113.7' })
    */
   standing(of: { caller: string } | { payer: string }): Promise<RateStanding | undefined>
+  /** This process's counters and the store's gauges, in Prometheus's text format. */
+  metrics(): Promise<string>
   /** Gives the function that removes the listener. A listener that throws harms nothing. */
   on<Name extends keyof GateEvents>(
     name: Name,
@@ -75,8 +79,11 @@ export function createGate(options: GateOptions): Gate {
   const engine = new Engine(settings.payments)
   const challenges = new Challenges(settings.challenges, engine.context.clock)
   const limiter = settings.rateLimit && new RateLimiter(settings.rateLimit, engine, challenges)
+  const metrics = new Metrics(engine, challenges)
   const gate: Gate = {
     ...operatorOf(engine),
+    ...auditingOf(engine),
+    metrics: () => metrics.render(),
     protect(price, handler) {
       if (typeof handler !== 'function') throw invalidOption('handler', 'must be a function')
       const flow = flowFor(gate, price)
@@ -105,9 +112,14 @@ export function createGate(options: GateOptions): Gate {
   return gate
 }
 
-/** How an adapter gets at a gate. */
-export function flowFor<Context>(gate: Gate, price: Price<Context>): Flow<Context> {
+/** How an adapter or the dashboard gets at a gate. */
+export function partsOf(gate: Gate): GateParts {
   const shared = parts.get(gate)
   if (!shared) throw invalidOption('gate', 'must come from `createGate`')
+  return shared
+}
+
+export function flowFor<Context>(gate: Gate, price: Price<Context>): Flow<Context> {
+  const shared = partsOf(gate)
   return new Flow(shared, new PricedRoute(shared.engine, price))
 }

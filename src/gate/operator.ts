@@ -1,29 +1,28 @@
 import * as z from 'zod/mini'
-import type { AuditEntry, AuditSession } from '../audit/entry.ts'
 import { integer, parseOptions } from '../options.ts'
 import type { Engine } from '../payments/engine.ts'
 import { PaymentError } from '../payments/errors.ts'
-import { type Payment, toPayment } from '../payments/payment.ts'
+import { firstIdAt, type Payment, toPayment } from '../payments/payment.ts'
 import type { Reconciled } from '../payments/recovery.ts'
+import type { SponsorStatus } from '../payments/sponsor.ts'
 import type { Verdict } from '../payments/verdicts.ts'
 import { PAYMENT_STATES, type PaymentRecord, type PaymentState } from '../store/record.ts'
+import { hash, limit, searchText, time, word } from './queries.ts'
 
 export type PaymentQuery = {
   state?: PaymentState
   payer?: string
+  /** The method and path, such as `GET /weather`. */
+  route?: string
+  externalId?: string
+  /** The hash of the payment's transaction, or of its latest refund. */
+  transaction?: string
   flagged?: boolean
+  /** Made at or after `from` and before `to`, in milliseconds since the epoch. */
+  from?: number
+  to?: number
   /** The id of the last payment on the page before. */
   before?: string
-  /** Up to 1000. @default 100 */
-  limit?: number
-}
-
-export type EntryQuery = {
-  session?: number
-  /** A payment's id. */
-  payment?: string
-  /** The id of the last entry on the page before. */
-  after?: number
   /** Up to 1000. @default 100 */
   limit?: number
 }
@@ -38,11 +37,8 @@ export interface Operator {
     /** Newest first. */
     list(query?: PaymentQuery): Promise<Payment[]>
   }
-  audit: {
-    session(id: number): Promise<AuditSession | undefined>
-    /** Oldest first. */
-    entries(query?: EntryQuery): Promise<AuditEntry[]>
-  }
+  /** The sponsor's balance, fees and channels, if there is one. */
+  sponsor(): Promise<SponsorStatus | undefined>
   /**
    * Sends all that is left of a delivered or owed payment, or `amount` of it, back to the payer.
    * Needs `refunds.signer`. If the ledger takes longer than `waitMs`, the payment is `refunding`.
@@ -55,21 +51,16 @@ export interface Operator {
   reconcile(): Promise<Reconciled>
 }
 
-const limit = z._default(integer(1, 1000), 100)
-const serial = integer(0, Number.MAX_SAFE_INTEGER)
-const word = z.string().check(z.regex(/^\w{1,100}$/, 'must be an id or an address'))
-
 const paymentQuery = z.strictObject({
   state: z.optional(z.enum(PAYMENT_STATES)),
   payer: z.optional(word),
+  route: z.optional(searchText),
+  externalId: z.optional(searchText),
+  transaction: z.optional(hash),
   flagged: z.optional(z.boolean()),
+  from: z.optional(time),
+  to: z.optional(time),
   before: z.optional(word),
-  limit,
-})
-const entryQuery = z.strictObject({
-  session: z.optional(serial),
-  payment: z.optional(word),
-  after: z.optional(serial),
   limit,
 })
 const refundOptions = z.strictObject({
@@ -83,7 +74,7 @@ const finding = z.discriminatedUnion('landed', [
   z.strictObject({
     landed: z.literal(true),
     ledger: integer(1),
-    transaction: z.optional(z.string().check(z.regex(/^[0-9a-f]{64}$/, 'must be a hash in hex'))),
+    transaction: z.optional(hash),
   }),
 ])
 
@@ -99,16 +90,14 @@ export function operatorOf(root: Engine): Operator {
   return {
     payments: {
       get: (id) => find(id).then((payment) => payment && toPayment(payment)),
-      list: async (query = {}) =>
-        (await store.listPayments(parseOptions(paymentQuery, query))).map(toPayment),
-    },
-    audit: {
-      session: async (id) => (serial.safeParse(id).success ? store.getSession(id) : undefined),
-      async entries(query = {}) {
-        const entries = await store.listEntries(parseOptions(entryQuery, query))
-        return entries.map((entry) => ({ ...entry, result: JSON.parse(entry.result) }))
+      async list(query = {}) {
+        const { from, to, before, ...filters } = parseOptions(paymentQuery, query)
+        const [since, until] = [from, to].map((at) => (at === undefined ? at : firstIdAt(at)))
+        const [earliest] = [before ?? [], until ?? []].flat().sort()
+        return (await store.listPayments({ ...filters, since, before: earliest })).map(toPayment)
       },
     },
+    sponsor: () => root.track(async ({ sponsor }) => sponsor?.status()),
     refund: (id, options = {}) =>
       root.track(async (engine) => {
         const request = { ...parseOptions(refundOptions, options), actor: 'operator' } as const

@@ -12,6 +12,8 @@ export type Quote = {
   description?: string | undefined
   /** Your own reference, repeated in the receipt and the books. Up to 200 characters. */
   externalId?: string | undefined
+  /** A label, such as a job's id. Payments with the same one share an audit session. Up to 200 characters. */
+  session?: string | undefined
 }
 
 /**
@@ -52,6 +54,7 @@ const quoteShape = {
   amount: z.optional(z.unknown()),
   description: text(500),
   externalId: text(200),
+  session: text(200),
 }
 const quote = z.strictObject(quoteShape)
 const routeOptions = z.strictObject(
@@ -122,9 +125,12 @@ export class PricedRoute<Context> {
     }
   }
 
-  #offer({ amount, description, externalId }: z.output<typeof quote>, decimals: number): Offer {
+  #offer(
+    { amount, description, externalId, session }: z.output<typeof quote>,
+    decimals: number,
+  ): Offer {
     const { context, methodDetails } = this.#engine
-    return offerOf({
+    const offer = offerOf({
       amount: `${toBaseUnits(amount, decimals)}`,
       currency: context.token.id,
       recipient: context.settings.recipient,
@@ -132,5 +138,6 @@ export class PricedRoute<Context> {
       ...(externalId && { externalId }),
       methodDetails,
     })
+    return { ...offer, label: session || undefined }
   }
 }

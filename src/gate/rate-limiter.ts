@@ -20,9 +20,9 @@ export type Caller = {
 
 /**
  * Only an RPC call tells a pushed transfer from a made-up hash. So each challenge, which took a
- * token to get, brings a few lookups of its own, spread over the hour in which it can be presented.
+ * token to get, brings a few lookups of its own, often enough for a client that is still trying.
  */
-const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 10 * 60_000, burst: 3 }
+const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 60_000, burst: 3 }
 
 const UNKNOWN_CALLER = 'unknown'
 const NEVER = Number.POSITIVE_INFINITY

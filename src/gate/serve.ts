@@ -1,8 +1,7 @@
 import type { Delivery } from '../payments/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
-import { type Payment, receiptOf, toPayment } from '../payments/payment.ts'
+import { type Payment, toPayment } from '../payments/payment.ts'
 import { toBase64Url } from '../stellar/crypto.ts'
-import type { PaymentRecord } from '../store/record.ts'
 import { isTransient } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
 import { privateCaching, setCaching } from './caching.ts'
@@ -57,7 +56,7 @@ export async function serve(
       await fail(`The handler answered ${response.status}.`, isTransient(response.status))
       return forPayer(response)
     }
-    const served = forPayer(response, delivery.payment)
+    const served = forPayer(response, delivery.receipt)
     captured = key ? await capture(served, clock) : { response: served }
   } catch (error) {
     report(error)
@@ -77,14 +76,14 @@ export async function serve(
 }
 
 /** A copy, since the handler's own may be immutable or shared, which no shared cache will keep. */
-function forPayer(original: Response, payment?: PaymentRecord): Response {
+function forPayer(original: Response, receipt?: object): Response {
   const headers = new Headers(original.headers)
   setCaching(headers, privateCaching(headers.get('Cache-Control')))
 
   const { status, statusText } = original
   // The specification allows no receipt on an error, even one that the route counts as delivered.
-  if (payment && status < 400) {
-    headers.set('Payment-Receipt', toBase64Url(JSON.stringify(receiptOf(payment))))
+  if (receipt && status < 400) {
+    headers.set('Payment-Receipt', toBase64Url(JSON.stringify(receipt)))
   } else {
     headers.delete('Payment-Receipt')
   }

@@ -90,6 +90,7 @@ export class Admission {
         },
         claims: [challengeClaim(presented.credential.challenge.id), ...claims],
         ledger: ledger.rpc.latestLedger,
+        label: presented.label,
         sponsored,
       })
     const recordUnsent = (submission: Submission, sponsored?: Recording['sponsored']) => {

@@ -1,4 +1,6 @@
+import { toEntry } from '../audit/entry.ts'
 import type { Emitter } from '../emitter.ts'
+import type { Logged } from '../store/audit.ts'
 import type { Changed, Effects, Recorded, Recording } from '../store/payments.ts'
 import type { Patch, PaymentRecord } from '../store/record.ts'
 import type { StoreMethods } from '../store/store.ts'
@@ -18,7 +20,11 @@ export type Move = Effects & {
 }
 
 /** `left`: the move did not apply to the payment as it stood. */
-export type Moved = { is: Exclude<Changed['is'], 'stale'> | 'left'; payment: PaymentRecord }
+export type Moved = {
+  is: Exclude<Changed['is'], 'stale'> | 'left'
+  payment: PaymentRecord
+  attested?: boolean | undefined
+}
 
 /** The only writer of payments. It holds every change to the table of steps. */
 export class Books {
@@ -39,7 +45,9 @@ export class Books {
       ...recording,
       entry: this.#entry(step, payer),
     })
-    if (recorded.is === 'recorded') this.#announce(step, recorded.payment)
+    if (recorded.is !== 'recorded') return recorded
+    this.announceLogged(recorded.logged)
+    this.#announce(step, recorded.payment)
     return recorded
   }
 
@@ -64,9 +72,15 @@ export class Books {
       })
       payment = changed.payment
       if (changed.is === 'stale') continue
+      if (changed.logged) this.announceLogged(changed.logged)
       if (changed.is === 'changed' && step) this.#announce(step, payment)
-      return { is: changed.is, payment }
+      return { is: changed.is, payment, attested: changed.attested }
     }
+  }
+
+  announceLogged({ opened, entries }: Logged): void {
+    if (opened) this.#events.emit('session', opened)
+    for (const entry of entries) this.#events.emit('entry', toEntry(entry))
   }
 
   #entry(step: Step, actor: string) {

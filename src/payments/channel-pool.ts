@@ -39,6 +39,10 @@ export class ChannelPool {
     context.events.on('payment', ({ step }) => FREEING_STEPS.has(step) && this.#wake())
   }
 
+  get size(): number {
+    return this.#addresses.size
+  }
+
   replace(addresses: string[]): void {
     this.#addresses = new Set(addresses)
   }

@@ -57,6 +57,11 @@ export class ChannelRoster {
     return this.#deriving
   }
 
+  census(held: string[]) {
+    const inUse = held.filter((address) => this.keyOf(address)).length
+    return { configured: this.#channels.size, usable: this.pool.size, inUse }
+  }
+
   /** For when a channel turns out to be gone. */
   doubt(): void {
     this.#checkAgainAt = 0

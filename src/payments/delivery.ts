@@ -1,8 +1,12 @@
+import { AuditError } from '../audit/errors.ts'
+import type { PaymentAttestation } from '../audit/payment-attestation.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import type { StoredResponse } from '../store/responses.ts'
 import { sleep } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
 import type { Context } from './context.ts'
+import { attestationFor } from './notary.ts'
+import { receiptOf } from './payment.ts'
 
 export const MAX_RUNS = 3
 /** A handler that crashed holds up the next run for this long at most. */
@@ -27,10 +31,12 @@ export class Delivery {
   readonly #context: Context
   /** The run's number is what makes the lease ours. */
   readonly #run: number
+  readonly #attestation: PaymentAttestation | undefined
   #stopRenewing = () => {}
 
-  private constructor(context: Context, payment: PaymentRecord) {
+  private constructor(context: Context, payment: PaymentRecord, attestation?: PaymentAttestation) {
     this.#context = context
+    this.#attestation = attestation
     this.payment = payment
     this.#run = payment.runs
     this.#renewUntil(context.clock.now() + MAX_RUN_MS)
@@ -38,15 +44,24 @@ export class Delivery {
 
   /** Starts a run, or gives the payment as it stands if none may start. */
   static async begin(context: Context, paid: PaymentRecord): Promise<Delivery | PaymentRecord> {
-    const { is, payment } = await context.books.update(paid, (payment) => {
+    const signed = await attestationFor(context, paid)
+    const { is, payment, attested } = await context.books.update(paid, (payment) => {
       const now = context.clock.now()
       if (isLeased(payment, now)) return undefined
       if (payment.runs >= MAX_RUNS)
         return owing(`The handler did not finish in ${MAX_RUNS} runs.`, now)
       const patch = { runs: payment.runs + 1, leaseUntil: now + LEASE_MS }
-      return { step: 'delivery-started', patch, actor: payment.payer }
+      return { step: 'delivery-started', patch, actor: payment.payer, attestation: signed?.booked }
     })
-    return is === 'changed' && payment.state === 'paid' ? new Delivery(context, payment) : payment
+    if (is !== 'changed' || payment.state !== 'paid') return payment
+    if (signed && !attested)
+      context.events.emit('error', { error: new AuditError('attestor-revoked') })
+    return new Delivery(context, payment, attested ? signed?.forReceipt : undefined)
+  }
+
+  get receipt() {
+    const attestation = this.#attestation
+    return { ...receiptOf(this.payment), ...(attestation && { attestation }) }
   }
 
   /**

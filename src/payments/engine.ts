@@ -24,6 +24,7 @@ type WaitUntil = (work: Promise<unknown>) => void
 export class Engine {
   readonly context: Context
   readonly admission: Admission
+  readonly sponsor: Sponsor | undefined
   readonly settler: Settler
   readonly refunds: Refunds | undefined
   readonly recovery: Recovery
@@ -36,6 +37,7 @@ export class Engine {
     const context = contextFor(settings, () => this.#closed)
     const sponsor = settings.sponsor && new Sponsor(context, settings.sponsor)
     this.context = context
+    this.sponsor = sponsor
     this.settler = new Settler(context, sponsor)
     this.admission = new Admission(context, sponsor, this.settler)
     this.refunds = settings.refunds && new Refunds(context, this.settler, settings.refunds.key)
@@ -131,6 +133,7 @@ function contextFor(settings: Settings, isClosed: () => boolean): Context {
       onTraffic: (event) => events.emit('traffic', event),
     }),
     filter: movementFilter({ token: currency.id, to: recipient }),
+    onCall: (call) => events.emit('rpc', call),
     onError: (error) => events.emit('error', { error }),
     background: true,
   })

@@ -49,6 +49,8 @@ export type PaymentOptions = {
   sponsor?: SponsorOptions | undefined
   /** The account that refunds come from. `automatic` refunds whatever is owed, and is the default. */
   refunds?: { signer: SecretKey; automatic?: boolean } | undefined
+  /** Signs an attestation into each receipt, and checkpoints of the audit log. */
+  attestor?: SecretKey | undefined
   /**
    * Accepts a bare transaction hash as a credential. Whoever sees that hash on the ledger first can
    * spend it, so turn this on only for clients that cannot send `signedHash`.
@@ -95,6 +97,7 @@ export const paymentOptions = z.strictObject({
   refunds: z.optional(
     z.strictObject({ signer: anything, automatic: z._default(z.boolean(), true) }),
   ),
+  attestor: anything,
   allowUnsignedPush: z._default(z.boolean(), false),
   waitMs: z._default(integer(1), 30_000),
   retry: retryOption,
@@ -120,6 +123,7 @@ export function toSettings(options: Parsed) {
     ...options,
     currency,
     urls: rpcUrlsFor(network, options.rpcUrl),
+    attestor: options.attestor === undefined ? undefined : Key.from(options.attestor, 'attestor'),
     sponsor: sponsor && sponsorSettings(sponsor),
     refunds: refunds && { ...refunds, key: Key.from(refunds.signer, 'refunds.signer') },
   }

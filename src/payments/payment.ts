@@ -95,8 +95,11 @@ function doubtAbout({ flagged, submission, state, decimals }: PaymentRecord): Do
 /** Sorts by time, which keeps the store's indexes compact and gives listings their order. */
 export function newPaymentId(now: number): string {
   const random = crypto.randomUUID()
-  return `pay_${Math.floor(now).toString(16).padStart(12, '0')}${random.slice(0, 8)}${random.slice(-12)}`
+  return `${firstIdAt(now)}${random.slice(0, 8)}${random.slice(-12)}`
 }
+
+/** Sorts before every id from that time on, and after every earlier one. */
+export const firstIdAt = (time: number) => `pay_${Math.floor(time).toString(16).padStart(12, '0')}`
 
 export const receiptOf = ({ hash, paidAt, createdAt, externalId }: PaymentRecord) => ({
   method: 'stellar',

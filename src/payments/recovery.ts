@@ -8,6 +8,7 @@ import { isLeased, owing } from './delivery.ts'
 import type { Refunds } from './refunds.ts'
 import { isInFlight, type Settler } from './settler.ts'
 import { RECOVER_AFTER_MS } from './states.ts'
+import { tidy } from './tidy.ts'
 
 const EVERY_MS = 5000
 const TIDY_EVERY_MS = 60_000
@@ -77,8 +78,7 @@ export class Recovery {
   }
 
   async #pass(outcomes: Outcomes, patience?: Patience): Promise<void> {
-    const { clock, store } = this.#context
-    const now = clock.now()
+    const now = this.#context.clock.now()
     const soon = patience ? now + RECOVER_AFTER_MS : now
     const [settling, refunding, failed, paid, flagged] = await Promise.all([
       this.#due('settling', soon),
@@ -101,7 +101,7 @@ export class Recovery {
 
     if (now >= this.#tidyAt) {
       this.#tidyAt = now + TIDY_EVERY_MS
-      await store.forgetExpired(now)
+      await tidy(this.#context, () => this.#stopped)
     }
   }
 

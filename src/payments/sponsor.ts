@@ -34,6 +34,19 @@ type Parts = { operation: xdr.Operation; sorobanData: xdr.SorobanTransactionData
 
 type RecordFirst = (submission: Submission, limits: Recording['sponsored']) => Promise<Recorded>
 
+/** Amounts are in XLM. */
+export type SponsorStatus = {
+  address: string
+  /** What it can spend, or `null` if the RPC node cannot be reached. */
+  balance: string | null
+  isLow: boolean
+  /** In fees, over all processes. The network charges less than is offered. */
+  offeredLastHour: string
+  budgetPerHour: string
+  /** `usable` is 1 while the sponsor's own account stands in. */
+  channels: { configured: number; usable: number; inUse: number }
+}
+
 class ChannelGone extends UnavailableError {}
 
 /** Puts payers' auth entries into transactions of our own. */
@@ -81,6 +94,33 @@ export class Sponsor {
     const tryTwice = () =>
       queue().catch((error) => (error instanceof ChannelGone ? queue() : Promise.reject(error)))
     return this.#lines.join(verified, signal, tryTwice)
+  }
+
+  async status(): Promise<SponsorStatus> {
+    const { ledger, store, clock } = this.#context
+    const { key, budgetPerHour, lowBalance } = this.#settings
+    await this.prepare()
+    const now = clock.now()
+    const [spendable, offered, held] = await Promise.all([
+      this.#roster
+        .ready()
+        .then(() => ledger.entries.account(key.address))
+        .then(
+          ({ account }) => (account ? spendableXlm(account) : 0n),
+          () => null,
+        ),
+      store.offeredInLastHour({ sponsor: key.address, now }),
+      store.heldChannels(now),
+    ])
+    const xlm = (stroops: bigint | number) => fromBaseUnits(BigInt(stroops), XLM_DECIMALS)
+    return {
+      address: key.address,
+      balance: spendable === null ? null : xlm(spendable),
+      isLow: spendable !== null && spendable < lowBalance,
+      offeredLastHour: xlm(offered),
+      budgetPerHour: xlm(budgetPerHour),
+      channels: this.#roster.census(held),
+    }
   }
 
   landed({ bid }: Submission, ledger: number): void {

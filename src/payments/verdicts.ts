@@ -83,9 +83,10 @@ const refund: Decide = (payment, { transfer }, verdict, now) => {
   const refunded = BigInt(payment.refunded) + BigInt(transfer.amount)
   const whole = refunded === BigInt(payment.amount)
   const patch = { ...DONE, refunded: `${refunded}`, refundHash: verdict.landing.hash }
+  const detail = { refundAmount: transfer.amount, refundLedger: verdict.landing.ledger }
   return whole
-    ? { step: 'refunded', patch }
-    : { step: 'partly-refunded', patch: { ...patch, dueAt: owed ? now : null } }
+    ? { step: 'refunded', patch, detail }
+    : { step: 'partly-refunded', patch: { ...patch, dueAt: owed ? now : null }, detail }
 }
 
 function arrival(

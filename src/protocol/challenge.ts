@@ -13,7 +13,12 @@ import { decodeJson, encodeJson } from './wire.ts'
 // Every unpaid request costs a challenge, so as little as can be is left to do for each.
 
 /** The part of a challenge that depends on the price alone, so that a route can build it once. */
-export type Offer = { request: ChargeRequest; encoded: string; descriptionParam: string }
+export type Offer = {
+  request: ChargeRequest
+  encoded: string
+  descriptionParam: string /** The audit session's label. It is not sent. */
+  label?: string | undefined
+}
 
 /** The HTTP request that a challenge is good for. */
 export type Binding = { scope: string; digest: string | undefined }

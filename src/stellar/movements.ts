@@ -1,6 +1,7 @@
 import { StrKey, xdr } from '@stellar/stellar-sdk/base'
 import { addressIn, baseOf, muxedIdOf, toScVal } from './address.ts'
 import { fromBase64 } from './crypto.ts'
+import type { LedgerEvent } from './replies.ts'
 import { i128In, type Transfer } from './transfer.ts'
 
 /** A change of balances, as a contract announced it. A part that cannot be read is `undefined`. */
@@ -39,6 +40,20 @@ export function simulatedMovements(events: string[]): Movement[] | undefined {
   }
 }
 
+/** The movement in an event as `getEvents` lists it, if that can be decoded. */
+export function listedMovement({ contractId, topic, value }: LedgerEvent): Movement | undefined {
+  const decode = (base64 = '') => xdr.ScVal.fromXdr(fromBase64(base64))
+  try {
+    return movementOf(
+      contractId,
+      topic.map((part) => decode(part)),
+      decode(value),
+    )
+  } catch {
+    return undefined
+  }
+}
+
 export function carriesOut(movement: Movement, transfer: Transfer): boolean {
   return (
     movement.token === transfer.token &&
@@ -70,8 +85,17 @@ export function movementFilter({ token, from, to }: { token: string; from?: stri
 }
 
 function movementIn({ type, contractId, body }: xdr.ContractEvent): Movement | undefined {
-  const [name, first, second] = body.v0.topics
-  if (type.name !== 'contract' || name?.type !== 'scvSymbol') return undefined
+  const token = contractId ? StrKey.encodeContract(contractId.toBytes()) : undefined
+  return type.name === 'contract' ? movementOf(token, body.v0.topics, body.v0.data) : undefined
+}
+
+function movementOf(
+  token: string | undefined,
+  topics: xdr.ScVal[],
+  data: xdr.ScVal,
+): Movement | undefined {
+  const [name, first, second] = topics
+  if (name?.type !== 'scvSymbol') return undefined
   const kind = name.value
   if (!BALANCE_EVENTS.has(kind)) return undefined
 
@@ -84,13 +108,12 @@ function movementIn({ type, contractId, body }: xdr.ContractEvent): Movement | u
   }
   const [from, to] = parties[kind] ?? []
 
-  const { data } = body.v0
   const field = (key: string) =>
     data.type === 'scvMap' ? data.map?.find((entry) => entry.key.value === key)?.val : undefined
   const muxed = field('to_muxed_id')
   return {
     kind,
-    token: contractId ? StrKey.encodeContract(contractId.toBytes()) : undefined,
+    token,
     from,
     to,
     amount: i128In(field('amount') ?? data),

@@ -30,6 +30,9 @@ const event = z.object({
   ledger: numeric,
   ledgerClosedAt: z.string(),
   txHash: z.string(),
+  contractId: z.optional(z.string()),
+  topic: list(z.string()),
+  value: z.optional(z.string()),
   inSuccessfulContractCall: z.optional(z.boolean()),
 })
 

@@ -34,7 +34,11 @@ type Endpoint = {
 
 type Exchange = { status: number; headers?: Headers; result?: unknown; fault?: string }
 
+/** `status` is that of HTTP, with 400 or 503 for a JSON-RPC error, and 0 for no answer. */
+export type RpcCall = { method: string; status: number }
+
 export type RpcParts = {
+  onCall?: (call: RpcCall) => void
   urls: string[]
   network: Network
   clock: Clock
@@ -167,16 +171,19 @@ export class Rpc {
   }
 
   async #post(url: string, method: Method, params: object, signal?: AbortSignal) {
-    const { clock, post } = this.#parts
+    const { clock, post, onCall } = this.#parts
     const call = new AbortController()
     const abort = () => call.abort()
     const isRead = method !== 'sendTransaction' && method !== 'simulateTransaction'
     const cancel = clock.after(isRead ? READ_TIMEOUT_MS : TIMEOUT_MS, abort, { background: true })
     signal?.addEventListener('abort', abort)
+    let exchange: Exchange | undefined
     try {
       const json = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })
-      return interpret(method, await post(url, json, MAX_REPLY_BYTES, call.signal))
+      exchange = interpret(method, await post(url, json, MAX_REPLY_BYTES, call.signal))
+      return exchange
     } finally {
+      onCall?.({ method, status: exchange?.status ?? 0 })
       cancel()
       signal?.removeEventListener('abort', abort)
     }

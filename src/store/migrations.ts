@@ -44,6 +44,11 @@ const MIGRATIONS: string[][] = [
     'CREATE INDEX tollgate_payments_flagged ON tollgate_payments (flagged, id) WHERE flagged = 1',
     'CREATE INDEX tollgate_payments_payer ON tollgate_payments (payer, ledger, state)',
     'CREATE INDEX tollgate_payments_strikes ON tollgate_payments (payer, strike_at) WHERE strike_at IS NOT NULL',
+    'CREATE INDEX tollgate_payments_route ON tollgate_payments (route, id)',
+    'CREATE INDEX tollgate_payments_history ON tollgate_payments (payer, id)',
+    'CREATE INDEX tollgate_payments_hash ON tollgate_payments (hash)',
+    'CREATE INDEX tollgate_payments_refund ON tollgate_payments (refund_hash) WHERE refund_hash IS NOT NULL',
+    'CREATE INDEX tollgate_payments_external ON tollgate_payments (external_id, id) WHERE external_id IS NOT NULL',
     'CREATE TABLE tollgate_claims (claim TEXT PRIMARY KEY, payment TEXT NOT NULL)',
     `CREATE TABLE tollgate_responses (
       payment TEXT PRIMARY KEY,
@@ -73,12 +78,15 @@ const MIGRATIONS: string[][] = [
     `CREATE TABLE tollgate_sessions (
       id BIGINT PRIMARY KEY,
       initiator TEXT NOT NULL,
+      label TEXT,
+      topic TEXT,
       created_at BIGINT NOT NULL,
       nonce BIGINT NOT NULL,
       count BIGINT NOT NULL,
       active_at BIGINT NOT NULL
     )`,
     'CREATE INDEX tollgate_sessions_initiator ON tollgate_sessions (initiator, id)',
+    'CREATE INDEX tollgate_sessions_topic ON tollgate_sessions (topic, id)',
     `CREATE TABLE tollgate_entries (
       id BIGINT PRIMARY KEY,
       session BIGINT NOT NULL,
@@ -93,6 +101,35 @@ const MIGRATIONS: string[][] = [
     )`,
     'CREATE INDEX tollgate_entries_session ON tollgate_entries (session, id)',
     'CREATE INDEX tollgate_entries_payment ON tollgate_entries (payment, id)',
+    `CREATE TABLE tollgate_attestors (
+      address TEXT PRIMARY KEY,
+      registered_at BIGINT NOT NULL,
+      revoked_at BIGINT
+    )`,
+    `CREATE TABLE tollgate_checkpoints (
+      entry BIGINT PRIMARY KEY,
+      hash TEXT NOT NULL,
+      time BIGINT NOT NULL,
+      attestor TEXT NOT NULL,
+      signature TEXT NOT NULL,
+      anchor TEXT
+    )`,
+    `CREATE TABLE tollgate_revenue (
+      dimension TEXT NOT NULL,
+      period TEXT NOT NULL,
+      start BIGINT NOT NULL,
+      currency TEXT NOT NULL,
+      name TEXT NOT NULL,
+      decimals INTEGER NOT NULL,
+      received TEXT NOT NULL,
+      refunded TEXT NOT NULL,
+      payments BIGINT NOT NULL,
+      size DOUBLE PRECISION NOT NULL,
+      PRIMARY KEY (dimension, period, start, currency, name)
+    )`,
+    'CREATE INDEX tollgate_revenue_size ON tollgate_revenue (dimension, period, start, currency, size)',
+    'CREATE TABLE tollgate_summed (entry BIGINT NOT NULL)',
+    'INSERT INTO tollgate_summed (entry) VALUES (0)',
   ],
 ]
 

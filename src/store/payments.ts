@@ -1,5 +1,7 @@
+import type { Attestation } from '../audit/attestation.ts'
 import type { EntryDraft } from '../audit/entry.ts'
-import { appendEntry, sessionFor } from './audit.ts'
+import { attestOwn } from './attestations.ts'
+import { appendEntry, type Logged } from './audit.ts'
 import {
   type ChannelLease,
   type ChannelRelease,
@@ -15,11 +17,11 @@ import {
   type Patch,
   type PaymentRecord,
   type PaymentRow,
-  type PaymentState,
   SELECT_PAYMENTS,
   toColumns,
 } from './record.ts'
 import { keepResponse, type ResponseToKeep } from './responses.ts'
+import { sessionFor } from './sessions.ts'
 import {
   barredUntil,
   type FeeOffer,
@@ -31,7 +33,7 @@ import {
   spend,
   sponsorHasRoom,
 } from './sponsorship.ts'
-import { all, first, run, type Work, where } from './sql.ts'
+import { first, run, type Work } from './sql.ts'
 
 export type Recording = {
   payment: NewPayment
@@ -39,6 +41,8 @@ export type Recording = {
   entry: EntryDraft
   /** The latest ledger, for the nonce of a session that this opens. */
   ledger: number
+  /** The app's name for the session that the payment belongs in. */
+  label?: string | undefined
   sponsored?: {
     channel: ChannelLease
     fee: FeeOffer
@@ -51,7 +55,7 @@ export type Recording = {
 }
 
 export type Recorded =
-  | { is: 'recorded'; payment: PaymentRecord }
+  | { is: 'recorded'; payment: PaymentRecord; logged: Logged }
   | { is: 'claimed'; by: PaymentRecord }
   | { is: 'barred'; until: number }
   | { is: 'uncovered' | 'too-many' | 'sponsor-short' | 'over-budget' | 'channel-lost' }
@@ -77,7 +81,13 @@ export function* recordPayment(recording: Recording): Work<Recorded> {
     yield* spend(fee, entry.time)
   }
 
-  const { id: session, opened } = yield* sessionFor(payer, entry.time, recording.ledger)
+  const { ledger, label } = recording
+  const { id: session, opened } = yield* sessionFor({
+    initiator: payer,
+    label,
+    time: entry.time,
+    ledger,
+  })
   const payment = { ...recording.payment, session, version: 1 }
   const { names, values } = toColumns(payment)
   yield* run(
@@ -85,9 +95,8 @@ export function* recordPayment(recording: Recording): Work<Recorded> {
     ...values,
   )
   for (const claim of claims) yield* takeClaim(claim, id)
-  const result = { ...bookedIn(payment), ...(opened && { opensSession: opened }) }
-  yield* appendEntry({ ...entry, session, payment: id, result })
-  return { is: 'recorded', payment }
+  const appended = yield* appendEntry({ ...entry, session, payment: id, result: bookedIn(payment) })
+  return { is: 'recorded', payment, logged: { opened, entries: [appended] } }
 }
 
 /** What commits together with a change to a payment. */
@@ -98,6 +107,7 @@ export type Effects = {
   releaseChannel?: ChannelRelease | undefined
   fee?: FeeOffer
   keep?: ResponseToKeep | undefined
+  attestation?: Attestation | undefined
 }
 
 export type Change = Effects & {
@@ -114,10 +124,13 @@ export type Change = Effects & {
 export type Changed = {
   is: 'changed' | 'stale' | 'claimed' | 'over-budget' | 'channel-lost'
   payment: PaymentRecord
+  logged?: Logged
+  /** Whether the attestation is in the books. It is not if its key has been revoked. */
+  attested?: boolean
 }
 
 export function* changePayment(change: Change): Work<Changed> {
-  const { id, entry, claimOneOf, holdChannel, fee, now } = change
+  const { id, entry, claimOneOf, holdChannel, fee, attestation, now } = change
   const booked = bookedIn(change.patch)
   if (!entry && Object.keys(booked).length > 0) throw new Error('A booked change needs an entry.')
   const payment = yield* getPayment(id)
@@ -138,11 +151,12 @@ export function* changePayment(change: Change): Work<Changed> {
   const patch = { ...change.patch, version: payment.version + 1 }
   const { names, values } = toColumns(patch)
   yield* run(`UPDATE tollgate_payments SET ${names.join(' = ?, ')} = ? WHERE id = ?`, ...values, id)
-  if (entry) {
-    const result = { ...booked, ...entry.detail }
-    yield* appendEntry({ ...entry, session: payment.session, payment: id, result })
-  }
-  return { is: 'changed', payment: { ...payment, ...patch } }
+  const place = { session: payment.session, payment: id }
+  const result = { ...booked, ...entry?.detail }
+  const entries = entry ? [yield* appendEntry({ ...entry, ...place, result })] : []
+  const attested = attestation && (yield* attestOwn(attestation, { ...place, time: now }))
+  const logged = { entries: [...entries, ...(attested ?? [])] }
+  return { is: 'changed', payment: { ...payment, ...patch }, logged, attested: Boolean(attested) }
 }
 
 function* firstFree(claims: string[], claimant: Claimant): Work<string | undefined> {
@@ -153,46 +167,4 @@ function* firstFree(claims: string[], claimant: Claimant): Work<string | undefin
 export function* getPayment(id: string): Work<PaymentRecord | undefined> {
   const row = yield* first<PaymentRow>(`${SELECT_PAYMENTS} WHERE id = ?`, id)
   return row && fromRow(row)
-}
-
-export type PaymentQuery = {
-  state?: PaymentState | undefined
-  payer?: string | undefined
-  flagged?: boolean | undefined
-  before?: string | undefined
-  limit: number
-}
-
-/** Newest first: ids sort by time. */
-export function* listPayments(query: PaymentQuery): Work<PaymentRecord[]> {
-  const { clause, params } = where({
-    'state = ?': query.state,
-    'payer = ?': query.payer,
-    'flagged = ?': query.flagged === undefined ? undefined : Number(query.flagged),
-    'id < ?': query.before,
-  })
-  const sql = `${SELECT_PAYMENTS} ${clause} ORDER BY id DESC LIMIT ?`
-  return (yield* all<PaymentRow>(sql, ...params, query.limit)).map(fromRow)
-}
-
-export type DueQuery = {
-  state: PaymentState
-  network: string
-  recipient?: string
-  currency?: string
-  by: number
-  limit: number
-}
-
-/** The payments in a state that recovery should have looked at by a time, longest overdue first. */
-export function* duePayments(query: DueQuery): Work<PaymentRecord[]> {
-  const { clause, params } = where({
-    'state = ?': query.state,
-    'due_at <= ?': query.by,
-    'network = ?': query.network,
-    'recipient = ?': query.recipient,
-    'currency = ?': query.currency,
-  })
-  const sql = `${SELECT_PAYMENTS} ${clause} ORDER BY due_at LIMIT ?`
-  return (yield* all<PaymentRow>(sql, ...params, query.limit)).map(fromRow)
 }

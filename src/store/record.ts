@@ -1,3 +1,4 @@
+import type { BOOKED_FIELDS } from '../audit/lines.ts'
 import type { Submission } from '../stellar/submission.ts'
 import type { Value } from './sql.ts'
 
@@ -63,7 +64,10 @@ export type NewPayment = { id: string } & BookedFields & WorkingFields
 export type PaymentRecord = NewPayment & { session: number; version: number }
 export type Patch = Partial<BookedFields & WorkingFields>
 
-const BOOKED: Record<keyof BookedFields, string> = {
+/** The auditor's list of fields, so that the two cannot drift apart. */
+type Logged = Exclude<(typeof BOOKED_FIELDS)[number], 'session'>
+
+const BOOKED: Record<Logged, string> = {
   state: 'state',
   mode: 'mode',
   network: 'network',
@@ -101,9 +105,13 @@ const COLUMNS: Record<keyof PaymentRecord, string> = {
   strikeAt: 'strike_at',
 }
 
-export const SELECT_PAYMENTS = `SELECT ${Object.entries(COLUMNS)
-  .map(([field, column]) => `${column} AS "${field}"`)
-  .join(', ')} FROM tollgate_payments`
+const selectionOf = (columns: Record<string, string>) =>
+  Object.entries(columns)
+    .map(([field, column]) => `${column} AS "${field}"`)
+    .join(', ')
+
+export const BOOKED_COLUMNS = selectionOf(BOOKED)
+export const SELECT_PAYMENTS = `SELECT ${selectionOf(COLUMNS)} FROM tollgate_payments`
 
 export type PaymentRow = Omit<PaymentRecord, 'flagged' | 'submission'> & {
   flagged: number

@@ -33,11 +33,11 @@ export async function performAsync<Result>(
   return step.value
 }
 
-/** A WHERE clause from those conditions whose value is given. */
-export function where(conditions: Record<string, Value | undefined>) {
+/** A WHERE clause from those conditions whose value, or list of values, is given. */
+export function where(conditions: Record<string, Value | Value[] | undefined>) {
   const given = Object.entries(conditions).filter(([, value]) => value !== undefined)
   return {
     clause: given.length > 0 ? `WHERE ${given.map(([sql]) => sql).join(' AND ')}` : '',
-    params: given.map(([, value]) => value ?? null),
+    params: given.flatMap(([, value]) => value ?? null),
   }
 }

@@ -1,10 +1,23 @@
 import { messageOf, UnavailableError } from '../errors.ts'
-import { getSession, listEntries } from './audit.ts'
+import {
+  addAttestation,
+  addCheckpoint,
+  lastCheckpoint,
+  listAttestors,
+  listCheckpoints,
+  registerAttestor,
+  revokeAttestor,
+} from './attestations.ts'
+import { chainHead, listEntries, logOperation } from './audit.ts'
 import { heldChannels, leaseChannels, releaseChannel } from './channels.ts'
 import { claimHolder } from './claims.ts'
-import { changePayment, duePayments, getPayment, listPayments, recordPayment } from './payments.ts'
+import { countOpen, duePayments, listPayments } from './listing.ts'
+import { changePayment, getPayment, recordPayment } from './payments.ts'
+import { paymentsTouched, paymentsUnlogged } from './replay.ts'
 import { forgetOldResponses, getResponse } from './responses.ts'
-import { forgetOldFees } from './sponsorship.ts'
+import { revenueOverTime, sumRevenue, topRevenue } from './revenue.ts'
+import { getSession, listSessions, openSession } from './sessions.ts'
+import { forgetOldFees, offeredInLastHour } from './sponsorship.ts'
 import type { Work } from './sql.ts'
 import { forgetOldUsage, getUsage, useToken } from './usage.ts'
 
@@ -24,6 +37,17 @@ const reads = {
   getSession,
   listEntries,
   getUsage,
+  countOpen,
+  offeredInLastHour,
+  listSessions,
+  chainHead,
+  listAttestors,
+  lastCheckpoint,
+  listCheckpoints,
+  paymentsTouched,
+  paymentsUnlogged,
+  revenueOverTime,
+  topRevenue,
 }
 const writes = {
   recordPayment,
@@ -32,14 +56,23 @@ const writes = {
   releaseChannel,
   useToken,
   forgetExpired,
+  openSession,
+  logOperation,
+  registerAttestor,
+  revokeAttestor,
+  addAttestation,
+  addCheckpoint,
+  sumRevenue,
 }
 
 type Definitions = typeof reads & typeof writes
 
 /** Every method is one transaction, with plain data in and out. */
 export type StoreMethods = {
-  [Name in keyof Definitions]: Definitions[Name] extends (input: infer Input) => Work<infer Result>
-    ? (input: Input) => Promise<Result>
+  [Name in keyof Definitions]: Definitions[Name] extends (
+    ...input: infer Input
+  ) => Work<infer Result>
+    ? (...input: Input) => Promise<Result>
     : never
 }
 

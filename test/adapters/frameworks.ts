@@ -15,7 +15,7 @@ function hono(gate, { price, handler, earlier }) {
   const serve = async (c) => handler({ body: await c.req.text(), payment: c.var.payment })
   app.onError((_, c) => c.text('', 500))
   app.use((c, next) => {
-    for (const [name, value] of Object.entries(earlier)) c.res.headers.set(name, value)
+    for (const [name, value] of Object.entries(earlier)) c.header(name, value)
     return next()
   })
   app.all('/goods', chargeHono(gate, price), serve)

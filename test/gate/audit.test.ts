@@ -29,6 +29,7 @@ test('each step of a payment is one entry of the chain', async () => {
     ...{ state: 'delivered', payer, amount: '100000', route: 'GET /goods', hash, ledger, runs: 2 },
   })
   expect(await shop.gate.audit.session(1)).toEqual({
+    label: null,
     id: 1,
     initiator: payer,
     createdAt: opened,
@@ -53,7 +54,7 @@ test("a session is one payer's, and ends after 30 idle minutes", async () => {
     [world.payer, 0],
   ]) {
     await world.client(shop, { account }).fetch(shop.url)
-    world.clock.skip(idleMinutes * 60_000)
+    await world.clock.sleep(idleMinutes * 60_000)
   }
   expect(shop.runs.map(({ session }) => session)).toEqual([1, 2, 1, 3])
   assertSoundChain(await allEntries(shop.gate))

@@ -44,8 +44,8 @@ describe.each(['memory', 'store'])('a caller over its limit, with state in %s,',
     }
     expect(rpcCalls.filter((method) => method === 'getTransaction')).toHaveLength(3)
     const real = await buyer.pay('push')
-    expect((await buyer.present(real)).headers.get('Retry-After')).toBe('600')
-    clock.skip(600_000)
+    expect((await buyer.present(real)).headers.get('Retry-After')).toBe('60')
+    clock.skip(60_000)
     expect([(await buyer.present(real)).status, world.takings()]).toEqual([200, PRICE + 1n])
   })
 })

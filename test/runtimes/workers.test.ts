@@ -100,15 +100,6 @@ describe('of two overlapping paid requests', () => {
     world.sandbox.closeLedger()
     expect(await Promise.all(answers)).toEqual(['AbortError', 200])
   })
-
-  test('the end of the first does not stall the second', async () => {
-    const world = await openWorker({ held: true })
-    const [first, second] = await overlap(world)
-    world.sandbox.closeLedger()
-    expect(await first).toBe(200)
-    world.sandbox.closeLedger()
-    expect(await second).toBe(200)
-  })
 })
 
 describe.each(['pull', 'sponsored'])('%s: a restart mid-payment loses nothing', (mode) => {

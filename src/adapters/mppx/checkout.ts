@@ -13,7 +13,6 @@ import { invalidOption } from '../../options.ts'
 import { Delivery, isLeased, owing } from '../../payments/delivery.ts'
 import type { Engine } from '../../payments/engine.ts'
 import { NotYet } from '../../payments/errors.ts'
-import { receiptOf } from '../../payments/payment.ts'
 import type { Verified } from '../../payments/verify/index.ts'
 import type { Presented } from '../../payments/verify/terms.ts'
 import { type ChargeRequest, DEFAULT_EXPIRY_MS } from '../../protocol/charge.ts'
@@ -113,7 +112,7 @@ export class Checkout {
       if (!(delivery instanceof Delivery)) throw denial(delivery, occasion)
       const delivered = await delivery.succeed(occasion && deliveryKeyOf(occasion))
       if (!delivered) throw denial(delivery.payment, occasion)
-      return receiptOf(delivery.payment)
+      return delivery.receipt
     })
   }
 

@@ -5,6 +5,8 @@ import type { Transfer } from '../../stellar/transfer.ts'
 export type Presented = {
   credential: ChargeCredential
   route: string
+  /** The app's name for the audit session that it belongs in. */
+  label?: string | undefined
   issuedAt: number
   expiresAt: number
 }

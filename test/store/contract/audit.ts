@@ -73,6 +73,7 @@ export function audit(fresh) {
     expect(await store.getSession(1)).toEqual({
       id: 1,
       initiator: 'alice',
+      label: null,
       createdAt: NOW,
       nonce: 1_000_000,
       count: 3,

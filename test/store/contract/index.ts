@@ -1,15 +1,28 @@
 import { describe, onTestFinished } from 'vitest'
 import { atomicity } from './atomicity.ts'
+import { attestations } from './attestations.ts'
 import { audit } from './audit.ts'
 import { channels } from './channels.ts'
 import { claims } from './claims.ts'
 import { payments } from './payments.ts'
+import { reports } from './reports.ts'
 import { responses } from './responses.ts'
 import { sponsorship } from './sponsorship.ts'
 import { usage } from './usage.ts'
 
 // The parts reach a store only through its methods, and await each.
-const CONTRACT = { payments, claims, atomicity, audit, channels, sponsorship, responses, usage }
+const CONTRACT = {
+  payments,
+  claims,
+  atomicity,
+  audit,
+  channels,
+  sponsorship,
+  responses,
+  usage,
+  attestations,
+  reports,
+}
 
 /** What every store must do. `create` makes an empty database, and `connect` opens a store on it. */
 export function storeContract(create, connect) {

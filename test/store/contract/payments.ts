@@ -23,7 +23,7 @@ export function payments(fresh) {
     })
     for (const each of [full, recording('bare')]) {
       const payment = { ...each.payment, session: 1, version: 1 }
-      expect(await store.recordPayment(each)).toEqual({ is: 'recorded', payment })
+      expect(await store.recordPayment(each)).toMatchObject({ is: 'recorded', payment })
       expect(await other.getPayment(payment.id)).toEqual(payment)
     }
     expect(await other.getPayment('missing')).toBeUndefined()
@@ -59,7 +59,7 @@ export function payments(fresh) {
     const payment = { ...first, state: 'paid', version: 2 }
     const changed = await store.changePayment(change(first, { state: 'paid' }))
     const late = await other.changePayment(change(first, { state: 'failed' }))
-    expect([changed, late]).toEqual([
+    expect([changed, late]).toMatchObject([
       { is: 'changed', payment },
       { is: 'stale', payment },
     ])

@@ -1,0 +1,24 @@
+import { StrKey } from '@stellar/stellar-sdk/base'
+import { publicKeyOf } from '../stellar/address.ts'
+import { fromHex, toHex, utf8, verifyEd25519 } from '../stellar/crypto.ts'
+import type { Key } from '../stellar/keys.ts'
+
+/**
+ * What an attestor signs: a JSON array that starts with what kind of statement it is, so that a
+ * signature can pass for no other kind, nor for a transaction's.
+ */
+export type Statement = [kind: string, ...fields: (string | number)[]]
+
+export const isAttestor = (address: unknown): address is string =>
+  typeof address === 'string' && StrKey.isValidEd25519PublicKey(address)
+
+export const isHex = (text: unknown, bytes: number): text is string =>
+  typeof text === 'string' && text.length === 2 * bytes && /^[0-9a-f]+$/i.test(text)
+
+export const sign = async (key: Key, statement: Statement) =>
+  toHex(await key.sign(utf8(JSON.stringify(statement))))
+
+export const isSigned = async (statement: Statement, attestor: unknown, signature: unknown) =>
+  isAttestor(attestor) &&
+  isHex(signature, 64) &&
+  verifyEd25519(publicKeyOf(attestor), utf8(JSON.stringify(statement)), fromHex(signature))

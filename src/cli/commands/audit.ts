@@ -1,0 +1,3 @@
+import type { Command } from 'commander'
+
+export function registerAudit(_: Command): void {}

@@ -1,0 +1,44 @@
+import { type Checkpoint, signCheckpoint } from '../audit/checkpoint.ts'
+import { AuditError } from '../audit/errors.ts'
+import { attestPayment } from '../audit/payment-attestation.ts'
+import type { PaymentRecord } from '../store/record.ts'
+import type { Context } from './context.ts'
+import { toPayment } from './payment.ts'
+
+// What the gate signs with its `attestor` key.
+
+/** The same bytes for every run of a payment. The books keep it without the payment beside it. */
+export async function attestationFor({ settings }: Context, paid: PaymentRecord) {
+  if (!settings.attestor) return undefined
+  const { id, payer, recipient, route, amount, currency, transaction } = toPayment(paid)
+  const facts = {
+    id,
+    payer,
+    recipient,
+    request: route,
+    amount,
+    currency,
+    transaction: `${transaction}`,
+  }
+  const forReceipt = await attestPayment(
+    settings.attestor,
+    facts,
+    paid.network,
+    paid.paidAt ?? paid.createdAt,
+  )
+  const { payment: _, ...booked } = forReceipt
+  return { forReceipt, booked }
+}
+
+/** Signs the log's last entry, unless that has been done. Gives nothing while the log is empty. */
+export async function checkpoint(context: Context): Promise<Checkpoint | undefined> {
+  const { settings, store, clock, events } = context
+  if (!settings.attestor) throw new AuditError('attestor-not-configured')
+  const { id: entry, hash } = await store.chainHead()
+  if (entry === 0) return undefined
+  const signed = await signCheckpoint(settings.attestor, { entry, hash, time: clock.now() })
+  const stored = await store.addCheckpoint(signed)
+  if ('refused' in stored) throw new AuditError(stored.refused)
+  if (stored.signature === signed.signature) events.emit('checkpoint', stored)
+  return stored
+}

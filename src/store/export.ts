@@ -1,0 +1,49 @@
+import type { BookedPayment, BooksLine } from '../audit/lines.ts'
+import type { StoreMethods } from './store.ts'
+
+const PAGE = 1000
+
+/** The books up to the entry that is last when it starts. The store may be in use meanwhile. */
+export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine> {
+  // In this order, so that no checkpoint can be of an entry after the head.
+  const lastSigned = (await store.lastCheckpoint())?.entry ?? 0
+  const { id: head } = await store.chainHead()
+  yield { kind: 'start', format: 1, entries: head }
+
+  const moved = new Set<string>()
+  // From below 1, so that no row can hide under a number that the log never uses.
+  for (let after = -Number.MAX_SAFE_INTEGER; after < head; ) {
+    const entries = (await store.listEntries({ after, limit: PAGE })).filter(({ id }) => id <= head)
+    const upTo = entries.at(-1)?.id ?? head
+    const checkpoints = await store.listCheckpoints({ after, upTo })
+    for (const entry of entries) {
+      yield { kind: 'entry', ...entry }
+      while (checkpoints[0] && checkpoints[0].entry <= entry.id) {
+        yield { kind: 'checkpoint', ...checkpoints[0] }
+        checkpoints.shift()
+      }
+    }
+    for (const { lastEntry, ...payment } of await store.paymentsTouched({ after, upTo })) {
+      if (lastEntry <= upTo) yield lineOf(payment)
+      else if (lastEntry > head) moved.add(payment.id)
+    }
+    after = upTo
+  }
+
+  for (const id of moved) yield { kind: 'moved', id }
+  for (const checkpoint of await store.listCheckpoints({ after: head, upTo: lastSigned })) {
+    yield { kind: 'checkpoint', ...checkpoint }
+  }
+  for (let next: string | undefined = ''; next !== undefined; ) {
+    const stretch = await store.paymentsUnlogged(next)
+    yield* stretch.found.map(lineOf)
+    next = stretch.next
+  }
+  yield { kind: 'end' }
+}
+
+const lineOf = (row: BookedPayment): BooksLine => ({
+  kind: 'payment',
+  ...row,
+  flagged: row.flagged === 1,
+})

@@ -1,0 +1,34 @@
+import type { BookedPayment } from '../audit/lines.ts'
+import { BOOKED_COLUMNS } from './record.ts'
+import { all, first, type Work } from './sql.ts'
+
+// The reads that set the stored payments beside the log.
+
+/** The payments that these entries touch, each with the id of its last entry in the whole log. */
+export function* paymentsTouched({ after, upTo }: { after: number; upTo: number }) {
+  return yield* all<BookedPayment & { lastEntry: number }>(
+    `SELECT id, session, ${BOOKED_COLUMNS},
+       (SELECT MAX(e.id) FROM tollgate_entries AS e WHERE e.payment = p.id) AS "lastEntry"
+     FROM tollgate_payments AS p
+     WHERE id IN (SELECT payment FROM tollgate_entries WHERE id > ? AND id <= ?)`,
+    ...[after, upTo],
+  )
+}
+
+const STRETCH = 20_000
+
+/** Payments that have no entry at all, in one stretch of the table, and where the next one starts. */
+export function* paymentsUnlogged(after: string): Work<{ found: BookedPayment[]; next?: string }> {
+  const end = yield* first<{ id: string }>(
+    `SELECT id FROM tollgate_payments WHERE id > ? ORDER BY id LIMIT 1 OFFSET ${STRETCH - 1}`,
+    after,
+  )
+  const found = yield* all<BookedPayment>(
+    `SELECT id, session, ${BOOKED_COLUMNS} FROM tollgate_payments
+     WHERE id IN (
+       SELECT id FROM (SELECT id FROM tollgate_payments WHERE id > ? ORDER BY id LIMIT ${STRETCH}) AS p
+       WHERE NOT EXISTS (SELECT 1 FROM tollgate_entries AS e WHERE e.payment = p.id))`,
+    after,
+  )
+  return { found, next: end?.id }
+}
