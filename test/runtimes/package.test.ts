@@ -18,7 +18,8 @@ const BROUGHT = {
   './workers': ['cloudflare:workers'],
 }
 
-const folder = tempDir(afterAll)
+// Deleting two installs outlasts a hook's usual time.
+const folder = tempDir((remove) => afterAll(remove, INSTALL_MS))
 const sources = {}
 
 beforeAll(async () => {
