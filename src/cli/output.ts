@@ -25,7 +25,7 @@ export const holdsSecret = (text: string) => text.search(SECRET_KEY) >= 0
 export const note = (text: string) =>
   void process.stderr.write(`${masked(text).split('\n').map(plain).join('\n')}\n`)
 
-const masked = (text: string) => text.replace(SECRET_KEY, 'S…').replace(URL_PASSWORD, '…')
+export const masked = (text: string) => text.replace(SECRET_KEY, 'S…').replace(URL_PASSWORD, '…')
 
 export const counted = (count: number, noun: string) => `${count} ${noun}${count === 1 ? '' : 's'}`
 

@@ -1,0 +1,207 @@
+import { spendableXlm } from '../../stellar/accounts.ts'
+import { isAddress } from '../../stellar/address.ts'
+import { inXlm } from '../../stellar/amount.ts'
+import { channelKeys } from '../../stellar/channel-keys.ts'
+import { currencyName, resolveCurrency } from '../../stellar/currency.ts'
+import type { Ledger } from '../../stellar/ledger.ts'
+import { Token } from '../../stellar/token.ts'
+import { channelsIn } from '../gate.ts'
+import { keyIn } from '../keys.ts'
+import { counted } from '../output.ts'
+import type { Settings } from '../settings.ts'
+import { openStore } from '../store.ts'
+
+export type Result = {
+  status: 'ok' | 'warning' | 'failed' | 'skipped'
+  found: string
+  fix?: string
+}
+
+export type Check = {
+  name: string
+  needsLedger: boolean
+  /** What to do if the check throws. */
+  otherwise: string
+  run(settings: Settings, ledger: Ledger): Promise<Result>
+}
+
+const ok = (found: string): Result => ({ status: 'ok', found })
+const warning = (found: string, fix: string): Result => ({ status: 'warning', found, fix })
+const failed = (found: string, fix: string): Result => ({ status: 'failed', found, fix })
+const unset = (variable: string): Result => ({
+  status: 'skipped',
+  found: `${variable} is not set.`,
+})
+
+/** A day of ledgers. Past its node's history, an outage leaves payments for an operator. */
+const SHORT_HISTORY = 17_280
+const LOW_SPONSOR_STROOPS = 200_000_000n
+const MAX_FEE_STROOPS = 1_000_000n
+
+const fund = ({ network }: Ledger, address: string) =>
+  network.id === 'stellar:testnet'
+    ? `Ask friendbot for XLM: curl 'https://friendbot.stellar.org/?addr=${address}'`
+    : `Send XLM to ${address}.`
+
+export const rpc: Check = {
+  name: 'RPC node',
+  needsLedger: false,
+  otherwise: 'Check RPC_URL and STELLAR_NETWORK, and that this machine can reach the node.',
+  async run(_, { rpc, network }) {
+    const { latestLedger, oldestLedger } = await rpc.tip()
+    const found = `On ${network.id}, at ledger ${latestLedger}, with ${counted(latestLedger - oldestLedger + 1, 'ledger')} of history.`
+    return network.id === 'stellar:pubnet' && latestLedger - oldestLedger < SHORT_HISTORY
+      ? warning(found, 'Use a node that keeps days of history, so that payments outlast an outage.')
+      : ok(found)
+  },
+}
+
+const clock: Check = {
+  name: 'Clock',
+  needsLedger: true,
+  otherwise: rpc.otherwise,
+  async run(_, { rpc, clock }) {
+    const age = Math.round(clock.now() / 1000 - (await rpc.tip()).latestLedgerCloseTime)
+    const setClock = "Set this machine's clock from NTP"
+    if (age < -5) return failed(`It is at least ${-age} s behind the ledger's.`, `${setClock}.`)
+    if (age <= 30) return ok(`The latest ledger closed ${Math.max(age, 0)} s ago.`)
+    return failed(
+      `By it, the latest ledger closed ${age} s ago.`,
+      `${setClock}. If it is right, the node has fallen behind: use another.`,
+    )
+  },
+}
+
+const recipient: Check = {
+  name: 'Recipient',
+  needsLedger: true,
+  otherwise:
+    "Check RECIPIENT, and that CURRENCY is USDC, XLM, CODE:ISSUER or a token's contract id.",
+  async run(settings, ledger) {
+    const { value: address, origin } = settings.get('recipient') ?? {}
+    if (!address) return unset('RECIPIENT')
+    if (!isAddress(address))
+      return failed(
+        `${origin} is not an address.`,
+        'Give a G…, M… or C… address, never a secret key.',
+      )
+    const currency = resolveCurrency(
+      settings.get('currency')?.value ?? 'USDC',
+      ledger.network,
+      'CURRENCY',
+    )
+    const [token, name] = [
+      new Token(currency, ledger),
+      currency.asset?.code ?? currencyName(currency.id),
+    ]
+    const [{ obstacle, room }] = await Promise.all([token.holding(address), token.decimals()])
+    const asset = `${name}:${currency.asset?.issuer}`
+    if (obstacle === 'no-account')
+      return failed(`${address} has no account.`, fund(ledger, address))
+    if (obstacle === 'no-trustline') {
+      return failed(
+        `${address} has no trustline for ${name}.`,
+        `With 1.5 XLM or more in the account, add the asset ${asset} in its wallet.`,
+      )
+    }
+    if (obstacle)
+      return failed(`${address} may not hold ${name}.`, 'Ask the issuer to authorise it.')
+    if (room === 0n)
+      return failed(
+        `Its trustline for ${name} is full.`,
+        "Raise the trustline's limit, or move money out.",
+      )
+    return ok(`${address} can receive ${name}.`)
+  },
+}
+
+const sponsor: Check = {
+  name: 'Sponsor',
+  needsLedger: true,
+  otherwise: 'Check SPONSOR_SECRET.',
+  async run(settings, ledger) {
+    const secret = settings.get('sponsorSecret')
+    if (!secret) return unset('SPONSOR_SECRET')
+    const { address } = keyIn(secret)
+    const { account } = await ledger.entries.account(address)
+    if (!account) return failed(`${address} has no account.`, fund(ledger, address))
+    const spendable = spendableXlm(account)
+    const found = `${address} can spend ${inXlm(spendable)}.`
+    if (spendable >= LOW_SPONSOR_STROOPS) return ok(found)
+    return (spendable < MAX_FEE_STROOPS ? failed : warning)(found, `Send XLM to ${address}.`)
+  },
+}
+
+const channels: Check = {
+  name: 'Channels',
+  needsLedger: true,
+  otherwise: 'Check SPONSOR_SECRET and CHANNELS.',
+  async run(settings, { entries }) {
+    const [secret, count] = [settings.get('sponsorSecret'), channelsIn(settings)]
+    if (!secret) return unset('SPONSOR_SECRET')
+    if (count === 0) {
+      return warning(
+        'CHANNELS is not set. Without channels, one sponsored payment fits in a ledger.',
+        'Run `tollgate channels create --count 10`, and give the gate and CHANNELS that number.',
+      )
+    }
+    const found = await Promise.all(
+      channelKeys(keyIn(secret), count).map(({ address }) => entries.account(address)),
+    )
+    const missing = found.filter(({ account }) => !account).length
+    return missing === 0
+      ? ok(`All ${count} exist.`)
+      : failed(
+          `${missing} of ${count} do not exist.`,
+          `Run \`tollgate channels create --count ${count}\`.`,
+        )
+  },
+}
+
+const store: Check = {
+  name: 'Store',
+  needsLedger: false,
+  otherwise: 'Check TOLLGATE_STORE. A SQLite file is made when the gate first starts.',
+  async run(settings, { network }) {
+    const place = settings.get('store')
+    if (!place) return unset('TOLLGATE_STORE')
+    const { methods, close } = await openStore(place)
+    const reads = Promise.all([
+      methods.countOpen(),
+      methods.chainHead(),
+      methods.listPayments({ limit: 1 }),
+    ])
+    const [{ owed, flagged }, head, [latest]] = await reads.finally(close)
+    if (flagged > 0)
+      return failed(
+        `It has ${counted(flagged, 'flagged payment')}.`,
+        'Run `tollgate payments list --flagged`, and resolve each.',
+      )
+    if (latest && latest.network !== network.id) {
+      return warning(
+        `Its latest payment is on ${latest.network}.`,
+        'Check STELLAR_NETWORK, and keep a store for each network.',
+      )
+    }
+    if (owed > 0)
+      return warning(
+        `It has ${counted(owed, 'owed payment')}.`,
+        'Run `tollgate reconcile --refund-owed`.',
+      )
+    return ok(`It opens, and its log ends at entry ${head.id}.`)
+  },
+}
+
+const secret: Check = {
+  name: 'Secret',
+  needsLedger: false,
+  otherwise: 'Check MPP_SECRET_KEY.',
+  async run(settings) {
+    const { value, origin } = settings.get('challengeSecret') ?? {}
+    if (!value) return unset('MPP_SECRET_KEY')
+    if (Buffer.byteLength(value) >= 32) return ok('MPP_SECRET_KEY is long enough.')
+    return failed(`${origin} is under 32 bytes.`, 'Make one with `tollgate keygen --challenge`.')
+  },
+}
+
+export const CHECKS = [rpc, clock, recipient, sponsor, channels, store, secret]

@@ -1,0 +1,181 @@
+import { readFileSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+import { DatabaseSync } from 'node:sqlite'
+import { Keypair } from '@stellar/stellar-sdk'
+import { expect, test } from 'vitest'
+import { visit } from '../support/forge.ts'
+import { startNode, tollgate } from '../support/process.ts'
+import { openWorld, PRICE, SECRET, tempDir } from '../support/world.ts'
+import { commandIn } from './stage.ts'
+
+/** Books with one delivered payment and, after it, one that is owed. */
+async function openBooks() {
+  const world = await openWorld({ real: true })
+  const price = { amount: '0.01', externalId: 'order \x1b[2J' }
+  const shop = world.shop({ price, handler: (c, run) => c.text('', run === 1 ? 200 : 404) })
+  for (const _ of [1, 2]) await world.client(shop).fetch(shop.url)
+  await shop.gate.close()
+  const { address, secret } = world.recipient
+  const env = { TOLLGATE_STORE: 'books.db', RECIPIENT: address, REFUND_SECRET: secret }
+  const { run, json } = commandIn(world)
+  return {
+    ...world,
+    payments: shop.runs,
+    run: (args, more) => run(args, { ...env, ...more }),
+    json: (args, more) => json(args, { ...env, ...more }),
+  }
+}
+
+test('payments are listed, filtered and shown', async () => {
+  const { run, json, payments } = await openBooks()
+  const [delivered, owed] = payments
+  const [table, filtered, shown, unknown] = await Promise.all([
+    run(['payments', 'list', '--limit', '1']),
+    json(['payments', 'list', '--state', 'delivered']),
+    run(['payments', 'show', owed.transaction]),
+    run(['payments', 'show', 'pay_0']),
+  ])
+  expect(table.stdout).toMatch(new RegExp(`${owed.id} .* owed +0.01 USDC .* GET /goods\n$`))
+  expect(table.stderr).toContain(`--before ${owed.id}`)
+  expect(filtered).toMatchObject([{ id: delivered.id, amount: '0.01' }])
+  expect(shown.stdout).toMatch(
+    /externalId +order {2}\[2J\n.*payment.owed +The handler answered 404/s,
+  )
+  expect([unknown.code, unknown.stderr]).toEqual([1, 'error: There is no payment pay_0.\n'])
+})
+
+test('refund sends a part once for each key, and reconcile sends what is owed when asked', async () => {
+  const { run, json, payments, takings } = await openBooks()
+  const part = ['refund', payments[0].id, '--amount', '0.004', '--key', 'ticket-1']
+  expect(await json(part)).toMatchObject({ state: 'delivered', refunded: '0.004' })
+  const [again, tooMuch, plain] = await Promise.all([
+    run(part),
+    run(['refund', payments[0].id, '--amount', '1']),
+    run(['reconcile']),
+  ])
+  expect(again.stdout).toMatch(/^0.004 of 0.01 USDC is refunded/)
+  expect([tooMuch.code, tooMuch.stderr]).toEqual([1, expect.stringContaining('Only 0.006')])
+  expect([plain.code, takings()]).toEqual([0, 2n * PRICE - 40_000n])
+  expect(await json(['reconcile', '--refund-owed'])).toMatchObject({ refunded: 1 })
+  expect(takings()).toBe(PRICE - 40_000n)
+})
+
+test('a payment that the node has forgotten fails reconcile until it is resolved', async () => {
+  const world = await openWorld({ real: true, historyLedgers: 3 })
+  const shop = world.shop({ waitMs: 100 })
+  world.ledgers.held = true
+  const { pay, present } = await visit(world, shop)
+  await present(await pay('pull'))
+  await shop.gate.close()
+  world.sandbox.closeLedger(10)
+  const run = (...args) => commandIn(world).run([...args, '--store', 'books.db'])
+
+  expect(await run('reconcile')).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('--flagged'),
+  })
+  const [{ id }] = await shop.gate.payments.list({ flagged: true })
+  expect((await run('payments', 'resolve', id, '--landed-in', '5')).stdout).toBe(
+    `Payment ${id} is paid.\n`,
+  )
+})
+
+test('reconcile does not pass books of another network as finished', async () => {
+  const { run, directory } = await openBooks()
+  const database = new DatabaseSync(join(directory, 'books.db'))
+  database.exec("UPDATE tollgate_payments SET network = 'stellar:pubnet'")
+  database.close()
+  expect(await run(['reconcile'])).toMatchObject({
+    code: 2,
+    stderr: expect.stringContaining('stellar:pubnet'),
+  })
+})
+
+test('doctor passes a sound set-up, and says how to fix each fault', async () => {
+  const { run, sandbox, sponsor, recipient } = await openBooks()
+  const statuses = async (env) => {
+    const { code, stdout } = await run(['doctor', '--json'], env)
+    const results = JSON.parse(stdout)
+    expect(results.filter(({ status, fix }) => /failed|warning/.test(status) && !fix)).toEqual([])
+    return [code, results.map(({ check, status }) => `${check} ${status}`).join(', ')]
+  }
+  const [sound, away] = await Promise.all([
+    statuses({ MPP_SECRET_KEY: SECRET }),
+    statuses({ STELLAR_NETWORK: 'pubnet' }),
+  ])
+  expect(sound).toEqual([
+    0,
+    'RPC node ok, Clock ok, Recipient ok, Sponsor ok, Channels warning, Store warning, Secret ok',
+  ])
+  expect(away).toEqual([1, expect.stringMatching(/^RPC node failed, Clock skipped/)])
+
+  sandbox.setTrustline(recipient.address, 'USDC', null)
+  sandbox.setBalance(sponsor.address, 'XLM', '1.5')
+  const late = (real) => ({
+    ...real,
+    latestLedgerCloseTime: `${Math.round(Date.now() / 1000) + 600}`,
+  })
+  sandbox.inject({ method: 'getTransaction', result: late })
+  const broken = { CHANNELS: '2', TOLLGATE_STORE: 'none.db', MPP_SECRET_KEY: 'short' }
+  const [unsound, text] = await Promise.all([statuses(broken), run(['doctor'], broken)])
+  expect(unsound).toEqual([
+    1,
+    'RPC node ok, Clock failed, Recipient failed, Sponsor failed, Channels failed, Store failed, Secret failed',
+  ])
+  expect(text.stdout).toMatch(
+    /no trustline for USDC.\n +Fix: .*USDC:GBBD.*channels create --count 2/s,
+  )
+})
+
+test('keygen keeps a secret off the screen when asked, and overwrites nothing', async () => {
+  const cwd = tempDir()
+  const [saved, challenge] = await Promise.all([
+    tollgate(['keygen', '--out', 'key', '--json'], { cwd }),
+    tollgate(['keygen', '--challenge']),
+  ])
+  const secret = readFileSync(join(cwd, 'key'), 'utf8')
+  expect(JSON.parse(saved.stdout)).toEqual({
+    address: Keypair.fromSecret(secret.trim()).publicKey(),
+  })
+  expect([statSync(join(cwd, 'key')).mode & 0o777, challenge.stdout]).toEqual([
+    0o600,
+    expect.stringMatching(/^[\w-]{43}\n$/),
+  ])
+  expect((await tollgate(['keygen', '--out', 'key'], { cwd })).code).toBe(2)
+  expect(readFileSync(join(cwd, 'key'), 'utf8')).toBe(secret)
+})
+
+test("sandbox's settings are all that the example server and `pay` need", async () => {
+  const cwd = tempDir()
+  const sandbox = startNode('dist/cli.js', {
+    args: ['sandbox', '--port', '0', '--ledger-ms', '100'],
+  })
+  const printed = await sandbox.printed(/.*MPP_SECRET_KEY=\S+\n/s)
+  const env = Object.fromEntries(
+    printed
+      .trim()
+      .split('\n')
+      .map((line) => line.split('=')),
+  )
+  const server = startNode('examples/server.mjs', { cwd, env: { ...env, PORT: '0' } })
+  const url = `${await server.printed(/http:\S+/)}/weather`
+  expect(await tollgate(['pay', url], { cwd, env })).toMatchObject({
+    code: 0,
+    stdout: expect.stringContaining('sunny'),
+  })
+  sandbox.child.kill('SIGINT')
+  expect((await sandbox.exited).code).toBe(0)
+})
+
+test('every command has help with an example', async () => {
+  async function walk(path) {
+    const { code, stdout } = await tollgate([...path, '--help'])
+    expect([path, code, stdout]).toEqual([path, 0, expect.stringMatching(/Examples?:\n +\S/)])
+    const names = [
+      ...(stdout.split('Commands:')[1]?.split('\n\n')[0] ?? '').matchAll(/^ {2}(?!help)(\w+)/gm),
+    ]
+    const below = await Promise.all(names.map(([, name]) => walk([...path, name])))
+    return below.reduce((sum, count) => sum + count, 1)
+  }
+  expect(await walk([])).toBeGreaterThan(15)
+})
