@@ -1,1 +1,2 @@
-export {}
+export { dashboard } from './app.ts'
+export type { DashboardOptions, ExplorerTarget } from './options.ts'

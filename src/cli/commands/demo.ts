@@ -1,4 +1,6 @@
 import { type Command, Option } from 'commander'
+import { UsageError } from '../failure.ts'
+import { portOption } from './dashboard.ts'
 
 export function registerDemo(program: Command): void {
   program
@@ -13,6 +15,20 @@ export function registerDemo(program: Command): void {
       '--rpc-url <url>',
       "the RPC node for testnet (default: the Stellar Development Foundation's)",
     )
-    .addHelpText('after', '\nExample:\n  tollgate demo --network testnet')
-    .action(async (options) => (await import('../demo.ts')).demo(options))
+    .addOption(
+      new Option(
+        '--serve',
+        'keep running on the sandbox with varied traffic, and a dashboard',
+      ).conflicts('rpcUrl'),
+    )
+    .addOption(portOption("with --serve, the dashboard's port on 127.0.0.1"))
+    .addHelpText('after', '\nExample:\n  tollgate demo --serve\n  tollgate demo --network testnet')
+    .action(async (options) => {
+      if (options.serve && options.network !== 'sandbox') {
+        throw new UsageError('--serve runs on the sandbox only.')
+      }
+      if (options.serve) return (await import('../demo-serve.ts')).serveDemo(options)
+      if (options.port !== undefined) throw new UsageError('--port needs --serve.')
+      return (await import('../demo.ts')).demo(options)
+    })
 }

@@ -1,0 +1,63 @@
+import { fromBaseUnits } from '../stellar/amount.ts'
+import { currencyName, USDC_SAC_MAINNET, XLM_SAC_MAINNET } from '../stellar/currency.ts'
+import type { View } from './view.ts'
+
+const MONTHS =
+  'January February March April May June July August September October November December'.split(' ')
+
+/** Puts separators in a decimal string, and never rounds it. */
+export const grouped = (number: string | number) =>
+  `${number}`.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ','))
+
+export const placesIn = (decimal: string) => decimal.split('.')[1]?.length ?? 0
+
+/** With zeros up to `places`, so that the points of a column line up. */
+export function padded(decimal: string, places = 2): string {
+  const [whole = '', fraction = ''] = decimal.split('.')
+  const digits = fraction.padEnd(places, '0')
+  return grouped(whole) + (digits && `.${digits}`)
+}
+
+/** Writes base units with as many places as the finest of `among` needs. */
+export function amountsLike(among: bigint[], decimals: number, least = 2) {
+  const decimal = (units: bigint) => fromBaseUnits(units < 0n ? -units : units, decimals)
+  const places = Math.max(Math.min(least, decimals), ...among.map((n) => placesIn(decimal(n))))
+  return (units: bigint) => (units < 0n ? '−' : '') + padded(decimal(units), places)
+}
+
+/** `a` less `b`, both decimal strings, and `a` no smaller. */
+export function less(a: string, b: string): string {
+  const places = Math.max(placesIn(a), placesIn(b))
+  const units = (decimal: string) => BigInt(padded(decimal, places).replace(/\D/g, ''))
+  return fromBaseUnits(units(a) - units(b), places)
+}
+
+export const counted = (count: number, noun: string) =>
+  `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`
+
+export const short = (id: string) => (id.length > 16 ? `${id.slice(0, 6)}…${id.slice(-6)}` : id)
+
+export const networkName = (id: string) => id.replace('stellar:', '')
+
+/** A name that no other currency in the store has. */
+export function currencyLabel({ settings }: View, id: string): string {
+  const name = currencyName(id)
+  if (name !== id) {
+    const network = id === USDC_SAC_MAINNET || id === XLM_SAC_MAINNET ? 'pubnet' : 'testnet'
+    return network === networkName(settings.network.id) ? name : `${name} (${network})`
+  }
+  const code = id === settings.currency.id && settings.currency.asset?.code
+  return code && code !== 'USDC' && code !== 'XLM' ? code : short(id)
+}
+
+export const isoDay = (time: number) => new Date(time).toISOString().slice(0, 10)
+export const clockTime = (time: number) => new Date(time).toISOString().slice(11, 19)
+export const monthName = (time: number) => MONTHS[new Date(time).getUTCMonth()] ?? ''
+export const yearOf = (time: number) => new Date(time).getUTCFullYear()
+export const dayOf = (time: number) => new Date(time).getUTCDate()
+
+/** The start of a day such as `2027-01-15`, if that is one since 1970. */
+export function readDay(text: string | null): number | undefined {
+  const time = /^\d{4}-\d\d-\d\d$/.test(text ?? '') ? Date.parse(`${text}T00:00Z`) : Number.NaN
+  return time >= 0 && isoDay(time) === text ? time : undefined
+}

@@ -1,0 +1,59 @@
+import { html, raw } from 'hono/html'
+import { grouped, networkName } from './format.ts'
+import { badge } from './parts.ts'
+import { STYLE } from './style.ts'
+import { href, type Page, type Section, type View } from './view.ts'
+
+const SECTIONS: Record<Section, string> = {
+  Revenue: '',
+  Payments: '/payments',
+  Attention: '/attention',
+  Sessions: '/sessions',
+  Sponsor: '/sponsor',
+}
+
+const LOGO =
+  '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" aria-hidden="true"><rect width="24" height="24" rx="6" fill="#3d5ce0"/><g stroke="#fff" stroke-width="2.6" stroke-linecap="round"><path d="M7 18v-6"/><path d="m7 12 11-5.5" stroke-dasharray="4.4 3.6"/></g></svg>'
+
+/** `waiting` is how many payments are owed or flagged. */
+export const layout = (
+  view: View,
+  { title, section, body }: Page,
+  waiting = 0,
+) => html`<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="color-scheme" content="light dark">
+<title>${title} · Tollgate</title>
+<link rel="icon" href="data:image/svg+xml,${encodeURIComponent(LOGO)}">
+<style>${raw(STYLE)}</style>
+</head>
+<body>
+<a class="skip button" href="#main">Skip to the content</a>
+<header><div>
+<a class="brand" href="${href(view, '')}">${raw(LOGO)}Tollgate</a>
+${view.csrf && navigation(view, section, waiting)}
+</div></header>
+<main id="main">${body}</main>
+</body>
+</html>`
+
+function navigation(view: View, current: Section | undefined, waiting: number) {
+  const network = networkName(view.settings.network.id)
+  const links = Object.entries(SECTIONS).map(
+    ([name, path]) =>
+      html`<a href="${href(view, path)}" aria-current="${name === current ? 'page' : 'false'}">${name}${
+        name === 'Attention' &&
+        waiting > 0 &&
+        html` <span class="count" title="${grouped(waiting)} owed or flagged">${waiting > 99 ? '99+' : waiting}</span>`
+      }</a>`,
+  )
+  return html`<nav aria-label="Sections">${links}</nav>
+<form method="post" action="${href(view, '/sign-out')}">
+${badge(network === 'pubnet' ? 'good' : 'plain', network)}
+<input type="hidden" name="csrf" value="${view.csrf}">
+<button class="link">Sign out</button>
+</form>`
+}

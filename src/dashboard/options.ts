@@ -1,0 +1,45 @@
+import * as z from 'zod/mini'
+import { callback, integer, parseOptions } from '../options.ts'
+
+export const MIN_TOKEN_LENGTH = 32
+const MAX_TOKEN_LENGTH = 256
+const HOUR_MS = 3_600_000
+
+export type ExplorerTarget = {
+  /** The CAIP-2 id, such as `stellar:testnet`. */
+  network: string
+  kind: 'tx' | 'account' | 'contract' | 'ledger'
+  id: string
+}
+
+export type DashboardOptions = {
+  /** What an operator signs in with: 32 to 256 characters, which should be random. */
+  token: string | undefined
+  /** How long a sign-in lasts, up to 30 days. @default 12 hours */
+  signInMs?: number
+  /** Gives the address of a block explorer's page. `false` links to none. @default stellar.expert */
+  explorer?: ((target: ExplorerTarget) => string) | false
+}
+
+const stellarExpert = ({ network, kind, id }: ExplorerTarget) =>
+  `https://stellar.expert/explorer/${network === 'stellar:pubnet' ? 'public' : 'testnet'}/${kind}/${encodeURIComponent(id)}`
+
+const lengths = `must be ${MIN_TOKEN_LENGTH} to ${MAX_TOKEN_LENGTH} characters long. Make one with: openssl rand -hex 32`
+
+const dashboardOptions = z.strictObject({
+  token: z
+    .string()
+    .check(
+      z.trim(),
+      z.minLength(MIN_TOKEN_LENGTH, lengths),
+      z.maxLength(MAX_TOKEN_LENGTH, lengths),
+    ),
+  signInMs: z._default(integer(1000, 30 * 24 * HOUR_MS), 12 * HOUR_MS),
+  explorer: z._default(
+    z.union([z.literal(false), callback<typeof stellarExpert>()], 'must be a function, or false'),
+    () => stellarExpert,
+  ),
+})
+
+export const readOptions = (options: DashboardOptions) => parseOptions(dashboardOptions, options)
+export type DashboardSettings = ReturnType<typeof readOptions>

@@ -1,0 +1,18 @@
+import { html } from 'hono/html'
+import { text } from '../parts.ts'
+import { Problem } from '../problem.ts'
+import { href, type Page, type View } from '../view.ts'
+
+const unexpected = () =>
+  new Problem(500, 'Something went wrong', 'The cause has been emitted as the gate’s error event.')
+
+export const problemPage = (view: View, { status, title, message } = unexpected()): Page => ({
+  title,
+  status,
+  body: html`<div class="card narrow" role="alert">
+<h1>${title}</h1>
+<p>${text(message)}</p>
+${status === 503 && html`<p class="quiet">Reload this page to try again.</p>`}
+<a class="button" href="${href(view, '')}">Back to the dashboard</a>
+</div>`,
+})

@@ -1,0 +1,119 @@
+import { html } from 'hono/html'
+import type { Payment } from '../../payments/payment.ts'
+import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
+import { randomBytes, toHex } from '../../stellar/crypto.ts'
+import { within } from '../../traffic/clock.ts'
+import { currencyLabel, less, networkName, padded } from '../format.ts'
+import { code, facts, money, notice, paymentHref, text } from '../parts.ts'
+import { Problem, problemOf } from '../problem.ts'
+import { type Content, href, type Page, type View } from '../view.ts'
+
+/** Two ledgers and a little. The refund goes on after that, without the page. */
+const REFUND_WAIT_MS = 12_000
+
+/** What the operator confirms. The key makes it one refund, however often the form is sent. */
+type Order = { id: string; amount: string; key: string }
+
+export const isRefundable = ({ state }: Payment) => state === 'delivered' || state === 'owed'
+export const leftOf = ({ amount, refunded }: Payment) => less(amount, refunded)
+
+const unknown = () => new Problem(404, 'Not found', 'There is no payment with that id.')
+
+export async function existing({ gate }: View, id: string): Promise<Payment> {
+  const payment = await gate.payments.get(id)
+  if (!payment) throw unknown()
+  return payment
+}
+
+export function refundObstacle({ settings }: View, payment: Payment): string | undefined {
+  if (!isRefundable(payment)) {
+    return `This payment is ${payment.state}. Only a delivered or owed one can be refunded.`
+  }
+  if (payment.network !== settings.network.id) {
+    return `This payment was made on ${networkName(payment.network)}, and only a gate there can refund it.`
+  }
+  if (settings.refunds) return undefined
+  return 'Refunds need an account to come from. Give the gate refunds.signer, or set REFUND_SECRET for the command.'
+}
+
+/** The step before a refund, which changes nothing. */
+export async function refundPage(view: View, id: string): Promise<Page> {
+  const payment = await existing(view, id)
+  const refuse = (status: 400 | 409, why: string) =>
+    card(view, id, 'This cannot be refunded', notice('bad', why), status)
+  const obstacle = refundObstacle(view, payment)
+  if (obstacle) return refuse(409, obstacle)
+
+  const { currency, payer, route } = payment
+  const { decimals = 0 } = (await view.store.getPayment(id)) ?? {}
+  const left = leftOf(payment)
+  let units: bigint
+  try {
+    units = toBaseUnits(view.query.get('amount')?.trim() ?? left, decimals)
+  } catch (error) {
+    return refuse(400, problemOf(error)?.message ?? 'The amount cannot be read.')
+  }
+  const unit = currencyLabel(view, currency)
+  if (units > toBaseUnits(left, decimals)) {
+    return refuse(400, `Only ${padded(left)} ${unit} is left to refund.`)
+  }
+
+  const amount = fromBaseUnits(units, decimals)
+  const order = { id, amount, key: `dashboard-${toHex(randomBytes(16))}` }
+  const content = html`<p class="quiet">This sends money on ${networkName(payment.network)}, and cannot be undone.</p>
+${facts({
+  To: code(payer),
+  From: code(view.settings.refunds?.key.address ?? ''),
+  For: text(route),
+  Paid: money(view, payment.amount, currency),
+  'Left after': money(view, less(left, amount), currency),
+})}
+${orderForm(view, order, `Send ${padded(amount)} ${unit}`)}`
+  return card(view, id, `Refund ${padded(amount)} ${unit}?`, content, 200)
+}
+
+/** Gives the address to go on to, or a page that says what is wrong. */
+export async function sendRefund(view: View, id: string, form: URLSearchParams) {
+  const [amount, key] = [form.get('amount'), form.get('key')]
+  if (!amount || !key)
+    throw new Problem(400, 'Refused', 'The form is incomplete. Nothing was sent.')
+  const unsure = (title: string, why: string) => {
+    const advice = html`<p class="quiet">The refund may still go through. Trying again from this page cannot send it twice.</p>`
+    const again = orderForm(view, { id, amount, key }, 'Try again')
+    return card(view, id, title, [notice('warn', text(why)), advice, again], 503)
+  }
+  try {
+    const done = await within(view.clock, REFUND_WAIT_MS, view.gate.refund(id, { amount, key }))
+    if (done) return href(view, `/payments/${done.id}`, { refund: key })
+    return unsure(
+      'No answer yet',
+      'The ledger, the RPC node or the store is taking longer than usual.',
+    )
+  } catch (error) {
+    const problem = problemOf(error)
+    if (!problem) throw error
+    if (problem.status === 503) return unsure(problem.title, problem.message)
+    return card(view, id, 'Nothing was sent', notice('bad', text(problem.message)), problem.status)
+  }
+}
+
+const orderForm = (view: View, { id, amount, key }: Order, label: string) =>
+  html`<form method="post" action="${paymentHref(view, id, '/refund')}">
+<input type="hidden" name="csrf" value="${view.csrf}">
+<input type="hidden" name="key" value="${key}">
+<input type="hidden" name="amount" value="${amount}">
+<button class="primary">${label}</button>
+</form>`
+
+const card = (
+  view: View,
+  id: string,
+  title: string,
+  content: Content,
+  status: Page['status'],
+): Page => ({
+  title,
+  status,
+  section: 'Payments',
+  body: html`<div class="card narrow"><h1>${title}</h1>${content}<a class="button" href="${paymentHref(view, id)}">Back to the payment</a></div>`,
+})

@@ -1,0 +1,81 @@
+import { html } from 'hono/html'
+import { chart } from '../chart.ts'
+import { amountsLike, currencyLabel, grouped, isoDay } from '../format.ts'
+import { empty, figures, heading, meter, notice, party, searchLink, table, text } from '../parts.ts'
+import { nameOf, type Span, shifted, spanIn } from '../span.ts'
+import { catchUp, readTakings, type Sum, type Takings } from '../takings.ts'
+import { type Html, href, type Page, type View } from '../view.ts'
+
+const PERIODS = { day: 'Day', month: 'Month', all: 'All time' }
+
+export async function revenuePage(view: View): Promise<Page> {
+  const span = spanIn(view.query, view.clock.now())
+  const isCurrent = await catchUp(view)
+  const { takings, more } = await readTakings(view, span)
+  const body = html`${heading('Revenue', nameOf(span.period, span.start), spanPicker(view, span))}
+${!isCurrent && notice('warn', 'These sums are still behind the newest payments. Reload to add more of them.')}
+${takings.map((one) => currencyCard(view, span, one))}
+${takings.length === 0 && html`<div class="card">${nothing(view, span)}</div>`}
+${more > 0 && notice('plain', `${more} more currencies with fewer payments are not shown.`)}`
+  return { title: 'Revenue', section: 'Revenue', body }
+}
+
+function nothing(view: View, { period, start }: Span) {
+  if (period === 'all') {
+    return empty('No revenue yet', 'It shows here as soon as the first payment is on the ledger.')
+  }
+  const allTime = html`<a href="${href(view, '', { period: 'all' })}">See all time</a>`
+  return empty(`No revenue ${period === 'day' ? 'on' : 'in'} ${nameOf(period, start)}`, allTime)
+}
+
+function spanPicker(view: View, { period, start }: Span) {
+  const now = view.clock.now()
+  function arrow(by: number, label: string, sign: string) {
+    const at = period === 'all' ? -1 : shifted(period, start, by)
+    if (at < 0 || at > now) return html`<span aria-hidden="true">${sign}</span>`
+    return html`<a href="${href(view, '', { period, at: isoDay(at) })}" aria-label="${label} ${period}">${sign}</a>`
+  }
+  // From a span that is over, the others stay near it.
+  const at = period !== 'all' && shifted(period, start, 1) <= now ? isoDay(start) : undefined
+  const choices = Object.entries(PERIODS).map(
+    ([choice, label]) =>
+      html`<a href="${href(view, '', { period: choice, at })}" aria-current="${`${choice === period}`}">${label}</a>`,
+  )
+  return html`<nav class="pickers" aria-label="Period"><div>${choices}</div><div>${arrow(-1, 'Previous', '‹')}${arrow(1, 'Next', '›')}</div></nav>`
+}
+
+function currencyCard(view: View, span: Span, takings: Takings) {
+  const { currency, decimals, total, routes, payers } = takings
+  const unit = currencyLabel(view, currency)
+  const amount = amountsLike([total.received, total.refunded], decimals)
+
+  function ranking(title: string, sums: Sum[], label: (name: string) => Html) {
+    const nets = sums.map(({ net }) => net)
+    const net = amountsLike(nets, decimals)
+    const name = (sum: Sum) => [
+      searchLink(view, sum.name, label(sum.name)),
+      meter(sum.net, nets[0] ?? 0n),
+    ]
+    return table<Sum>(
+      'ranking',
+      [
+        { title, cell: name },
+        { title: 'Payments', kind: 'number quiet', cell: (sum) => grouped(sum.payments) },
+        { title: 'Net', kind: 'number', cell: (sum) => net(sum.net) },
+      ],
+      sums,
+    )
+  }
+
+  return html`<section class="card" aria-label="${unit}">
+<h2 title="${currency}">${unit}</h2>
+${figures({
+  'Net revenue': html`${amount(total.net)} <small>${unit}</small>`,
+  Received: amount(total.received),
+  Refunded: amount(total.refunded),
+  Payments: grouped(total.payments),
+})}
+${chart(view, span, takings, unit)}
+<div class="halves">${ranking('Top routes', routes, text)}${ranking('Top payers', payers, party)}</div>
+</section>`
+}

@@ -1,0 +1,24 @@
+import { html } from 'hono/html'
+import { notice } from '../parts.ts'
+import { href, type Page, type View } from '../view.ts'
+
+const OWN_PAGE = /^(\/(payments|sessions)(\/\w+(\/refund)?)?|\/attention|\/sponsor|\/?)(\?[!-~]*)?$/
+
+/** Where to go after signing in: only ever one of the dashboard's own pages. */
+export function returnAddress(view: View, next: string | null): string {
+  const isOwn = next?.startsWith(view.base || '/') && OWN_PAGE.test(next.slice(view.base.length))
+  return next && isOwn ? next : href(view, '')
+}
+
+export const signInPage = (view: View, form: { next: string; refused?: boolean }): Page => ({
+  title: 'Sign in',
+  status: 401,
+  body: html`<form class="card narrow" method="post" action="${href(view, '/sign-in')}">
+<h1>Sign in</h1>
+<p class="quiet">Enter the token that this dashboard was started with.</p>
+${form.refused && notice('bad', 'That is not the token.')}
+<input type="hidden" name="next" value="${returnAddress(view, form.next)}">
+<label>Token <input type="password" name="token" autocomplete="current-password" required autofocus></label>
+<button class="primary">Sign in</button>
+</form>`,
+})

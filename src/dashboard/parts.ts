@@ -1,0 +1,113 @@
+import { html } from 'hono/html'
+import type { Payment } from '../payments/payment.ts'
+import { clockTime, currencyLabel, isoDay, padded, short } from './format.ts'
+import type { ExplorerTarget } from './options.ts'
+import { type Content, type Html, href, type View } from './view.ts'
+
+// The pieces that pages are built from.
+
+export type Tone = 'good' | 'busy' | 'warn' | 'bad' | 'plain'
+
+/** Other people's text. Characters that would hide or reorder what is near it are made visible. */
+export const text = (theirs: string) =>
+  html`<bdi>${theirs.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd')}</bdi>`
+
+export const code = (id: string) => html`<code>${text(id)}</code>`
+
+export const when = (time: number) =>
+  html`<time datetime="${new Date(time).toISOString()}">${isoDay(time)} ${clockTime(time)}</time>`
+
+export const money = (view: View, amount: string, currency: string, places?: number) =>
+  html`<span class="money">${padded(amount, places)} <small>${currencyLabel(view, currency)}</small></span>`
+
+export const badge = (tone: Tone, label: string) =>
+  html`<span class="badge ${tone}">${label}</span>`
+
+const STATE_TONES: Record<Payment['state'], Tone> = {
+  settling: 'busy',
+  paid: 'busy',
+  delivered: 'good',
+  failed: 'bad',
+  owed: 'warn',
+  refunding: 'busy',
+  refunded: 'plain',
+}
+
+export const stateBadge = ({ state, flagged, refunded }: Payment) =>
+  html`<span class="badges">${badge(STATE_TONES[state], state)}${flagged && badge('bad', 'flagged')}${
+    refunded !== '0' && state !== 'refunded' && badge('plain', 'part refunded')
+  }</span>`
+
+export const notice = (tone: Tone, content: Content) =>
+  html`<p class="notice ${tone}" role="${tone === 'bad' ? 'alert' : 'status'}">${content}</p>`
+
+export const empty = (title: string, hint: Content) =>
+  html`<div class="empty"><strong>${title}</strong><p>${hint}</p></div>`
+
+export const heading = (title: Content, about?: Content, aside?: Content) =>
+  html`<div class="heading"><div><h1>${title}</h1>${about && html`<p>${about}</p>`}</div>${aside}</div>`
+
+export const searchLink = (view: View, q: string, label: Content) =>
+  html`<a href="${href(view, '/payments', { q })}">${label}</a>`
+
+export const paymentHref = (view: View, id: string, page = '') =>
+  href(view, `/payments/${encodeURIComponent(id)}${page}`)
+
+export const paymentLink = (view: View, id: string) =>
+  html`<a href="${paymentHref(view, id)}">${code(`pay_…${id.slice(-6)}`)}</a>`
+
+export const isAddress = (name: string) => /^[GCM][A-Z2-7]{55,68}$/.test(name)
+export const party = (name: string) => (isAddress(name) ? code(short(name)) : text(name))
+
+export function explorerLink(view: View, target: ExplorerTarget, label: Content = code(target.id)) {
+  if (!view.explorer) return label
+  return html`<a class="out" href="${view.explorer(target)}" target="_blank" rel="noreferrer noopener" title="Open in the block explorer">${label}</a>`
+}
+
+export function addressLink(view: View, network: string, id: string) {
+  return explorerLink(view, { network, id, kind: id.startsWith('C') ? 'contract' : 'account' })
+}
+
+/** Pairs without a value are left out. */
+export const facts = (pairs: Record<string, Content>) =>
+  html`<dl class="facts">${Object.entries(pairs).map(
+    ([name, value]) => value && html`<div><dt>${name}</dt><dd>${value}</dd></div>`,
+  )}</dl>`
+
+export const figures = (pairs: Record<string, Content>) =>
+  html`<dl class="figures">${Object.entries(pairs).map(
+    ([name, value]) => html`<div><dt>${name}</dt><dd>${value}</dd></div>`,
+  )}</dl>`
+
+/** The share as a bar. It is only ever beside the figures that it draws. */
+export function meter(part: bigint, whole: bigint): Html {
+  const percent = part > 0n && whole > 0n ? Math.min(100, Number((part * 1000n) / whole) / 10) : 0
+  return html`<svg class="meter" aria-hidden="true"><rect width="${percent}%" height="100%" rx="2"/></svg>`
+}
+
+/** `kind` is a class: `number` aligns right, and the others place the cell in a phone's row. */
+export type Column<Row> = { title: string; kind?: string; cell(row: Row): Content }
+
+export const table = <Row>(kind: string, columns: Column<Row>[], rows: Row[]) =>
+  html`<table class="${kind}"><thead><tr>${columns.map(
+    ({ title, kind }) => html`<th scope="col" class="${kind}">${title}</th>`,
+  )}</tr></thead><tbody>${rows.map(
+    (row) =>
+      html`<tr>${columns.map(({ kind, cell }) => html`<td class="${kind}">${cell(row)}</td>`)}</tr>`,
+  )}</tbody></table>`
+
+export const PAGE_SIZE = 50
+
+/** Splits rows that were read with a limit of one more than a page. */
+export const pageOf = <Row>(rows: Row[]) => ({
+  rows: rows.slice(0, PAGE_SIZE),
+  last: rows.length > PAGE_SIZE ? rows[PAGE_SIZE - 1] : undefined,
+})
+
+export function pager(links: Record<string, string | false | undefined>): Content {
+  const shown = Object.entries(links).filter(([, address]) => address)
+  if (shown.length === 0) return undefined
+  return html`<nav class="pager" aria-label="Pages">${shown.map(
+    ([label, address]) => html`<a class="button" href="${address}">${label}</a>`,
+  )}</nav>`
+}

@@ -1,0 +1,43 @@
+import type { Context as HonoContext } from 'hono'
+import type { html } from 'hono/html'
+import { baseRoutePath } from 'hono/route'
+import type { ContentfulStatusCode } from 'hono/utils/http-status'
+import type { Gate } from '../gate/gate.ts'
+import type { Context } from '../payments/context.ts'
+import type { DashboardSettings } from './options.ts'
+
+export type Html = ReturnType<typeof html>
+/** What a template takes. Plain text is escaped, and what is falsy is left out. */
+export type Content = Html | string | false | null | undefined | Content[]
+
+export type Section = 'Revenue' | 'Payments' | 'Attention' | 'Sessions' | 'Sponsor'
+export type Page = { title: string; body: Html; section?: Section; status?: ContentfulStatusCode }
+
+/** All that a page is made from. */
+export type View = Pick<Context, 'settings' | 'store' | 'clock'> & {
+  gate: Gate
+  explorer: DashboardSettings['explorer']
+  /** Where the dashboard is mounted, without a slash at the end. */
+  base: string
+  query: URLSearchParams
+  /** Set if the visitor is signed in. */
+  csrf: string | undefined
+}
+
+export type Query = Record<string, string | number | undefined>
+
+export function href({ base }: View, path: string, query: Query = {}): string {
+  const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== '')
+  const search = new URLSearchParams(given.map(([name, value]) => [name, `${value}`])).toString()
+  return `${base + path || '/'}${search && `?${search}`}`
+}
+
+/** Cut from the address as it was sent, since the mount's pattern may have parameters. */
+export function baseOf(c: HonoContext): string {
+  const depth = baseRoutePath(c).split('/').filter(Boolean).length
+  const segments = new URL(c.req.url).pathname.split('/').filter(Boolean)
+  return segments
+    .slice(0, depth)
+    .map((segment) => `/${segment}`)
+    .join('')
+}
