@@ -1,194 +1,195 @@
-import { baseOf } from '../stellar/address.ts'
-import { toHex } from '../stellar/crypto.ts'
+import { baseOf, isAddress, isContract } from '../stellar/address.ts'
 import { decodeEnvelope, hashesOf } from '../stellar/envelope.ts'
-import {
-  appliedMovements,
-  listedMovement,
-  type Movement,
-  movementFilter,
-} from '../stellar/movements.ts'
+import { appliedMovements, type Movement } from '../stellar/movements.ts'
 import type { Rpc } from '../stellar/rpc.ts'
+import { type Fault, MAX_FAULTS } from './faults.ts'
 import type { BookedPayment } from './lines.ts'
+import type { LoggedRefund, ReplayListener } from './payment-replay.ts'
 import { isHex } from './statement.ts'
+import { type Account, type LedgerRange, type SeenTransfer, transfersTo } from './transfers.ts'
 
-/** A transfer on the ledger. The amount is in base units. */
-export type SeenTransfer = {
-  transaction: string
-  ledger: number
-  currency: string
-  from: string
-  to: string
-  amount: string
-}
+/** `tooOld` and `tooNew` are outside the node's history, and so were not checked. */
+export type Tally = { confirmed: number; missing: number; tooOld: number; tooNew: number }
 
-export type LedgerFindings = {
-  /** The ledgers that were searched. */
-  fromLedger: number
-  toLedger: number
-  confirmed: number
-  /** Payments from before the node's history, and those made on another network. */
-  tooOld: number
-  otherNetwork: number
-  /** Payments and refunds that the books hold and the ledger does not. This and the next are the first 1,000. */
-  missing: { payment: string; transaction: string; about: 'payment' | 'refund' }[]
+/** The range is that of the ledgers that were searched for transfers. */
+export type LedgerFindings = LedgerRange & {
+  accounts: Account[]
+  payments: Tally & { settling: number; otherNetwork: number }
+  refunds: Tally
+  /** The first 1,000 transfers that the books lack, and how many there are. */
   unbooked: SeenTransfer[]
   unbookedCount: number
 }
 
-type Account = { token: string; to: string }
+/** A transfer that the books say has landed. */
+type Claim = Account & { payment: string; hash: string; ledger: number; amount: string }
+/** There can be very many, so all else about it is in its key. */
+type Expected = { payment: string; ledger: number }
 
-const PAGE = 1000
 const MAX_LISTED = 1000
+/** Strays past this many are only counted. */
+const MAX_STRAYS = 100_000
 /** The oldest ledgers drop out of a node's history while the books are being read. */
 const MARGIN_LEDGERS = 100
 
 const keyOf = (...parts: unknown[]) => parts.join(' ')
+const noneYet = (): Tally => ({ confirmed: 0, missing: 0, tooOld: 0, tooNew: 0 })
 
 /** Holds the books against the ledger. It remembers each payment that is within the node's history. */
-export class LedgerCheck {
+export class LedgerCheck implements ReplayListener {
+  readonly faults: Fault[] = []
   readonly #rpc: Rpc
-  readonly #findings: LedgerFindings
-  readonly #accounts = new Map<string, Account>()
-  /** Payments' ids, by transaction, account, payer and amount. */
-  readonly #expected = new Map<string, string[]>()
-  readonly #refunds: { payment: string; hash: string; token: string; to: string }[] = []
+  readonly #oldestLedger: number
+  readonly #range: LedgerRange
+  readonly #tallies = {
+    payments: { ...noneYet(), settling: 0, otherNetwork: 0 },
+    refunds: noneYet(),
+  }
+  readonly #accounts: Account[] = []
+  /** Places in `#accounts`, by token and recipient. */
+  readonly #places = new Map<string, number>()
+  /** By transaction, account's place, payer and amount, like `#strays`. */
+  readonly #expected = new Map<string, Expected[]>()
+  readonly #strays = new Map<string, SeenTransfer[]>()
+  #strayCount = 0
+  readonly #refunds: Claim[] = []
   /** Transactions of payments that the books have not concluded yet. */
   readonly #settling = new Set<unknown>()
 
-  private constructor(rpc: Rpc, fromLedger: number, toLedger: number) {
+  private constructor(rpc: Rpc, oldestLedger: number, toLedger: number) {
+    const margin = Math.floor(Math.min(MARGIN_LEDGERS, (toLedger - oldestLedger) / 100))
     this.#rpc = rpc
-    const none = { confirmed: 0, tooOld: 0, otherNetwork: 0, unbookedCount: 0 }
-    this.#findings = { fromLedger, toLedger, ...none, missing: [], unbooked: [] }
+    this.#oldestLedger = oldestLedger
+    this.#range = { fromLedger: oldestLedger + margin, toLedger }
   }
 
   /** Call it before the books are read, so that they hold whatever had landed by then. */
   static async begin(rpc: Rpc): Promise<LedgerCheck> {
     const { oldestLedger, latestLedger } = await rpc.tip()
-    const margin = Math.floor(Math.min(MARGIN_LEDGERS, (latestLedger - oldestLedger) / 100))
-    return new LedgerCheck(rpc, oldestLedger + margin, latestLedger)
+    return new LedgerCheck(rpc, oldestLedger, latestLedger)
   }
 
-  /** Also searches an account that no payment in the books names. */
-  watch(token: string, recipient: string): number {
-    const account = { token, to: baseOf(recipient) }
-    const key = keyOf(token, account.to)
-    if (!this.#accounts.has(key)) this.#accounts.set(key, account)
-    return [...this.#accounts.keys()].indexOf(key)
+  /** Adds an account to those that are searched. Gives its place, or nothing if it cannot be one. */
+  watch(token: string, recipient: string): number | undefined {
+    const known = this.#places.get(keyOf(token, recipient))
+    if (known !== undefined) return known
+    if (!isContract(token) || !isAddress(token) || !isAddress(recipient)) return undefined
+    const to = baseOf(recipient)
+    const place = this.#places.get(keyOf(token, to)) ?? this.#accounts.push({ token, to }) - 1
+    this.#places.set(keyOf(token, to), place).set(keyOf(token, recipient), place)
+    return place
   }
 
-  note({
-    id,
-    network,
-    currency,
-    recipient,
-    payer,
-    amount,
-    hash,
-    ledger,
-    refundHash,
-  }: BookedPayment): void {
-    const findings = this.#findings
-    if (network !== this.#rpc.network.id) return void findings.otherNetwork++
-    const account = this.watch(`${currency}`, `${recipient}`)
-    if (typeof ledger !== 'number' || ledger > findings.toLedger)
-      return void this.#settling.add(hash)
-    if (ledger < findings.fromLedger) return void findings.tooOld++
-    const key = keyOf(hash, account, payer, amount)
-    this.#expected.set(key, [...(this.#expected.get(key) ?? []), id])
-    if (refundHash)
+  notePayment(booked: BookedPayment): void {
+    const { id: payment, state, currency, recipient, payer, amount, hash } = booked
+    const { payments } = this.#tallies
+    const ledger = booked.ledger as number
+    const elsewhere = booked.network !== this.#rpc.network.id
+    const place = elsewhere ? undefined : this.watch(`${currency}`, `${recipient}`)
+    if (state === 'failed') return
+    if (elsewhere) payments.otherNetwork++
+    else if (state === 'settling') {
+      payments.settling++
+      this.#settling.add(hash)
+    } else if (place === undefined || !Number.isInteger(ledger)) {
+      this.#miss('payments', payment, `${hash}`)
+    } else if (ledger < this.#oldestLedger) payments.tooOld++
+    else append(this.#expected, keyOf(hash, place, payer, amount), { payment, ledger })
+  }
+
+  noteRefund({ id, network, currency, payer }: BookedPayment, refund: LoggedRefund): void {
+    if (network !== this.#rpc.network.id) return
+    const [hash, amount, ledger] = [`${refund.hash}`, `${refund.amount}`, Number(refund.ledger)]
+    if (ledger < this.#oldestLedger) this.#tallies.refunds.tooOld++
+    else
       this.#refunds.push({
         payment: id,
-        hash: `${refundHash}`,
         token: `${currency}`,
         to: `${payer}`,
+        hash,
+        amount,
+        ledger,
       })
   }
 
   async finish(): Promise<LedgerFindings> {
-    const strays = new Map<string, SeenTransfer[]>()
-    for (const [account, watched] of [...this.#accounts.values()].entries()) {
-      for await (const seen of this.#transfersTo(watched)) {
-        const key = keyOf(seen.transaction, account, seen.from, seen.amount)
-        if (this.#expected.get(key)?.pop()) this.#findings.confirmed++
-        else if (!this.#settling.has(seen.transaction))
-          strays.set(key, [...(strays.get(key) ?? []), seen])
-      }
+    for (const [place, account] of this.#accounts.entries()) {
+      for await (const seen of transfersTo(this.#rpc, account, this.#range))
+        this.#match(seen, place)
     }
-    for (const [key, payments] of this.#expected) {
-      for (const payment of payments) await this.#findByInnerHash(key, payment, strays)
+    for (const [key, unmatched] of this.#expected) {
+      for (const expected of unmatched) await this.#lookUpPayment(key, expected)
     }
-    for (const { payment, hash, token, to } of this.#refunds) {
-      const { movements } = await this.#lookUp(hash)
-      if (!movements.some((moved) => moved.token === token && moved.to === to))
-        this.#miss(payment, hash, 'refund')
-    }
-    const unbooked = [...strays.values()].flat()
+    for (const refund of this.#refunds) await this.#lookUp('refunds', refund, () => true)
     return {
-      ...this.#findings,
-      unbooked: unbooked.slice(0, MAX_LISTED),
-      unbookedCount: unbooked.length,
+      ...this.#range,
+      accounts: this.#accounts,
+      ...this.#tallies,
+      unbooked: [...this.#strays.values()].flat().slice(0, MAX_LISTED),
+      unbookedCount: this.#strayCount,
     }
   }
 
-  /** A payer can present a fee bump by its inner hash, and events name the outer one. */
-  async #findByInnerHash(key: string, payment: string, strays: Map<string, SeenTransfer[]>) {
-    const [hash = '', ...rest] = key.split(' ')
-    if (this.#findings.missing.length >= MAX_LISTED) return
-    const { outerHash } = await this.#lookUp(hash)
-    if (strays.get(keyOf(outerHash, ...rest))?.pop()) this.#findings.confirmed++
-    else this.#miss(payment, hash, 'payment')
+  #match(seen: SeenTransfer, place: number) {
+    const key = keyOf(seen.transaction, place, seen.from, seen.amount)
+    if (this.#expected.get(key)?.pop()) this.#tallies.payments.confirmed++
+    else if (this.#settling.has(seen.transaction)) return
+    else if (this.#strayCount++ < MAX_STRAYS) append(this.#strays, key, seen)
   }
 
-  #miss(payment: string, transaction: string, about: 'payment' | 'refund') {
-    const { missing } = this.#findings
-    if (missing.length < MAX_LISTED) missing.push({ payment, transaction, about })
+  /** For a payment that the search did not find under its own hash. */
+  #lookUpPayment(key: string, expected: Expected) {
+    const [hash = '', place, payer, amount = ''] = key.split(' ')
+    const account = this.#accounts[Number(place)] as Account
+    const { fromLedger, toLedger } = this.#range
+    return this.#lookUp('payments', { ...expected, ...account, hash, amount }, (moved, landed) => {
+      if (moved.from !== payer) return false
+      // The search does not see these. A payment to the token's issuer is announced as a burn.
+      if (landed.ledger < fromLedger || landed.ledger > toLedger || moved.kind === 'burn')
+        return true
+      // A payer can present a fee bump by its inner hash, and events name the outer one. Taking
+      // the stray keeps one transfer from bearing out two payments.
+      const stray = this.#strays.get(keyOf(landed.outerHash, place, payer, amount))?.pop()
+      if (!stray && this.#strayCount <= MAX_STRAYS) return false
+      this.#strayCount--
+      return true
+    })
   }
 
-  async #lookUp(hash: string): Promise<{ outerHash?: string; movements: Movement[] }> {
+  async #lookUp(
+    about: 'payments' | 'refunds',
+    { payment, hash, ledger, token, to, amount }: Claim,
+    accept: (moved: Movement, landed: { ledger: number; outerHash: string }) => boolean,
+  ): Promise<void> {
+    const tally = this.#tallies[about]
+    // The books have failed by then, and each further one would cost a call.
+    if (this.faults.length >= MAX_FAULTS) return
     const found = isHex(hash, 32) ? await this.#rpc.call('getTransaction', { hash }) : undefined
-    if (found?.status !== 'SUCCESS') return { movements: [] }
-    const envelope = decodeEnvelope(found.envelopeXdr)
-    return {
-      outerHash: envelope && hashesOf(envelope, this.#rpc.network).hash,
-      movements: appliedMovements(found.events?.contractEventsXdr.flat() ?? []),
+    if (found?.status === 'SUCCESS') {
+      const envelope = decodeEnvelope(found.envelopeXdr)
+      const outerHash = envelope ? hashesOf(envelope, this.#rpc.network).hash : hash
+      const isThere = appliedMovements(found.events?.contractEventsXdr.flat() ?? [])
+        .filter((moved) => moved.token === token && moved.to === to && `${moved.amount}` === amount)
+        .some((moved) => accept(moved, { ledger: found.ledger, outerHash }))
+      if (isThere) return void tally.confirmed++
+    } else if (found?.status === 'NOT_FOUND') {
+      if (ledger < found.oldestLedger) return void tally.tooOld++
+      if (ledger > found.latestLedger) return void tally.tooNew++
     }
+    this.#miss(about, payment, hash)
   }
 
-  async *#transfersTo({ token, to }: Account): AsyncGenerator<SeenTransfer> {
-    const { fromLedger, toLedger } = this.#findings
-    const filters = [movementFilter({ token, to })]
-    for (let cursor: string | undefined; ; ) {
-      const start = cursor ? {} : { startLedger: fromLedger }
-      const page = await this.#rpc.call('getEvents', {
-        ...start,
-        filters,
-        pagination: { cursor, limit: PAGE },
-      })
-      for (const event of page.events) {
-        if (event.ledger > toLedger) return
-        const { from, amount } = listedMovement(event) ?? {}
-        if (event.inSuccessfulContractCall === false || !amount) continue
-        yield {
-          transaction: event.txHash,
-          ledger: event.ledger,
-          currency: token,
-          from: from ?? '',
-          to,
-          amount: `${amount}`,
-        }
-      }
-      // A call searches only so many ledgers, and its cursor's upper half says how far it came.
-      const reached = Number(BigInt(page.cursor.split('-')[0] ?? 0) >> 32n)
-      if (page.events.length < PAGE && (reached >= toLedger || page.cursor === cursor)) return
-      cursor = page.cursor
-    }
+  #miss(about: 'payments' | 'refunds', payment: string, hash: string) {
+    this.#tallies[about].missing++
+    const subject = about === 'payments' ? `Payment ${payment}` : `A refund of payment ${payment}`
+    const message = `${subject} is booked in transaction ${hash}, and the ledger has no such transfer.`
+    if (this.faults.length < MAX_FAULTS)
+      this.faults.push({ kind: 'not-on-ledger', payment, message })
   }
 }
 
-/** The entry hash in an anchor's memo, or nothing if the node knows no such transaction. */
-export async function anchoredBy(rpc: Rpc, transaction: string): Promise<string | undefined> {
-  const found = await rpc.call('getTransaction', { hash: transaction })
-  const memo =
-    found.status === 'SUCCESS' ? decodeEnvelope(found.envelopeXdr)?.inner.tx.memo : undefined
-  return memo?.type === 'memoHash' ? toHex(memo.hash.toBytes()) : undefined
+function append<Item>(lists: Map<string, Item[]>, key: string, item: Item) {
+  const list = lists.get(key)
+  if (list) list.push(item)
+  else lists.set(key, [item])
 }

@@ -1,3 +1,4 @@
+import { TollgateError } from '../errors.ts'
 import type { Checkpoint } from './checkpoint.ts'
 import type { StoredEntry } from './entry.ts'
 
@@ -24,3 +25,12 @@ export type BooksLine =
   | { kind: 'moved'; id: string }
   | ({ kind: 'checkpoint' } & Checkpoint)
   | { kind: 'end' }
+
+/** A line of an export cannot be read. */
+export class MalformedLine extends TollgateError<'malformed-line'> {
+  override name = 'MalformedLine'
+
+  constructor(number: number, problem: string) {
+    super('malformed-line', `Line ${number} ${problem}.`)
+  }
+}

@@ -45,5 +45,6 @@ export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine>
 const lineOf = (row: BookedPayment): BooksLine => ({
   kind: 'payment',
   ...row,
-  flagged: row.flagged === 1,
+  // Any other number is left as it is, to be found.
+  flagged: row.flagged === 0 || row.flagged === 1 ? row.flagged === 1 : row.flagged,
 })

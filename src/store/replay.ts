@@ -18,17 +18,20 @@ export function* paymentsTouched({ after, upTo }: { after: number; upTo: number 
 const STRETCH = 20_000
 
 /** Payments that have no entry at all, in one stretch of the table, and where the next one starts. */
-export function* paymentsUnlogged(after: string): Work<{ found: BookedPayment[]; next?: string }> {
-  const end = yield* first<{ id: string }>(
-    `SELECT id FROM tollgate_payments WHERE id > ? ORDER BY id LIMIT 1 OFFSET ${STRETCH - 1}`,
-    after,
+export function* paymentsUnlogged(from: string): Work<{ found: BookedPayment[]; next?: string }> {
+  const next = yield* first<{ id: string }>(
+    `SELECT id FROM tollgate_payments WHERE id >= ? ORDER BY id LIMIT 1 OFFSET ${STRETCH}`,
+    from,
   )
   const found = yield* all<BookedPayment>(
     `SELECT id, session, ${BOOKED_COLUMNS} FROM tollgate_payments
      WHERE id IN (
-       SELECT id FROM (SELECT id FROM tollgate_payments WHERE id > ? ORDER BY id LIMIT ${STRETCH}) AS p
+       SELECT id FROM (SELECT id FROM tollgate_payments WHERE id >= ? ORDER BY id LIMIT ${STRETCH}) AS p
        WHERE NOT EXISTS (SELECT 1 FROM tollgate_entries AS e WHERE e.payment = p.id))`,
-    after,
+    from,
   )
-  return { found, next: end?.id }
+  // SQLite lets a primary key be null, and no comparison finds that.
+  const nameless = `SELECT '' AS id, session, ${BOOKED_COLUMNS} FROM tollgate_payments WHERE id IS NULL LIMIT ${STRETCH}`
+  if (from === '') found.push(...(yield* all<BookedPayment>(nameless)))
+  return { found, next: next?.id }
 }

@@ -1,0 +1,79 @@
+import { sendAnchor } from '../../audit/anchor.ts'
+import { type Checkpoint, isAuthentic, signCheckpoint } from '../../audit/checkpoint.ts'
+import { AuditError } from '../../audit/errors.ts'
+import { isHex } from '../../audit/statement.ts'
+import { TollgateError } from '../../errors.ts'
+import type { Key } from '../../stellar/keys.ts'
+import type { StoreMethods } from '../../store/store.ts'
+import { openLedger } from '../connection.ts'
+import { UsageError } from '../failure.ts'
+import { keyIn } from '../keys.ts'
+import { note, print } from '../output.ts'
+import { Settings } from '../settings.ts'
+import { type AuditFlags, withBooks } from './books.ts'
+
+export async function checkpoint(flags: AuditFlags): Promise<void> {
+  const settings = new Settings(flags)
+  const key = keyIn(settings.require('attestorSecret'))
+  const signed = await withBooks(settings, (store) => signHead(store, key))
+  printToKeep(signed, `Entry ${signed.entry} is signed.`, flags)
+}
+
+export async function anchor(flags: AuditFlags): Promise<void> {
+  const settings = new Settings(flags)
+  const key = keyIn(settings.require('attestorSecret'))
+  const ledger = openLedger(settings, key.address)
+  await withBooks(settings, async (store) => {
+    // An entry has one anchor, so one on the test network would stand in the way of the real one.
+    const [latest] = await store.listPayments({ limit: 1 })
+    if (latest && latest.network !== ledger.network.id) {
+      throw new UsageError(
+        `The latest payment was made on ${latest.network}, not on ${ledger.network.id}. Correct --network.`,
+      )
+    }
+    const signed = await signHead(store, key)
+    if (signed.anchor) {
+      return printToKeep(signed, `Entry ${signed.entry} was anchored before.`, flags)
+    }
+    if (!flags.json) note(`Sending the hash of entry ${signed.entry} to ${ledger.network.id}.`)
+    const anchored = { ...signed, anchor: await sendAnchor(ledger, key, signed.hash) }
+    // Printed first, so that a store which fails now does not lose it.
+    printToKeep(anchored, `Entry ${signed.entry} is anchored.`, flags)
+    await keep(store, anchored)
+  })
+}
+
+/** This key's checkpoint of the last entry, which is the stored one if it has signed that before. */
+async function signHead(store: StoreMethods, key: Key): Promise<Checkpoint> {
+  await assertBorneOut(store, await store.lastCheckpoint())
+  const { id: entry, hash } = await store.chainHead()
+  if (entry === 0) throw new TollgateError('log-empty', 'The log has no entry to sign yet.')
+  if (!isHex(hash, 32)) throw tamperedWith(`Entry ${entry} has no valid hash`)
+  const signed = await signCheckpoint(key, { entry, hash, time: Date.now() })
+  const stored = await keep(store, signed)
+  const isOurs = stored.attestor === key.address && (await isAuthentic(stored))
+  return isOurs ? stored : { ...signed, anchor: stored.anchor }
+}
+
+/** A fresh signature on a log that has been cut or rewritten would vouch for the forgery. */
+async function assertBorneOut(store: StoreMethods, last: Checkpoint | undefined) {
+  if (!last) return
+  const [entry] = await store.listEntries({ after: last.entry - 1, limit: 1 })
+  if (entry?.hash === last.hash) return
+  throw tamperedWith(`The log no longer matches its checkpoint of entry ${last.entry}`)
+}
+
+const tamperedWith = (problem: string) =>
+  new TollgateError('log-unsound', `${problem}, so nothing was signed. Run: tollgate audit verify`)
+
+async function keep(store: StoreMethods, checkpoint: Checkpoint): Promise<Checkpoint> {
+  const stored = await store.addCheckpoint(checkpoint)
+  if ('refused' in stored) throw new AuditError(stored.refused)
+  return stored
+}
+
+/** On one line, so that runs can be appended to one file. */
+function printToKeep(checkpoint: Checkpoint, news: string, { json }: AuditFlags) {
+  if (!json) note(`${news} Keep this checkpoint where the store's writers cannot reach it.`)
+  print(JSON.stringify(checkpoint))
+}

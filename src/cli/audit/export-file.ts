@@ -1,0 +1,60 @@
+import { createReadStream } from 'node:fs'
+import { type BooksLine, MalformedLine } from '../../audit/lines.ts'
+import { parseLine } from '../../audit/parse-line.ts'
+import { UsageError } from '../failure.ts'
+import { cannot } from './file-error.ts'
+
+/** In characters. The longest line that a gate writes has some thousands. */
+const MAX_LINE = 1024 * 1024
+
+/** The lines of an export, or of stdin for `-`. Blank ones are passed over. */
+export async function* readExport(path: string): AsyncGenerator<BooksLine> {
+  let number = 0
+  let rest = ''
+  const tooLong = (at: number) => new MalformedLine(at, 'is longer than 1 MiB')
+  for await (const text of decode(bytesOf(path))) {
+    if (number === 0 && text.startsWith('SQLite format 3')) {
+      throw new UsageError(`${path} is a store, not an export. Name it with --store.`)
+    }
+    const lines = (rest + text).split('\n')
+    rest = lines.pop() ?? ''
+    for (const line of lines) {
+      number++
+      if (line.length > MAX_LINE) throw tooLong(number)
+      if (/\S/.test(line)) yield parseLine(line, number)
+    }
+    if (rest.length > MAX_LINE) throw tooLong(number + 1)
+  }
+  if (/\S/.test(rest)) yield parseLine(rest, number + 1)
+}
+
+async function* bytesOf(path: string): AsyncGenerator<Buffer> {
+  try {
+    yield* path === '-' ? process.stdin : createReadStream(path)
+  } catch (error) {
+    throw new UsageError(cannot('read', path, error))
+  }
+}
+
+/** UTF-8 or UTF-16, without its byte-order mark. */
+async function* decode(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
+  let decoder: TextDecoder | undefined
+  let start = Buffer.alloc(0)
+  for await (const chunk of chunks) {
+    if (decoder) yield decoder.decode(chunk, { stream: true })
+    else {
+      // A pipe can give one byte at a time, and it takes two to tell.
+      start = Buffer.concat([start, chunk])
+      if (start.length < 2) continue
+      decoder = new TextDecoder(encodingOf(start))
+      yield decoder.decode(start, { stream: true })
+    }
+  }
+  yield decoder?.decode() ?? start.toString()
+}
+
+/** An export is ASCII, so in UTF-16 every other byte is zero. */
+function encodingOf([first, second]: Uint8Array): string {
+  if (first === 0xff || second === 0) return 'utf-16le'
+  return first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8'
+}

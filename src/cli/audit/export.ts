@@ -1,0 +1,73 @@
+import { open, rm } from 'node:fs/promises'
+import type { BooksLine } from '../../audit/lines.ts'
+import { TollgateError } from '../../errors.ts'
+import { readBooks } from '../../store/export.ts'
+import { UsageError } from '../failure.ts'
+import { plain, write } from '../output.ts'
+import { withProgress } from '../progress.ts'
+import { Settings } from '../settings.ts'
+import { type AuditFlags, advancing, withBooks } from './books.ts'
+import { cannot } from './file-error.ts'
+import { entriesCsv, paymentsCsv } from './tables.ts'
+
+type Flags = AuditFlags & { csv?: 'payments' | 'entries'; output?: string }
+
+const CHUNK_LENGTH = 64 * 1024
+
+export async function exportBooks(flags: Flags): Promise<void> {
+  const { csv, output } = flags
+  const toStdout = output === undefined || output === '-'
+  const toTerminal = toStdout && process.stdout.isTTY
+  await withBooks(new Settings(flags), async (store) => {
+    const { id: head } = await store.chainHead()
+    // A bar would be drawn among the rows, and payments are too many to count first.
+    const total = toTerminal || csv === 'payments' ? 0 : head
+    await withProgress('Exporting entries', total, (progress) => {
+      const table = csv === 'payments' ? paymentsCsv(store) : entriesCsv(store, head, progress)
+      const chunks = inChunks(csv ? table : jsonLines(advancing(readBooks(store), progress)))
+      return toStdout ? printAll(chunks, toTerminal) : save(chunks, output)
+    })
+  })
+}
+
+/** In ASCII, since a shell that re-encodes what it redirects would otherwise break the hashes. */
+async function* jsonLines(lines: AsyncIterable<BooksLine>) {
+  const escaped = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
+  for await (const line of lines) yield `${JSON.stringify(line).replace(/[^ -~]/g, escaped)}\n`
+}
+
+async function* inChunks(rows: AsyncIterable<string>) {
+  let chunk = ''
+  for await (const row of rows) {
+    chunk += row
+    if (chunk.length < CHUNK_LENGTH) continue
+    yield chunk
+    chunk = ''
+  }
+  yield chunk
+}
+
+async function printAll(chunks: AsyncIterable<string>, toTerminal: boolean) {
+  for await (const chunk of chunks) {
+    if (!(await write(toTerminal ? chunk.split('\n').map(plain).join('\n') : chunk))) return
+  }
+}
+
+/** Never overwrites: the path could be an earlier export, which is evidence, or the store itself. */
+async function save(chunks: AsyncIterable<string>, path: string) {
+  const file = await open(path, 'wx').catch((error) => {
+    throw new UsageError(cannot('write', path, error))
+  })
+  const failed = (error: unknown) => {
+    throw new TollgateError('export-failed', cannot('write', path, error))
+  }
+  try {
+    for await (const chunk of chunks) await file.writeFile(chunk).catch(failed)
+    await file.close().catch(failed)
+  } catch (error) {
+    // Half of a CSV file would pass for all of it.
+    await file.close()
+    await rm(path, { force: true })
+    throw error
+  }
+}

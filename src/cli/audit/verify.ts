@@ -1,0 +1,83 @@
+import { MAX_FAULTS } from '../../audit/faults.ts'
+import type { BooksLine } from '../../audit/lines.ts'
+import { type Verdict, verifyBooks } from '../../audit/verify.ts'
+import { readBooks } from '../../store/export.ts'
+import { EXIT, UsageError } from '../failure.ts'
+import { note, printJson } from '../output.ts'
+import { withProgress } from '../progress.ts'
+import { Settings } from '../settings.ts'
+import { type AuditFlags, advancing, withBooks } from './books.ts'
+import { type EvidenceFlags, evidenceIn } from './evidence.ts'
+import { readExport } from './export-file.ts'
+import { printReport, type Report } from './report.ts'
+
+type Flags = AuditFlags & EvidenceFlags
+type Check = (lines: AsyncIterable<BooksLine>) => Promise<Verdict>
+
+export async function verify(file: string | undefined, flags: Flags): Promise<void> {
+  const settings = new Settings(flags)
+  const { transactions, ...given } = evidenceIn(flags)
+  // Never the default node: reading the books must not call anyone whom the auditor did not name.
+  const hasNode = settings.get('rpcUrl') !== undefined
+  assertUsable(file, flags, settings, hasNode)
+  const checks = hasNode
+    ? await (await import('./on-ledger.ts')).beginLedgerChecks(settings)
+    : undefined
+  const anchors = await checks?.anchors.read(transactions)
+
+  const evidence = { ...given, anchors, onCheckpoint: checks?.anchors.noteCheckpoint }
+  const check: Check = (lines) => verifyBooks(lines, evidence, checks?.transfers)
+  const verdict = await (file === undefined
+    ? withBooks(settings, (store) => showingProgress(readBooks(store), check))
+    : showingProgress(readExport(file), check))
+
+  // Books that were read only in part would seem to lack every later transfer.
+  let ledger: Report['ledger'] = null
+  if (checks && verdict.complete) {
+    note('Checking the ledger.')
+    ledger = { ...(await checks.transfers.finish()), anchors: await checks.anchors.finish() }
+  }
+  const faults = [verdict, checks?.anchors, checks?.transfers]
+    .flatMap((finder) => finder?.faults ?? [])
+    .slice(0, MAX_FAULTS)
+  const report = { ok: faults.length === 0, ...verdict, faults, ledger }
+  if (flags.json) printJson(report)
+  else printReport(report, { hasNode, ...given, anchored: transactions.length > 0 })
+  if (!report.ok) process.exitCode = EXIT.failed
+}
+
+function assertUsable(
+  file: string | undefined,
+  flags: Flags,
+  settings: Settings,
+  hasNode: boolean,
+) {
+  if (file !== undefined && flags.store !== undefined) {
+    throw new UsageError('Name an export or --store, not both.')
+  }
+  if (file === undefined && !settings.get('store')) {
+    throw new UsageError('Name an export to verify, or a store with --store or TOLLGATE_STORE.')
+  }
+  const idle = (['anchor', 'recipient', 'currency'] as const).find((name) => name in flags)
+  if (idle && !hasNode) {
+    throw new UsageError(`--${idle} needs an RPC node. Pass --rpc-url, or set RPC_URL.`)
+  }
+  if (flags.currency !== undefined && !settings.get('recipient')) {
+    throw new UsageError('--currency needs an account to search. Pass --recipient.')
+  }
+}
+
+/** The bar needs the count in the first line. An error there is left for `check` to meet. */
+async function showingProgress(lines: AsyncGenerator<BooksLine>, check: Check) {
+  const reading = lines.next()
+  const first = (await reading.catch(() => undefined))?.value
+  async function* all() {
+    const { done, value } = await reading
+    if (!done) yield value
+    yield* lines
+  }
+  const total = first?.kind === 'start' ? first.entries : 0
+  return withProgress('Verifying entries', total, (bar) => check(advancing(all(), bar))).finally(
+    () => lines.return(undefined),
+  )
+}
