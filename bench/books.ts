@@ -6,6 +6,7 @@ import { challengeClaim, nonceClaim, transferClaim } from '../src/payments/claim
 import { newPaymentId } from '../src/payments/payment.ts'
 import { migrate } from '../src/store/migrations.ts'
 import { changePayment, recordPayment } from '../src/store/payments.ts'
+import { sumRevenue } from '../src/store/revenue.ts'
 import { perform } from '../src/store/sql.ts'
 import { recording } from '../test/store/samples.ts'
 
@@ -18,6 +19,14 @@ const ROUTES = ['GET /weather', 'GET /forecast', 'POST /translate', 'GET /maps/t
 const address = () => StrKey.encodeEd25519PublicKey(randomBytes(32))
 const pick = (list) => list[Math.floor(Math.random() * list.length)]
 
+function executorOf(database) {
+  const statements = new Map()
+  return ({ sql, params }) => {
+    if (!statements.has(sql)) statements.set(sql, database.prepare(sql))
+    return statements.get(sql).all(...params)
+  }
+}
+
 /**
  * Writes `count` delivered payments, spread over 90 days, with the store's own code: each with three
  * claims and four audit entries.
@@ -25,11 +34,7 @@ const pick = (list) => list[Math.floor(Math.random() * list.length)]
 export function fillBooks(path, count) {
   const database = new DatabaseSync(path)
   database.exec(UNHURRIED)
-  const statements = new Map()
-  const execute = ({ sql, params }) => {
-    if (!statements.has(sql)) statements.set(sql, database.prepare(sql))
-    return statements.get(sql).all(...params)
-  }
+  const execute = executorOf(database)
   const shop = { recipient: address(), payers: Array.from({ length: PAYERS }, address) }
   const start = Date.now() - SPAN_MS
 
@@ -38,6 +43,16 @@ export function fillBooks(path, count) {
   for (let n = 0; n < count; n++) {
     perform(sale(shop, start + Math.floor((n * SPAN_MS) / count), n), execute)
   }
+  database.exec('COMMIT')
+  database.close()
+}
+
+/** Brings the revenue sums up to date, as a running gate does. */
+export function sumBooks(path) {
+  const database = new DatabaseSync(path)
+  database.exec(`${UNHURRIED}; BEGIN`)
+  const execute = executorOf(database)
+  while (!perform(sumRevenue(), execute));
   database.exec('COMMIT')
   database.close()
 }
@@ -70,6 +85,11 @@ export function multiplyBooks(path, times) {
       INSERT INTO ${table} SELECT ${columns.map(({ name }) => changed[name] ?? name)}
       FROM copies CROSS JOIN ${table}`)
   }
+  // Books that were summed stay so. The copies have the same times, routes and payers.
+  database.exec(`
+    UPDATE tollgate_summed SET entry = entry * ${times} WHERE entry = ${entries};
+    UPDATE tollgate_revenue SET payments = payments * ${times}, size = size * ${times},
+      received = received * ${times}, refunded = refunded * ${times}`)
   database.exec('COMMIT')
   database.close()
 }

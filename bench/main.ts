@@ -2,13 +2,22 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { availableParallelism, cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fifty, hundred, thousand } from './work/crowds.ts'
+import { dashboardPages } from './work/dashboard.ts'
 import { fullStore } from './work/full-store.ts'
 import { shared } from './work/shared.ts'
 import { unpaid } from './work/unpaid.ts'
 
 // Give names to run only those: npm run bench -- unpaid thousand
 // With PROFILE=<folder>, each server writes a CPU profile there.
-const ALL = { unpaid, fifty, hundred, thousand, 'full-store': fullStore, shared }
+const ALL = {
+  unpaid,
+  fifty,
+  hundred,
+  thousand,
+  'full-store': fullStore,
+  shared,
+  dashboard: dashboardPages,
+}
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL)
 if (!names.every((name) => name in ALL)) throw new Error(`Choose from: ${Object.keys(ALL)}`)

@@ -29,11 +29,14 @@ export type PaymentQuery = {
 
 /** Newest first. */
 export function* listPayments(query: PaymentQuery): Work<PaymentRecord[]> {
-  const { transaction: hash } = query
+  const { transaction: hash, state } = query
+  // Nearly all payments are delivered, so any other state has the shortest index. SQLite would
+  // walk the route's or the payer's instead, unless an expression rules that out.
+  const unindexed = state && state !== 'delivered' ? " || ''" : ''
   const { clause, params } = where({
-    'state = ?': query.state,
-    'payer = ?': query.payer,
-    'route = ?': query.route,
+    'state = ?': state,
+    [`payer${unindexed} = ?`]: query.payer,
+    [`route${unindexed} = ?`]: query.route,
     'external_id = ?': query.externalId,
     [BY_TRANSACTION]: hash === undefined ? undefined : [hash, hash],
     'flagged = ?': query.flagged === undefined ? undefined : Number(query.flagged),

@@ -13,6 +13,7 @@ export function registerDashboard(program: Command): void {
     'store',
     'network',
     'rpcUrl',
+    'recipient',
     'currency',
     'channels',
     'dashboardToken',
