@@ -10,11 +10,17 @@ type Layer = {
   handleError(error: unknown, req: object, res: object, next: Next): unknown
 }
 
-const listeners = new WeakMap<object, (error: unknown) => void>()
+type Listener = {
+  noteError(error: unknown): void
+  /** The request has reached an ordinary handler, so any error before it was dealt with. */
+  forgetError(): void
+}
+
+const listeners = new WeakMap<object, Listener>()
 const wrapped = new WeakSet<Layer>()
 
 /** Tells of each throw, rejection and `next(error)` on the rest of this request's way. */
-export function watchErrors(req: ExpressRequest, listener: (error: unknown) => void): void {
+export function watchErrors(req: ExpressRequest, listener: Listener): void {
   listeners.set(req, listener)
   // A router can come from another copy of Express than its app.
   for (const layer of [req.app?.router?.stack?.[0], req.route?.stack?.[0]]) {
@@ -32,14 +38,15 @@ function wrap(prototype: Layer): void {
   prototype.handleRequest = function (req, res, next) {
     const listener = listeners.get(req)
     if (!listener) return handleRequest.call(this, req, res, next)
+    listener.forgetError()
     return handleRequest.call(this, req, res, (signal) => {
-      if (isError(signal)) listener(signal)
+      if (isError(signal)) listener.noteError(signal)
       next(signal)
     })
   }
   // `sendFile`, `render` and `app.param` give their errors straight to the router.
   prototype.handleError = function (error, req, res, next) {
-    listeners.get(req)?.(error)
+    listeners.get(req)?.noteError(error)
     return handleError.call(this, error, req, res, next)
   }
 }

@@ -48,6 +48,10 @@ export class HeldResponse {
     this.#failure ??= { error }
   }
 
+  forgetError(): void {
+    if (!this.#hasHead) this.#failure = undefined
+  }
+
   #takeOverWriting(): void {
     const res = this.#res
     const { setHeader, destroy, flush } = res
@@ -56,6 +60,8 @@ export class HeldResponse {
       write: this.#write.bind(this),
       end: this.#end.bind(this),
       flushHeaders: () => this.#implyHead(),
+      // express-session calls this whenever Node has no head, and Node has none while ours is held.
+      _implicitHeader: () => this.#implyHead(),
       setHeader: (...header: Parameters<ServerResponse['setHeader']>) => {
         this.#assertNoHead()
         return setHeader.apply(res, header)
@@ -116,10 +122,14 @@ export class HeldResponse {
     this.#outlet.isStreaming = true
     // Node ignores what is written to such a response.
     if (!body) this.#body.stream.pipeTo(new WritableStream()).catch(() => {})
+    const isGoods = !this.#failure && status < 400
     // A turn later, so that a throw straight after the first write still fails the run.
-    setImmediate(() =>
-      this.#resolve(this.#failure ? new Caught(this.#failure.error, response) : response),
-    )
+    setImmediate(() => {
+      if (!this.#failure) this.#resolve(response)
+      // A failed run is not charged for, so only an error page may leave with it.
+      else if (isGoods) this.#reject(this.#failure.error)
+      else this.#resolve(new Caught(this.#failure.error, response))
+    })
     return res
   }
 

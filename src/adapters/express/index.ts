@@ -54,6 +54,8 @@ async function answer(
 
   function run(payment: Payment) {
     hasRun = true
+    // A timeout, say. The handler would use the payment up on a response that nobody gets.
+    if (!paid && res.headersSent) throw new Error('Earlier middleware answered the request.')
     putBodyBack()
     payments.set(req, payment)
     req.payment = payment
@@ -63,7 +65,7 @@ async function answer(
       return new Response()
     }
     const held = new HeldResponse(res, outlet)
-    watchErrors(req, (error) => held.noteError(error))
+    watchErrors(req, held)
     next()
     return held.outcome
   }
