@@ -1,5 +1,9 @@
 import { defineConfig } from 'tsup'
 
+// esbuild has each file import every chunk below it, only to fix their order. No chunk has side
+// effects, as package.json declares, and users' bundlers warn of each such import.
+const BARE_CHUNK_IMPORT = /^import "(\.\.?\/)+chunk-\w+\.js";\n/gm
+
 export default defineConfig({
   entry: {
     index: 'src/index.ts',
@@ -23,4 +27,10 @@ export default defineConfig({
   clean: true,
   removeNodeProtocol: false,
   external: ['cloudflare:workers'],
+  plugins: [
+    {
+      name: 'drop-bare-chunk-imports',
+      renderChunk: (code) => ({ code: code.replace(BARE_CHUNK_IMPORT, '') }),
+    },
+  ],
 })

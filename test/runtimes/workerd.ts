@@ -6,7 +6,7 @@ import { inProject } from '../support/process.ts'
 export const wrangler = JSON.parse(readFileSync(inProject('examples/worker/wrangler.json'), 'utf8'))
 
 export async function bundleWorker(entry) {
-  const { outputFiles } = await build({
+  const { outputFiles, warnings } = await build({
     entryPoints: [inProject(entry)],
     bundle: true,
     write: false,
@@ -15,6 +15,8 @@ export async function bundleWorker(entry) {
     external: ['cloudflare:workers'],
     logLevel: 'error',
   })
+  // wrangler would show each of these to the user.
+  if (warnings.length > 0) throw new Error(`Bundling ${entry} warns: ${warnings[0].text}`)
   return outputFiles[0].text
 }
 
