@@ -15,7 +15,11 @@ function hono(gate, { price, handler, earlier }) {
   const serve = async (c) => handler({ body: await c.req.text(), payment: c.var.payment })
   app.onError((_, c) => c.text('', 500))
   app.use((c, next) => {
-    for (const [name, value] of Object.entries(earlier)) c.header(name, value)
+    for (const [name, value] of Object.entries(earlier)) {
+      // Hono drops what `c.header` set if a handler gives its own `Response`. A preflight must not.
+      if (c.req.method === 'OPTIONS') c.header(name, value)
+      else c.res.headers.set(name, value)
+    }
     return next()
   })
   app.all('/goods', chargeHono(gate, price), serve)
