@@ -6,6 +6,7 @@ import { dashboardPages } from './work/dashboard.ts'
 import { fullStore } from './work/full-store.ts'
 import { shared } from './work/shared.ts'
 import { unpaid } from './work/unpaid.ts'
+import { verify } from './work/verify.ts'
 
 // Give names to run only those: npm run bench -- unpaid thousand
 // With PROFILE=<folder>, each server writes a CPU profile there.
@@ -17,6 +18,7 @@ const ALL = {
   'full-store': fullStore,
   shared,
   dashboard: dashboardPages,
+  verify,
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL)

@@ -62,7 +62,7 @@ export function chart(view: View, span: Span, { steps, decimals }: Takings, unit
   const about = `${unit} by ${span.step}, UTC`
 
   return html`<figure>
-<figcaption><span>${about}</span><span class="key received">Received</span>${hasRefunds && html`<span class="key refunded">Refunded</span>`}${future && html`<span class="key future">To come</span>`}</figcaption>
+<figcaption><span>${about}</span><span class="key received">Received</span>${hasRefunds && html`<span class="key refunded">Refunded</span>`}${future && html`<span class="key future">Future</span>`}</figcaption>
 <div class="plot">
 <div class="axis" aria-hidden="true">${axis.map((units) => html`<span>${tick(units)}</span>`)}</div>
 <svg role="img" aria-label="Bar chart of ${about}. Its figures are in the table that follows.">${future}${lines}${steps.map(column)}${timeTicks}</svg>

@@ -69,6 +69,7 @@ test.each(['/admin', ''])('signing in at "%s" leads only to its own pages', asyn
   const { signIn } = visitor(app.request, ORIGIN, base)
   const after = async (next) => (await signIn(TOKEN, { next })).headers.get('Location')
   expect(await after(`${base}/payments?q=a`)).toBe(`${base}/payments?q=a`)
+  expect(await after(`${base}/payments?token=secret`)).toBe(base || '/')
   for (const next of ['//other.test', '/\\other.test', 'https://other.test', `${base}/../x`]) {
     expect(await after(next)).toBe(base || '/')
   }

@@ -7,7 +7,8 @@ const OWN_PAGE = /^(\/(payments|sessions)(\/\w+(\/refund)?)?|\/attention|\/spons
 /** Where to go after signing in: only ever one of the dashboard's own pages. */
 export function returnAddress(view: View, next: string | null): string {
   const isOwn = next?.startsWith(view.base || '/') && OWN_PAGE.test(next.slice(view.base.length))
-  return next && isOwn ? next : href(view, '')
+  // Someone who tried the token in the address must not be sent back there with it.
+  return next && isOwn && !/[?&]token=/i.test(next) ? next : href(view, '')
 }
 
 export const signInPage = (view: View, form: { next: string; refused?: boolean }): Page => ({
