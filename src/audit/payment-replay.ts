@@ -12,6 +12,10 @@ export type ReplayListener = {
   noteRefund(payment: BookedPayment, refund: LoggedRefund): void
 }
 
+const BOOKED = new Set<string>(BOOKED_FIELDS)
+const isBooked = (name: string): name is (typeof BOOKED_FIELDS)[number] => BOOKED.has(name)
+/** With every field from the start, all payments have one shape, which V8 keeps small and quick. */
+const BLANK = Object.fromEntries(['id', ...BOOKED_FIELDS].map((name) => [name, undefined]))
 const REFUND_LANDED = new Set(['payment.refunded', 'payment.partly-refunded'])
 
 /** Rebuilds each payment from its entries, and holds it only until the stored one comes by. */
@@ -30,9 +34,8 @@ export class PaymentReplay {
     const { type, session, payment: id } = entry
     if (id === null || !type.startsWith('payment.')) return
     const changes = resultOf(entry)
-    const payment = this.#open.get(id) ?? { id }
-    for (const name of BOOKED_FIELDS) if (name in changes) payment[name] = changes[name]
-    payment.session ??= session
+    const payment = this.#open.get(id) ?? { ...BLANK, id, session }
+    for (const name in changes) if (isBooked(name)) payment[name] = changes[name]
     this.#open.set(id, payment)
     if (!REFUND_LANDED.has(type)) return
     const { refundHash: hash, refundAmount: amount, refundLedger: ledger } = changes
