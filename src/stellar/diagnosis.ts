@@ -1,4 +1,5 @@
 import { fromBaseUnits } from './amount.ts'
+import { currencyName } from './currency.ts'
 import type { Holding, Token } from './token.ts'
 import type { Transfer } from './transfer.ts'
 
@@ -49,6 +50,6 @@ export async function diagnose(
 
 function obstacleOf(party: string, { obstacle }: Holding, token: Token): string {
   if (obstacle === 'no-account') return `The ${party} has no account on this network.`
-  if (obstacle === 'no-trustline') return `The ${party} has no trustline for ${token.id}.`
-  return `The ${party} is not authorised by the issuer to hold ${token.id}.`
+  if (obstacle === 'no-trustline') return `The ${party} has no trustline for ${currencyName(token.id)}.`
+  return `The ${party} is not authorised by the issuer to hold ${currencyName(token.id)}.`
 }

@@ -1,5 +1,6 @@
 import { Account, MuxedAccount, Networks } from '@stellar/stellar-sdk'
 import { expect, onTestFinished, test } from 'vitest'
+import { USDC_SAC_MAINNET } from '../../src/index.ts'
 import { startSandbox } from '../../src/sandbox/index.ts'
 import { addressEntry, land, visit } from '../support/forge.ts'
 import { expectOneSale } from '../support/sales.ts'
@@ -69,6 +70,13 @@ test.each([
   const { pay, present } = await visit(world, world.shop({ mode: before }))
   const answer = await present(await pay(before), { at: world.shop({ mode: after }) })
   expect((await problemOf(answer)).detail).toMatch(/Who pays the fee has changed/)
+})
+
+test("a sandbox with pubnet's passphrase holds the USDC that a pubnet gate takes", async () => {
+  const world = await openWorld({ passphrase: Networks.PUBLIC })
+  const shop = world.shop({ network: 'pubnet' })
+  await world.client(shop, { network: 'pubnet' }).fetch(shop.url)
+  expect(world.takings(USDC_SAC_MAINNET)).toBe(PRICE)
 })
 
 test('a gate on another network leaves a payment in their shared store alone', async () => {

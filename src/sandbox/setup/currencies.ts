@@ -1,4 +1,4 @@
-import { Asset, StrKey, type xdr } from '@stellar/stellar-sdk/base'
+import { Asset, Networks, StrKey, type xdr } from '@stellar/stellar-sdk/base'
 import { boundedCache } from '../cache.ts'
 import { invalid, parseContract } from '../checks.ts'
 import { newAccount, readAccount, writeAccount } from '../ledger/accounts.ts'
@@ -7,6 +7,7 @@ import { deployAsset, readContract } from '../ledger/contracts.ts'
 import type { Network } from '../network.ts'
 
 const TESTNET_USDC = 'USDC:GBBD47IF6LWK7P7MDEVSCWR7DPUWV3NY3DTQEVFL4NAT4AQH3ZLLFLA5'
+const PUBNET_USDC = 'USDC:GA5ZSEJYB37JRC5AVCIA5MOP4RHTM335X2KGX3IHOJAPP5RE34K4KZVN'
 /** 10,000 XLM, in stroops. */
 const ISSUER_BALANCE = 100_000_000_000n
 
@@ -20,6 +21,7 @@ export type Currency = {
 /** Looks currencies up by name. XLM and USDC are deployed at once, and other assets on first use. */
 export function currencies(network: Network): (currency: string) => Currency {
   const known = boundedCache<Currency>(256)
+  const usdc = network.passphrase === Networks.PUBLIC ? PUBNET_USDC : TESTNET_USDC
 
   function deployed(asset: ClassicAsset): Currency {
     network.edit((draft) => {
@@ -33,7 +35,7 @@ export function currencies(network: Network): (currency: string) => Currency {
 
   function resolve(currency: string): Currency {
     if (currency === 'XLM') return deployed(network.lumens)
-    const name = currency === 'USDC' ? TESTNET_USDC : currency
+    const name = currency === 'USDC' ? usdc : currency
     const [, code, issuer] = /^([a-z\d]{1,12}):(\w+)$/i.exec(name) ?? []
     if (code && issuer && StrKey.isValidEd25519PublicKey(issuer)) {
       return deployed(describeAsset(new Asset(code, issuer).toXdrObject(), network.id))
