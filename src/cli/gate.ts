@@ -1,5 +1,5 @@
 import { ConfigError } from '../errors.ts'
-import { createGate, type Gate } from '../gate/gate.ts'
+import { createGate, type Gate, partsOf } from '../gate/gate.ts'
 import { ZERO_ACCOUNT } from '../stellar/address.ts'
 import { MAX_CHANNELS } from '../stellar/channel-keys.ts'
 import { randomBytes, toHex } from '../stellar/crypto.ts'
@@ -9,10 +9,10 @@ import { keyIn } from './keys.ts'
 import type { SettingName, Settings } from './settings.ts'
 import { openStore } from './store.ts'
 
-/** A gate on the operator's store, for work on the books. It sells nothing. */
+/** A gate on the operator's store, for work on the books. It sells nothing, and recovers only if asked. */
 export async function withGate<Result>(
   settings: Settings,
-  options: { refundOwed?: boolean },
+  options: { recovers?: boolean; refundOwed?: boolean },
   work: (gate: Gate) => Promise<Result>,
 ): Promise<Result> {
   const { network, rpcUrl } = connectionIn(settings)
@@ -35,12 +35,24 @@ export async function withGate<Result>(
       sponsor: sponsor ? { signer: sponsor, channels: channelsIn(settings) } : undefined,
       refunds: refunder ? { signer: refunder, automatic: options.refundOwed ?? false } : undefined,
     })
+    // A pass would change other payments, offer the sponsor's fees and sign checkpoints.
+    if (!options.recovers) partsOf(gate).engine.recovery.stop()
     return await work(gate)
   } catch (error) {
     throw !gate && error instanceof ConfigError ? inSettingsTerms(error, settings) : error
   } finally {
     await gate?.close()
     await store.close()
+  }
+}
+
+/** A refund that was interrupted holds the refund account, and no other goes out until it ends. */
+export async function resumeRefunds(gate: Gate): Promise<void> {
+  const { context, settler, refunds } = partsOf(gate).engine
+  if (!refunds) return
+  const query = { state: 'refunding', flagged: false, limit: 100 } as const
+  for (const payment of await context.store.listPayments(query)) {
+    if (payment.network === context.ledger.network.id) void settler.follow(payment)
   }
 }
 

@@ -13,7 +13,11 @@ export const write = (chunk: Uint8Array | string) =>
   new Promise<boolean>((resolve) => process.stdout.write(chunk, (error) => resolve(!error)))
 /** Other people's text, without the control characters that could drive a terminal. */
 export const plain = (text: string) => text.replace(/\p{Cc}/gu, ' ')
-export const printJson = (data: unknown) => print(JSON.stringify(data, null, 2))
+/** JSON leaves DEL and the C1 controls as they are, and U+009B starts an escape sequence. */
+export const printJson = (data: unknown) =>
+  print(JSON.stringify(data, null, 2).replace(/[\x7f-\x9f]/g, escapedUnit))
+export const escapedUnit = (unit: string) =>
+  `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
 
 /** Loose about the length, since a secret key with a slip in it is still nearly the secret. */
 const SECRET_KEY = /\bS[A-Z2-7]{50,}/g
@@ -38,7 +42,7 @@ export function printTable(head: string[], rows: string[][], indent = ''): void 
   const line = (cells: string[]) =>
     indent +
     cells
-      .map((cell, i) => cell.padEnd(widths[i] ?? 0))
+      .map((cell, i) => plain(cell).padEnd(widths[i] ?? 0))
       .join('  ')
       .trimEnd()
   print(dim(line(head)))

@@ -2,6 +2,7 @@ import { existsSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import type { OpenStore, Store, StoreMethods } from '../store/store.ts'
 import { UsageError } from './failure.ts'
+import { fileHoldsBooks, postgresHoldsBooks } from './holds-books.ts'
 import type { Setting } from './settings.ts'
 
 /** Runs `work` with the store that a setting names, or with none if it is not set, and closes it. */
@@ -33,6 +34,7 @@ async function openPostgres({ value, origin }: Setting): Promise<Store> {
     if (error?.code !== 'ERR_MODULE_NOT_FOUND') throw error
     throw new UsageError('A Postgres store needs the package pg. Run: npm install pg')
   })
+  if ((await postgresHoldsBooks(value)) === false) throw noBooks(origin, 'a database')
   return postgresStore(value)
 }
 
@@ -46,5 +48,11 @@ async function openSqlite({ value, origin }: Setting): Promise<Store> {
   if (!existsSync(path) || !statSync(path).isFile()) {
     throw new UsageError(`${origin} names ${path}, and there is no such file.`)
   }
+  if (fileHoldsBooks(path) === false) throw noBooks(origin, path)
   return (await import('../store/sqlite.ts')).sqliteStore(path)
 }
+
+const noBooks = (origin: string, place: string) =>
+  new UsageError(
+    `${origin} names ${place}, which holds no Tollgate books. Name the store that your gate uses, once the gate has run.`,
+  )

@@ -1,6 +1,7 @@
 import { type Checkpoint, signCheckpoint } from '../audit/checkpoint.ts'
 import { AuditError } from '../audit/errors.ts'
 import { attestPayment } from '../audit/payment-attestation.ts'
+import { assertBorneOut } from '../store/borne-out.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import type { Context } from './context.ts'
 import { toPayment } from './payment.ts'
@@ -30,15 +31,22 @@ export async function attestationFor({ settings }: Context, paid: PaymentRecord)
   return { forReceipt, booked }
 }
 
+/** Kept outside the store, since a forger can delete the checkpoints there. */
+const lastSigned = new WeakMap<Context, Checkpoint>()
+
 /** Signs the log's last entry, unless that has been done. Gives nothing while the log is empty. */
 export async function checkpoint(context: Context): Promise<Checkpoint | undefined> {
   const { settings, store, clock, events } = context
   if (!settings.attestor) throw new AuditError('attestor-not-configured')
   const { id: entry, hash } = await store.chainHead()
+  // After the head is read, so that a rewrite in between cannot be signed.
+  await assertBorneOut(store, lastSigned.get(context))
+  await assertBorneOut(store, await store.lastCheckpoint())
   if (entry === 0) return undefined
   const signed = await signCheckpoint(settings.attestor, { entry, hash, time: clock.now() })
   const stored = await store.addCheckpoint(signed)
   if ('refused' in stored) throw new AuditError(stored.refused)
+  lastSigned.set(context, signed)
   if (stored.signature === signed.signature) events.emit('checkpoint', stored)
   return stored
 }

@@ -1,19 +1,16 @@
-import { createRequire } from 'node:module'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf, UnavailableError } from '../errors.ts'
 import { invalidOption } from '../options.ts'
 import { GroupCommit, WorkFailed } from './group-commit.ts'
 import { migrate } from './migrations.ts'
-import { perform, type Statement, type Value, type Work } from './sql.ts'
+import { perform, type Statement, type Work } from './sql.ts'
+import { type Database, openDatabase, type Prepared } from './sqlite-database.ts'
 import { createStore, type Store } from './store.ts'
 
 /** How long to wait for another process's write lock. */
 const LOCK_WAIT_MS = 5000
 /** SQLite's own wait blocks the event loop, so it is kept short and repeated. */
 const BLOCKING_WAIT_MS = 10
-
-type Prepared = { all(...params: Value[]): unknown[] }
-type Database = { exec(sql: string): void; prepare(sql: string): Prepared; close(): void }
 
 /**
  * Keeps the books in a SQLite file, which is created or upgraded as needed. Processes on one
@@ -122,17 +119,4 @@ class Connection {
     if (!this.#database) throw new Error('it has been closed')
     return this.#database
   }
-}
-
-function openDatabase(path: string): Database {
-  const builtIn = process.getBuiltinModule?.('node:sqlite')
-  if (builtIn) return new builtIn.DatabaseSync(path)
-  let Libsql: new (path: string) => Database
-  try {
-    Libsql = createRequire(import.meta.url)('libsql')
-  } catch (cause) {
-    const message = 'this runtime has no node:sqlite. Use Node 22.13 or later, or install libsql.'
-    throw new Error(message, { cause })
-  }
-  return new Libsql(path)
 }

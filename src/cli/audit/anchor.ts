@@ -4,6 +4,7 @@ import { AuditError } from '../../audit/errors.ts'
 import { isHex } from '../../audit/statement.ts'
 import { TollgateError } from '../../errors.ts'
 import type { Key } from '../../stellar/keys.ts'
+import { assertBorneOut, tamperedWith } from '../../store/borne-out.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import { openLedger } from '../connection.ts'
 import { UsageError } from '../failure.ts'
@@ -54,17 +55,6 @@ async function signHead(store: StoreMethods, key: Key): Promise<Checkpoint> {
   const isOurs = stored.attestor === key.address && (await isAuthentic(stored))
   return isOurs ? stored : { ...signed, anchor: stored.anchor }
 }
-
-/** A fresh signature on a log that has been cut or rewritten would vouch for the forgery. */
-async function assertBorneOut(store: StoreMethods, last: Checkpoint | undefined) {
-  if (!last) return
-  const [entry] = await store.listEntries({ after: last.entry - 1, limit: 1 })
-  if (entry?.hash === last.hash) return
-  throw tamperedWith(`The log no longer matches its checkpoint of entry ${last.entry}`)
-}
-
-const tamperedWith = (problem: string) =>
-  new TollgateError('log-unsound', `${problem}, so nothing was signed. Run: tollgate audit verify`)
 
 async function keep(store: StoreMethods, checkpoint: Checkpoint): Promise<Checkpoint> {
   const stored = await store.addCheckpoint(checkpoint)

@@ -3,7 +3,7 @@ import type { BooksLine } from '../../audit/lines.ts'
 import { TollgateError } from '../../errors.ts'
 import { readBooks } from '../../store/export.ts'
 import { UsageError } from '../failure.ts'
-import { plain, write } from '../output.ts'
+import { escapedUnit, plain, write } from '../output.ts'
 import { withProgress } from '../progress.ts'
 import { Settings } from '../settings.ts'
 import { type AuditFlags, advancing, withBooks } from './books.ts'
@@ -32,8 +32,7 @@ export async function exportBooks(flags: Flags): Promise<void> {
 
 /** In ASCII, since a shell that re-encodes what it redirects would otherwise break the hashes. */
 async function* jsonLines(lines: AsyncIterable<BooksLine>) {
-  const escaped = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
-  for await (const line of lines) yield `${JSON.stringify(line).replace(/[^ -~]/g, escaped)}\n`
+  for await (const line of lines) yield `${JSON.stringify(line).replace(/[^ -~]/g, escapedUnit)}\n`
 }
 
 async function* inChunks(rows: AsyncIterable<string>) {

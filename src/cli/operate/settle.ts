@@ -3,7 +3,7 @@ import type { Gate } from '../../gate/gate.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
 import { connectionIn } from '../connection.ts'
 import { EXIT, UsageError } from '../failure.ts'
-import { withGate } from '../gate.ts'
+import { resumeRefunds, withGate } from '../gate.ts'
 import { note, print, printJson } from '../output.ts'
 import { type SettingFlags, Settings } from '../settings.ts'
 import { priceOf } from './payments.ts'
@@ -17,7 +17,8 @@ export async function refund(id: string, flags: Flags & { amount?: string; key?:
   const settings = new Settings(flags)
   settings.require('refundSecret')
   if (amount !== undefined) assertDecimal(amount, '--amount')
-  const payment = await withGate(settings, {}, (gate) => {
+  const payment = await withGate(settings, {}, async (gate) => {
+    await resumeRefunds(gate)
     gate.on(
       'payment',
       ({ step }) => step === 'refund-started' && note('Sent; waiting for the ledger.'),
@@ -42,7 +43,7 @@ export async function reconcile(flags: Flags & { refundOwed?: boolean }) {
   const settings = new Settings(flags)
   if (flags.refundOwed)
     for (const name of ['refundSecret', 'recipient'] as const) settings.require(name)
-  const counts = await withGate(settings, flags, async (gate) => {
+  const counts = await withGate(settings, { ...flags, recovers: true }, async (gate) => {
     await assertSameNetwork(gate, settings)
     const said = new Set<string>()
     gate.on('error', ({ error }) => {

@@ -98,7 +98,7 @@ function refundCard(view: View, payment: Payment) {
 
 const doubtCard = (view: View, { network, currency }: Payment, doubt: Doubt) =>
   html`<section class="card"><h2>Did this ${doubt.about} land?</h2>
-<p class="quiet">The RPC node’s history no longer reaches it. Look for this transfer in an explorer, by its parties as well as its hashes, and give the answer to <code>gate.resolve</code>.</p>
+<p class="quiet">The RPC node’s history no longer reaches it. Look for this transfer in an explorer, by its parties as well as its hashes, and give the answer to <code>tollgate payments resolve</code> or <code>gate.resolve</code>.</p>
 ${facts({
   Amount: money(view, doubt.amount, currency),
   From: addressLink(view, network, doubt.from),
