@@ -68,7 +68,8 @@ export function* duePayments(query: DueQuery): Work<PaymentRecord[]> {
     'recipient = ?': query.recipient,
     'currency = ?': query.currency,
   })
-  return yield* select(`${clause} ORDER BY due_at LIMIT ?`, ...params, query.limit)
+  // SQLite plans a statement afresh for each bare `LIMIT ?`, and this one runs every few seconds.
+  return yield* select(`${clause} ORDER BY due_at LIMIT CAST(? AS INTEGER)`, ...params, query.limit)
 }
 
 export type OpenCounts = Record<'settling' | 'paid' | 'owed' | 'refunding' | 'flagged', number>

@@ -1,6 +1,7 @@
 import { Keypair } from '@stellar/stellar-sdk/base'
 import { Method } from 'mppx'
 import * as z from 'zod/mini'
+import { type Auditing, auditingOf } from '../../gate/auditing.ts'
 import { type Operator, operatorOf } from '../../gate/operator.ts'
 import { invalidOption } from '../../options.ts'
 import { Engine } from '../../payments/engine.ts'
@@ -14,13 +15,13 @@ import { type ChargeOptions, type Logger, readChargeOptions } from './server-opt
 
 export { Expires, Mppx, Store } from 'mppx/server/core'
 export type { PaymentOptions } from '../../payments/options.ts'
-export type { ChargeOptions, ChargeRequest, Logger, Operator }
+export type { Auditing, ChargeOptions, ChargeRequest, Logger, Operator }
 
 type Account = { currency: string; recipient: string }
 type Charge = ReturnType<typeof methodWith<ReturnType<typeof requestSchema>>>
 
 /** What the method offers beside mppx's hooks. It means the same as on a gate. */
-export interface Till extends Operator {
+export interface Till extends Operator, Auditing {
   on<Name extends keyof GateEvents>(
     name: Name,
     listener: (event: GateEvents[Name]) => unknown,
@@ -76,6 +77,7 @@ export function charge(
   })
   const till: Till = {
     ...operatorOf(engine),
+    ...auditingOf(engine),
     on: (name, listener) => events.on(name, listener),
     close: () => engine.close(),
   }
