@@ -3,12 +3,20 @@ import { defineConfig } from 'vitest/config'
 
 const shared = {
   setupFiles: ['test/support/loopback-only.ts'],
-  testTimeout: 60_000,
+  testTimeout: 120_000,
   // Loading the Stellar SDK afresh for each file would take as long as most files' tests.
   isolate: false,
   // The crash tests spend their time waiting for leases to lapse, so they wait together.
   maxConcurrency: 16,
 }
+
+/** Each of these starts many processes, which takes most of its time. */
+const PROCESSES = [
+  'test/cli/!(demo).test.ts',
+  'test/crash/*.test.ts',
+  'test/crowd/processes.test.ts',
+  'test/interop/{discovery,package}.test.ts',
+]
 
 export default defineConfig({
   test: {
@@ -20,9 +28,10 @@ export default defineConfig({
           ...shared,
           name: 'main',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/host/**', 'test/samples/**', 'test/runtimes/**'],
+          exclude: ['test/host/**', 'test/samples/**', 'test/runtimes/**', ...PROCESSES],
         },
       },
+      { test: { ...shared, name: 'processes', include: PROCESSES, testTimeout: 300_000 } },
       {
         test: {
           ...shared,

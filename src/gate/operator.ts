@@ -1,5 +1,5 @@
 import * as z from 'zod/mini'
-import { integer, parseOptions } from '../options.ts'
+import { integer, invalidOption, parseOptions } from '../options.ts'
 import type { Engine } from '../payments/engine.ts'
 import { PaymentError } from '../payments/errors.ts'
 import { firstIdAt, type Payment, toPayment } from '../payments/payment.ts'
@@ -119,11 +119,17 @@ export function operatorOf(root: Engine): Operator {
 }
 
 function verdictOf(payment: PaymentRecord, found: z.output<typeof finding>, now: number): Verdict {
-  const { envelope, hashes } = payment.submission ?? {}
+  const { envelope, hashes, since = 0 } = payment.submission ?? {}
   if (!payment.flagged || !envelope) {
     throw new PaymentError('payment-not-flagged', `Payment ${payment.id} is not flagged.`)
   }
   if (!found.landed) return { is: 'dead', reason: 'The operator found that it never landed.' }
+  if (found.ledger < since) {
+    throw invalidOption(
+      'ledger',
+      `must be ${since} or later: the transfer was not signed before then`,
+    )
+  }
   const { innerHash } = envelope
   const { ledger, transaction: hash = hashes?.at(-1) ?? innerHash } = found
   return { is: 'landed', landing: { hash, innerHash, ledger, at: now, positions: [0] } }

@@ -50,6 +50,7 @@ export async function diagnose(
 
 function obstacleOf(party: string, { obstacle }: Holding, token: Token): string {
   if (obstacle === 'no-account') return `The ${party} has no account on this network.`
-  if (obstacle === 'no-trustline') return `The ${party} has no trustline for ${currencyName(token.id)}.`
+  if (obstacle === 'no-trustline')
+    return `The ${party} has no trustline for ${currencyName(token.id)}.`
   return `The ${party} is not authorised by the issuer to hold ${currencyName(token.id)}.`
 }

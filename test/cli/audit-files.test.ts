@@ -55,6 +55,7 @@ test('kept checkpoints read as lines or as one JSON value, and never as nothing'
 })
 
 test.each([
+  ['a;=1+1', `"a;'=1+1"`],
   ...['=1+1', '+1', '-1', '@SUM(A1)', ' =1', '＝1'].map((cell) => [cell, `'${cell}`]),
   ['\t1', `"'\t1"`],
   ['a;=1', '"a;=1"'],

@@ -34,7 +34,7 @@ async function openBooks({ onTestFinished: defer }, { postgres } = {}) {
 
 const mistake = (code, words) => ({ code, stdout: '', stderr: expect.stringMatching(words) })
 
-describe.concurrent('tollgate audit', { timeout: 120_000 }, () => {
+describe.concurrent('tollgate audit', () => {
   test('anchors once, and verifies against the anchor, the checkpoint and the ledger', async (t) => {
     const { world, shop, attestor, path, run, online } = await openBooks(t)
     const first = await run(['anchor'], online)

@@ -2,7 +2,7 @@ import { readFileSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { Keypair } from '@stellar/stellar-sdk'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { visit } from '../support/forge.ts'
 import { startNode, tollgate } from '../support/process.ts'
 import { openWorld, PRICE, SECRET, tempDir } from '../support/world.ts'
@@ -75,7 +75,7 @@ test('a payment that the node has forgotten fails reconcile until it is resolved
     stderr: expect.stringContaining('--flagged'),
   })
   const [{ id }] = await shop.gate.payments.list({ flagged: true })
-  expect((await run('payments', 'resolve', id, '--landed-in', '5')).stdout).toBe(
+  expect((await run('payments', 'resolve', id, '--landed-in', '1000001')).stdout).toBe(
     `Payment ${id} is paid.\n`,
   )
 })
@@ -93,6 +93,9 @@ test('reconcile does not pass books of another network as finished', async () =>
 
 test('doctor passes a sound set-up, and says how to fix each fault', async () => {
   const { run, sandbox, sponsor, recipient } = await openBooks()
+  // A ledger that is long overdue would fail the check of the clock.
+  const closing = setInterval(sandbox.closeLedger, 1000)
+  onTestFinished(() => clearInterval(closing))
   const statuses = async (env) => {
     const { code, stdout } = await run(['doctor', '--json'], env)
     const results = JSON.parse(stdout)
@@ -105,7 +108,7 @@ test('doctor passes a sound set-up, and says how to fix each fault', async () =>
   ])
   expect(sound).toEqual([
     0,
-    'RPC node ok, Clock ok, Recipient ok, Sponsor ok, Channels warning, Store warning, Secret ok',
+    'RPC node ok, Clock ok, Recipient ok, Sponsor ok, Channels warning, Refunds ok, Store warning, Secret ok',
   ])
   expect(away).toEqual([1, expect.stringMatching(/^RPC node failed, Clock skipped/)])
 
@@ -120,7 +123,7 @@ test('doctor passes a sound set-up, and says how to fix each fault', async () =>
   const [unsound, text] = await Promise.all([statuses(broken), run(['doctor'], broken)])
   expect(unsound).toEqual([
     1,
-    'RPC node ok, Clock failed, Recipient failed, Sponsor failed, Channels failed, Store failed, Secret failed',
+    'RPC node ok, Clock failed, Recipient failed, Sponsor failed, Channels failed, Refunds failed, Store failed, Secret failed',
   ])
   expect(text.stdout).toMatch(
     /no trustline for USDC.\n +Fix: .*USDC:GBBD.*channels create --count 2/s,

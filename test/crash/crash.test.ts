@@ -38,7 +38,7 @@ const CRASHES = DATABASES.flatMap((database) =>
 ).sort((a, b) => SLOW.includes(b.at(-1)) - SLOW.includes(a.at(-1)))
 
 // Those that wait longest come first, so that the rest run in the meantime.
-describe.concurrent('real processes', { timeout: 180_000 }, () => {
+describe.concurrent('real processes', () => {
   test.for([
     ['SQLite', 'pull', 'recorded'],
     ['Postgres', 'sponsored', 'sent'],

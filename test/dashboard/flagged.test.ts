@@ -26,7 +26,7 @@ test('a flagged payment says what to look for, until it is resolved', async () =
   }
   expect(await words(`/payments/${id}`)).not.toContain('Refund…')
 
-  await gate.resolve(id, { landed: true, ledger: 5 })
+  await gate.resolve(id, { landed: true, ledger: 2_000_000 })
   expect(await words(`/payments/${id}`)).not.toContain('Did this')
   expect(await words('/attention')).not.toContain('Flagged')
 })

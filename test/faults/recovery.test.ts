@@ -119,6 +119,7 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
     test('the payment is flagged and not guessed at, until the operator finds it', async () => {
       const { world, shop, id, ledger, again } = await flagged()
       expect(await problemOf(await again())).toMatchObject({ status: 503, challenged: false })
+      await expect(shop.gate.resolve(id, { landed: true, ledger: 5 })).rejects.toThrow('`ledger`')
       expect(await shop.gate.resolve(id, { landed: true, ledger })).toMatchObject({
         state: 'paid',
         flagged: false,

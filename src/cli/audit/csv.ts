@@ -1,7 +1,10 @@
 export type Cell = string | number | boolean | null
 
-/** What a spreadsheet takes for a formula, also after blanks and in full-width forms. */
-const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r\n])/
+/**
+ * Where a spreadsheet would start a formula, also after blanks and in full-width forms. One that
+ * splits on semicolons or tabs ignores our quotes, and so starts cells in the middle of ours.
+ */
+const FORMULA = /(?<=^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])|^(?=[\t\r\n])/g
 /** With the separators that spreadsheets use in place of a comma. */
 const NEEDS_QUOTES = /[",;\t\r\n]/
 
@@ -10,6 +13,6 @@ export const csvRow = (cells: Cell[]) => `${cells.map(csvCell).join(',')}\r\n`
 
 function csvCell(cell: Cell): string {
   if (typeof cell !== 'string') return `${cell ?? ''}`
-  const text = FORMULA.test(cell) ? `'${cell}` : cell
+  const text = cell.replace(FORMULA, "'")
   return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }

@@ -50,7 +50,7 @@ function section(title: string, lines: (string | false)[]) {
 
 const chain = ({ entries, head, complete }: Report) => [
   entries > 0 && `Linked: ${entriesFrom(1, entries)}, ending in ${head}.`,
-  entries === 0 && 'No entries were found in order.',
+  entries === 0 && (complete ? 'The log is empty.' : 'Not even the first entry holds.'),
   !complete && 'Nothing after that was checked.',
 ]
 

@@ -43,6 +43,9 @@ const fund = ({ network }: Ledger, address: string) =>
     ? `Ask friendbot for XLM: curl 'https://friendbot.stellar.org/?addr=${address}'`
     : `Send XLM to ${address}.`
 
+const currencyIn = (settings: Settings, { network }: Ledger) =>
+  resolveCurrency(settings.get('currency')?.value ?? 'USDC', network, 'CURRENCY')
+
 export const rpc: Check = {
   name: 'RPC node',
   needsLedger: false,
@@ -85,11 +88,7 @@ const recipient: Check = {
         `${origin} is not an address.`,
         'Give a G…, M… or C… address, never a secret key.',
       )
-    const currency = resolveCurrency(
-      settings.get('currency')?.value ?? 'USDC',
-      ledger.network,
-      'CURRENCY',
-    )
+    const currency = currencyIn(settings, ledger)
     const [token, name] = [
       new Token(currency, ledger),
       currency.asset?.code ?? currencyName(currency.id),
@@ -158,6 +157,29 @@ const channels: Check = {
   },
 }
 
+const refunds: Check = {
+  name: 'Refunds',
+  needsLedger: true,
+  otherwise: 'Check REFUND_SECRET and CURRENCY.',
+  async run(settings, ledger) {
+    const secret = settings.get('refundSecret')
+    if (!secret) return unset('REFUND_SECRET')
+    const [{ address }, currency] = [keyIn(secret), currencyIn(settings, ledger)]
+    const name = currencyName(currency.id)
+    const [{ account }, { obstacle, spendable }] = await Promise.all([
+      ledger.entries.account(address),
+      new Token(currency, ledger).holding(address),
+    ])
+    if (!account || spendableXlm(account) < MAX_FEE_STROOPS) {
+      return failed(`${address} has too little XLM for fees.`, fund(ledger, address))
+    }
+    if (obstacle) return failed(`${address} cannot hold ${name}.`, 'Give it a trustline.')
+    return spendable === 0n
+      ? warning(`${address} holds no ${name}.`, `Send it some ${name} to refund from.`)
+      : ok(`${address} can send ${name}.`)
+  },
+}
+
 const store: Check = {
   name: 'Store',
   needsLedger: false,
@@ -204,4 +226,4 @@ const secret: Check = {
   },
 }
 
-export const CHECKS = [rpc, clock, recipient, sponsor, channels, store, secret]
+export const CHECKS = [rpc, clock, recipient, sponsor, channels, refunds, store, secret]
