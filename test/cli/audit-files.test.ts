@@ -55,11 +55,10 @@ test('kept checkpoints read as lines or as one JSON value, and never as nothing'
 })
 
 test.each([
-  ['a;=1+1', `"a;'=1+1"`],
   ...['=1+1', '+1', '-1', '@SUM(A1)', ' =1', '＝1'].map((cell) => [cell, `'${cell}`]),
   ['\t1', `"'\t1"`],
-  ['a;=1', '"a;=1"'],
-  ['a\n=1', '"a\n=1"'],
+  ['a;=1', `"a;'=1"`],
+  ['a\n=1', `"a\n'=1"`],
   ['1-1', '1-1'],
 ])('the cell %j is written %j', (cell, written) => {
   expect(csvRow([cell, null, 7])).toBe(`${written},,7\r\n`)
