@@ -9,7 +9,7 @@ import { innerHashIn, resultCode } from '../../src/stellar/results.ts'
 import { simulate } from '../../src/stellar/simulate.ts'
 import { send } from '../../src/stellar/submission.ts'
 import { contractCall, invoke } from '../../src/stellar/transfer.ts'
-import { Backoff } from '../../src/traffic/backoff.ts'
+import { Backoff, retryOption } from '../../src/traffic/backoff.ts'
 import { systemClock as clock } from '../../src/traffic/clock.ts'
 import { postWithFetch } from '../../src/traffic/post.ts'
 import { withSamples } from './samples.ts'
@@ -24,7 +24,7 @@ withSamples('rpc-samples', (read, names) => {
     }
     return connect({
       ...{ network: TESTNET, urls: ['http://127.0.0.1:9'], clock, filter: {}, background: true },
-      backoff: new Backoff({ clock, retry: { attempts: 1 } }),
+      backoff: new Backoff({ clock, retry: retryOption.parse({ attempts: 1 }) }),
       post: postWithFetch(async (_, { body }) => Response.json(replies[JSON.parse(body).method])),
     })
   }
