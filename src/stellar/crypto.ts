@@ -38,16 +38,36 @@ export const fingerprint = (data: Uint8Array | string): string =>
 export const hmacSha256 = (key: Uint8Array, text: string): Uint8Array =>
   node?.createHmac('sha256', key).update(text).digest() ?? hmac(portableSha256, key, utf8(text))
 
-/** Node takes several times as long over a key that it has to look at afresh. */
-const hmacKeys = new WeakMap<Uint8Array, NodeCrypto.KeyObject>()
+const BLOCK_BYTES = 64
+/** Room for a challenge's fields, at up to three bytes a character. */
+const MAX_QUICK_LENGTH = 2000
 
+/** For each key, its two padded blocks of RFC 2104, each with room for what follows it. */
+const paddedKeys = new WeakMap<Uint8Array, { inner: Buffer; outer: Buffer }>()
+
+/**
+ * Every unpaid request takes one. Setting up Node's `createHmac` costs more than the hashing does,
+ * so a short text goes through its one-shot SHA-256 instead.
+ */
 export function hmacBase64Url(key: Uint8Array, text: string): string {
-  if (!node) return toBase64Url(hmacSha256(key, text))
-  if (!hmacKeys.has(key)) hmacKeys.set(key, node.createSecretKey(key))
-  return node
-    .createHmac('sha256', hmacKeys.get(key) ?? key)
-    .update(text)
-    .digest('base64url')
+  if (!node?.hash || !NodeBuffer || text.length > MAX_QUICK_LENGTH)
+    return toBase64Url(hmacSha256(key, text))
+  const { inner, outer } = paddedKeys.get(key) ?? padKey(key)
+  const end = BLOCK_BYTES + inner.write(text, BLOCK_BYTES)
+  outer.write(node.hash('sha256', inner.subarray(0, end), 'hex'), BLOCK_BYTES, 'hex')
+  return node.hash('sha256', outer, 'base64url')
+}
+
+function padKey(key: Uint8Array) {
+  const block = key.length > BLOCK_BYTES ? sha256(key) : key
+  const padded = (pad: number, room: number) => {
+    const bytes = Buffer.alloc(BLOCK_BYTES + room)
+    for (let i = 0; i < BLOCK_BYTES; i++) bytes[i] = (block[i] ?? 0) ^ pad
+    return bytes
+  }
+  const blocks = { inner: padded(0x36, 3 * MAX_QUICK_LENGTH), outer: padded(0x5c, 32) }
+  paddedKeys.set(key, blocks)
+  return blocks
 }
 
 export function equalInConstantTime(a: string, b: string): boolean {

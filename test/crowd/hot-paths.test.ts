@@ -3,6 +3,7 @@ import { DatabaseSync, StatementSync } from 'node:sqlite'
 import * as fc from 'fast-check'
 import { Challenge } from 'mppx'
 import { expect, onTestFinished, test, vi } from 'vitest'
+import { hmacBase64Url } from '../../src/stellar/crypto.ts'
 import { visit } from '../support/forge.ts'
 import { openWorld, PRICE, SECRET } from '../support/world.ts'
 import { emptyAccounts, recordCalls, rush, signedBuyers, sponsoredShop } from './crowd.ts'
@@ -57,19 +58,31 @@ test("our challenges are byte for byte mppx's", async () => {
   await fc.assert(property, { seed: 402, numRuns: 300 })
 })
 
-test("an unpaid request costs one of the platform's HMACs, no call, no SQL and no new offer", async () => {
+test("a challenge's id is the platform's own HMAC, for keys and texts of any length", () => {
+  const key = fc.uint8Array({ minLength: 32, maxLength: 130, size: 'max' })
+  const times = fc.constantFrom(0, 1, 50, 150, 3000)
+  const property = fc.property(key, text, times, (key, part, count) => {
+    for (const message of [part.repeat(count), '€'.repeat(2000), part]) {
+      const expected = nodeCrypto.createHmac('sha256', key).update(message).digest('base64url')
+      expect(hmacBase64Url(key, message)).toBe(expected)
+    }
+  })
+  fc.assert(property, { seed: 402, numRuns: 200 })
+})
+
+test("an unpaid request costs two of the platform's hashes, no call, no SQL and no new offer", async () => {
   const world = await openWorld()
   const shop = world.shop()
   await shop.fetch(shop.url)
   const calls = recordCalls(world)
-  const hmacs = watch(nodeCrypto, 'createHmac')
+  const hashes = watch(nodeCrypto, 'hash')
   const statements = watch(StatementSync.prototype, 'all')
   const encodings = watch(JSON, 'stringify')
   for (let i = 0; i < 10; i++) expect((await shop.fetch(shop.url)).status).toBe(402)
   const offers = encodings.calls.filter(
     ([value]) => value === world.recipient.address || value?.recipient,
   )
-  expect([hmacs.calls.length, calls, statements.calls, offers]).toEqual([10, [], [], []])
+  expect([hashes.calls.length, calls, statements.calls, offers]).toEqual([20, [], [], []])
 })
 
 test("a crowd is signed for with the platform's Ed25519, and shares its commits", async () => {
