@@ -5,14 +5,16 @@ import { UsageError } from './failure.ts'
 import { fileHoldsBooks, postgresHoldsBooks } from './holds-books.ts'
 import type { Setting } from './settings.ts'
 
+type StoreFor<Given> = Given extends Setting ? StoreMethods : undefined
+
 /** Runs `work` with the store that a setting names, or with none if it is not set, and closes it. */
-export async function withStore<Result>(
-  setting: Setting | undefined,
-  work: (store: StoreMethods | undefined) => Promise<Result>,
+export async function withStore<Result, Given extends Setting | undefined>(
+  setting: Given,
+  work: (store: StoreFor<Given>) => Promise<Result>,
 ): Promise<Result> {
   const store = setting && (await openStore(setting))
   try {
-    return await work(store?.methods)
+    return await work(store?.methods as StoreFor<Given>)
   } finally {
     await store?.close()
   }

@@ -2,8 +2,6 @@ const SHARED_CACHING = /^(public|private|s-maxage|proxy-revalidate)\b/i
 /** CDNs obey these before `Cache-Control`. */
 const CDN_HEADERS = /^(surrogate-control|(.+-)?cdn-cache-control)$/
 
-export const isCdnHeader = (lowerCaseName: string) => CDN_HEADERS.test(lowerCaseName)
-
 /** A handler's `Cache-Control`, for the payer's own cache alone. */
 export function privateCaching(asked: string | null): string {
   const directives = asked?.match(/(?:"[^"]*"|[^,])+/g) ?? []
@@ -14,5 +12,5 @@ export function privateCaching(asked: string | null): string {
 /** Makes `cacheControl` the only word on caching. */
 export function setCaching(headers: Headers, cacheControl: string): void {
   headers.set('Cache-Control', cacheControl)
-  for (const name of [...headers.keys()]) if (isCdnHeader(name)) headers.delete(name)
+  for (const name of [...headers.keys()]) if (CDN_HEADERS.test(name)) headers.delete(name)
 }

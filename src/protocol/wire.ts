@@ -9,7 +9,7 @@ const BASE64 = /^[\w+/-]+={0,2}$/
 const decoder = new TextDecoder()
 
 /** In the form of RFC 8785, so that every implementation writes the same bytes. */
-export function canonicalJson(value: unknown): string {
+function canonicalJson(value: unknown): string {
   if (typeof value === 'number' && !Number.isFinite(value))
     throw new RangeError('Not a JSON number.')
   if (typeof value !== 'object' || value === null) return JSON.stringify(value)

@@ -3,19 +3,15 @@ import { PaymentError } from '../../payments/errors.ts'
 import { type Payment, toPayment } from '../../payments/payment.ts'
 import { currencyName } from '../../stellar/currency.ts'
 import type { PaymentQuery } from '../../store/listing.ts'
-import type { StoreMethods } from '../../store/store.ts'
 import { note, plain, print, printJson, printTable, short } from '../output.ts'
 import { type SettingFlags, Settings } from '../settings.ts'
-import { openStore } from '../store.ts'
+import { withStore } from '../store.ts'
 
 type Flags = SettingFlags & { json?: boolean }
 
 const MAX_ENTRIES = 1000
 
-async function reading<Result>(flags: Flags, read: (store: StoreMethods) => Promise<Result>) {
-  const store = await openStore(new Settings(flags).require('store'))
-  return read(store.methods).finally(() => store.close())
-}
+const storeIn = (flags: Flags) => new Settings(flags).require('store')
 
 const when = (time: number) => new Date(time).toISOString().replace(/T(.{8}).*/, ' $1')
 
@@ -25,7 +21,9 @@ export function priceOf({ amount, currency }: Pick<Payment, 'amount' | 'currency
 }
 
 export async function list(flags: Flags & PaymentQuery): Promise<void> {
-  const payments = (await reading(flags, (store) => store.listPayments(flags))).map(toPayment)
+  const payments = (await withStore(storeIn(flags), (store) => store.listPayments(flags))).map(
+    toPayment,
+  )
   if (flags.json) return printJson(payments)
   if (payments.length === 0) return note('No payments.')
   printTable(
@@ -43,7 +41,7 @@ export async function list(flags: Flags & PaymentQuery): Promise<void> {
 }
 
 export async function show(name: string, flags: Flags): Promise<void> {
-  const { payment, entries } = await reading(flags, async (store) => {
+  const { payment, entries } = await withStore(storeIn(flags), async (store) => {
     const [found] = /^[0-9a-f]{64}$/i.test(name)
       ? await store.listPayments({ transaction: name.toLowerCase(), limit: 1 })
       : [await store.getPayment(name)]
