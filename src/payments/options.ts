@@ -24,6 +24,11 @@ export type SponsorOptions = {
   channels?: number | SecretKey[]
   /** The most XLM to offer for one payment. @default '0.1' */
   maxFee?: string
+  /**
+   * The most XLM that checking a multisig or contract account's authorisation may add to a fee.
+   * @default '0.005'
+   */
+  maxAuthFee?: string
   /** The most XLM to offer in any hour, over all processes. @default '100' */
   budgetPerHour?: string
   /** Below this much spendable XLM, the gate emits `sponsorLow`. @default '20' */
@@ -88,6 +93,7 @@ export const paymentOptions = z.strictObject({
         0,
       ),
       maxFee: anything,
+      maxAuthFee: anything,
       budgetPerHour: anything,
       lowBalance: anything,
       queue: z._default(integer(0), 1000),
@@ -130,8 +136,10 @@ export function toSettings(options: Parsed) {
 }
 
 function sponsorSettings(sponsor: NonNullable<Parsed['sponsor']>) {
-  const stroops = (name: 'maxFee' | 'budgetPerHour' | 'lowBalance', fallback: string) =>
-    Number(toBaseUnits(sponsor[name] ?? fallback, XLM_DECIMALS, `sponsor.${name}`))
+  const stroops = (
+    name: 'maxFee' | 'maxAuthFee' | 'budgetPerHour' | 'lowBalance',
+    fallback: string,
+  ) => Number(toBaseUnits(sponsor[name] ?? fallback, XLM_DECIMALS, `sponsor.${name}`))
   const { channels } = sponsor
   const signers = Array.isArray(channels) ? channels : []
   const listed = signers.map((signer, i) => Key.from(signer, `sponsor.channels.${i}`))
@@ -142,6 +150,7 @@ function sponsorSettings(sponsor: NonNullable<Parsed['sponsor']>) {
     derivedChannels: Array.isArray(channels) ? 0 : channels,
     lowBalanceTold: { at: Number.NEGATIVE_INFINITY },
     maxFee: stroops('maxFee', '0.1'),
+    maxAuthFee: stroops('maxAuthFee', '0.005'),
     budgetPerHour: stroops('budgetPerHour', '100'),
     lowBalance: stroops('lowBalance', '20'),
     queue: sponsor.queue,

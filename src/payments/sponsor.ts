@@ -51,15 +51,15 @@ class ChannelGone extends UnavailableError {}
 
 /** Puts payers' auth entries into transactions of our own. */
 export class Sponsor {
+  readonly settings: SponsorSettings
   readonly #context: Context
-  readonly #settings: SponsorSettings
   readonly #roster: ChannelRoster
   readonly #bidding: Bidding
   readonly #lines: PayerLines
 
   constructor(context: Context, settings: SponsorSettings) {
     this.#context = context
-    this.#settings = settings
+    this.settings = settings
     this.#roster = new ChannelRoster(context, settings)
     this.#bidding = new Bidding(context.ledger, settings.maxFee)
     this.#lines = new PayerLines(settings.perPayer)
@@ -98,7 +98,7 @@ export class Sponsor {
 
   async status(): Promise<SponsorStatus> {
     const { ledger, store, clock } = this.#context
-    const { key, budgetPerHour, lowBalance } = this.#settings
+    const { key, budgetPerHour, lowBalance } = this.settings
     await this.prepare()
     const now = clock.now()
     const [spendable, offered, held] = await Promise.all([
@@ -135,7 +135,7 @@ export class Sponsor {
     const bid = await this.#bidding.next(sent.fee - resourceFee, resourceFee, isBanned)
     const fee = resourceFee + bid
     if (fee <= sent.fee) return undefined
-    const { key } = this.#settings
+    const { key } = this.settings
     const envelope = await feeBump(sent.envelope, key, fee, this.#context.ledger.network)
     const move = this.#replacement({ ...submission, bid }, envelope, fee)
     return { ...move, fee: this.#offer(fee - sent.fee) }
@@ -150,7 +150,7 @@ export class Sponsor {
   }
 
   overBudget(fee: number): UnavailableError {
-    const budget = inXlm(this.#settings.budgetPerHour)
+    const budget = inXlm(this.settings.budgetPerHour)
     const message = `A fee of ${inXlm(fee)} would pass the sponsor's budget of ${budget} an hour.`
     return new UnavailableError('fee-budget-spent', message)
   }
@@ -167,7 +167,7 @@ export class Sponsor {
       isStale ? token.holding(transfer.from).then(fundsIn) : verified.funds,
     ])
     const { hash, signed } = describe(envelope, ledger.network)
-    const { perPayer } = this.#settings
+    const { perPayer } = this.settings
     return {
       submission: {
         transfer: storable(transfer),
@@ -184,7 +184,7 @@ export class Sponsor {
   /** `room` is how many such fees the sponsor can have on offer at once. */
   async #sign(parts: Parts, source: string, lastUsed: string, fee: number) {
     const { entries, network } = this.#context.ledger
-    const sponsor = this.#settings.key
+    const sponsor = this.settings.key
     const [sponsorKey, sourceKey] = [accountKey(sponsor.address), accountKey(source)]
     const snapshot = await entries.read([sponsorKey, sourceKey])
     const room = Number(this.#checkBalance(snapshot.account(sponsorKey), fee) / BigInt(fee))
@@ -208,7 +208,7 @@ export class Sponsor {
 
   #checkBalance(account: xdr.AccountEntry | undefined, fee: number) {
     const { clock, events } = this.#context
-    const { key, lowBalance, lowBalanceTold } = this.#settings
+    const { key, lowBalance, lowBalanceTold } = this.settings
     const spendable = account ? spendableXlm(account) : 0n
     if (spendable < lowBalance && clock.now() - lowBalanceTold.at >= LOW_BALANCE_EVERY_MS) {
       lowBalanceTold.at = clock.now()
@@ -243,6 +243,6 @@ export class Sponsor {
   }
 
   #offer(stroops: number) {
-    return { sponsor: this.#settings.key.address, stroops, perHour: this.#settings.budgetPerHour }
+    return { sponsor: this.settings.key.address, stroops, perHour: this.settings.budgetPerHour }
   }
 }

@@ -1,5 +1,5 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import { verifyEd25519 } from './crypto.ts'
+import { toHex, verifyEd25519 } from './crypto.ts'
 
 export const BASE_RESERVE = 5_000_000n
 
@@ -20,15 +20,8 @@ export async function isSignedBy(
   hash: Uint8Array,
   signatures: xdr.DecoratedSignature[],
 ): Promise<boolean> {
-  const [masterWeight = 0, low = 0, medium = 0] = account.thresholds.toBytes()
-  const signers = [
-    { publicKey: account.accountId.ed25519.toBytes(), weight: masterWeight },
-    ...account.signers.flatMap(({ key, weight }) =>
-      key.type === 'signerKeyTypeEd25519' ? { publicKey: key.ed25519.toBytes(), weight } : [],
-    ),
-  ]
-  let missing = Math.max(1, threshold === 'low' ? low : medium)
-  for (const { publicKey, weight } of signers) {
+  let missing = weightNeeded(account, threshold)
+  for (const { publicKey, weight } of signersOf(account)) {
     const signed = signatures.find(({ hint }) =>
       hint.toBytes().every((byte, i) => byte === publicKey[28 + i]),
     )
@@ -38,4 +31,38 @@ export async function isSignedBy(
     if (missing <= 0) return true
   }
   return false
+}
+
+/** The fewest of `signatures` that reach the account's medium threshold, in their order, if any do. */
+export function fewestSigners<Signature>(
+  account: xdr.AccountEntry,
+  signatures: Signature[],
+  keyOf: (signature: Signature) => Uint8Array | undefined,
+): Signature[] | undefined {
+  const byKey = new Map(signatures.map((each) => [toHex(keyOf(each) ?? new Uint8Array()), each]))
+  const chosen = new Set<Signature>()
+  let missing = weightNeeded(account, 'medium')
+  for (const { publicKey, weight } of signersOf(account).toSorted((a, b) => b.weight - a.weight)) {
+    const signature = byKey.get(toHex(publicKey))
+    if (!signature) continue
+    chosen.add(signature)
+    missing -= weight
+    if (missing <= 0) return signatures.filter((each) => chosen.has(each))
+  }
+  return undefined
+}
+
+function signersOf({ accountId, thresholds, signers }: xdr.AccountEntry) {
+  const [masterWeight = 0] = thresholds.toBytes()
+  return [
+    { publicKey: accountId.ed25519.toBytes(), weight: masterWeight },
+    ...signers.flatMap(({ key, weight }) =>
+      key.type === 'signerKeyTypeEd25519' ? { publicKey: key.ed25519.toBytes(), weight } : [],
+    ),
+  ]
+}
+
+function weightNeeded({ thresholds }: xdr.AccountEntry, threshold: 'low' | 'medium') {
+  const [, low = 0, medium = 0] = thresholds.toBytes()
+  return Math.max(1, threshold === 'low' ? low : medium)
 }

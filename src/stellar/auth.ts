@@ -59,12 +59,20 @@ export function signedAuth(terms: AuthTerms, signature: xdr.ScVal) {
     signatureExpirationLedger: terms.expiry,
     signature,
   })
+  return entryOf(terms.version, credentials, only(terms.call))
+}
+
+function entryOf(
+  version: AuthVersion,
+  credentials: xdr.SorobanAddressCredentials,
+  rootInvocation: xdr.SorobanAuthorizedInvocation,
+) {
   return new xdr.SorobanAuthorizationEntry({
     credentials:
-      terms.version === 'ADDRESS'
+      version === 'ADDRESS'
         ? xdr.SorobanCredentials.sorobanCredentialsAddress(credentials)
         : xdr.SorobanCredentials.sorobanCredentialsAddressV2(credentials),
-    rootInvocation: only(terms.call),
+    rootInvocation,
   })
 }
 
@@ -75,4 +83,25 @@ export function accountSignature(publicKey: Uint8Array, signature: Uint8Array): 
   return xdr.ScVal.scvVec([
     xdr.ScVal.scvMap([field('public_key', publicKey), field('signature', signature)]),
   ])
+}
+
+/** Each signer's part of a G account's entry. */
+export function signaturesIn(entry: xdr.SorobanAuthorizationEntry): xdr.ScVal[] {
+  const signature = addressCredentials(entry)?.signature
+  return (signature?.type === 'scvVec' && signature.vec) || []
+}
+
+export function signerOf(signature: xdr.ScVal): Uint8Array | undefined {
+  const [first] = (signature.type === 'scvMap' && signature.map) || []
+  return first?.val.type === 'scvBytes' ? first.val.bytes.toBytes() : undefined
+}
+
+/** The same entry with other signatures. Each signs the entry's terms, and none the others. */
+export function withSignatures(entry: xdr.SorobanAuthorizationEntry, signatures: xdr.ScVal[]) {
+  const signed = addressCredentials(entry)
+  if (!signed) return entry
+  const version = entry.credentials.type === 'sorobanCredentialsAddress' ? 'ADDRESS' : 'ADDRESS_V2'
+  const signature = xdr.ScVal.scvVec(signatures)
+  const credentials = new xdr.SorobanAddressCredentials({ ...signed, signature })
+  return entryOf(version, credentials, entry.rootInvocation)
 }

@@ -27,6 +27,7 @@ test.each([
   [{ sponsor: { signer: KEY.publicKey() } }, /`sponsor.signer` .* not a public address/],
   [{ sponsor: { signer: STELLAR_SECRET.slice(1) } }, /`sponsor.signer` must be a secret key/],
   [{ sponsor: { signer: KEY, channels: [STELLAR_SECRET, 'S'] } }, /`sponsor.channels.1`/],
+  [{ sponsor: { signer: KEY, maxAuthFee: '-1' } }, /`sponsor.maxAuthFee`/],
   [{ sponsor: { signer: KEY, maxFee: 1 } }, /`sponsor.maxFee` is a JavaScript number/],
   [{ realm: 'a\r\nb' }, /`realm`/],
   [{ challengeMs: 1000 }, /`challengeMs` must be at least 30000/],

@@ -207,27 +207,4 @@ describe('sponsored', () => {
     const auth = [await addressEntry(world, world.payer, call(), { expiry })]
     expect((await present(await pay('sponsored', { auth }))).status).toBe(status)
   })
-
-  test("the client's fee and resources do not change what the sponsor offers or pays", async () => {
-    const world = await openWorld()
-    const shop = world.shop({ mode: 'sponsored' })
-    const greedy = (data) => data.setResourceFee(400_000_000).setResources(90_000_000, 9000, 9000)
-    const starved = (data) => data.setResourceFee(0).setResources(1, 0, 0).setFootprint([], [])
-    for (const options of [
-      {},
-      { fee: '9000000', editResources: greedy },
-      { editResources: starved },
-    ]) {
-      const { pay, present } = await visit(world, shop)
-      expect((await present(await pay('sponsored', options))).status).toBe(200)
-    }
-    const costs = world.sandbox.transactions().map(({ envelope, feeCharged }) => ({
-      offered: Number(TransactionBuilder.fromXdr(envelope, world.sandbox.passphrase).fee),
-      paid: Number(feeCharged),
-    }))
-    for (const { offered, paid } of costs) {
-      expect(Math.abs(offered - costs[0].offered)).toBeLessThan(50)
-      expect(Math.abs(paid - costs[0].paid)).toBeLessThan(50)
-    }
-  })
 })

@@ -142,6 +142,7 @@ describe.each(['pull', 'sponsored'])('%s refuses', (mode) => {
       /XDR/,
       { code: 'malformed-credential' },
     ],
+    'no maxTime': [withOptions(() => ({ maxTime: 0 })), /must set `timeBounds.maxTime`/],
     'two operations': [withOperations(([one]) => [one, one]), /exactly one operation/],
     'no operation': [withOperations(() => []), /exactly one operation/],
     'a classic payment': [
@@ -277,7 +278,6 @@ describe('pull refuses', () => {
   const withOptions = (options) => (v) => v.pay('pull', options(v))
   const expiry = ({ challenge }) => Date.parse(challenge.expires) / 1000
   table('pull', {
-    'no maxTime': [withOptions(() => ({ maxTime: 0 })), /must set `timeBounds.maxTime`/],
     'a maxTime past the expiry': [
       withOptions((v) => ({ maxTime: expiry(v) + 1 })),
       /must not be later/,

@@ -55,7 +55,17 @@ export const sourceEntry = (call) =>
     rootInvocation: invocationOf(call),
   })
 
-/** A signed auth entry. With `signer: null` it is left unsigned. */
+/** The signatures of several of an account's `Keypair`s, in the order that the host demands. */
+const signWithAll = (keys) => (_, payload) => {
+  const field = (name, bytes) =>
+    new xdr.ScMapEntry({ key: xdr.ScVal.scvSymbol(name), val: xdr.ScVal.scvBytes(bytes) })
+  const signatures = keys
+    .toSorted((a, b) => Buffer.compare(a.rawPublicKey(), b.rawPublicKey()))
+    .map((key) => [field('public_key', key.rawPublicKey()), field('signature', key.sign(payload))])
+  return { signatureScVal: xdr.ScVal.scvVec(signatures.map((each) => xdr.ScVal.scvMap(each))) }
+}
+
+/** An auth entry signed by `keys`, or else by `signer`. With `signer: null` it is left unsigned. */
 export async function addressEntry({ sandbox }, account, call, options = {}) {
   const { expiry = sandbox.ledger + 50, nonce = ++lastNonce, signer = account, v2, subs } = options
   const credentials = new xdr.SorobanAddressCredentials({
@@ -71,7 +81,8 @@ export async function addressEntry({ sandbox }, account, call, options = {}) {
     rootInvocation: invocationOf(call, subs),
   })
   const passphrase = options.passphrase ?? sandbox.passphrase
-  return signer ? authorizeEntry(entry, keyOf(signer), expiry, passphrase) : entry
+  const signing = options.keys ? signWithAll(options.keys) : signer && keyOf(signer)
+  return signing ? authorizeEntry(entry, signing, expiry, passphrase) : entry
 }
 
 /** A transaction that makes `call`, with the resources that a simulation gives if it succeeds. */

@@ -3,6 +3,7 @@ import { sourceOf } from '../../protocol/charge.ts'
 import { unverified } from '../../protocol/refusal.ts'
 import { baseOf, fromScAddress } from '../../stellar/address.ts'
 import { addressCredentials } from '../../stellar/auth.ts'
+import { maxTimeOf } from '../../stellar/envelope.ts'
 import { ledgersIn, type Network } from '../../stellar/network.ts'
 import { invocationIn, type Transfer, transferIn } from '../../stellar/transfer.ts'
 import { demandOf, type Presented } from './terms.ts'
@@ -51,8 +52,8 @@ export function checkCall(tx: xdr.Transaction, presented: Presented, network: Ne
 }
 
 /**
- * There is one auth entry, and it authorises this transfer and nothing more. Gives its address
- * credentials, or `undefined` if it leans on the source account's signature.
+ * There is one auth entry, and it authorises this transfer and nothing more. It has no
+ * `credentials` if it leans on the source account's signature.
  */
 export function checkAuth({ auth, call, transfer }: Call) {
   const [entry] = auth
@@ -66,13 +67,19 @@ export function checkAuth({ auth, call, transfer }: Call) {
   if (!('contractFn' in authorised && authorised.contractFn.equals(call))) {
     throw unverified('The auth entry is for another call than the transfer.')
   }
-  if (entry.credentials.type === 'sorobanCredentialsSourceAccount') return undefined
+  if (entry.credentials.type === 'sorobanCredentialsSourceAccount') return { entry }
   const credentials = addressCredentials(entry)
   if (!credentials) throw unverified("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
   if (fromScAddress(credentials.address) !== transfer.from) {
     throw unverified("The auth entry must be the payer's own.")
   }
-  return credentials
+  return { entry, credentials }
+}
+
+export function checkMaxTime(tx: xdr.Transaction): number {
+  const maxTime = maxTimeOf(tx)
+  if (maxTime) return maxTime
+  throw unverified("The transaction must set `timeBounds.maxTime` to the challenge's expiry.")
 }
 
 /** The auth entry lasts long enough to land, and no longer than the challenge. */

@@ -6,18 +6,12 @@ import { isSignedBy, spendableXlm } from '../../stellar/accounts.ts'
 import { fromSource } from '../../stellar/address.ts'
 import { inXlm } from '../../stellar/amount.ts'
 import { accountKey, type Snapshot } from '../../stellar/entries.ts'
-import {
-  type Envelope,
-  hashOf,
-  maxTimeOf,
-  sorobanDataOf,
-  timeBoundsOf,
-} from '../../stellar/envelope.ts'
+import { type Envelope, hashOf, sorobanDataOf, timeBoundsOf } from '../../stellar/envelope.ts'
 import { describe, type Submission, storable } from '../../stellar/submission.ts'
 import type { Transfer } from '../../stellar/transfer.ts'
 import type { Patience } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
-import { checkAuth, checkAuthExpiry, checkCall, LEDGER_ALLOWANCE } from './call.ts'
+import { checkAuth, checkAuthExpiry, checkCall, checkMaxTime, LEDGER_ALLOWANCE } from './call.ts'
 import { checkSimulation } from './simulation.ts'
 import type { Presented } from './terms.ts'
 
@@ -43,7 +37,7 @@ export async function verifyPull(
 
   const source = fromSource(tx.sourceAccount)
   const caller = operation.sourceAccount ? fromSource(operation.sourceAccount) : source
-  const credentials = checkAuth(checked)
+  const { credentials } = checkAuth(checked)
   if (!credentials && caller !== transfer.from) {
     throw unverified('The payer must be the source of the transaction, or sign an auth entry.')
   }
@@ -92,9 +86,7 @@ function checkTimeBounds(tx: xdr.Transaction, expiresAt: number, now: number) {
   if (Number(timeBoundsOf(tx)?.minTime) === PUSHED_MIN_TIME) {
     throw unverified('The transaction was made to be pushed. Present it as a `signedHash`.')
   }
-  const maxTime = maxTimeOf(tx)
-  if (!maxTime)
-    throw unverified("The transaction must set `timeBounds.maxTime` to the challenge's expiry.")
+  const maxTime = checkMaxTime(tx)
   if (maxTime * 1000 > expiresAt) {
     throw unverified("The transaction's `maxTime` must not be later than the challenge's expiry.")
   }

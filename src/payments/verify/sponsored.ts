@@ -10,7 +10,8 @@ import type { Funds } from '../../store/sponsorship.ts'
 import type { Patience } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import type { Sponsor } from '../sponsor.ts'
-import { checkAuth, checkAuthExpiry, checkCall } from './call.ts'
+import { checkAuthFee, withoutSpareSignatures } from './auth-cost.ts'
+import { checkAuth, checkAuthExpiry, checkCall, checkMaxTime } from './call.ts'
 import { checkSimulation } from './simulation.ts'
 import type { Presented } from './terms.ts'
 
@@ -52,17 +53,21 @@ export async function verifySponsored(
       `The server pays the fee: the source must be ${ZERO_ACCOUNT}, with no fee bump.`,
     )
   }
-  const credentials = checkAuth(checked)
+  checkMaxTime(tx)
+  const { entry: presentedEntry, credentials } = checkAuth(checked)
   if (!credentials) throw unverified("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
 
   sponsor.assertRoom()
-  const operation = invoke(checked.call, checked.auth)
+  const entry = await withoutSpareSignatures(ledger, presentedEntry, transfer.from)
+  const operation = invoke(checked.call, [entry])
   const [simulation, holding] = await Promise.all([
     checkSimulation(context, operation, transfer, { signal }),
     token.holding(transfer.from),
   ])
   const expiry = credentials.signatureExpirationLedger
   checkAuthExpiry(expiry, ledger.rpc.latestLedger, msLeft)
+  const { resourceFee } = simulation.sorobanData
+  await checkAuthFee(ledger, sponsor.settings, { entry, transfer, resourceFee }, signal)
   return {
     mode: 'sponsored',
     transfer,
