@@ -4,6 +4,7 @@ import type { PaymentRecord } from '../store/record.ts'
 import type { Move } from './books.ts'
 import { releaseOf } from './channel-pool.ts'
 import { transferClaim } from './claims.ts'
+import { closedEarlier, wasOnLedgerAlready } from './precedence.ts'
 import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from './states.ts'
 
 /** What the ledger has said of a transfer, once it has said something. */
@@ -49,25 +50,35 @@ type Decide = (
 ) => Move | undefined
 
 const settle: Decide = (payment, submission, verdict, now) => {
-  if (verdict.is === 'landed') {
-    return arrival('paid', payment, verdict.landing, now + COLLECT_WITHIN_MS)
-  }
-  const { reason } = verdict
-  const costsSponsor = payment.mode === 'sponsored' && verdict.costly
-  const patch = { reason, ...DONE, strikeAt: costsSponsor ? now : null }
-  if (verdict.is === 'dead') return { step: 'failed', patch }
   // What was signed can still land in someone else's hands, so it stays under watch.
   const watched = { submission: withoutXdr(submission), dueAt: now + RECOVER_AFTER_MS }
-  return { step: 'failed', patch: { ...patch, ...watched } }
+  if (verdict.is === 'landed') {
+    if (!wasOnLedgerAlready(submission, verdict.landing)) {
+      return arrival('paid', payment, verdict.landing, now + COLLECT_WITHIN_MS)
+    }
+    const reason = 'The transfer was already on the ledger, so it buys nothing in pull mode.'
+    return { step: 'failed', patch: { reason, ...watched, dueAt: pushableUntil(verdict.landing) } }
+  }
+  const costsSponsor = payment.mode === 'sponsored' && verdict.costly
+  const patch = { reason: verdict.reason, strikeAt: costsSponsor ? now : null }
+  return { step: 'failed', patch: { ...patch, ...(verdict.is === 'dead' ? DONE : watched) } }
 }
 
-const watch: Decide = (payment, _, verdict, now) => {
+/** Until then, a transfer that someone else sent is left for its payer to present as a push. */
+const pushableUntil = ({ at }: Landing) => at + COLLECT_WITHIN_MS
+
+const watch: Decide = (payment, submission, verdict, now) => {
   if (verdict.is === 'landed') {
-    const move = arrival('landed-late', payment, verdict.landing, now)
-    return {
-      ...move,
-      patch: { ...move.patch, reason: 'The transfer landed after it was refused.' },
+    const { landing } = verdict
+    const cameFirst = wasOnLedgerAlready(submission, landing) || closedEarlier(submission, landing)
+    if (cameFirst && now < pushableUntil(landing)) {
+      return { patch: { dueAt: pushableUntil(landing) } }
     }
+    const reason = cameFirst
+      ? 'The transfer was on the ledger before it was presented, and was never collected on.'
+      : 'The transfer landed after it was refused.'
+    const move = arrival('landed-late', payment, landing, now)
+    return { ...move, patch: { ...move.patch, reason } }
   }
   if (verdict.is !== 'dead') return undefined
   return { ...(payment.flagged && { step: 'cleared' }), patch: { ...DONE } }

@@ -1,6 +1,7 @@
 import { fromSource } from './address.ts'
 import { type Envelope, encodeEnvelope, hashesOf, maxTimeOf } from './envelope.ts'
 import type { Network } from './network.ts'
+import type { Reply } from './replies.ts'
 import { resultCode } from './results.ts'
 import type { Rpc } from './rpc.ts'
 import type { Transfer } from './transfer.ts'
@@ -10,6 +11,10 @@ export type Submission = {
   transfer: Omit<Transfer, 'amount'> & { amount: string }
   /** A ledger at which the transfer had not happened. */
   since: number
+  /** When someone else's signed transfer was handed to us, in milliseconds. */
+  receivedAt?: number
+  /** Set if the node did not take the first send as new: the latest ledger that it named. */
+  declinedAt?: number
   /** Set when the payer signed an auth entry, which can land in anyone's transaction. */
   auth?: { nonce: string; expiry: number }
   /** The newest envelope. Absent when there is nothing for us to send. */
@@ -51,7 +56,8 @@ export const transferOf = ({ transfer }: Submission): Transfer => ({
 })
 
 /** One node's answer to one send. None of them says what the ledger will do. */
-export type Sent = { is: 'queued' | 'deferred' | 'underbid' } | { is: 'invalid'; code: string }
+export type Sent = Pick<Submission, 'declinedAt'> &
+  ({ is: 'queued' | 'deferred' | 'underbid' } | { is: 'invalid'; code: string })
 
 /** A transaction sent after one ledger may miss the next for no fault of its own. */
 export const RESEND_AFTER_LEDGERS = 2
@@ -61,9 +67,14 @@ const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknow
 
 export async function send(rpc: Rpc, transaction: string): Promise<Sent> {
   const reply = await rpc.call('sendTransaction', { transaction }, { once: true })
-  if (reply.status === 'TRY_AGAIN_LATER') return { is: 'deferred' }
-  if (reply.status !== 'ERROR') return { is: 'queued' }
-  const code = resultCode(reply.errorResultXdr)
+  if (reply.status === 'PENDING') return { is: 'queued' }
+  return { ...whyDeclined(reply), declinedAt: reply.latestLedger }
+}
+
+function whyDeclined({ status, errorResultXdr }: Reply<'sendTransaction'>): Sent {
+  if (status === 'DUPLICATE') return { is: 'queued' }
+  if (status === 'TRY_AGAIN_LATER') return { is: 'deferred' }
+  const code = resultCode(errorResultXdr)
   if (code === 'txInsufficientFee') return { is: 'underbid' }
   return PASSING.has(code) ? { is: 'deferred' } : { is: 'invalid', code }
 }

@@ -115,44 +115,6 @@ describe('push', () => {
   })
 })
 
-describe('a transfer that is already on the ledger', () => {
-  test.each([
-    ['buys nothing in pull mode', 0],
-    ['and has been used buys nothing in pull mode at a node that cannot see it yet', 3],
-  ])('%s', async (_, lag) => {
-    const world = await openWorld()
-    const shop = world.shop()
-    const first = await visit(world, shop)
-    const tx = await first.transaction()
-    world.sandbox.closeLedger(5)
-    const hash = await land(world, tx)
-    if (lag > 0) expect((await first.present(first.push(hash))).status).toBe(200)
-    world.sandbox.setLag(lag)
-    const { pull, present } = await visit(world, shop)
-    expect((await present(pull(tx))).status).toBe(402)
-    expect(shop.runs).toHaveLength(lag > 0 ? 1 : 0)
-  })
-
-  test("stays our client's, though an onlooker pulls it first at a node that lags", async () => {
-    const world = await openWorld()
-    const shop = world.shop()
-    world.sandbox.closeLedger(5)
-    const onlookers = []
-    async function fetch(request) {
-      if (request.headers.has('Authorization')) {
-        const [{ envelope: transaction }] = world.sandbox.transactions()
-        world.sandbox.setLag(1)
-        const { credential, present } = await visit(world, shop)
-        onlookers.push((await present(credential({ type: 'transaction', transaction }))).status)
-      }
-      return shop.fetch(request)
-    }
-    const response = await world.client({ fetch }, { mode: 'push' }).fetch(shop.url)
-    await expectOneSale(world, shop, response)
-    expect(onlookers).toEqual([402])
-  })
-})
-
 test('a push is booked although its buyer leaves while our node lags', async () => {
   const world = await openWorld()
   const shop = world.shop({ refunds: { signer: world.recipient.secret } })

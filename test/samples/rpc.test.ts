@@ -31,7 +31,7 @@ withSamples('rpc-samples', (read, names) => {
 
   const call = (method, reply) => answering(method, reply).rpc.call(method, {})
   const sent = (expected) => async (reply) =>
-    expect(await send(answering('sendTransaction', reply).rpc, '')).toEqual(expected)
+    expect(await send(answering('sendTransaction', reply).rpc, '')).toMatchObject(expected)
   const operation = invoke(contractCall(XLM_SAC_TESTNET, 'decimals', []))
   const simulated = (reply) => simulate(answering('simulateTransaction', reply).rpc, operation)
   const simulates = (resourceFee) => async (reply) => {

@@ -64,7 +64,14 @@ export async function verifyPull(
 
   const { hash, signed } = describe(envelope, ledger.network)
   const since = Math.min(snapshot.ledger, simulation.ledger)
-  const submission = { transfer: storable(transfer), since, auth, envelope: signed, hashes: [hash] }
+  const submission = {
+    transfer: storable(transfer),
+    since,
+    receivedAt: now,
+    auth,
+    envelope: signed,
+    hashes: [hash],
+  }
   return { mode: 'pull', transfer, submission }
 }
 

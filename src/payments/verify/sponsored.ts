@@ -19,6 +19,7 @@ export type VerifiedSponsored = {
   mode: 'sponsored'
   transfer: Transfer
   since: number
+  receivedAt: number
   auth: NonNullable<Submission['auth']>
   /** Built afresh from the call and its auth entry. Nothing else that the client wrote is kept. */
   operation: xdr.Operation
@@ -35,7 +36,7 @@ export async function verifySponsored(
   { signal }: Patience,
 ): Promise<VerifiedSponsored> {
   const { ledger, token, clock } = context
-  const msLeft = presented.expiresAt - clock.now()
+  const receivedAt = clock.now()
   const { tx } = envelope.inner
   const checked = checkCall(tx, presented, ledger.network)
   const { transfer } = checked
@@ -65,13 +66,14 @@ export async function verifySponsored(
     token.holding(transfer.from),
   ])
   const expiry = credentials.signatureExpirationLedger
-  checkAuthExpiry(expiry, ledger.rpc.latestLedger, msLeft)
+  checkAuthExpiry(expiry, ledger.rpc.latestLedger, presented.expiresAt - receivedAt)
   const { resourceFee } = simulation.sorobanData
   await checkAuthFee(ledger, sponsor.settings, { entry, transfer, resourceFee }, signal)
   return {
     mode: 'sponsored',
     transfer,
     since: simulation.ledger,
+    receivedAt,
     auth: { nonce: `${credentials.nonce}`, expiry },
     operation,
     sorobanData: simulation.sorobanData,

@@ -1,0 +1,178 @@
+import { join } from 'node:path'
+import { DatabaseSync } from 'node:sqlite'
+import { describe, expect, onTestFinished, test } from 'vitest'
+import { bumped, land, rpc, visit } from '../support/forge.ts'
+import { expectOneSale, onFirstSend } from '../support/sales.ts'
+import { openWorld, PRICE, problemOf } from '../support/world.ts'
+
+const HOUR = 3_600_000
+const ALREADY = { status: 402, detail: expect.stringContaining('already on the ledger') }
+
+/** A payer has pushed a transfer, `agoMs` ago, that the gate's node does not show yet. */
+async function pushedUnseen({ lag, agoMs = 2000, shopOptions, ...transactionOptions }) {
+  const world = await openWorld()
+  const { sandbox, clock } = world
+  const shop = world.shop(shopOptions?.(world))
+  sandbox.closeLedger(8)
+  await clock.sleep(10_000)
+  const payer = await visit(world, shop)
+  const tx = await payer.transaction(transactionOptions)
+  const hash = await land(world, tx)
+  sandbox.setLag(lag)
+  await clock.sleep(agoMs)
+  return { world, shop, tx, collect: () => payer.present(payer.push(hash)) }
+}
+
+/** Makes replies to sends name the ledger that reads do, as those of a single node would. */
+const lagInSendsToo = ({ sandbox }, lag, changes) =>
+  sandbox.inject({
+    method: 'sendTransaction',
+    result: (real) => ({ ...real, latestLedger: real.latestLedger - lag, ...changes }),
+  })
+
+async function pullAsOnlooker(world, shop, tx) {
+  const { pull, present } = await visit(world, shop)
+  return problemOf(await present(pull(tx)))
+}
+
+describe('a transfer that is already on the ledger', () => {
+  test.each([0, 1, 3])('buys nothing at once in pull mode, at a node %i behind', async (lag) => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag, agoMs: 0 })
+    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject(ALREADY)
+    expect(shop.runs).toEqual([])
+    await expectOneSale(world, shop, await collect())
+  })
+
+  describe.each([1, 3, 6])('buys nothing at a node whose every reply is %i behind', (lag) => {
+    test.each([
+      ['as it was sent', (_, tx) => tx],
+      ["in an onlooker's fee bump", (world, tx) => bumped(world, tx, world.sponsor)],
+      ['still in the queue of that node', (_, tx) => tx, { status: 'DUPLICATE' }],
+    ])('%s', async (_, wrap, changes) => {
+      const shopOptions = () => ({ waitMs: 60_000 })
+      const { world, shop, tx, collect } = await pushedUnseen({ lag, shopOptions })
+      lagInSendsToo(world, lag, changes)
+      expect(await pullAsOnlooker(world, shop, wrap(world, tx))).toMatchObject(ALREADY)
+      await expectOneSale(world, shop, await collect())
+    })
+  })
+
+  test('buys nothing from a second gate that sees it before the first has an answer', async () => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 1 })
+    const twin = world.shop()
+    const { pull, present } = await visit(world, shop)
+    world.sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 3000 })
+    const first = present(pull(tx))
+    await world.clock.sleep(500)
+    world.sandbox.setLag(0)
+    const answers = await Promise.all([first, present(pull(tx), { at: twin })])
+    expect([answers.map(({ status }) => status), twin.runs]).toEqual([[402, 402], []])
+    await expectOneSale(world, shop, await collect())
+  })
+
+  test('buys nothing though the store is down just as the node declines it', async () => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 2 })
+    const sql = new DatabaseSync(join(world.directory, 'books.db'))
+    onTestFinished(() => sql.close())
+    onFirstSend(world, () => {
+      sql.exec(`CREATE TRIGGER down BEFORE UPDATE ON tollgate_payments
+        BEGIN SELECT RAISE(ABORT, 'down'); END`)
+      world.clock.after(4000, () => sql.exec('DROP TRIGGER down'))
+    })
+    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject(ALREADY)
+    await expectOneSale(world, shop, await collect())
+  })
+
+  test.each(['pull', 'sponsored'])('buys nothing by its auth entry, in %s mode', async (mode) => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 2, entry: {} })
+    const [other, onlooker] = [world.shop({ mode }), world.sponsor]
+    const { pay, present } = await visit(world, other)
+    const own = mode === 'pull' && { source: onlooker.address, signers: [onlooker] }
+    const credential = await pay(mode, { auth: tx.operations[0].auth, ...own })
+    expect(await problemOf(await present(credential))).toMatchObject({
+      ...ALREADY,
+      code: 'settlement-failed',
+    })
+    expect(other.runs).toEqual([])
+    await expectOneSale(world, shop, await collect())
+  })
+
+  test('and has been used buys nothing at a node that cannot see it yet', async () => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 0 })
+    const sale = await collect()
+    world.sandbox.setLag(3)
+    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject({ status: 402 })
+    await expectOneSale(world, shop, sale)
+  })
+
+  test("stays our client's, though an onlooker pulls it while it waits for its ledger", async () => {
+    const world = await openWorld()
+    const shop = world.shop()
+    const { credential, present } = await visit(world, shop)
+    const pulled = Promise.withResolvers()
+    world.sandbox.onCall(({ method, params: { transaction } }) => {
+      if (method !== 'sendTransaction') return
+      pulled.resolve(present(credential({ type: 'transaction', transaction })))
+    })
+    const response = await world.client(shop, { mode: 'push' }).fetch(shop.url)
+    expect((await pulled.promise).status).toBe(402)
+    await expectOneSale(world, shop, response)
+  })
+})
+
+describe('after an onlooker has been refused', () => {
+  const shopOptions = ({ recipient }) => ({ refunds: { signer: recipient.secret } })
+
+  test('the payer has its whole hour to collect, and is not refunded as well', async () => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 1, shopOptions })
+    await pullAsOnlooker(world, shop, tx)
+    await world.clock.sleep(HOUR - 60_000)
+    await expectOneSale(world, shop, await collect())
+    const states = (await shop.gate.payments.list()).map(({ state }) => state)
+    expect(states).toEqual(['delivered', 'failed'])
+  })
+
+  test('a transfer that nobody collects on is refunded once', async () => {
+    const { world, shop, tx } = await pushedUnseen({ lag: 3, shopOptions })
+    await pullAsOnlooker(world, shop, tx)
+    expect(world.takings()).toBe(PRICE)
+    await world.clock.sleep(HOUR + 60_000)
+    expect([world.sandbox.balance(world.payer.address), shop.runs]).toEqual([100_000_000n, []])
+    expect(await shop.gate.payments.list()).toMatchObject([{ state: 'refunded' }])
+  })
+})
+
+describe('an honest pull is served', () => {
+  test.each(['pull', 'sponsored'])('by a gate whose clock is 20 s fast: %s', async (mode) => {
+    const world = await openWorld()
+    const clock = { now: () => world.clock.now() + 20_000, after: world.clock.after }
+    const shop = world.shop({ mode, clock })
+    const { pay, present } = await visit(world, shop)
+    await expectOneSale(world, shop, await present(await pay(mode)))
+  })
+
+  test('when its payer has also sent it to the network, and it has not landed yet', async () => {
+    const world = await openWorld()
+    const shop = world.shop()
+    const { transaction, pull, present } = await visit(world, shop)
+    const tx = await transaction()
+    await rpc(world, 'sendTransaction', { transaction: tx.toXdr() })
+    await expectOneSale(world, shop, await present(pull(tx)))
+  })
+
+  test('when its first send is declined, and the next lands within the same second', async () => {
+    const world = await openWorld()
+    const { sandbox, clock } = world
+    const shop = world.shop()
+    const { pay, present } = await visit(world, shop)
+    const result = { status: 'TRY_AGAIN_LATER', latestLedger: sandbox.ledger }
+    sandbox.inject({ method: 'sendTransaction', times: 1, result })
+    sandbox.pause()
+    const answer = present(await pay('pull'))
+    for (let i = 0; i < 100 && world.takings() === 0n; i++) {
+      await clock.sleep(50)
+      sandbox.closeLedger()
+    }
+    await expectOneSale(world, shop, await answer)
+  })
+})
