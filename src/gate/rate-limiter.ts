@@ -1,9 +1,11 @@
 import { invalidOption } from '../options.ts'
 import type { Engine } from '../payments/engine.ts'
-import { NotYet, RateLimited } from '../payments/errors.ts'
+import { NotYet, RateLimited, stillSettling } from '../payments/errors.ts'
 import type { Verified } from '../payments/verify/index.ts'
-import { parseCredential } from '../protocol/credential.ts'
+import { lastChanceToPresent } from '../payments/verify/push.ts'
+import { type ChargeCredential, parseCredential } from '../protocol/credential.ts'
 import { Refusal } from '../protocol/refusal.ts'
+import { sleep } from '../traffic/clock.ts'
 import type { Meter } from '../traffic/meter.ts'
 import type { Rate, RateStanding } from '../traffic/rate.ts'
 import { rateFor } from '../traffic/rate-rule.ts'
@@ -20,12 +22,11 @@ export type Caller = {
 
 /**
  * Only an RPC call tells a pushed transfer from a made-up hash. So each challenge, which took a
- * token to get, brings a few lookups of its own, often enough for a client that is still trying.
+ * token to get, brings lookups of its own: three at once, and then one after each window's wait.
  */
-const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 60_000, burst: 3 }
+const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 20_000, burst: 4 }
 
 const UNKNOWN_CALLER = 'unknown'
-const NEVER = Number.POSITIVE_INFINITY
 
 /** A gate's limits on callers and payers. They never keep a buyer from what it has paid for. */
 export class RateLimiter {
@@ -51,12 +52,8 @@ export class RateLimiter {
   async screenCaller(caller: Caller, credential?: string): Promise<RateLimited | undefined> {
     if (!this.#settings.caller) return undefined
     const limited = await this.#count('caller', await this.#keyOf(caller))
-    if (!limited) return undefined
-    const collectInMs = credential ? await this.#waitToCollect(credential) : NEVER
-    if (collectInMs === 0) return limited
-    // The caller's own wait could outlast the hour in which a pushed transfer can be presented.
-    const waitMs = Math.min(limited.standing.waitMs, collectInMs)
-    throw new RateLimited('caller', limited.key, { ...limited.standing, waitMs })
+    if (!limited || (credential && (await this.#mayBeCollecting(credential)))) return limited
+    throw limited
   }
 
   /** A pushed transfer counts, but is never refused: its money has moved. */
@@ -87,20 +84,30 @@ export class RateLimiter {
     return named || address || UNKNOWN_CALLER
   }
 
-  /** How long until a credential is let past its caller's limit. Makes no RPC call. */
-  async #waitToCollect(text: string): Promise<number> {
+  /** Makes no RPC call. */
+  async #mayBeCollecting(text: string): Promise<boolean> {
     const { admission, context } = this.#engine
+    let credential: ChargeCredential
     try {
-      const credential = parseCredential(text)
-      if (await admission.find(credential)) return 0
-      if (credential.payload.type === 'transaction') return NEVER
-      if (!this.#challenges.isOurs(credential)) return NEVER
-      const { id } = credential.challenge
-      const lookup = await this.#meters.challenge.take(id, PUSH_LOOKUPS, context.clock.now())
-      return lookup.allowed ? 0 : lookup.waitMs
+      credential = parseCredential(text)
+      if (await admission.find(credential)) return true
     } catch (error) {
-      if (error instanceof Refusal || error instanceof NotYet) return NEVER
+      if (error instanceof Refusal || error instanceof NotYet) return false
       throw error
     }
+    const { payload, challenge } = credential
+    if (payload.type === 'transaction' || !this.#challenges.isOurs(credential)) return false
+    if (context.clock.now() > lastChanceToPresent(Date.parse(challenge.expires ?? ''))) return false
+    await this.#waitForLookup(challenge.id, payload.hash)
+    return true
+  }
+
+  /** Whoever takes the last token waits for the next, so that a later request always finds one. */
+  async #waitForLookup(challengeId: string, hash: string) {
+    const { clock } = this.#engine.context
+    const lookup = await this.#meters.challenge.take(challengeId, PUSH_LOOKUPS, clock.now())
+    // Another request for this challenge is waiting, and the answer is the same as if it were settling.
+    if (!lookup.allowed) throw stillSettling(hash.toLowerCase())
+    if (lookup.waitMs > 0) await sleep(clock, lookup.waitMs)
   }
 }

@@ -6,7 +6,12 @@ import { expectOneSale, onFirstSend } from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
 const HOUR = 3_600_000
-const ALREADY = { status: 402, detail: expect.stringContaining('already on the ledger') }
+/** Refused once the node has caught up, having passed verification. */
+const ALREADY = {
+  status: 402,
+  code: 'settlement-failed',
+  detail: expect.stringContaining('already on the ledger'),
+}
 
 /** A payer has pushed a transfer, `agoMs` ago, that the gate's node does not show yet. */
 async function pushedUnseen({ lag, agoMs = 2000, shopOptions, ...transactionOptions }) {
@@ -14,7 +19,7 @@ async function pushedUnseen({ lag, agoMs = 2000, shopOptions, ...transactionOpti
   const { sandbox, clock } = world
   const shop = world.shop(shopOptions?.(world))
   sandbox.closeLedger(8)
-  await clock.sleep(10_000)
+  await clock.sleep(11_000)
   const payer = await visit(world, shop)
   const tx = await payer.transaction(transactionOptions)
   const hash = await land(world, tx)
@@ -36,9 +41,13 @@ async function pullAsOnlooker(world, shop, tx) {
 }
 
 describe('a transfer that is already on the ledger', () => {
-  test.each([0, 1, 3])('buys nothing at once in pull mode, at a node %i behind', async (lag) => {
+  test.each([
+    [0, 'verification-failed'],
+    [1, 'settlement-failed'],
+    [3, 'settlement-failed'],
+  ])('buys nothing at once in pull mode, at a node %i behind', async (lag, code) => {
     const { world, shop, tx, collect } = await pushedUnseen({ lag, agoMs: 0 })
-    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject(ALREADY)
+    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject({ ...ALREADY, code })
     expect(shop.runs).toEqual([])
     await expectOneSale(world, shop, await collect())
   })
@@ -89,10 +98,7 @@ describe('a transfer that is already on the ledger', () => {
     const { pay, present } = await visit(world, other)
     const own = mode === 'pull' && { source: onlooker.address, signers: [onlooker] }
     const credential = await pay(mode, { auth: tx.operations[0].auth, ...own })
-    expect(await problemOf(await present(credential))).toMatchObject({
-      ...ALREADY,
-      code: 'settlement-failed',
-    })
+    expect(await problemOf(await present(credential))).toMatchObject(ALREADY)
     expect(other.runs).toEqual([])
     await expectOneSale(world, shop, await collect())
   })

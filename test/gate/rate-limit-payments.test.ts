@@ -1,6 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { visit } from '../support/forge.ts'
-import { openWorld, PRICE, problemOf } from '../support/world.ts'
+import { skippingClock } from '../support/skipping-clock.ts'
+import { listen, openWorld, PRICE, problemOf } from '../support/world.ts'
 import { limitedShop, perMinute } from './limited-shop.ts'
 
 const oneADay = { limit: 1, windowMs: 24 * 3_600_000 }
@@ -36,17 +37,59 @@ describe.each(['memory', 'store'])('a caller over its limit, with state in %s,',
     expect(await problemOf(await buyer.present(credential))).toMatchObject(LIMITED)
   })
 
-  test('gets three lookups for a challenge, and another in time for a real transfer', async () => {
-    const { buyer, world, rpcCalls, clock } = await overLimit()
+  test('causes no RPC call with a push whose hour is over', async () => {
+    const { buyer, rpcCalls, clock } = await overLimit()
+    const credential = await buyer.pay('push')
+    clock.skip(67 * 60_000)
+    rpcCalls.length = 0
+    for (let i = 0; i < 6; i++) {
+      expect(await problemOf(await buyer.present(credential))).toMatchObject(LIMITED)
+    }
+    expect(rpcCalls).toEqual([])
+  })
+})
+
+describe.each(['memory', 'store'])('a push from over the limit, with state in %s,', (state) => {
+  /** On loopback, with a clock that skips the waits. */
+  async function overLimit() {
+    const world = await openWorld({ real: true })
+    const clock = skippingClock({ start: Date.now() })
+    const shop = world.shop({ clock, rateLimit: { state, caller: oneADay } })
+    const buyer = await visit(world, { url: await listen(shop.fetch), fetch })
+    const lookups = () => world.sandbox.calls.getTransaction
+    return { world, clock, shop, buyer, lookups }
+  }
+
+  test('is served, however many wrong hashes came before it', async () => {
+    const { buyer, world, clock, lookups } = await overLimit()
     const wrong = await buyer.pay('push', { transfer: { amount: 1n } })
+    const real = await buyer.pay('push')
+    const start = clock.now()
     for (let i = 0; i < 8; i++) {
       expect(await problemOf(await buyer.present(wrong))).toMatchObject(LIMITED)
     }
-    expect(rpcCalls.filter((method) => method === 'getTransaction')).toHaveLength(3)
-    const real = await buyer.pay('push')
-    expect((await buyer.present(real)).headers.get('Retry-After')).toBe('60')
-    clock.skip(60_000)
     expect([(await buyer.present(real)).status, world.takings()]).toEqual([200, PRICE + 1n])
+    expect(lookups()).toBeLessThanOrEqual(3 + (clock.now() - start) / 20_000)
+  })
+
+  test('is served, however often it met an RPC node that was down', async () => {
+    const { buyer, world } = await overLimit()
+    const credential = await buyer.pay('push')
+    const mend = world.sandbox.inject({ status: 503 })
+    for (let i = 0; i < 6; i++) expect((await buyer.present(credential)).status).toBe(503)
+    mend()
+    expect((await buyer.present(credential)).status).toBe(200)
+  })
+
+  test('30 times at once is served once, with few lookups', async () => {
+    const { buyer, shop, lookups } = await overLimit()
+    const credential = await buyer.pay('push')
+    const collect = () => buyer.present(credential, { headers: { 'Idempotency-Key': 'k' } })
+    const answers = await Promise.all(Array.from({ length: 30 }, collect))
+    const statuses = answers.map(({ status }) => status)
+    expect(statuses.filter((status) => status !== 200 && status !== 503)).toEqual([])
+    expect([statuses.includes(200), shop.runs.length]).toEqual([true, 1])
+    expect(lookups()).toBeLessThanOrEqual(4)
   })
 })
 

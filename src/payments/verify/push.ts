@@ -32,6 +32,10 @@ type PushPayload = Exclude<ChargePayload, { type: 'transaction' }>
 /** How far our clock and the ledger's may be apart. */
 const CLOCK_ALLOWANCE_MS = 60_000
 
+/** After this, nothing that landed while the challenge was valid can be presented any more. */
+export const lastChanceToPresent = (expiresAt: number) =>
+  expiresAt + CLOCK_ALLOWANCE_MS + COLLECT_WITHIN_MS
+
 /** A transaction that the payer has sent to the network itself. */
 export async function verifyPush(
   context: Context,
@@ -48,7 +52,7 @@ export async function verifyPush(
     presented.issuedAt - CLOCK_ALLOWANCE_MS,
     presented.expiresAt + CLOCK_ALLOWANCE_MS,
   ]
-  checkPresentedInTime(closes, clock.now())
+  checkPresentedBy(lastChanceToPresent(presented.expiresAt), clock.now())
   if (source) await checkSignature(payload, challenge.id, source.split(':').at(-1) ?? '')
 
   const hash = payload.hash.toLowerCase()
@@ -73,7 +77,7 @@ export async function verifyPush(
   if (paidAt < opens || paidAt > closes) {
     throw unverified('The transfer did not land while this challenge was valid.')
   }
-  checkPresentedInTime(paidAt, clock.now())
+  checkPresentedBy(paidAt + COLLECT_WITHIN_MS, clock.now())
 
   const nonces = auth
     .flatMap((entry) => addressCredentials(entry) ?? [])
@@ -86,8 +90,8 @@ export async function verifyPush(
   return { mode: 'push', transfer, claims, hash, ledger: found.ledger, paidAt }
 }
 
-function checkPresentedInTime(landedBy: number, now: number) {
-  if (now <= landedBy + COLLECT_WITHIN_MS) return
+function checkPresentedBy(deadline: number, now: number) {
+  if (now <= deadline) return
   throw new Refusal('payment-expired', 'A pushed transfer must be presented within an hour.')
 }
 
