@@ -12,7 +12,8 @@ export interface Clock {
 export const systemClock: Clock = {
   now: () => Date.now(),
   after(ms, callback, options) {
-    const timer = setTimeout(callback, ms)
+    // Node prints a warning for a deadline that is already past.
+    const timer = setTimeout(callback, Math.max(0, ms))
     // Browsers and Workers give a number, which has no `unref`.
     if (options?.background) timer.unref?.()
     return () => clearTimeout(timer)
