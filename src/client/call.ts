@@ -122,6 +122,8 @@ export class Call {
     const headers = new Headers(this.#hop.headers)
     if (becomesGet) for (const name of BODY_HEADERS) headers.delete(name)
     if (url.origin !== this.url.origin) for (const name of PRIVATE_HEADERS) headers.delete(name)
+    // A resumed call begins with its credential, and has never sent the request as it was given.
+    this.#unsent = undefined
     this.#leftOrigin ||= url.origin !== this.#firstOrigin
     this.#hop = { url, headers, ...(becomesGet ? { method: 'GET', body: null } : { method, body }) }
     return true

@@ -23,7 +23,10 @@ export interface Client {
   /** Where an origin stands against `pace`, if that limits it. Uses no token. */
   standing(origin: string): RateStanding | undefined
   /** Collects a purchase, from the text that its `save` gave. It signs nothing. */
-  resume(saved: string, options?: { signal?: AbortSignal }): Promise<Response>
+  resume(
+    saved: string,
+    options?: { signal?: AbortSignal; redirect?: RequestRedirect },
+  ): Promise<Response>
 }
 
 /**
@@ -78,10 +81,10 @@ export function createClient(options: ClientOptions): Client {
     patchFetch: () => patchGlobalFetch(payingFetch),
     unfinished: () => buyer.unfinished.list(),
     standing: (origin) => backoff.standing(origin),
-    async resume(saved, { signal } = {}) {
+    async resume(saved, { signal, redirect } = {}) {
       const purchase = OpenPurchase.restore(saved, ledger)
       const { url, ...init } = purchase.facts.request
-      const call = new Call(send, url, { ...init, signal })
+      const call = new Call(send, url, { ...init, signal, redirect })
       return collect(call, await buyer.resume(call, purchase))
     },
   }

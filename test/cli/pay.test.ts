@@ -98,6 +98,20 @@ test('a pushed payment that a proxy turns away is kept for --resume', async () =
   expect(takings()).toBe(PRICE)
 })
 
+test('--resume needs no key, and follows a redirect only with -L', async () => {
+  let blocked = true
+  function front({ headers, url }, pass) {
+    if (url.endsWith('/there')) return new Response('arrived')
+    return blocked && headers.has('Authorization') ? new Response('', { status: 403 }) : pass()
+  }
+  const { pay, url, takings } = await openShop({ front, handler: (c) => c.redirect('/there') })
+  const [, file] = /--resume (.+)/.exec((await pay(['--mode', 'push', url])).stderr)
+  blocked = false
+  const resume = (flag) => pay([flag, '--resume', file], { env: { STELLAR_SECRET: '' } })
+  expect((await resume('-i')).stdout).toMatch(/^HTTP 302/)
+  expect([(await resume('-L')).stdout, takings()]).toEqual(['arrived', PRICE])
+})
+
 test('mistakes are one line each', async () => {
   const { pay, url, payer } = await openShop()
   const cases = [

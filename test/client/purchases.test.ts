@@ -83,6 +83,15 @@ describe.each(MODES)('%s', (mode) => {
   })
 })
 
+test('a resumed purchase that is answered with a redirect follows it, unless told not to', async () => {
+  const front = ({ url }, pass) => (url.endsWith('/there') ? new Response('arrived') : pass())
+  const { client, url, takings } = await openMarket({ front, handler: (c) => c.redirect('/there') })
+  const saved = []
+  await client({ onPurchase: (purchase) => saved.push(purchase.save()) }).fetch(url)
+  expect((await client().resume(saved[0], { redirect: 'manual' })).status).toBe(302)
+  expect([await (await client().resume(saved[0])).text(), takings()]).toEqual(['arrived', PRICE])
+})
+
 test('a connection that is cut before the answer is tried again', async () => {
   const { client, url, takings } = await openMarket()
   let calls = 0

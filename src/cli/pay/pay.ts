@@ -1,3 +1,4 @@
+import { Keypair } from '@stellar/stellar-sdk/base'
 import { type Client, createClient } from '../../client/client.ts'
 import { CannotPayError, LimitError } from '../../client/errors.ts'
 import type { Limits } from '../../client/limits.ts'
@@ -13,7 +14,7 @@ import { keyIn } from '../keys.ts'
 import { note, print, write } from '../output.ts'
 import { Settings } from '../settings.ts'
 import { KeptPurchase } from './kept-purchase.ts'
-import { explainFetchFailure, type RequestFlags, requestFor } from './request.ts'
+import { explainFetchFailure, type RequestFlags, redirectFor, requestFor } from './request.ts'
 
 type Flags = RequestFlags & {
   include?: boolean
@@ -38,7 +39,7 @@ export async function pay(url: string | undefined, flags: Flags): Promise<void> 
   try {
     const response = await (request
       ? client.fetch(request, { signal })
-      : client.resume(kept.read(), { signal }))
+      : client.resume(kept.read(), { signal, redirect: redirectFor(flags) }))
     await show(response, flags.include)
     process.exitCode = await outcomeOf(response)
     // The answer may be a proxy's, and then the file is the only way to what was paid for.
@@ -60,10 +61,9 @@ export async function pay(url: string | undefined, flags: Flags): Promise<void> 
 function clientFor(flags: Flags, onPurchase: ClientOptions['onPurchase']): Client {
   const settings = new Settings(flags)
   const { network, rpcUrl } = connectionIn(settings)
-  const secret = settings.require('payerSecret')
-  keyIn(secret)
   return createClient({
-    signer: secret.value,
+    // Resuming signs nothing, so any key will do.
+    signer: flags.resume ? Keypair.random() : payerIn(settings),
     network: network.id,
     rpcUrl,
     ...limitsFor(flags, network),
@@ -72,6 +72,12 @@ function clientFor(flags: Flags, onPurchase: ClientOptions['onPurchase']): Clien
     onProgress,
     onPurchase,
   })
+}
+
+function payerIn(settings: Settings): string {
+  const secret = settings.require('payerSecret')
+  keyIn(secret)
+  return secret.value
 }
 
 function limitsFor({ max, currency }: Flags, network: Network) {

@@ -14,6 +14,8 @@ export type RequestFlags = SettingFlags & {
   location?: boolean
 }
 
+export const redirectFor = ({ location }: RequestFlags) => (location ? 'follow' : 'manual')
+
 export async function requestFor(url: string | undefined, flags: RequestFlags): Promise<Request> {
   if (!url || !/^https?:\/\//i.test(url) || !URL.canParse(url) || new URL(url).username) {
     throw new UsageError(
@@ -31,7 +33,7 @@ export async function requestFor(url: string | undefined, flags: RequestFlags): 
       method,
       headers,
       body,
-      redirect: flags.location ? 'follow' : 'manual',
+      redirect: redirectFor(flags),
     })
   } catch (error) {
     throw new UsageError(messageOf(error))
