@@ -1,5 +1,5 @@
 import { ConfigError } from '../errors.ts'
-import { createGate, type Gate, partsOf } from '../gate/gate.ts'
+import { type Gate, openGate, partsOf } from '../gate/gate.ts'
 import { ZERO_ACCOUNT } from '../stellar/address.ts'
 import { MAX_CHANNELS } from '../stellar/channel-keys.ts'
 import { randomBytes, toHex } from '../stellar/crypto.ts'
@@ -24,7 +24,7 @@ export async function withGate<Result>(
   const store = await openStore(settings.require('store'))
   let gate: Gate | undefined
   try {
-    gate = createGate({
+    const gateOptions = {
       network: network.id,
       rpcUrl,
       store,
@@ -34,9 +34,9 @@ export async function withGate<Result>(
       attestor: secret('attestorSecret'),
       sponsor: sponsor ? { signer: sponsor, channels: channelsIn(settings) } : undefined,
       refunds: refunder ? { signer: refunder, automatic: options.refundOwed ?? false } : undefined,
-    })
+    }
     // A pass would change other payments, offer the sponsor's fees and sign checkpoints.
-    if (!options.recovers) partsOf(gate).engine.recovery.stop()
+    gate = openGate(gateOptions, { recovers: options.recovers ?? false })
     return await work(gate)
   } catch (error) {
     throw !gate && error instanceof ConfigError ? inSettingsTerms(error, settings) : error

@@ -75,8 +75,13 @@ const standingQuery = z.union(
  * })
  */
 export function createGate(options: GateOptions): Gate {
+  return openGate(options, { recovers: true })
+}
+
+/** For the command, most of whose work on the books must not set recovery going. */
+export function openGate(options: GateOptions, running: { recovers: boolean }): Gate {
   const settings = readGateOptions(options)
-  const engine = new Engine(settings.payments)
+  const engine = new Engine(settings.payments, running)
   const challenges = new Challenges(settings.challenges, engine.context.clock)
   const limiter = settings.rateLimit && new RateLimiter(settings.rateLimit, engine, challenges)
   const metrics = new Metrics(engine, challenges)

@@ -33,7 +33,8 @@ export class Engine {
   #closed = false
   #decimals: number | undefined
 
-  constructor(settings: Settings) {
+  /** With `recovers: false` it touches only the payments that it is asked about. */
+  constructor(settings: Settings, { recovers = true } = {}) {
     const context = contextFor(settings, () => this.#closed)
     const sponsor = settings.sponsor && new Sponsor(context, settings.sponsor)
     this.context = context
@@ -43,7 +44,7 @@ export class Engine {
     this.refunds = settings.refunds && new Refunds(context, this.settler, settings.refunds.key)
     this.recovery = new Recovery(context, this.settler, this.refunds)
     this.#decimals = context.token.knownDecimals
-    if (!settings.store.waitUntil) this.recovery.start()
+    if (recovers && !settings.store.waitUntil) this.recovery.start()
     if (!settings.store.durable) warnOfMemoryStore()
   }
 

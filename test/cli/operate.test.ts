@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { Keypair } from '@stellar/stellar-sdk'
 import { expect, onTestFinished, test } from 'vitest'
-import { visit } from '../support/forge.ts'
+import { worldWithForgottenPayment } from '../support/forgotten.ts'
 import { startNode, tollgate } from '../support/process.ts'
 import { openWorld, PRICE, SECRET, tempDir } from '../support/world.ts'
 import { commandIn } from './stage.ts'
@@ -61,20 +61,14 @@ test('refund sends a part once for each key, and reconcile sends what is owed wh
 })
 
 test('a payment that the node has forgotten fails reconcile until it is resolved', async () => {
-  const world = await openWorld({ real: true, historyLedgers: 3 })
-  const shop = world.shop({ waitMs: 100 })
-  world.ledgers.held = true
-  const { pay, present } = await visit(world, shop)
-  await present(await pay('pull'))
-  await shop.gate.close()
-  world.sandbox.closeLedger(10)
+  const { world, closedGate } = await worldWithForgottenPayment()
   const run = (...args) => commandIn(world).run([...args, '--store', 'books.db'])
 
   expect(await run('reconcile')).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('--flagged'),
   })
-  const [{ id }] = await shop.gate.payments.list({ flagged: true })
+  const [{ id }] = await closedGate.payments.list({ flagged: true })
   expect((await run('payments', 'resolve', id, '--landed-in', '1000001')).stdout).toBe(
     `Payment ${id} is paid.\n`,
   )

@@ -1,16 +1,9 @@
 import { expect, test } from 'vitest'
-import { visit } from '../support/forge.ts'
-import { openWorld } from '../support/world.ts'
+import { worldWithForgottenPayment } from '../support/forgotten.ts'
 import { mount } from './desk.ts'
 
 test('a flagged payment says what to look for, until it is resolved', async () => {
-  const world = await openWorld({ real: true, historyLedgers: 3 })
-  const shop = world.shop({ waitMs: 100 })
-  world.ledgers.held = true
-  const { pay, present } = await visit(world, shop)
-  await present(await pay('pull'))
-  await shop.gate.close()
-  world.sandbox.closeLedger(10)
+  const { world } = await worldWithForgottenPayment()
   const gate = world.gate()
   await gate.reconcile()
   const [{ id, doubt }] = await gate.payments.list({ flagged: true })

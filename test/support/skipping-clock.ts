@@ -1,4 +1,5 @@
 import { onTestFinished } from 'vitest'
+import { timerList } from './timers.ts'
 
 /** Turns of the event loop, a millisecond or more each, without I/O before time moves. */
 const QUIET_TURNS = 5
@@ -15,11 +16,9 @@ const UNDER_WAY = /Immediate|Req|Connect|Write|Shutdown/
  * process is idle. Where the exact time matters, `stop` it and use `skip`.
  */
 export function skippingClock({ start = Date.UTC(2027, 0, 15), defer = onTestFinished } = {}) {
-  let now = start
+  const { timers, now, add, runNext, skip } = timerList(start)
   let ticker: NodeJS.Timeout | undefined
   let [quietTurns, ioEvents] = [0, 0]
-  /** Soonest first; equal times in the order in which they were set. */
-  const timers = []
 
   function tick() {
     const { events } = performance.nodeTiming.uvMetricsInfo
@@ -29,30 +28,19 @@ export function skippingClock({ start = Date.UTC(2027, 0, 15), defer = onTestFin
     const inCall = timers.some(({ isRpcTimeout }) => isRpcTimeout)
     if (quietTurns < (inCall ? QUIET_TURNS_IN_A_CALL : QUIET_TURNS) || timers.length === 0) return
     quietTurns = 0
-    const timer = timers.shift()
-    now = Math.max(now, timer.at)
-    timer.callback()
+    runNext()
   }
 
   function after(ms, callback, { background = false } = {}) {
-    const isRpcTimeout = background && RPC_TIMEOUTS_MS.includes(ms)
-    const timer = { at: now + Math.max(0, ms), callback, isRpcTimeout }
-    timers.splice(timers.findLastIndex(({ at }) => at <= timer.at) + 1, 0, timer)
     quietTurns = 0
-    return () => {
-      const index = timers.indexOf(timer)
-      if (index >= 0) timers.splice(index, 1)
-    }
+    return add(ms, callback, { isRpcTimeout: background && RPC_TIMEOUTS_MS.includes(ms) })
   }
 
   const clock = {
-    now: () => now,
+    now,
     after,
     sleep: (ms) => new Promise((resolve) => after(ms, resolve)),
-    /** Moves the time without running the timers on the way. */
-    skip(ms) {
-      now += ms
-    },
+    skip,
     start() {
       ticker ??= setInterval(tick, 1)
     },
