@@ -147,8 +147,9 @@ export class Admission {
   #explain(outcome: Exclude<Recorded, { is: 'recorded' }> | undefined, fee: number): Error {
     switch (outcome?.is) {
       case 'claimed':
-        return outcome.by.state === 'settling'
-          ? stillSettling(outcome.by.hash)
+        if (outcome.by.state === 'settling') return stillSettling(outcome.by.hash)
+        return outcome.by.state === 'failed'
+          ? unverified('The transfer is already on the ledger, so it buys nothing in pull mode.')
           : unverified('The transfer has already been used for another payment.')
       case 'barred':
         return new NotYet(

@@ -1,31 +1,19 @@
-import { UnavailableError } from '../errors.ts'
 import { type Fate, Inquiry } from '../stellar/inquiry.ts'
-import { RESEND_AFTER_LEDGERS, type Sent, send } from '../stellar/submission.ts'
+import { SEND_TIMEOUT_MS } from '../stellar/rpc.ts'
+import { RESEND_AFTER_LEDGERS } from '../stellar/submission.ts'
 import type { Tip } from '../stellar/watcher.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { type Patience, sleep, within } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
 import { nonceClaim } from './claims.ts'
 import type { Context } from './context.ts'
-import { closedEarlier } from './precedence.ts'
+import { closedEarlier, hasAnswer } from './precedence.ts'
+import { type Attempt, hasClientsEnvelope, isInFlight, sendRecorded } from './sending.ts'
 import type { Sponsor } from './sponsor.ts'
-import { RECOVER_AFTER_MS } from './states.ts'
 import { moveFor, type Verdict } from './verdicts.ts'
 
-/** Quick repeats of a send that got no answer. After these it waits for the next ledger. */
-const SEND_DELAYS_MS = [100, 400, 1000]
-const BOOK_AGAIN_MS = 1000
-
-/** What the last send came to, and the latest ledger at the time. */
-type Attempt = {
-  sent: Sent | undefined
-  ledger: number
-  /** Only the answer to the very first send shows that no node has had the envelope from us. */
-  isFirst: boolean
-}
-
-export const isInFlight = ({ state, flagged }: PaymentRecord) =>
-  (state === 'settling' || state === 'refunding') && !flagged
+/** By then, the process that recorded a payment has noted the answer to its first send. */
+const FIRST_ANSWER_MS = SEND_TIMEOUT_MS + 1000
 
 /**
  * Sees recorded transfers through to a verdict: payments and refunds, for a request and for
@@ -87,85 +75,44 @@ export class Settler {
   }
 
   async #run(recorded: PaymentRecord, neverSent: boolean): Promise<PaymentRecord> {
-    const { ledger, clock, events, isClosed } = this.#context
+    const { ledger, events, isClosed } = this.#context
     const inquiry = new Inquiry(ledger)
-    let payment = recorded
-    let attempt = await this.#send(payment, neverSent)
+    let attempt = await sendRecorded(this.#context, recorded, neverSent)
+    let { payment } = attempt
     let seen = neverSent ? attempt.ledger : 0
 
     while (isInFlight(payment) && payment.submission && !isClosed()) {
       try {
-        if (attempt.isFirst) {
-          payment = await this.#bookFirstAnswer(payment, attempt.sent)
-          attempt.isFirst = false
-          continue
-        }
+        if (attempt.refusal) return await this.conclude(payment, attempt.refusal)
         const tip = await ledger.watcher.next(seen)
         if (!tip) break
         seen = tip.ledger
         const fate = await inquiry.fate(payment.submission, tip)
         const again = fate.is === 'displaced' && (await this.#signAgain(payment))
-        if (again) {
-          payment = again
-          attempt = await this.#send(payment)
-        } else if (fate.is !== 'pending') {
+        if (!again && fate.is !== 'pending') {
           if (!neverSent) await this.#awaitFirstAnswer(payment, fate)
           payment = await this.conclude(payment, fate)
-        } else if (isDue(attempt, tip)) {
-          payment = await this.#refresh(payment, attempt, tip)
-          attempt = await this.#send(payment)
+        } else if (again || isDue(attempt, tip)) {
+          const newest = again || (await this.#refresh(payment, attempt, tip))
+          attempt = await sendRecorded(this.#context, newest)
+          payment = attempt.payment
         }
       } catch (error) {
         if (!isClosed()) events.emit('error', { error, payment: payment.id })
-        // Every other step begins by waiting for a ledger.
-        if (attempt.isFirst) await sleep(clock, BOOK_AGAIN_MS, { background: true })
+        attempt.refusal = undefined
       }
     }
     return payment
   }
 
-  async #send(payment: PaymentRecord, isFirst = false): Promise<Attempt> {
-    const { ledger, clock, events, isClosed } = this.#context
-    const xdr = isInFlight(payment) && payment.submission?.envelope?.xdr
-    const report = (error: unknown) => void events.emit('error', { error, payment: payment.id })
-    let sent: Sent | undefined
-    for (let tries = 0; xdr && !sent && !isClosed(); tries++) {
-      sent = await send(ledger.rpc, xdr).catch(report)
-      const delayMs = SEND_DELAYS_MS[tries]
-      if (!sent && delayMs === undefined) break
-      if (!sent) await sleep(clock, delayMs ?? 0, { background: true })
-      isFirst &&= sent !== undefined
-    }
-    return { sent, ledger: ledger.rpc.latestLedger, isFirst }
-  }
-
-  async #bookFirstAnswer(known: PaymentRecord, sent: Sent | undefined): Promise<PaymentRecord> {
-    const { books, events } = this.#context
-    if (sent?.is === 'invalid') {
-      const reason = `The network turned the transaction away with ${sent.code}.`
-      if (isClientsEnvelope(known)) return this.conclude(known, { is: 'rejected', reason })
-      // The envelope is our own, so the fault is ours, and the operator may yet mend it.
-      const error = new UnavailableError('sponsor-unavailable', reason)
-      events.emit('error', { error, payment: known.id })
-    }
-    const declinedAt = sent?.declinedAt
-    if (declinedAt === undefined || !isClientsEnvelope(known)) return known
-    const { payment } = await books.update(known, ({ state, submission }) =>
-      state === 'settling' && submission
-        ? { patch: { submission: { ...submission, declinedAt } } }
-        : undefined,
-    )
-    return payment
-  }
-
-  /** Gives the process that sent it first the time to book whether the node had it already. */
+  /** Before a landing that looks older than its credential is booked by another process. */
   async #awaitFirstAnswer(payment: PaymentRecord, fate: Fate) {
     const { clock } = this.#context
     const { submission, createdAt } = payment
-    if (fate.is !== 'landed' || !submission || !isClientsEnvelope(payment)) return
-    const ms = Math.min(createdAt + RECOVER_AFTER_MS - clock.now(), RECOVER_AFTER_MS)
-    if (ms > 0 && closedEarlier(submission, fate.landing))
-      await sleep(clock, ms, { background: true })
+    if (fate.is !== 'landed' || !submission || !hasClientsEnvelope(payment)) return
+    if (hasAnswer(submission) || !closedEarlier(submission, fate.landing)) return
+    const ms = Math.min(createdAt + FIRST_ANSWER_MS - clock.now(), FIRST_ANSWER_MS)
+    await sleep(clock, ms, { background: true })
   }
 
   /** Picks up what other processes have done, and outbids ourselves if the bid was not enough. */
@@ -201,9 +148,6 @@ export class Settler {
     return (['currency', 'recipient', 'amount'] as const).every((key) => heir[key] === payment[key])
   }
 }
-
-const isClientsEnvelope = ({ state, mode }: PaymentRecord) =>
-  state === 'settling' && mode === 'pull'
 
 const sponsoredSubmission = ({ state, mode, submission }: PaymentRecord) =>
   state === 'settling' && mode === 'sponsored' && submission ? submission : undefined

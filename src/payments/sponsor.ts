@@ -172,7 +172,7 @@ export class Sponsor {
       submission: {
         transfer: storable(transfer),
         since,
-        receivedAt,
+        precedence: { receivedAt },
         auth,
         envelope: signed,
         hashes: [hash],

@@ -13,6 +13,9 @@ export type Verdict = Exclude<Fate, { is: 'pending' }>
 /** How long after a failed refund the next automatic one is tried. */
 export const REFUND_AGAIN_MS = 10 * 60_000
 
+const CAME_FIRST =
+  'The transfer was already on the ledger, so it buys nothing in pull mode. Unless it is presented as a push, it is owed back after an hour.'
+
 const DONE = { submission: null, dueAt: null } as const
 
 /** What a verdict means for a payment, whether it is settling, failed but watched, or refunding. */
@@ -50,29 +53,41 @@ type Decide = (
 ) => Move | undefined
 
 const settle: Decide = (payment, submission, verdict, now) => {
-  // What was signed can still land in someone else's hands, so it stays under watch.
-  const watched = { submission: withoutXdr(submission), dueAt: now + RECOVER_AFTER_MS }
-  if (verdict.is === 'landed') {
-    if (!wasOnLedgerAlready(submission, verdict.landing)) {
-      return arrival('paid', payment, verdict.landing, now + COLLECT_WITHIN_MS)
-    }
-    const reason = 'The transfer was already on the ledger, so it buys nothing in pull mode.'
-    return { step: 'failed', patch: { reason, ...watched, dueAt: pushableUntil(verdict.landing) } }
-  }
-  const costsSponsor = payment.mode === 'sponsored' && verdict.costly
-  const patch = { reason: verdict.reason, strikeAt: costsSponsor ? now : null }
-  return { step: 'failed', patch: { ...patch, ...(verdict.is === 'dead' ? DONE : watched) } }
-}
-
-/** Until then, a transfer that someone else sent is left for its payer to present as a push. */
-const pushableUntil = ({ at }: Landing) => at + COLLECT_WITHIN_MS
-
-const watch: Decide = (payment, submission, verdict, now) => {
+  const strikeAt = payment.mode === 'sponsored' ? now : null
   if (verdict.is === 'landed') {
     const { landing } = verdict
-    const cameFirst = wasOnLedgerAlready(submission, landing) || closedEarlier(submission, landing)
-    if (cameFirst && now < pushableUntil(landing)) {
-      return { patch: { dueAt: pushableUntil(landing) } }
+    return wasOnLedgerAlready(submission, landing)
+      ? {
+          step: 'failed',
+          patch: { ...leftForItsPayer(submission, landing), reason: CAME_FIRST, strikeAt },
+        }
+      : arrival('paid', payment, landing, now + COLLECT_WITHIN_MS)
+  }
+  const patch = { reason: verdict.reason, ...DONE, strikeAt: verdict.costly ? strikeAt : null }
+  if (verdict.is === 'dead') return { step: 'failed', patch }
+  // What was signed can still land in someone else's hands, so it stays under watch.
+  const watched = { submission: withoutXdr(submission), dueAt: now + RECOVER_AFTER_MS }
+  return { step: 'failed', patch: { ...patch, ...watched } }
+}
+
+/** Holds a transfer that someone else sent for as long as its payer can present it as a push. */
+function leftForItsPayer(submission: Submission, { at }: Landing) {
+  const precedence = submission.precedence && {
+    ...submission.precedence,
+    landedFirst: true as const,
+  }
+  return { submission: { ...withoutXdr(submission), precedence }, dueAt: at + COLLECT_WITHIN_MS }
+}
+
+const watch: Decide = (payment, submission, verdict, now) => {
+  const cleared = payment.flagged && ({ step: 'cleared' } as const)
+  if (verdict.is === 'landed') {
+    const { landing } = verdict
+    // The clock alone will do here, since a wrong one only puts a refund off.
+    const cameFirst = submission.precedence?.landedFirst || closedEarlier(submission, landing)
+    const held = leftForItsPayer(submission, landing)
+    if (cameFirst && now < held.dueAt) {
+      return { ...cleared, patch: { ...held, ...(cleared && { reason: CAME_FIRST }) } }
     }
     const reason = cameFirst
       ? 'The transfer was on the ledger before it was presented, and was never collected on.'
@@ -81,7 +96,7 @@ const watch: Decide = (payment, submission, verdict, now) => {
     return { ...move, patch: { ...move.patch, reason } }
   }
   if (verdict.is !== 'dead') return undefined
-  return { ...(payment.flagged && { step: 'cleared' }), patch: { ...DONE } }
+  return { ...cleared, patch: { ...DONE } }
 }
 
 const refund: Decide = (payment, { transfer }, verdict, now) => {

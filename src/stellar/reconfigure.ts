@@ -6,7 +6,7 @@ import { buildTransaction, MIN_BID, signTransaction } from './envelope.ts'
 import type { Key } from './keys.ts'
 import type { Ledger } from './ledger.ts'
 import { resultCode } from './results.ts'
-import { describe, type Sent, send } from './submission.ts'
+import { type Answer, describe, send } from './submission.ts'
 
 /** How long a transaction that has been sent can still be applied. */
 export const TRANSACTION_LIFE_MS = 60_000
@@ -55,7 +55,7 @@ export async function reconfigure(ledger: Ledger, job: Job): Promise<void> {
   const queueBy = clock.now() + job.waitMs
   let deadline = queueBy
   let queued: Attempt | undefined
-  let lastAnswer: Sent['is'] | undefined
+  let lastAnswer: Answer['is'] | undefined
 
   for (; ; await sleep(clock, POLL_MS)) {
     const { keys, sequence, at } = await whatIsLeft(ledger, job)
@@ -69,7 +69,7 @@ export async function reconfigure(ledger: Ledger, job: Job): Promise<void> {
 
     const { hash, signed } = await sign(ledger, { ...job, keys }, sequence, bid)
     // A send that got no answer may well have been queued.
-    const sent: Sent & { fault?: string } = await send(rpc, signed.xdr).catch((error) => ({
+    const sent: Answer & { fault?: string } = await send(rpc, signed.xdr).catch((error) => ({
       is: 'queued',
       fault: messageOf(error),
     }))
@@ -132,7 +132,11 @@ const failed = (code: string) =>
     `The network refused the transaction with ${code}.${ADVICE[code] ?? ''}`,
   )
 
-function gaveUp({ waitMs }: Job, queued: Attempt | undefined, lastAnswer: Sent['is'] | undefined) {
+function gaveUp(
+  { waitMs }: Job,
+  queued: Attempt | undefined,
+  lastAnswer: Answer['is'] | undefined,
+) {
   const within = `within ${waitMs / 1000} s`
   if (queued) {
     const message = `${queued.fault ?? ''} Transaction ${queued.hash} has not reached the ledger. It is safe to run this again.`

@@ -11,10 +11,8 @@ export type Submission = {
   transfer: Omit<Transfer, 'amount'> & { amount: string }
   /** A ledger at which the transfer had not happened. */
   since: number
-  /** When someone else's signed transfer was handed to us, in milliseconds. */
-  receivedAt?: number
-  /** Set if the node did not take the first send as new: the latest ledger that it named. */
-  declinedAt?: number
+  /** Set when someone else signed the transfer. */
+  precedence?: Precedence
   /** Set when the payer signed an auth entry, which can land in anyone's transaction. */
   auth?: { nonce: string; expiry: number }
   /** The newest envelope. Absent when there is nothing for us to send. */
@@ -23,6 +21,18 @@ export type Submission = {
   hashes: string[]
   /** What a sponsor offers for inclusion in the newest envelope, in stroops. */
   bid?: number
+}
+
+/** What shows whether a transfer was on the ledger before it was handed to us. */
+export type Precedence = {
+  /** In milliseconds. */
+  receivedAt: number
+  /** Set if the node did not take our very first send: the latest ledger that it named. */
+  declinedAtLedger?: number
+  /** A node has, or may have, taken another send of ours. */
+  takenLater?: true
+  /** The ledger has shown that it was. */
+  landedFirst?: true
 }
 
 export type SignedEnvelope = {
@@ -56,8 +66,9 @@ export const transferOf = ({ transfer }: Submission): Transfer => ({
 })
 
 /** One node's answer to one send. None of them says what the ledger will do. */
-export type Sent = Pick<Submission, 'declinedAt'> &
-  ({ is: 'queued' | 'deferred' | 'underbid' } | { is: 'invalid'; code: string })
+export type Sent = Answer & { ledger: number }
+
+export type Answer = { is: 'queued' | 'deferred' | 'underbid' } | { is: 'invalid'; code: string }
 
 /** A transaction sent after one ledger may miss the next for no fault of its own. */
 export const RESEND_AFTER_LEDGERS = 2
@@ -67,13 +78,12 @@ const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknow
 
 export async function send(rpc: Rpc, transaction: string): Promise<Sent> {
   const reply = await rpc.call('sendTransaction', { transaction }, { once: true })
-  if (reply.status === 'PENDING') return { is: 'queued' }
-  return { ...whyDeclined(reply), declinedAt: reply.latestLedger }
+  return { ...answerIn(reply), ledger: reply.latestLedger }
 }
 
-function whyDeclined({ status, errorResultXdr }: Reply<'sendTransaction'>): Sent {
-  if (status === 'DUPLICATE') return { is: 'queued' }
+function answerIn({ status, errorResultXdr }: Reply<'sendTransaction'>): Answer {
   if (status === 'TRY_AGAIN_LATER') return { is: 'deferred' }
+  if (status !== 'ERROR') return { is: 'queued' }
   const code = resultCode(errorResultXdr)
   if (code === 'txInsufficientFee') return { is: 'underbid' }
   return PASSING.has(code) ? { is: 'deferred' } : { is: 'invalid', code }

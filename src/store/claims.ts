@@ -11,11 +11,12 @@ export function* claimHolder(claim: string): Work<PaymentRecord | undefined> {
   return row && fromRow(row)
 }
 
-export type Claimant = Pick<PaymentRecord, 'id' | 'credentialHash'>
+export type Claimant = Pick<PaymentRecord, 'id' | 'credentialHash' | 'mode'>
 
 /**
  * The payment that keeps `claimant` from taking a claim. A failed payment gives way, but not to its
- * own credential: that has been answered as failed, and its buyer has gone.
+ * own credential: that has been answered as failed, and its buyer has gone. One whose transfer was
+ * on the ledger already gives way only to a push, which its payer has signed for.
  */
 export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord | undefined> {
   const held = yield* first<{ payment: string }>(
@@ -24,8 +25,8 @@ export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord
   )
   if (!held || held.payment === claimant.id) return undefined
   const holder = yield* claimHolder(claim)
-  const givesWay = holder?.state === 'failed' && holder.credentialHash !== claimant.credentialHash
-  return givesWay ? undefined : holder
+  if (holder?.state !== 'failed' || holder.credentialHash === claimant.credentialHash) return holder
+  return holder.submission?.precedence?.landedFirst && claimant.mode !== 'push' ? holder : undefined
 }
 
 export function* takeClaim(claim: string, claimant: string): Work<void> {

@@ -29,10 +29,10 @@ async function pushedUnseen({ lag, agoMs = 2000, shopOptions, ...transactionOpti
 }
 
 /** Makes replies to sends name the ledger that reads do, as those of a single node would. */
-const lagInSendsToo = ({ sandbox }, lag, changes) =>
+const lagInSendsToo = ({ sandbox }, lag) =>
   sandbox.inject({
     method: 'sendTransaction',
-    result: (real) => ({ ...real, latestLedger: real.latestLedger - lag, ...changes }),
+    result: (real) => ({ ...real, latestLedger: real.latestLedger - lag }),
   })
 
 async function pullAsOnlooker(world, shop, tx) {
@@ -56,11 +56,10 @@ describe('a transfer that is already on the ledger', () => {
     test.each([
       ['as it was sent', (_, tx) => tx],
       ["in an onlooker's fee bump", (world, tx) => bumped(world, tx, world.sponsor)],
-      ['still in the queue of that node', (_, tx) => tx, { status: 'DUPLICATE' }],
-    ])('%s', async (_, wrap, changes) => {
+    ])('%s', async (_, wrap) => {
       const shopOptions = () => ({ waitMs: 60_000 })
       const { world, shop, tx, collect } = await pushedUnseen({ lag, shopOptions })
-      lagInSendsToo(world, lag, changes)
+      lagInSendsToo(world, lag)
       expect(await pullAsOnlooker(world, shop, wrap(world, tx))).toMatchObject(ALREADY)
       await expectOneSale(world, shop, await collect())
     })
@@ -70,12 +69,22 @@ describe('a transfer that is already on the ledger', () => {
     const { world, shop, tx, collect } = await pushedUnseen({ lag: 1 })
     const twin = world.shop()
     const { pull, present } = await visit(world, shop)
-    world.sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 3000 })
+    world.sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 13_000 })
     const first = present(pull(tx))
     await world.clock.sleep(500)
     world.sandbox.setLag(0)
     const answers = await Promise.all([first, present(pull(tx), { at: twin })])
     expect([answers.map(({ status }) => status), twin.runs]).toEqual([[402, 402], []])
+    await expectOneSale(world, shop, await collect())
+  })
+
+  test('buys nothing at a second try, though that send gets no answer', async () => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 2 })
+    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject(ALREADY)
+    world.sandbox.setLag(5)
+    world.sandbox.inject({ method: 'sendTransaction', times: 1, drop: 'reply' })
+    const second = await pullAsOnlooker(world, world.shop(), tx)
+    expect(second).toMatchObject({ ...ALREADY, code: 'verification-failed' })
     await expectOneSale(world, shop, await collect())
   })
 
@@ -138,6 +147,28 @@ describe('after an onlooker has been refused', () => {
     expect(states).toEqual(['delivered', 'failed'])
   })
 
+  test('a payment that was flagged meanwhile is cleared, and the payer can collect', async () => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 2, entry: {} })
+    const { sandbox, clock } = world
+    const txInsufficientBalance = 'AAAAAAAAAGT////5AAAAAA=='
+    const result = {
+      status: 'ERROR',
+      latestLedger: sandbox.ledger,
+      errorResultXdr: txInsufficientBalance,
+    }
+    sandbox.inject({ method: 'sendTransaction', times: 1, result })
+    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject({ code: 'settlement-failed' })
+    sandbox.setLag(0)
+    sandbox.inject({
+      forMs: 3000,
+      result: (real) => ({ ...real, oldestLedger: sandbox.ledger + 1 }),
+    })
+    expect(await shop.gate.reconcile()).toMatchObject({ flagged: 1 })
+    await clock.sleep(5000)
+    expect(await shop.gate.reconcile()).toMatchObject({ flagged: 0, failed: 1, errors: 0 })
+    await expectOneSale(world, shop, await collect())
+  })
+
   test('a transfer that nobody collects on is refunded once', async () => {
     const { world, shop, tx } = await pushedUnseen({ lag: 3, shopOptions })
     await pullAsOnlooker(world, shop, tx)
@@ -149,13 +180,40 @@ describe('after an onlooker has been refused', () => {
 })
 
 describe('an honest pull is served', () => {
-  test.each(['pull', 'sponsored'])('by a gate whose clock is 20 s fast: %s', async (mode) => {
+  const aheadBy = ({ clock }, ms) => ({ now: () => clock.now() + ms, after: clock.after })
+
+  test.each([
+    ['as usual', 'pull'],
+    ['and sponsored', 'sponsored'],
+    ['when a proxy repeats the send', 'pull', (real) => ({ ...real, status: 'DUPLICATE' })],
+    ['when only its second send is taken', 'pull', { status: 'TRY_AGAIN_LATER', latestLedger: 0 }],
+  ])('by a gate whose clock is 30 s fast, %s', async (_, mode, result) => {
     const world = await openWorld()
-    const clock = { now: () => world.clock.now() + 20_000, after: world.clock.after }
-    const shop = world.shop({ mode, clock })
+    const shop = world.shop({ mode, clock: aheadBy(world, 30_000) })
     const { pay, present } = await visit(world, shop)
+    if (result) world.sandbox.inject({ method: 'sendTransaction', times: 1, result })
     await expectOneSale(world, shop, await present(await pay(mode)))
   })
+
+  test.each([0, 2000])(
+    "when a second gate's send lands first, by clocks %i ms fast",
+    async (ms) => {
+      const world = await openWorld()
+      const { sandbox, clock } = world
+      const shops = [0, 1].map(() => world.shop({ clock: aheadBy(world, ms) }))
+      const { pay, present } = await visit(world, shops[0])
+      const credential = await pay('pull')
+      sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 1000 })
+      const first = present(credential)
+      await clock.sleep(100)
+      const second = present(credential, { at: shops[1] })
+      await clock.sleep(600)
+      sandbox.closeLedger()
+      const statuses = (await Promise.all([first, second])).map(({ status }) => status)
+      expect([statuses.includes(200), shops.flatMap(({ runs }) => runs).length]).toEqual([true, 1])
+      expect(world.takings()).toBe(PRICE)
+    },
+  )
 
   test('when its payer has also sent it to the network, and it has not landed yet', async () => {
     const world = await openWorld()

@@ -67,7 +67,7 @@ export async function verifyPull(
   const submission = {
     transfer: storable(transfer),
     since,
-    receivedAt: now,
+    precedence: { receivedAt: now },
     auth,
     envelope: signed,
     hashes: [hash],

@@ -1,0 +1,76 @@
+import { UnavailableError } from '../errors.ts'
+import { type Precedence, type Sent, send } from '../stellar/submission.ts'
+import type { PaymentRecord } from '../store/record.ts'
+import { sleep } from '../traffic/clock.ts'
+import type { Context } from './context.ts'
+import { evidenceIn } from './precedence.ts'
+import type { Verdict } from './verdicts.ts'
+
+/** Quick repeats of a send that got no answer. After these it waits for the next ledger. */
+const SEND_DELAYS_MS = [100, 400, 1000]
+const NOTE_AGAIN_MS = 1000
+
+/** What a send came to, the payment as it left it, and the latest ledger at the time. */
+export type Attempt = {
+  payment: PaymentRecord
+  sent: Sent | undefined
+  ledger: number
+  refusal?: Verdict | undefined
+}
+
+export const isInFlight = ({ state, flagged }: PaymentRecord) =>
+  (state === 'settling' || state === 'refunding') && !flagged
+
+export const hasClientsEnvelope = ({ state, mode }: PaymentRecord) =>
+  state === 'settling' && mode === 'pull'
+
+/** Sends a payment's recorded envelope. Never rejects. */
+export async function sendRecorded(
+  context: Context,
+  payment: PaymentRecord,
+  isFirst = false,
+): Promise<Attempt> {
+  const { ledger, clock, events, isClosed } = context
+  const xdr = isInFlight(payment) && payment.submission?.envelope?.xdr
+  const report = (error: unknown) => void events.emit('error', { error, payment: payment.id })
+  let sent: Sent | undefined
+  let wasUnanswered = false
+  for (let tries = 0; xdr && !sent && !isClosed(); tries++) {
+    sent = await send(ledger.rpc, xdr).catch(report)
+    wasUnanswered ||= !sent
+    const delayMs = SEND_DELAYS_MS[tries]
+    if (!sent && delayMs === undefined) break
+    if (!sent) await sleep(clock, delayMs ?? 0, { background: true })
+  }
+  const attempt = { payment, sent, ledger: ledger.rpc.latestLedger }
+
+  // Only a rejection of the very first send shows that no node has taken the envelope.
+  if (sent?.is === 'invalid' && isFirst && !wasUnanswered) {
+    const reason = `The network turned the transaction away with ${sent.code}.`
+    if (hasClientsEnvelope(payment)) return { ...attempt, refusal: { is: 'rejected', reason } }
+    // The envelope is our own, so the fault is ours, and the operator may yet mend it.
+    report(new UnavailableError('sponsor-unavailable', reason))
+  }
+  const evidence = xdr && evidenceIn(wasUnanswered ? undefined : sent, isFirst)
+  return evidence ? { ...attempt, payment: await note(context, payment, evidence) } : attempt
+}
+
+/** Waits out an outage of the store, without which the payment could not be settled anyway. */
+async function note(context: Context, known: PaymentRecord, evidence: Partial<Precedence>) {
+  const { books, clock, events, isClosed } = context
+  function withEvidence(payment: PaymentRecord) {
+    const { submission } = payment
+    const precedence = hasClientsEnvelope(payment) && submission?.precedence
+    if (!submission || !precedence || precedence.takenLater) return undefined
+    return { patch: { submission: { ...submission, precedence: { ...precedence, ...evidence } } } }
+  }
+  while (!isClosed()) {
+    try {
+      return (await books.update(known, withEvidence)).payment
+    } catch (error) {
+      events.emit('error', { error, payment: known.id })
+      await sleep(clock, NOTE_AGAIN_MS, { background: true })
+    }
+  }
+  return known
+}
