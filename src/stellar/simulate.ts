@@ -19,24 +19,17 @@ export type Simulation = { ledger: number } & (
     }
 )
 
-type SimulateOptions = {
-  source?: string
-  signal?: AbortSignal | undefined
-  /** A recording takes missing auth as given, so it can price a call but never verify one. */
-  authMode?: 'enforce' | 'record'
-}
-
 /**
- * Runs an operation against the latest ledger without changing it. The auth mode is always named:
- * left to choose, a node records what is missing, and a transfer that nobody signed succeeds.
+ * Runs an operation against the latest ledger without changing it. Auth is always enforced: left to
+ * its default, a node records what is missing, and a transfer that nobody signed succeeds.
  */
 export async function simulate(
   rpc: Rpc,
   operation: xdr.Operation,
-  { source, signal, authMode = 'enforce' }: SimulateOptions = {},
+  { source, signal }: { source?: string; signal?: AbortSignal | undefined } = {},
 ): Promise<Simulation> {
   const tx = buildTransaction({ operations: [operation], ...(source && { source }) })
-  const params = { transaction: encodeEnvelope(unsigned(tx)), authMode }
+  const params = { transaction: encodeEnvelope(unsigned(tx)), authMode: 'enforce' }
   const reply = await rpc.call('simulateTransaction', params, { signal })
   const ledger = reply.latestLedger
   if (reply.error) {

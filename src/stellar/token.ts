@@ -60,6 +60,11 @@ export class Token {
     return (await this.#findAsset()) !== null
   }
 
+  /** Nothing for XLM, or for a token that wraps no classic asset. */
+  async issuer(): Promise<string | undefined> {
+    return (await this.#findAsset())?.issuer
+  }
+
   async holding(address: string): Promise<Holding> {
     const holder = baseOf(address)
     const asset = await this.#findAsset()

@@ -30,12 +30,13 @@ async function paySignedBy(world, shop, payer, keys, options) {
   return present(await pay('sponsored', { payer, auth: [entry] }))
 }
 
-function payFromContract(world, shop) {
+function payFromContract(world, shop, currency = 'USDC') {
   const key = Keypair.fromSecret(world.payer.secret)
   const address = world.sandbox.createContractAccount({ owner: key.publicKey() })
-  world.sandbox.setBalance(address, 'USDC', '1')
+  world.sandbox.setBalance(address, currency, '1')
   const signer = { address, signAuth: (payload) => xdr.ScVal.scvBytes(key.sign(payload)) }
-  return world.client(shop, { signer }).fetch(shop.url)
+  const limits = currency === 'USDC' ? {} : { currencies: { [currency]: {} } }
+  return world.client(shop, { signer, limits }).fetch(shop.url)
 }
 
 const shopWith = (world, sponsor, options) =>
@@ -94,6 +95,25 @@ test("too few signatures are refused, also when a stranger's make up the number"
   expect(world.sandbox.transactions()).toEqual([])
 })
 
+test('an entry with delegates is refused', async () => {
+  const world = await openWorld()
+  const { call, pay, present } = await visit(world, shopWith(world))
+  const { credentials, rootInvocation } = await addressEntry(world, world.payer, call())
+  const delegating = new xdr.SorobanAddressCredentialsWithDelegates({
+    addressCredentials: credentials.address,
+    delegates: [],
+  })
+  const entry = new xdr.SorobanAuthorizationEntry({
+    credentials: xdr.SorobanCredentials.sorobanCredentialsAddressWithDelegates(delegating),
+    rootInvocation,
+  })
+  expect(await problemOf(await present(await pay('sponsored', { auth: [entry] })))).toMatchObject({
+    status: 402,
+    detail: expect.stringContaining('ADDRESS or ADDRESS_V2'),
+  })
+  expect(world.sandbox.transactions()).toEqual([])
+})
+
 describe('maxAuthFee', () => {
   test('has room by default for an account that needs 20 signatures', async () => {
     const world = await openWorld()
@@ -109,29 +129,41 @@ describe('maxAuthFee', () => {
     expect((await paySignedBy(world, shop, small, small.keys)).status).toBe(200)
   })
 
-  test('refuses by default a contract whose checks add 0.006 XLM', async () => {
-    const world = await openWorld()
-    const shop = shopWith(world)
-    // The sandbox's contract account is frugal, so the node is made to quote for one that is not.
-    world.sandbox.inject({
-      method: 'simulateTransaction',
-      when: ({ params }) => params.authMode === 'enforce',
-      result(real) {
-        const data = xdr.SorobanTransactionData.fromXdr(real.transactionData, 'base64')
-        const resourceFee = data.resourceFee + 60_000n
-        const dearer = new xdr.SorobanTransactionData({ ...data, resourceFee })
-        return { ...real, transactionData: dearer.toXdr('base64') }
-      },
-    })
-    await expectTooDear(world, shop, () => payFromContract(world, shop))
-  })
+  // The sandbox's contract account is frugal, so the node is made to quote for one that is not.
+  test.each(['USDC', 'XLM'])(
+    'refuses by default a contract that costs 0.005 XLM more to load, in %s',
+    async (currency) => {
+      const world = await openWorld()
+      const shop = shopWith(world, {}, { currency })
+      world.sandbox.inject({
+        method: 'simulateTransaction',
+        result(real) {
+          if (!real.transactionData) return real
+          const data = xdr.SorobanTransactionData.fromXdr(real.transactionData, 'base64')
+          const loadsCode = data.resources.footprint.readOnly.some(
+            ({ type }) => type === 'contractCode',
+          )
+          const resourceFee = data.resourceFee + (loadsCode ? 50_000n : 0n)
+          const dearer = new xdr.SorobanTransactionData({ ...data, resourceFee })
+          return { ...real, transactionData: dearer.toXdr('base64') }
+        },
+      })
+      await expectTooDear(world, shop, () => payFromContract(world, shop, currency))
+    },
+  )
 
-  test("does not count the rent on a contract recipient's first balance", async () => {
+  test.each([
+    ['USDC', () => 'USDC'],
+    ['XLM', () => 'XLM'],
+    ['a plain token', ({ sandbox }) => sandbox.createToken({ decimals: 7 })],
+  ])("does not count the rent on a contract recipient's first balance in %s", async (_, make) => {
     const world = await openWorld()
+    const currency = make(world)
     const recipient = world.sandbox.createContractAccount({ owner: world.recipient.address })
-    expect((await payFromContract(world, shopWith(world, {}, { recipient }))).status).toBe(200)
-    expect(costsOn(world)[0].paid).toBeGreaterThan(100_000)
-    expect(world.sandbox.balance(recipient)).toBe(PRICE)
+    const shop = shopWith(world, { maxAuthFee: '0.002' }, { recipient, currency })
+    expect((await payFromContract(world, shop, currency)).status).toBe(200)
+    expect(costsOn(world)[0].paid).toBeGreaterThan(60_000)
+    expect(world.sandbox.balance(recipient, currency)).toBe(PRICE)
   })
 
   test('at its least, leaves only accounts that sign with one key', async () => {
@@ -149,10 +181,9 @@ describe('maxAuthFee', () => {
     const { call, pay, present } = await visit(world, shop)
     const entry = await addressEntry(world, payer, call({}, payer), { keys: payer.keys })
     const credential = await pay('sponsored', { payer, auth: [entry] })
-    const mend = world.sandbox.inject({
-      when: ({ params }) => params.authMode === 'record',
-      result: { error: 'HostError: Error(Contract, #10)', latestLedger: world.sandbox.ledger },
-    })
+    let simulations = 0
+    const when = () => ++simulations > 1
+    const mend = world.sandbox.inject({ method: 'simulateTransaction', when, status: 503 })
     expect(await problemOf(await present(credential))).toMatchObject({
       status: 503,
       challenged: false,

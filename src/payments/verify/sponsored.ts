@@ -59,7 +59,7 @@ export async function verifySponsored(
   if (!credentials) throw unverified("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
 
   sponsor.assertRoom()
-  const entry = await withoutSpareSignatures(ledger, presentedEntry, transfer.from)
+  const entry = await withoutSpareSignatures(context, presentedEntry, transfer.from)
   const operation = invoke(checked.call, [entry])
   const [simulation, holding] = await Promise.all([
     checkSimulation(context, operation, transfer, { signal }),
@@ -68,7 +68,7 @@ export async function verifySponsored(
   const expiry = credentials.signatureExpirationLedger
   checkAuthExpiry(expiry, ledger.rpc.latestLedger, presented.expiresAt - receivedAt)
   const { resourceFee } = simulation.sorobanData
-  await checkAuthFee(ledger, sponsor.settings, { entry, transfer, resourceFee }, signal)
+  await checkAuthFee(context, sponsor.settings, { entry, transfer, resourceFee }, signal)
   return {
     mode: 'sponsored',
     transfer,
