@@ -104,11 +104,25 @@ test('--resume needs no key, and follows a redirect only with -L', async () => {
     if (url.endsWith('/there')) return new Response('arrived')
     return blocked && headers.has('Authorization') ? new Response('', { status: 403 }) : pass()
   }
-  const { pay, url, takings } = await openShop({ front, handler: (c) => c.redirect('/there') })
-  const [, file] = /--resume (.+)/.exec((await pay(['--mode', 'push', url])).stderr)
+  const { pay, url, takings, sandbox } = await openShop({
+    front,
+    handler: (c) => c.redirect('/there'),
+  })
+  const { stderr } = await pay([
+    '-L',
+    '--mode',
+    'push',
+    '--rpc-url',
+    `${sandbox.rpcUrl}?key=hush`,
+    url,
+  ])
+  const [, file] = /pay -L --rpc-url <the same URL> --resume (.+)/.exec(stderr)
   blocked = false
   const resume = (flag) => pay([flag, '--resume', file], { env: { STELLAR_SECRET: '' } })
-  expect((await resume('-i')).stdout).toMatch(/^HTTP 302/)
+  expect(await resume('-i')).toMatchObject({
+    stdout: expect.stringMatching(/^HTTP 302/),
+    stderr: expect.stringContaining('is at /there'),
+  })
   expect([(await resume('-L')).stdout, takings()]).toEqual(['arrived', PRICE])
 })
 

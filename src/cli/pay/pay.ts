@@ -44,18 +44,32 @@ export async function pay(url: string | undefined, flags: Flags): Promise<void> 
     process.exitCode = await outcomeOf(response)
     // The answer may be a proxy's, and then the file is the only way to what was paid for.
     if (process.exitCode === EXIT.paidNotServed && response.status !== 410) {
-      note(`To present the same payment again: tollgate pay --resume ${kept.path}`)
+      note(`To present the same payment again: ${resumeLine(flags, kept.path)}`)
     } else kept.forget()
   } catch (error) {
     if (error instanceof CannotPayError) kept.forget()
     else if (kept.path && !(error instanceof UsageError || error instanceof ConfigError)) {
       note(`error: ${messageOf(error)}`)
-      note(`The money may have moved. Collect it with: tollgate pay --resume ${kept.path}`)
+      note(`The money may have moved. Collect it with: ${resumeLine(flags, kept.path)}`)
       process.exitCode = EXIT.paidNotServed
       return
     }
     explainFetchFailure(inFlagsTerms(error))
   }
+}
+
+/** With the flags that collecting needs too. An RPC URL's path and query may hold a key. */
+function resumeLine({ location, allowHttp, network, rpcUrl, dotenv }: Flags, path = ''): string {
+  const isBare =
+    rpcUrl && URL.canParse(rpcUrl) && new URL(rpcUrl).href === `${new URL(rpcUrl).origin}/`
+  const words = [
+    location && '-L',
+    allowHttp && '--allow-http',
+    network && `--network ${network}`,
+    rpcUrl && `--rpc-url ${isBare ? rpcUrl : '<the same URL>'}`,
+    dotenv && `--dotenv ${dotenv}`,
+  ]
+  return ['tollgate pay', ...words.filter(Boolean), '--resume', path].join(' ')
 }
 
 function clientFor(flags: Flags, onPurchase: ClientOptions['onPurchase']): Client {
@@ -119,9 +133,13 @@ async function show(response: Response, withHeaders: boolean | undefined) {
 }
 
 async function outcomeOf(response: Response): Promise<number> {
+  const purchase = purchaseOf(response)
+  const location =
+    response.status >= 300 && response.status < 400 && response.headers.get('Location')
+  if (purchase && location)
+    note(`What was paid for is at ${location}. Pass -L to follow redirects.`)
   if (response.status < 400) return EXIT.done
   note(`error: The server answered ${response.status}.`)
-  const purchase = purchaseOf(response)
   const standing = await purchase?.check().catch(() => undefined)
   if (!purchase || standing?.state === 'unpaid') return EXIT.failed
   const where = purchase.transaction ? `: transaction ${purchase.transaction}` : '.'
