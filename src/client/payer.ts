@@ -1,5 +1,5 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import { type ChargePayload, PUSHED_MIN_TIME, pushMessage } from '../protocol/charge.ts'
+import { type ChargePayload, minTimeFor, pushMessage } from '../protocol/charge.ts'
 import { spendableXlm } from '../stellar/accounts.ts'
 import { inXlm } from '../stellar/amount.ts'
 import { type AuthVersion, authPreimage, signedAuth, sourceAuth } from '../stellar/auth.ts'
@@ -135,7 +135,7 @@ export class Payer {
     const { network } = this.#ledger
     const { transfer, since, earlier } = signing
     const call = transferCall(transfer)
-    const nonce = earlier?.auth ? BigInt(earlier.auth.nonce) : randomNonce()
+    const nonce = earlier?.auth ? BigInt(earlier.auth.nonce) : randomView().getBigInt64(0)
     const expiry = since + ledgersIn(signing.msLeft)
     if (earlier?.auth && expiry >= earlier.since + NONCE_TTL_LEDGERS) {
       const message = 'The ledger may forget that the nonce was used, and let both signatures land.'
@@ -182,7 +182,10 @@ export class Payer {
     const last = this.#lastLanded
     const used = last?.source === source && clock.now() < last.until ? last.sequence : 0n
     const sequence = BigInt(earlier?.envelope?.sequence ?? nextSequence(account.seqNum, used))
-    const bounds = { minTime: pushes ? PUSHED_MIN_TIME : 0, maxTime: maxTimeFor(signing) }
+    const bounds = {
+      minTime: minTimeFor(pushes, randomView().getUint32(0)),
+      maxTime: maxTimeFor(signing),
+    }
     const plan = { operations: [operation], sorobanData, source, sequence, bid, ...bounds }
     signal?.throwIfAborted()
     const { hash, signed } = describe(
@@ -219,4 +222,4 @@ export class Payer {
 
 const maxTimeFor = ({ expiresAt }: Validity) => Math.floor(expiresAt / 1000)
 
-const randomNonce = () => new DataView(randomBytes(8).buffer).getBigInt64(0)
+const randomView = () => new DataView(randomBytes(8).buffer)

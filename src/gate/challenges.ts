@@ -56,7 +56,11 @@ export class Challenges {
   }
 
   /** Accepts the challenge of a new payment as our own, on the terms that hold now. */
-  accept(credential: ChargeCredential, offer: Offer, target: Target): Presented {
+  accept(
+    credential: ChargeCredential,
+    offer: Offer,
+    target: Target,
+  ): Omit<Presented, 'receivedAt'> {
     const { challenge, request, payload } = credential
     if (!this.isOurs(credential)) {
       throw invalid('The challenge was not issued by this server, or has been altered.')

@@ -54,6 +54,7 @@ export class Flow<Context> {
     if (isPreflight(request)) return { response: new Response(null, { status: 204 }) }
     try {
       const credential = this.#challenges.credentialIn(request)
+      const receivedAt = this.#engine.context.clock.now()
       const limiter = exchange.paid ? undefined : this.#limiter
       const overLimit = limiter && (await limiter.screenCaller(exchange, credential))
       const target = await targetOf(request, this.route.bodyLimit)
@@ -65,7 +66,9 @@ export class Flow<Context> {
       }
 
       const answer = await this.#engine
-        .track((engine) => this.#collect(engine, credential, offer, target, exchange))
+        .track((engine) =>
+          this.#collect(engine, { text: credential, receivedAt }, offer, target, exchange),
+        )
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
       if (overLimit) throw overLimit
@@ -79,7 +82,7 @@ export class Flow<Context> {
 
   async #collect(
     engine: Engine,
-    text: string,
+    { text, receivedAt }: { text: string; receivedAt: number },
     offer: Offer,
     target: Target,
     exchange: Exchange<Context>,
@@ -90,8 +93,8 @@ export class Flow<Context> {
     const credential = parseCredential(text)
     const key = deliveryKeyOf(request, credential)
     this.#challenges.assertIsFor(credential, target)
-    const screen = (verified: Verified) => this.#limiter?.screenPayer(verified)
-    const accept = () => this.#challenges.accept(credential, offer, target)
+    const screen = (verified: Verified) => this.#limiter?.screenPayer(verified, credential)
+    const accept = () => ({ ...this.#challenges.accept(credential, offer, target), receivedAt })
 
     // A known credential resumes its payment, whatever has become of its challenge or the secret.
     const recorded =

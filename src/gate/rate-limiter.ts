@@ -1,16 +1,15 @@
 import { invalidOption } from '../options.ts'
 import type { Engine } from '../payments/engine.ts'
-import { NotYet, RateLimited, stillSettling } from '../payments/errors.ts'
+import { RateLimited } from '../payments/errors.ts'
 import type { Verified } from '../payments/verify/index.ts'
-import { lastChanceToPresent } from '../payments/verify/push.ts'
-import { type ChargeCredential, parseCredential } from '../protocol/credential.ts'
-import { Refusal } from '../protocol/refusal.ts'
-import { sleep } from '../traffic/clock.ts'
+import type { ChargeCredential } from '../protocol/credential.ts'
 import type { Meter } from '../traffic/meter.ts'
-import type { Rate, RateStanding } from '../traffic/rate.ts'
+import type { RateStanding } from '../traffic/rate.ts'
 import { rateFor } from '../traffic/rate-rule.ts'
+import { Recent } from '../traffic/recent.ts'
 import { forwardedAddress, networkOf } from './address.ts'
 import type { Challenges } from './challenges.ts'
+import { Collectors } from './collectors.ts'
 import { memoryMeter, storeMeter } from './meters.ts'
 import type { RateLimitSettings } from './rate-limit-options.ts'
 
@@ -21,10 +20,10 @@ export type Caller = {
 }
 
 /**
- * Only an RPC call tells a pushed transfer from a made-up hash. So each challenge, which took a
- * token to get, brings lookups of its own: three at once, and then one after each window's wait.
+ * The longest wait that is asked of a signed transaction. A copy of it may be getting in at another
+ * process, and its buyer has to be back while the response is still kept.
  */
-const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 20_000, burst: 4 }
+const ASK_AGAIN_MS = 60_000
 
 const UNKNOWN_CALLER = 'unknown'
 
@@ -32,8 +31,10 @@ const UNKNOWN_CALLER = 'unknown'
 export class RateLimiter {
   readonly #settings: RateLimitSettings
   readonly #engine: Engine
-  readonly #challenges: Challenges
-  readonly #meters: Record<'caller' | 'payer' | 'challenge', Meter>
+  readonly #collectors: Collectors
+  readonly #meters: Record<RateLimited['by'], Meter>
+  /** What the payer's limit has said to each credential, so that its copies share one token. */
+  readonly #payerVerdicts: Recent<Promise<RateLimited | undefined> | undefined>
 
   constructor(settings: RateLimitSettings, engine: Engine, challenges: Challenges) {
     const { state, maxKeys } = settings
@@ -41,8 +42,9 @@ export class RateLimiter {
       state === 'store' ? storeMeter(engine.context.store, kind) : memoryMeter(maxKeys)
     this.#settings = settings
     this.#engine = engine
-    this.#challenges = challenges
-    this.#meters = { caller: meter('caller'), payer: meter('payer'), challenge: meter('challenge') }
+    this.#collectors = new Collectors(engine, challenges, meter('challenge'))
+    this.#meters = { caller: meter('caller'), payer: meter('payer') }
+    this.#payerVerdicts = new Recent(maxKeys)
   }
 
   /**
@@ -52,14 +54,24 @@ export class RateLimiter {
   async screenCaller(caller: Caller, credential?: string): Promise<RateLimited | undefined> {
     if (!this.#settings.caller) return undefined
     const limited = await this.#count('caller', await this.#keyOf(caller))
-    if (!limited || (credential && (await this.#mayBeCollecting(credential)))) return limited
-    throw limited
+    if (!limited) return undefined
+    const claim = credential ? await this.#collectors.claimIn(credential) : 'none'
+    if (claim === 'collecting') return limited
+    throw claim === 'unrecorded' ? askingAgainSoon(limited) : limited
   }
 
   /** A pushed transfer counts, but is never refused: its money has moved. */
-  async screenPayer({ mode, transfer }: Verified): Promise<void> {
-    const limited = await this.#count('payer', transfer.from)
-    if (limited && mode !== 'push') throw limited
+  async screenPayer(
+    { mode, transfer }: Verified,
+    { fingerprint }: ChargeCredential,
+  ): Promise<void> {
+    if (!this.#settings.payer) return
+    const verdict = this.#payerVerdicts.get(fingerprint) ?? this.#count('payer', transfer.from)
+    this.#payerVerdicts.set(fingerprint, verdict)
+    const forget = () => this.#payerVerdicts.set(fingerprint, undefined)
+    verdict.then((limited) => limited && forget(), forget)
+    const limited = await verdict
+    if (limited && mode !== 'push') throw askingAgainSoon(limited)
   }
 
   async standing(by: RateLimited['by'], key: string): Promise<RateStanding | undefined> {
@@ -83,31 +95,7 @@ export class RateLimiter {
     if (typeof named !== 'string') throw invalidOption('rateLimit.key', 'must give a string')
     return named || address || UNKNOWN_CALLER
   }
-
-  /** Makes no RPC call. */
-  async #mayBeCollecting(text: string): Promise<boolean> {
-    const { admission, context } = this.#engine
-    let credential: ChargeCredential
-    try {
-      credential = parseCredential(text)
-      if (await admission.find(credential)) return true
-    } catch (error) {
-      if (error instanceof Refusal || error instanceof NotYet) return false
-      throw error
-    }
-    const { payload, challenge } = credential
-    if (payload.type === 'transaction' || !this.#challenges.isOurs(credential)) return false
-    if (context.clock.now() > lastChanceToPresent(Date.parse(challenge.expires ?? ''))) return false
-    await this.#waitForLookup(challenge.id, payload.hash)
-    return true
-  }
-
-  /** Whoever takes the last token waits for the next, so that a later request always finds one. */
-  async #waitForLookup(challengeId: string, hash: string) {
-    const { clock } = this.#engine.context
-    const lookup = await this.#meters.challenge.take(challengeId, PUSH_LOOKUPS, clock.now())
-    // Another request for this challenge is waiting, and the answer is the same as if it were settling.
-    if (!lookup.allowed) throw stillSettling(hash.toLowerCase())
-    if (lookup.waitMs > 0) await sleep(clock, lookup.waitMs)
-  }
 }
+
+const askingAgainSoon = ({ by, key, standing }: RateLimited) =>
+  new RateLimited(by, key, { ...standing, waitMs: Math.min(standing.waitMs, ASK_AGAIN_MS) })

@@ -23,6 +23,8 @@ export class Admission {
   readonly #context: Context
   readonly #sponsor: Sponsor | undefined
   readonly #settler: Settler
+  /** How many requests are admitting each credential. */
+  readonly #admitting = new Map<string, number>()
 
   constructor(context: Context, sponsor: Sponsor | undefined, settler: Settler) {
     this.#context = context
@@ -44,6 +46,10 @@ export class Admission {
     throw new Refusal('invalid-challenge', 'The challenge has already been paid. Pay the new one.')
   }
 
+  isAdmitting({ fingerprint }: ChargeCredential): boolean {
+    return this.#admitting.has(fingerprint)
+  }
+
   verify(presented: Presented, patience: Patience): Promise<Verified> {
     const check = (bound: Patience) => verify(this.#context, this.#sponsor, presented, bound)
     // A pushed transfer is looked for even after its buyer has left, since its money may have moved.
@@ -61,6 +67,7 @@ export class Admission {
     verified?: Verified,
     screen?: (verified: Verified) => Promise<void> | undefined,
   ): Promise<PaymentRecord> {
+    this.#countAdmitting(presented.credential, 1)
     try {
       const checked = verified ?? (await this.verify(presented, patience))
       await screen?.(checked)
@@ -71,7 +78,15 @@ export class Admission {
       const payment = twin && (await this.find(presented.credential))
       if (payment) return payment
       throw error
+    } finally {
+      this.#countAdmitting(presented.credential, -1)
     }
+  }
+
+  #countAdmitting({ fingerprint }: ChargeCredential, change: 1 | -1) {
+    const count = (this.#admitting.get(fingerprint) ?? 0) + change
+    if (count > 0) this.#admitting.set(fingerprint, count)
+    else this.#admitting.delete(fingerprint)
   }
 
   async #record(presented: Presented, verified: Verified, patience: Patience) {

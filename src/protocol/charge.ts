@@ -44,11 +44,20 @@ export type ChargePayload = z.output<typeof chargePayload>
 export const pushMessage = (challengeId: string, hash: string) =>
   `${challengeId}:${hash.toLowerCase()}`
 
+/** In 2001. A `minTime` before this bounds nothing, so it is free to carry a mark. */
+const LONG_PAST = 1_000_000_000
+const PUSH_MARK = 402
+
 /**
- * The `minTime` of a transaction that our client pushes. It bounds nothing, and tells a gate not to
- * take the transaction as a pull credential from someone who saw it on the network.
+ * The `minTime` of our client's transactions. It is random, so that two purchases at one price
+ * never sign the same one. Ending in 402, it tells a gate not to take the transaction as a pull
+ * credential from someone who saw it on the network.
  */
-export const PUSHED_MIN_TIME = 402
+export const minTimeFor = (pushes: boolean, random: number) =>
+  ((random * 1000) % LONG_PAST) + (pushes ? PUSH_MARK : 0)
+
+export const isMarkedForPush = (minTime: number) =>
+  minTime < LONG_PAST && minTime % 1000 === PUSH_MARK
 
 export const sourceOf = (network: string, payer: string) => `did:pkh:${network}:${payer}`
 

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { LimitError } from '../../src/client/index.ts'
 import { MODES, openWorld } from '../support/world.ts'
+import { openMarket } from './market.ts'
 
 test.each([
   ['pull', ['challenge', 'signing', 'signed', 'paying', 'paid']],
@@ -41,11 +42,10 @@ test.each([
   [undefined, { currency: 'XLM' }, 'currencies', /not in `limits.currencies`/],
   [{ fee: '0.0001' }, {}, 'fee', /network fee of 0.00\d+ XLM would pass `limits.fee`/],
 ])('limits %j refuse %j before anything is signed', async (limits, seller, limit, message) => {
-  const world = await openWorld()
-  const shop = world.shop(seller)
+  const world = await openMarket(seller)
   const events = []
-  const client = world.client(shop, { limits, onProgress: ({ type }) => events.push(type) })
-  const error = await client.fetch(shop.url).catch((thrown) => thrown)
+  const client = world.client({ limits, onProgress: ({ type }) => events.push(type) })
+  const error = await client.fetch(world.url).catch((thrown) => thrown)
   expect(error).toBeInstanceOf(LimitError)
   expect(error).toMatchObject({
     code: 'over-limit',
@@ -67,7 +67,6 @@ test.each(MODES)('%s: a payer one unit short reads that its balance is too low',
 })
 
 test('a challenge for another network is not paid', async () => {
-  const world = await openWorld()
-  const shop = world.shop({ network: 'pubnet' })
-  await expect(world.client(shop).fetch(shop.url)).rejects.toMatchObject({ code: 'wrong-network' })
+  const { client, url } = await openMarket({ network: 'pubnet' })
+  await expect(client().fetch(url)).rejects.toMatchObject({ code: 'wrong-network' })
 })

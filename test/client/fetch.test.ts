@@ -1,5 +1,6 @@
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { purchaseOf, receiptOf } from '../../src/client/index.ts'
+import { onFirstSend } from '../support/sales.ts'
 import { listen, openWorld, PRICE } from '../support/world.ts'
 import { edited, failureOf, openMarket } from './market.ts'
 
@@ -57,6 +58,26 @@ describe('the signal ends the wait', () => {
     const { fetch } = market.client(arrange(stop, market.payer.address).client)
     expect((await failureOf(fetch(market.url, { signal: leaving.signal }))).message).toBe('enough')
     expect(market.takings()).toBe(0n)
+  })
+
+  test('for a ledger that takes the push', async () => {
+    const { client, url, sandbox, clock, takings } = await openMarket({ mode: 'push' })
+    const leaving = new AbortController()
+    sandbox.pause()
+    onFirstSend({ sandbox }, () => clock.after(3000, () => leaving.abort(new Error('enough'))))
+    const error = await failureOf(client().fetch(url, { signal: leaving.signal }))
+    expect([error.message, takings()]).toEqual(['enough', 0n])
+  })
+
+  test("for the pause that another call's 429 began", async () => {
+    const front = () => new Response('', { status: 429, headers: { 'Retry-After': '20' } })
+    const { client, url, requests, clock } = await openMarket({ front })
+    const { fetch } = client({ retry: { attempts: 1 } })
+    await fetch(url)
+    const leaving = new AbortController()
+    clock.after(1000, () => leaving.abort(new Error('enough')))
+    const error = await failureOf(fetch(url, { signal: leaving.signal }))
+    expect([error.message, requests.length]).toEqual(['enough', 1])
   })
 
   test("for the payer's account", async () => {
@@ -122,10 +143,12 @@ describe('redirects', () => {
 })
 
 test('a credential goes over plain HTTP to another host only by opt-in', async () => {
-  const world = await openWorld()
-  const shop = world.shop()
-  const buy = (options) => world.client(shop, options).fetch('http://shop.test/goods')
-  expect([(await failureOf(buy())).code, world.takings()]).toEqual(['insecure-url', 0n])
+  const { client, origin, takings } = await openMarket()
+  // As if that name led to this machine.
+  const resolving = async (request) =>
+    fetch(request.url.replace('http://shop.test', origin), { headers: request.headers })
+  const buy = (options) => client({ fetch: resolving, ...options }).fetch('http://shop.test/goods')
+  expect([(await failureOf(buy())).code, takings()]).toEqual(['insecure-url', 0n])
   expect((await buy({ allowHttp: true })).status).toBe(200)
 })
 

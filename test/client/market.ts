@@ -1,5 +1,5 @@
 import { skippingClock } from '../support/skipping-clock.ts'
-import { listen, openWorld } from '../support/world.ts'
+import { cut, listen, openWorld } from '../support/world.ts'
 
 /**
  * A shop that the client reaches over real HTTP, on a clock that skips waits. `front` stands between
@@ -7,7 +7,8 @@ import { listen, openWorld } from '../support/world.ts'
  */
 export async function openMarket({ front = (_, pass) => pass(), options, ...more } = {}) {
   const world = await openWorld({ clock: skippingClock() })
-  const shop = world.shop({ ...more, ...options?.(world) })
+  const anotherShop = () => world.shop({ ...more, ...options?.(world) })
+  const shop = anotherShop()
   const requests = []
   const origin = await listen(async (request) => {
     const { method, headers } = request
@@ -15,11 +16,20 @@ export async function openMarket({ front = (_, pass) => pass(), options, ...more
     const seen = { method, headers, body, url: request.url, paid: headers.has('Authorization') }
     requests.push(seen)
     const tries = requests.filter(({ paid }) => paid).length
-    return front({ ...seen, tries, world }, () => shop.fetch(request))
+    return front({ ...seen, tries, world, cut: () => cut(request) }, () => shop.fetch(request))
   })
   const client = (settings) => world.client(undefined, { mode: more.mode, ...settings })
   const paidRequests = () => requests.filter(({ paid }) => paid)
-  return { ...world, shop, origin, url: `${origin}/goods`, requests, paidRequests, client }
+  return {
+    ...world,
+    shop,
+    anotherShop,
+    origin,
+    url: `${origin}/goods`,
+    requests,
+    paidRequests,
+    client,
+  }
 }
 
 /** The shop's 402, with its challenge edited. */

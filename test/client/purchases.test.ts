@@ -92,11 +92,29 @@ test('a resumed purchase that is answered with a redirect follows it, unless tol
   expect([await (await client().resume(saved[0])).text(), takings()]).toEqual(['arrived', PRICE])
 })
 
-test('a connection that is cut before the answer is tried again', async () => {
-  const { client, url, takings } = await openMarket()
-  let calls = 0
-  const flaky = (...request) => (++calls === 2 ? fetch('http://127.0.0.1:1') : fetch(...request))
-  expect([(await client({ fetch: flaky }).fetch(url)).status, takings()]).toEqual([200, PRICE])
+test.each(['before', 'after'])(
+  'a connection cut %s the gate has it is tried again',
+  async (when) => {
+    async function front({ paid, tries, cut }, pass) {
+      if (!paid || tries > 1) return pass()
+      if (when === 'after') await pass()
+      return cut()
+    }
+    const { client, url, takings, shop, paidRequests } = await openMarket({ front })
+    expect([await (await client().fetch(url)).text(), takings()]).toEqual(['goods', PRICE])
+    expect([paidRequests().length, shop.runs.length]).toEqual([2, 1])
+  },
+)
+
+test('of two purchases at one price, the one that was turned away does not pass for paid', async () => {
+  const front = ({ paid, tries }, pass) => (paid && tries === 1 ? answer(403) : pass())
+  const { client, url, takings, clock } = await openMarket({ front })
+  const { fetch } = client({ limits: { total: '0.02' } })
+  const responses = await Promise.all([fetch(`${url}?a`), fetch(`${url}?b`)])
+  await clock.sleep(15_000)
+  const standings = await Promise.all(responses.map((response) => purchaseOf(response).check()))
+  expect(standings.map(({ state }) => state).toSorted()).toEqual(['paid', 'unpaid'])
+  expect([(await fetch(url)).status, takings()]).toEqual([200, 2n * PRICE])
 })
 
 test.each(['pull', 'sponsored'])(

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest'
+import { openMarket } from '../client/market.ts'
 import { visit } from '../support/forge.ts'
 import { skippingClock } from '../support/skipping-clock.ts'
 import { listen, openWorld, PRICE, problemOf } from '../support/world.ts'
@@ -37,6 +38,22 @@ describe.each(['memory', 'store'])('a caller over its limit, with state in %s,',
     expect(await problemOf(await buyer.present(credential))).toMatchObject(LIMITED)
   })
 
+  test('is not priced for a credential that was used up long ago', async () => {
+    const { buyer, gate, clock } = await overLimit()
+    const credential = await buyer.pay('push')
+    expect((await buyer.present(credential)).status).toBe(200)
+    clock.skip(121 * 60_000)
+    let priced = 0
+    const route = gate.protect(
+      () => `0.0${++priced}`,
+      () => new Response('goods'),
+    )
+    const url = await listen((request) => route(request))
+    // That server knows no addresses, so its callers have a limit of their own to use up.
+    await fetch(url)
+    expect([(await buyer.present(credential, { url })).status, priced]).toEqual([429, 1])
+  })
+
   test('causes no RPC call with a push whose hour is over', async () => {
     const { buyer, rpcCalls, clock } = await overLimit()
     const credential = await buyer.pay('push')
@@ -54,8 +71,11 @@ describe.each(['memory', 'store'])('a push from over the limit, with state in %s
   async function overLimit() {
     const world = await openWorld({ real: true })
     const clock = skippingClock({ start: Date.now() })
+    // Held until the challenge is issued, which must be at the ledger's time.
+    clock.stop()
     const shop = world.shop({ clock, rateLimit: { state, caller: oneADay } })
     const buyer = await visit(world, { url: await listen(shop.fetch), fetch })
+    clock.start()
     const lookups = () => world.sandbox.calls.getTransaction
     return { world, clock, shop, buyer, lookups }
   }
@@ -78,6 +98,17 @@ describe.each(['memory', 'store'])('a push from over the limit, with state in %s
     const mend = world.sandbox.inject({ status: 503 })
     for (let i = 0; i < 6; i++) expect((await buyer.present(credential)).status).toBe(503)
     mend()
+    expect((await buyer.present(credential)).status).toBe(200)
+  })
+
+  test('is served if it came within its hour, though its lookup comes after', async () => {
+    const { buyer, clock } = await overLimit()
+    const credential = await buyer.pay('push')
+    const wrong = await buyer.pay('push', { transfer: { amount: 1n } })
+    clock.stop()
+    clock.skip(Date.now() + 3_590_000 - clock.now())
+    for (let i = 0; i < 3; i++) await buyer.present(wrong)
+    clock.start()
     expect((await buyer.present(credential)).status).toBe(200)
   })
 
@@ -113,37 +144,92 @@ test('a payer over its limit is refused a new payment, but never a pushed one', 
   expect(await shop.gate.payments.list()).toHaveLength(2)
 })
 
-// These wait for ledgers, so they run on the world's own clock.
 describe.each(['pull', 'sponsored'])('in %s mode', (mode) => {
+  const twoADay = { ...oneADay, limit: 2 }
+  async function openLimited(options) {
+    const market = await openMarket({ mode, ...options })
+    const newBuyer = () => visit(market, { url: market.url, fetch })
+    return { ...market, newBuyer }
+  }
+
   test('a payment whose handler failed is collected past both limits', async () => {
-    const world = await openWorld()
     const handler = (c, run) => (run === 1 ? c.text('oops', 500) : c.text('goods'))
-    const rateLimit = { caller: { ...oneADay, limit: 2 }, payer: oneADay }
-    const shop = world.shop({ mode, handler, rateLimit })
-    const buyer = await visit(world, shop)
+    const rateLimit = { caller: twoADay, payer: oneADay }
+    const { newBuyer, url, takings } = await openLimited({ handler, rateLimit })
+    const buyer = await newBuyer()
     const credential = await buyer.pay(mode)
     expect((await buyer.present(credential)).status).toBe(500)
-    expect((await shop.fetch(shop.url)).status).toBe(429)
-    expect([(await buyer.present(credential)).status, world.takings()]).toEqual([200, PRICE])
+    expect((await fetch(url)).status).toBe(429)
+    expect([(await buyer.present(credential)).status, takings()]).toEqual([200, PRICE])
   })
 
   test("only a verified payment uses a payer's token, and a refused one can come again", async () => {
-    const world = await openWorld()
-    const shop = world.shop({ mode, rateLimit: { payer: perMinute(1) } })
-    const [first, second] = [await visit(world, shop), await visit(world, shop)]
-    const signer = world.sandbox.createAccount()
+    const market = await openLimited({ rateLimit: { payer: perMinute(1) } })
+    const { newBuyer, sandbox, clock, takings, shop, payer } = market
+    const remaining = async () => (await shop.gate.standing({ payer: payer.address })).remaining
+    const [first, second] = [await newBuyer(), await newBuyer()]
+    const signer = sandbox.createAccount()
     const forged = await first.pay(
       mode,
       mode === 'pull' ? { signers: [signer] } : { entry: { signer } },
     )
-    expect((await first.present(forged)).status).toBe(402)
-    expect((await first.present(await first.pay(mode))).status).toBe(200)
+    expect([(await first.present(forged)).status, await remaining()]).toEqual([402, 1])
+    const { status } = await first.present(await first.pay(mode))
+    expect([status, await remaining()]).toEqual([200, 0])
 
     const credential = await second.pay(mode)
     const refused = await second.present(credential)
     expect(refused.status).toBe(429)
-    await world.clock.sleep(refused.headers.get('Retry-After') * 1000)
-    expect(world.takings()).toBe(PRICE)
-    expect([(await second.present(credential)).status, world.takings()]).toEqual([200, 2n * PRICE])
+    await clock.sleep(refused.headers.get('Retry-After') * 1000)
+    expect(takings()).toBe(PRICE)
+    expect([(await second.present(credential)).status, takings()]).toEqual([200, 2n * PRICE])
   })
+
+  test("copies of a credential share one of the payer's tokens", async () => {
+    const { newBuyer, takings } = await openLimited({ rateLimit: { payer: oneADay } })
+    const buyer = await newBuyer()
+    const credential = await buyer.pay(mode)
+    const collect = () => buyer.present(credential, { headers: { 'Idempotency-Key': 'k' } })
+    const statuses = (await Promise.all([1, 2, 3].map(collect))).map(({ status }) => status)
+    expect([statuses.includes(200), statuses.includes(429), takings()]).toEqual([
+      true,
+      false,
+      PRICE,
+    ])
+  })
+
+  test.each([
+    ['the same gate', false],
+    ['another gate', true],
+  ])('a buyer whose proxy gave up during verification collects from %s', async (_, elsewhere) => {
+    const rateLimit = { caller: twoADay, state: 'store' }
+    const statuses = []
+    async function front({ paid, tries, world, url, headers }, pass) {
+      if (paid && tries === 1) {
+        world.sandbox.inject({ method: 'simulateTransaction', times: 1, delayMs: 4000 })
+        void market.shop.fetch(url, { headers })
+        await world.clock.sleep(2000)
+        return new Response('', { status: 504 })
+      }
+      const response = await (elsewhere && paid ? other.fetch(url, { headers }) : pass())
+      statuses.push(response.status)
+      return response
+    }
+    const market = await openMarket({ mode, front, rateLimit })
+    const other = market.anotherShop()
+    const response = await market.client().fetch(market.url)
+    expect([await response.text(), market.takings()]).toEqual(['goods', PRICE])
+    expect(statuses.includes(429)).toBe(elsewhere)
+  })
+})
+
+test('a push is told to come back while a pull for its challenge is settling', async () => {
+  const market = await openMarket({ rateLimit: { caller: { ...oneADay, limit: 2 } } })
+  const buyer = await visit(market, { url: market.url, fetch })
+  const pull = await buyer.pay('pull')
+  const push = await buyer.pay('push', { payer: market.sandbox.createAccount({ usdc: '1' }) })
+  market.sandbox.pause()
+  for (const credential of [pull, push]) {
+    expect(await problemOf(await buyer.present(credential))).toMatchObject({ code: 'settling' })
+  }
 })

@@ -22,10 +22,21 @@ export function tempDir(defer = onTestFinished) {
   return path
 }
 
+const sockets = new WeakMap()
+
+/** Cuts the connection of a request that came to `listen`. */
+export function cut(request) {
+  sockets.get(request).destroy()
+  return new Response()
+}
+
 /** Serves a `fetch` handler on loopback until the test ends, and gives its origin. */
 export async function listen(fetch) {
   const server = serve({
-    fetch: (request) => fetch(request),
+    fetch: (request, { incoming }) => {
+      sockets.set(request, incoming.socket)
+      return fetch(request)
+    },
     port: 0,
     hostname: '127.0.0.1',
     overrideGlobalObjects: false,

@@ -1,4 +1,6 @@
-import { expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
+import { openMarket } from '../client/market.ts'
+import { listen } from '../support/world.ts'
 import { gateStage, scripted, stage } from './stage.ts'
 
 const rate = { limit: 2, windowMs: 1000 }
@@ -77,4 +79,39 @@ test("a gate's RPC calls wait for their pace", async () => {
   sandbox.onCall(() => times.push(clock.now()))
   expect((await collect()).status).toBe(200)
   expect(times[1] - times[0]).toBe(3000)
+})
+
+describe("a client's RPC calls", () => {
+  /** The market's node, reached over HTTP. `reply` may answer in its place. */
+  async function buyThrough(reply, options) {
+    const { client, url, sandbox, clock } = await openMarket()
+    const times = []
+    const rpcUrl = await listen(async (request) => {
+      times.push(clock.now())
+      const { method, headers } = request
+      const forward = { method, headers, body: await request.text() }
+      return reply(times.length) ?? sandbox.fetch(sandbox.rpcUrl, forward)
+    })
+    const { status } = await client({ rpcUrl, rpcFetch: undefined, ...options(rpcUrl) }).fetch(url)
+    return { status, gap: times[1] - times[0] }
+  }
+
+  test('wait for their pace', async () => {
+    const onlyAt = (rpcUrl) => (origin) =>
+      origin === rpcUrl ? { limit: 1, windowMs: 8000 } : undefined
+    const { status, gap } = await buyThrough(
+      () => {},
+      (url) => ({ pace: { rate: onlyAt(url) } }),
+    )
+    expect([status, gap >= 8000]).toEqual([200, true])
+  })
+
+  test("wait out the node's 429", async () => {
+    const limited = new Response('', { status: 429, headers: { 'Retry-After': '8' } })
+    const { status, gap } = await buyThrough(
+      (n) => (n === 1 ? limited : undefined),
+      () => ({}),
+    )
+    expect([status, gap >= 8000]).toEqual([200, true])
+  })
 })

@@ -1,6 +1,6 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
-import { PUSHED_MIN_TIME } from '../../protocol/charge.ts'
+import { isMarkedForPush } from '../../protocol/charge.ts'
 import { unverified } from '../../protocol/refusal.ts'
 import { isSignedBy, spendableXlm } from '../../stellar/accounts.ts'
 import { fromSource } from '../../stellar/address.ts'
@@ -67,7 +67,7 @@ export async function verifyPull(
   const submission = {
     transfer: storable(transfer),
     since,
-    precedence: { receivedAt: now },
+    precedence: { receivedAt: presented.receivedAt },
     auth,
     envelope: signed,
     hashes: [hash],
@@ -90,7 +90,7 @@ function checkShape(tx: xdr.Transaction, operation: xdr.Operation) {
 }
 
 function checkTimeBounds(tx: xdr.Transaction, expiresAt: number, now: number) {
-  if (Number(timeBoundsOf(tx)?.minTime) === PUSHED_MIN_TIME) {
+  if (isMarkedForPush(Number(timeBoundsOf(tx)?.minTime))) {
     throw unverified('The transaction was made to be pushed. Present it as a `signedHash`.')
   }
   const maxTime = checkMaxTime(tx)

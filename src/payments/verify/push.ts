@@ -43,7 +43,7 @@ export async function verifyPush(
   presented: Presented,
   patience: Patience,
 ): Promise<VerifiedPush> {
-  const { ledger, clock, settings, token } = context
+  const { ledger, settings, token } = context
   const { challenge, source } = presented.credential
   if (payload.type === 'hash' && !settings.allowUnsignedPush) {
     throw unverified("A bare `hash` could be anyone's. Send a `signedHash` credential.")
@@ -52,7 +52,7 @@ export async function verifyPush(
     presented.issuedAt - CLOCK_ALLOWANCE_MS,
     presented.expiresAt + CLOCK_ALLOWANCE_MS,
   ]
-  checkPresentedBy(lastChanceToPresent(presented.expiresAt), clock.now())
+  checkPresentedBy(lastChanceToPresent(presented.expiresAt), presented.receivedAt)
   if (source) await checkSignature(payload, challenge.id, source.split(':').at(-1) ?? '')
 
   const hash = payload.hash.toLowerCase()
@@ -77,7 +77,7 @@ export async function verifyPush(
   if (paidAt < opens || paidAt > closes) {
     throw unverified('The transfer did not land while this challenge was valid.')
   }
-  checkPresentedBy(paidAt + COLLECT_WITHIN_MS, clock.now())
+  checkPresentedBy(paidAt + COLLECT_WITHIN_MS, presented.receivedAt)
 
   const nonces = auth
     .flatMap((entry) => addressCredentials(entry) ?? [])
@@ -90,8 +90,8 @@ export async function verifyPush(
   return { mode: 'push', transfer, claims, hash, ledger: found.ledger, paidAt }
 }
 
-function checkPresentedBy(deadline: number, now: number) {
-  if (now <= deadline) return
+function checkPresentedBy(deadline: number, receivedAt: number) {
+  if (receivedAt <= deadline) return
   throw new Refusal('payment-expired', 'A pushed transfer must be presented within an hour.')
 }
 

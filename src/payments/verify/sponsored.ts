@@ -36,7 +36,7 @@ export async function verifySponsored(
   { signal }: Patience,
 ): Promise<VerifiedSponsored> {
   const { ledger, token, clock } = context
-  const receivedAt = clock.now()
+  const msLeft = presented.expiresAt - clock.now()
   const { tx } = envelope.inner
   const checked = checkCall(tx, presented, ledger.network)
   const { transfer } = checked
@@ -66,14 +66,14 @@ export async function verifySponsored(
     token.holding(transfer.from),
   ])
   const expiry = credentials.signatureExpirationLedger
-  checkAuthExpiry(expiry, ledger.rpc.latestLedger, presented.expiresAt - receivedAt)
+  checkAuthExpiry(expiry, ledger.rpc.latestLedger, msLeft)
   const { resourceFee } = simulation.sorobanData
   await checkAuthFee(context, sponsor.settings, { entry, transfer, resourceFee }, signal)
   return {
     mode: 'sponsored',
     transfer,
     since: simulation.ledger,
-    receivedAt,
+    receivedAt: presented.receivedAt,
     auth: { nonce: `${credentials.nonce}`, expiry },
     operation,
     sorobanData: simulation.sorobanData,

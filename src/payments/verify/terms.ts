@@ -9,6 +9,8 @@ export type Presented = {
   label?: string | undefined
   issuedAt: number
   expiresAt: number
+  /** When its request came, which may be well before it is verified. */
+  receivedAt: number
 }
 
 /** The transfer that a challenge asks for, from whoever cares to pay. */
