@@ -39,7 +39,8 @@ export type Order = {
 export type Signed = { transaction: string; submission: Submission }
 
 /** An order with all that is known by the time of signing. */
-type Signing = Order & Validity & { transfer: Transfer; since: number; earlier?: Submission }
+type Signing = Order &
+  Validity & { transfer: Transfer; since: number; closeTime: number; earlier?: Submission }
 
 /** A sequence number that the node may not show as used before `until`. */
 type Expected = { source: string; sequence: string; until: number }
@@ -79,10 +80,10 @@ export class Payer {
     const { rpc, clock } = this.#ledger
     const { terms, signal } = order
     const from = earlier?.transfer.from ?? (await abortable(this.#account.address(), signal))
-    const { latestLedger: since, latestLedgerCloseTime } = await rpc.tip({ signal })
-    const validity = validityOf(terms, clock.now(), latestLedgerCloseTime * 1000)
+    const { latestLedger: since, latestLedgerCloseTime: closeTime } = await rpc.tip({ signal })
+    const validity = validityOf(terms, clock.now(), closeTime * 1000)
     const transfer = { token: terms.token, from, to: terms.to, amount: terms.amount }
-    const signing = { ...order, ...validity, transfer, since, earlier }
+    const signing = { ...order, ...validity, transfer, since, closeTime, earlier }
     return abortable(terms.sponsored ? this.#authorise(signing) : this.#transact(signing), signal)
   }
 
@@ -183,7 +184,7 @@ export class Payer {
     const used = last?.source === source && clock.now() < last.until ? last.sequence : 0n
     const sequence = BigInt(earlier?.envelope?.sequence ?? nextSequence(account.seqNum, used))
     const bounds = {
-      minTime: minTimeFor(pushes, randomView().getUint32(0)),
+      minTime: minTimeFor(pushes, randomView().getUint32(0), signing.closeTime),
       maxTime: maxTimeFor(signing),
     }
     const plan = { operations: [operation], sorobanData, source, sequence, bid, ...bounds }

@@ -1,3 +1,4 @@
+import { isLeased } from '../payments/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
 import { stillSettling } from '../payments/errors.ts'
 import { COLLECT_WITHIN_MS } from '../payments/states.ts'
@@ -16,7 +17,7 @@ import type { Challenges } from './challenges.ts'
  */
 const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 20_000, burst: 4 }
 
-/** Past the hour for collecting, the longest run of a handler, and the keeping of its response. */
+/** For this long, a buyer is told what became of its payment, even with nothing left to collect. */
 const OF_INTEREST_MS = 2 * COLLECT_WITHIN_MS
 
 /** `unrecorded`: a transaction that no payment holds, though another process may be verifying it. */
@@ -51,7 +52,7 @@ export class Collectors {
     const wasBeingAdmitted = admission.isAdmitting(credential)
     const payment = await admission.find(credential)
     const now = context.clock.now()
-    if (payment) return isOfInterest(payment, now) ? 'collecting' : 'none'
+    if (payment) return (await this.#isOfInterest(payment, now)) ? 'collecting' : 'none'
 
     const isOver = now > lastChanceToPresent(Date.parse(challenge.expires ?? ''))
     if (isOver || !this.#challenges.isOurs(credential)) return 'none'
@@ -63,6 +64,14 @@ export class Collectors {
     return 'collecting'
   }
 
+  async #isOfInterest(payment: PaymentRecord, now: number): Promise<boolean> {
+    const { id, state, createdAt } = payment
+    if (state === 'failed') return false
+    if (state === 'settling' || state === 'paid' || now < createdAt + OF_INTEREST_MS) return true
+    if (isLeased(payment, now)) return true
+    return (await this.#engine.context.store.getResponse({ payment: id, now })) !== undefined
+  }
+
   /** Whoever takes the last token waits for the next, so that a later request always finds one. */
   async #waitForLookup(challengeId: string, hash: string) {
     const { clock } = this.#engine.context
@@ -70,9 +79,4 @@ export class Collectors {
     if (!lookup.allowed) throw stillSettling(hash.toLowerCase())
     if (lookup.waitMs > 0) await sleep(clock, lookup.waitMs)
   }
-}
-
-function isOfInterest({ state, createdAt, paidAt }: PaymentRecord, now: number): boolean {
-  if (state === 'settling' || state === 'paid') return true
-  return state !== 'failed' && now < Math.max(createdAt, paidAt ?? 0) + OF_INTEREST_MS
 }

@@ -164,7 +164,9 @@ export class Admission {
       case 'claimed':
         if (outcome.by.state === 'settling') return stillSettling(outcome.by.hash)
         return outcome.by.state === 'failed'
-          ? unverified('The transfer is already on the ledger, so it buys nothing in pull mode.')
+          ? unverified(
+              'This transfer, or an earlier one for this challenge, was already on the ledger.',
+            )
           : unverified('The transfer has already been used for another payment.')
       case 'barred':
         return new NotYet(

@@ -8,6 +8,8 @@ import type { Verdict } from './verdicts.ts'
 
 /** Quick repeats of a send that got no answer. After these it waits for the next ledger. */
 const SEND_DELAYS_MS = [100, 400, 1000]
+/** A slower answer may be to a proxy's second try, after the first has landed. No ledger is as quick. */
+const PROMPT_MS = 1000
 const NOTE_AGAIN_MS = 1000
 
 /** What a send came to, the payment as it left it, and the latest ledger at the time. */
@@ -33,6 +35,7 @@ export async function sendRecorded(
   const { ledger, clock, events, isClosed } = context
   const xdr = isInFlight(payment) && payment.submission?.envelope?.xdr
   const report = (error: unknown) => void events.emit('error', { error, payment: payment.id })
+  const startedAt = clock.now()
   let sent: Sent | undefined
   let wasUnanswered = false
   for (let tries = 0; xdr && !sent && !isClosed(); tries++) {
@@ -51,7 +54,8 @@ export async function sendRecorded(
     // The envelope is our own, so the fault is ours, and the operator may yet mend it.
     report(new UnavailableError('sponsor-unavailable', reason))
   }
-  const evidence = xdr && evidenceIn(wasUnanswered ? undefined : sent, isFirst)
+  const isCertain = !wasUnanswered && clock.now() - startedAt <= PROMPT_MS
+  const evidence = xdr && evidenceIn(isCertain ? sent : undefined, isFirst)
   return evidence ? { ...attempt, payment: await note(context, payment, evidence) } : attempt
 }
 

@@ -1,5 +1,4 @@
 import { type Fate, Inquiry } from '../stellar/inquiry.ts'
-import { SEND_TIMEOUT_MS } from '../stellar/rpc.ts'
 import { RESEND_AFTER_LEDGERS } from '../stellar/submission.ts'
 import type { Tip } from '../stellar/watcher.ts'
 import type { PaymentRecord } from '../store/record.ts'
@@ -10,10 +9,8 @@ import type { Context } from './context.ts'
 import { closedEarlier, hasAnswer } from './precedence.ts'
 import { type Attempt, hasClientsEnvelope, isInFlight, sendRecorded } from './sending.ts'
 import type { Sponsor } from './sponsor.ts'
+import { RECOVER_AFTER_MS } from './states.ts'
 import { moveFor, type Verdict } from './verdicts.ts'
-
-/** By then, the process that recorded a payment has noted the answer to its first send. */
-const FIRST_ANSWER_MS = SEND_TIMEOUT_MS + 1000
 
 /**
  * Sees recorded transfers through to a verdict: payments and refunds, for a request and for
@@ -105,13 +102,13 @@ export class Settler {
     return payment
   }
 
-  /** Before a landing that looks older than its credential is booked by another process. */
+  /** A landing that looks older than its credential waits for what the first sender was told. */
   async #awaitFirstAnswer(payment: PaymentRecord, fate: Fate) {
     const { clock } = this.#context
     const { submission, createdAt } = payment
     if (fate.is !== 'landed' || !submission || !hasClientsEnvelope(payment)) return
     if (hasAnswer(submission) || !closedEarlier(submission, fate.landing)) return
-    const ms = Math.min(createdAt + FIRST_ANSWER_MS - clock.now(), FIRST_ANSWER_MS)
+    const ms = Math.min(createdAt + RECOVER_AFTER_MS - clock.now(), RECOVER_AFTER_MS)
     await sleep(clock, ms, { background: true })
   }
 

@@ -53,8 +53,10 @@ const PUSH_MARK = 402
  * never sign the same one. Ending in 402, it tells a gate not to take the transaction as a pull
  * credential from someone who saw it on the network.
  */
-export const minTimeFor = (pushes: boolean, random: number) =>
-  ((random * 1000) % LONG_PAST) + (pushes ? PUSH_MARK : 0)
+export function minTimeFor(pushes: boolean, random: number, lastCloseTime: number): number {
+  const thousands = Math.max(1, Math.floor(Math.min(lastCloseTime, LONG_PAST) / 1000))
+  return (random % thousands) * 1000 + (pushes ? PUSH_MARK : 0)
+}
 
 export const isMarkedForPush = (minTime: number) =>
   minTime < LONG_PAST && minTime % 1000 === PUSH_MARK

@@ -7,7 +7,7 @@ import type { Network } from './network.ts'
 import { type Method, type Reply, replies, rpcResponse } from './replies.ts'
 
 /** A node gives up on a send or a simulation after 15 s, so an answer later than this is lost. */
-export const SEND_TIMEOUT_MS = 16_000
+const TIMEOUT_MS = 16_000
 /** Nodes limit every other read to 10 s or less. */
 const READ_TIMEOUT_MS = 10_000
 /** A full page of events is about 1 MB. */
@@ -175,9 +175,7 @@ export class Rpc {
     const call = new AbortController()
     const abort = () => call.abort()
     const isRead = method !== 'sendTransaction' && method !== 'simulateTransaction'
-    const cancel = clock.after(isRead ? READ_TIMEOUT_MS : SEND_TIMEOUT_MS, abort, {
-      background: true,
-    })
+    const cancel = clock.after(isRead ? READ_TIMEOUT_MS : TIMEOUT_MS, abort, { background: true })
     signal?.addEventListener('abort', abort)
     let exchange: Exchange | undefined
     try {

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest'
 import { LimitError } from '../../src/client/index.ts'
+import { virtualClock } from '../support/clock.ts'
 import { MODES, openWorld } from '../support/world.ts'
 import { openMarket } from './market.ts'
 
@@ -64,6 +65,12 @@ test.each(MODES)('%s: a payer one unit short reads that its balance is too low',
     code: 'transfer-fails',
     message: expect.stringContaining('balance is too low'),
   })
+})
+
+test.each(MODES)('%s: pays on a test clock that starts in 1970', async (mode) => {
+  const world = await openWorld({ clock: virtualClock(3_600_000) })
+  const shop = world.shop({ mode })
+  expect((await world.client(shop, { mode }).fetch(shop.url)).status).toBe(200)
 })
 
 test('a challenge for another network is not paid', async () => {

@@ -14,8 +14,8 @@ const ALREADY = {
 }
 
 /** A payer has pushed a transfer, `agoMs` ago, that the gate's node does not show yet. */
-async function pushedUnseen({ lag, agoMs = 2000, shopOptions, ...transactionOptions }) {
-  const world = await openWorld()
+async function pushedUnseen({ lag, agoMs = 2000, shopOptions, network, ...transactionOptions }) {
+  const world = await openWorld(network)
   const { sandbox, clock } = world
   const shop = world.shop(shopOptions?.(world))
   sandbox.closeLedger(8)
@@ -69,9 +69,9 @@ describe('a transfer that is already on the ledger', () => {
     const { world, shop, tx, collect } = await pushedUnseen({ lag: 1 })
     const twin = world.shop()
     const { pull, present } = await visit(world, shop)
-    world.sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 13_000 })
+    world.sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 900 })
     const first = present(pull(tx))
-    await world.clock.sleep(500)
+    await world.clock.sleep(200)
     world.sandbox.setLag(0)
     const answers = await Promise.all([first, present(pull(tx), { at: twin })])
     expect([answers.map(({ status }) => status), twin.runs]).toEqual([[402, 402], []])
@@ -169,6 +169,22 @@ describe('after an onlooker has been refused', () => {
     await expectOneSale(world, shop, await collect())
   })
 
+  test("an outage past the node's history ends with the operator's word, and a refund", async () => {
+    const network = { historyLedgers: 200 }
+    const { world, shop, tx } = await pushedUnseen({ lag: 2, shopOptions, network })
+    const [{ ledger }] = world.sandbox.transactions()
+    await pullAsOnlooker(world, shop, tx)
+    await shop.gate.close()
+    await world.clock.sleep(2 * HOUR)
+
+    const gate = world.gate(shopOptions(world))
+    expect(await gate.reconcile()).toMatchObject({ flagged: 1 })
+    const [{ id }] = await gate.payments.list({ flagged: true })
+    expect(await gate.resolve(id, { landed: true, ledger })).toMatchObject({ state: 'owed' })
+    await world.clock.sleep(60_000)
+    expect(world.takings()).toBe(0n)
+  })
+
   test('a transfer that nobody collects on is refunded once', async () => {
     const { world, shop, tx } = await pushedUnseen({ lag: 3, shopOptions })
     await pullAsOnlooker(world, shop, tx)
@@ -214,6 +230,21 @@ describe('an honest pull is served', () => {
       expect(world.takings()).toBe(PRICE)
     },
   )
+
+  test('when a proxy repeats the send after it has landed, by a clock 5 s fast', async () => {
+    const world = await openWorld()
+    const { sandbox, clock } = world
+    async function fetch(url, init) {
+      if (`${init.body}`.includes('sendTransaction')) {
+        await sandbox.fetch(url, init)
+        sandbox.closeLedger()
+        await clock.sleep(2000)
+      }
+      return sandbox.fetch(url, init)
+    }
+    const shop = world.shop({ fetch, clock: aheadBy(world, 5000) })
+    await expectOneSale(world, shop, await world.client(shop).fetch(shop.url))
+  })
 
   test('when its payer has also sent it to the network, and it has not landed yet', async () => {
     const world = await openWorld()

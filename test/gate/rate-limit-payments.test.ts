@@ -163,6 +163,18 @@ describe.each(['pull', 'sponsored'])('in %s mode', (mode) => {
     expect([(await buyer.present(credential)).status, takings()]).toEqual([200, PRICE])
   })
 
+  test('a response is replayed past the limit, also after an outage of hours', async () => {
+    const { newBuyer, sandbox, clock } = await openLimited({ rateLimit: { caller: twoADay } })
+    const buyer = await newBuyer()
+    const credential = await buyer.pay(mode)
+    const collect = () => buyer.present(credential, { headers: { 'Idempotency-Key': 'k' } })
+    const mend = sandbox.inject({ method: 'getEvents', status: 503 })
+    expect((await collect()).status).toBe(503)
+    clock.skip(130 * 60_000)
+    mend()
+    expect([(await collect()).status, (await collect()).status]).toEqual([200, 200])
+  })
+
   test("only a verified payment uses a payer's token, and a refused one can come again", async () => {
     const market = await openLimited({ rateLimit: { payer: perMinute(1) } })
     const { newBuyer, sandbox, clock, takings, shop, payer } = market

@@ -39,6 +39,12 @@ function payFromContract(world, shop, currency = 'USDC') {
   return world.client(shop, { signer, limits }).fetch(shop.url)
 }
 
+const CURRENCIES = [
+  ['USDC', () => 'USDC'],
+  ['XLM', () => 'XLM'],
+  ['a plain token', ({ sandbox }) => sandbox.createToken({ decimals: 7 })],
+]
+
 const shopWith = (world, sponsor, options) =>
   world.shop({ sponsor: { signer: world.sponsor.secret, ...sponsor }, ...options })
 
@@ -130,20 +136,24 @@ describe('maxAuthFee', () => {
   })
 
   // The sandbox's contract account is frugal, so the node is made to quote for one that is not.
-  test.each(['USDC', 'XLM'])(
-    'refuses by default a contract that costs 0.005 XLM more to load, in %s',
-    async (currency) => {
+  test.each(CURRENCIES)(
+    'refuses by default a contract that costs 0.005 XLM more to check, in %s',
+    async (_, make) => {
       const world = await openWorld()
+      const currency = make(world)
+      // The first balance's rent is not the payer's doing, and has a test of its own.
+      if (currency !== 'XLM') world.sandbox.setBalance(world.recipient.address, currency, '0')
       const shop = shopWith(world, {}, { currency })
       world.sandbox.inject({
         method: 'simulateTransaction',
         result(real) {
           if (!real.transactionData) return real
           const data = xdr.SorobanTransactionData.fromXdr(real.transactionData, 'base64')
-          const loadsCode = data.resources.footprint.readOnly.some(
-            ({ type }) => type === 'contractCode',
+          const isPayers = data.resources.footprint.readOnly.some(
+            (key) =>
+              key.type === 'contractData' && key.contractData.key.sym?.toString() === 'Owner',
           )
-          const resourceFee = data.resourceFee + (loadsCode ? 50_000n : 0n)
+          const resourceFee = data.resourceFee + (isPayers ? 50_000n : 0n)
           const dearer = new xdr.SorobanTransactionData({ ...data, resourceFee })
           return { ...real, transactionData: dearer.toXdr('base64') }
         },
@@ -152,19 +162,18 @@ describe('maxAuthFee', () => {
     },
   )
 
-  test.each([
-    ['USDC', () => 'USDC'],
-    ['XLM', () => 'XLM'],
-    ['a plain token', ({ sandbox }) => sandbox.createToken({ decimals: 7 })],
-  ])("does not count the rent on a contract recipient's first balance in %s", async (_, make) => {
-    const world = await openWorld()
-    const currency = make(world)
-    const recipient = world.sandbox.createContractAccount({ owner: world.recipient.address })
-    const shop = shopWith(world, { maxAuthFee: '0.002' }, { recipient, currency })
-    expect((await payFromContract(world, shop, currency)).status).toBe(200)
-    expect(costsOn(world)[0].paid).toBeGreaterThan(60_000)
-    expect(world.sandbox.balance(recipient, currency)).toBe(PRICE)
-  })
+  test.each(CURRENCIES)(
+    "does not count the rent on a contract recipient's first balance in %s",
+    async (_, make) => {
+      const world = await openWorld()
+      const currency = make(world)
+      const recipient = world.sandbox.createContractAccount({ owner: world.recipient.address })
+      const shop = shopWith(world, { maxAuthFee: '0.002' }, { recipient, currency })
+      expect((await payFromContract(world, shop, currency)).status).toBe(200)
+      expect(costsOn(world)[0].paid).toBeGreaterThan(60_000)
+      expect(world.sandbox.balance(recipient, currency)).toBe(PRICE)
+    },
+  )
 
   test('at its least, leaves only accounts that sign with one key', async () => {
     const world = await openWorld()

@@ -66,13 +66,14 @@ async function feeWithoutAuth(
   }
   if (!isContract(transfer.from)) return quoteAsSource(transfer)
 
-  // A contract cannot be a source, so an account that needs no trustline sends nothing in its place.
+  // A contract cannot be a source. So the debit is priced as a read of its balance, and the credit
+  // by what it adds to an empty transfer from an account that needs no trustline.
   const standIn = (await token.issuer()) ?? sponsor
-  const [credit, readingBalance, anyRead] = await Promise.all([
-    quoteAsSource({ ...transfer, from: standIn, amount: 0n }),
+  const empty = { ...transfer, from: standIn, amount: 0n }
+  const [debit, toRecipient, toItself] = await Promise.all([
     quote(invoke(contractCall(token.id, 'balance', [toScVal(transfer.from)]))),
-    quote(invoke(contractCall(token.id, 'decimals'))),
+    quoteAsSource(empty),
+    quoteAsSource({ ...empty, to: standIn }),
   ])
-  const rentOnBalance = anyRead > 0n && readingBalance > anyRead ? readingBalance - anyRead : 0n
-  return credit + rentOnBalance
+  return debit + (toItself > 0n && toRecipient > toItself ? toRecipient - toItself : 0n)
 }
