@@ -175,6 +175,17 @@ describe('maxAuthFee', () => {
     },
   )
 
+  test("does not count the rent on the sponsor's own first balance, as the recipient", async () => {
+    const world = await openWorld()
+    const [currency, recipient] = [
+      world.sandbox.createToken({ decimals: 7 }),
+      world.sponsor.address,
+    ]
+    const shop = shopWith(world, {}, { recipient, currency })
+    expect((await payFromContract(world, shop, currency)).status).toBe(200)
+    expect(world.sandbox.balance(recipient, currency)).toBe(PRICE)
+  })
+
   test('at its least, leaves only accounts that sign with one key', async () => {
     const world = await openWorld()
     const shop = shopWith(world, { maxAuthFee: '0.0000001' })

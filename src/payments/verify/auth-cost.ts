@@ -1,7 +1,7 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { unverified } from '../../protocol/refusal.ts'
 import { fewestSigners } from '../../stellar/accounts.ts'
-import { isContract, toScVal } from '../../stellar/address.ts'
+import { isContract, toScVal, ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { inXlm } from '../../stellar/amount.ts'
 import { signaturesIn, signerOf, sourceAuth, withSignatures } from '../../stellar/auth.ts'
 import { simulate } from '../../stellar/simulate.ts'
@@ -68,7 +68,7 @@ async function feeWithoutAuth(
 
   // A contract cannot be a source. So the debit is priced as a read of its balance, and the credit
   // by what it adds to an empty transfer from an account that needs no trustline.
-  const standIn = (await token.issuer()) ?? sponsor
+  const standIn = (await token.issuer()) ?? (sponsor === transfer.to ? ZERO_ACCOUNT : sponsor)
   const empty = { ...transfer, from: standIn, amount: 0n }
   const [debit, toRecipient, toItself] = await Promise.all([
     quote(invoke(contractCall(token.id, 'balance', [toScVal(transfer.from)]))),
