@@ -3,6 +3,7 @@ import { integer, invalidOption, parseOptions } from '../options.ts'
 import type { Engine } from '../payments/engine.ts'
 import { PaymentError } from '../payments/errors.ts'
 import { firstIdAt, type Payment, toPayment } from '../payments/payment.ts'
+import { dateOfFinding } from '../payments/precedence.ts'
 import type { Reconciled } from '../payments/recovery.ts'
 import type { SponsorStatus } from '../payments/sponsor.ts'
 import type { Verdict } from '../payments/verdicts.ts'
@@ -112,18 +113,24 @@ export function operatorOf(root: Engine): Operator {
       root.track(async (engine) => {
         const payment = await existing(id)
         const verdict = verdictOf(payment, parseOptions(finding, found), clock.now())
-        return toPayment(await engine.settler.conclude(payment, verdict, 'operator'))
+        const conclude = (known: PaymentRecord) =>
+          engine.settler.conclude(known, verdict, 'operator')
+        const concluded = await conclude(payment)
+        // One that was on the ledger already fails first, and no node could take it on to owed.
+        const isHalfway = payment.state === 'settling' && concluded.state === 'failed'
+        return toPayment(isHalfway ? await conclude(concluded) : concluded)
       }),
     reconcile: () => root.track((engine) => engine.recovery.reconcile(engine.patience())),
   }
 }
 
 function verdictOf(payment: PaymentRecord, found: z.output<typeof finding>, now: number): Verdict {
-  const { envelope, hashes, since = 0 } = payment.submission ?? {}
-  if (!payment.flagged || !envelope) {
+  const { submission } = payment
+  if (!payment.flagged || !submission?.envelope) {
     throw new PaymentError('payment-not-flagged', `Payment ${payment.id} is not flagged.`)
   }
   if (!found.landed) return { is: 'dead', reason: 'The operator found that it never landed.' }
+  const { envelope, hashes, since } = submission
   if (found.ledger < since) {
     throw invalidOption(
       'ledger',
@@ -131,6 +138,7 @@ function verdictOf(payment: PaymentRecord, found: z.output<typeof finding>, now:
     )
   }
   const { innerHash } = envelope
-  const { ledger, transaction: hash = hashes?.at(-1) ?? innerHash } = found
-  return { is: 'landed', landing: { hash, innerHash, ledger, at: now, positions: [0] } }
+  const { ledger, transaction: hash = hashes.at(-1) ?? innerHash } = found
+  const at = dateOfFinding(submission, now)
+  return { is: 'landed', landing: { hash, innerHash, ledger, at, positions: [0] } }
 }

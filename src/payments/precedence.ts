@@ -27,6 +27,15 @@ export function wasOnLedgerAlready(submission: Submission, landing: Landing): bo
   return nodeHadIt || closedEarlier(submission, landing)
 }
 
+/**
+ * The close time to book for a landing that an operator has found. If no send of ours can have put
+ * it there it counts as the earlier, so that the payer is refunded and no onlooker served.
+ */
+export function dateOfFinding({ precedence }: Submission, now: number): number {
+  const wasDeclined = precedence?.declinedAtLedger !== undefined && !precedence.takenLater
+  return wasDeclined ? precedence.receivedAt - SECOND_MS : now
+}
+
 /** Whether the answers to our sends are known well enough for `wasOnLedgerAlready`. */
 export const hasAnswer = ({ precedence }: Submission) =>
   precedence?.declinedAtLedger !== undefined || precedence?.takenLater === true

@@ -1,9 +1,11 @@
 import { UnavailableError } from '../errors.ts'
+import type { Landing } from '../stellar/inquiry.ts'
 import { type Precedence, type Sent, send } from '../stellar/submission.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { sleep } from '../traffic/clock.ts'
 import type { Context } from './context.ts'
-import { evidenceIn } from './precedence.ts'
+import { closedEarlier, evidenceIn, hasAnswer } from './precedence.ts'
+import { RECOVER_AFTER_MS } from './states.ts'
 import type { Verdict } from './verdicts.ts'
 
 /** Quick repeats of a send that got no answer. After these it waits for the next ledger. */
@@ -35,26 +37,30 @@ export async function sendRecorded(
   const { ledger, clock, events, isClosed } = context
   const xdr = isInFlight(payment) && payment.submission?.envelope?.xdr
   const report = (error: unknown) => void events.emit('error', { error, payment: payment.id })
-  const startedAt = clock.now()
+  let postedAt = 0
+  const onPost = () => {
+    postedAt = clock.now()
+  }
   let sent: Sent | undefined
   let wasUnanswered = false
   for (let tries = 0; xdr && !sent && !isClosed(); tries++) {
-    sent = await send(ledger.rpc, xdr).catch(report)
+    sent = await send(ledger.rpc, xdr, onPost).catch(report)
     wasUnanswered ||= !sent
     const delayMs = SEND_DELAYS_MS[tries]
     if (!sent && delayMs === undefined) break
     if (!sent) await sleep(clock, delayMs ?? 0, { background: true })
   }
   const attempt = { payment, sent, ledger: ledger.rpc.latestLedger }
+  const isCertain = !wasUnanswered && clock.now() - postedAt <= PROMPT_MS
 
-  // Only a rejection of the very first send shows that no node has taken the envelope.
-  if (sent?.is === 'invalid' && isFirst && !wasUnanswered) {
+  // Only a prompt rejection of the very first send shows that no node has taken the envelope.
+  if (sent?.is === 'invalid' && isFirst) {
     const reason = `The network turned the transaction away with ${sent.code}.`
-    if (hasClientsEnvelope(payment)) return { ...attempt, refusal: { is: 'rejected', reason } }
-    // The envelope is our own, so the fault is ours, and the operator may yet mend it.
-    report(new UnavailableError('sponsor-unavailable', reason))
+    const isOurs = !hasClientsEnvelope(payment)
+    if (!isOurs && isCertain) return { ...attempt, refusal: { is: 'rejected', reason } }
+    // A fault in our own envelope is one that the operator may yet mend.
+    if (isOurs && !wasUnanswered) report(new UnavailableError('sponsor-unavailable', reason))
   }
-  const isCertain = !wasUnanswered && clock.now() - startedAt <= PROMPT_MS
   const evidence = xdr && evidenceIn(isCertain ? sent : undefined, isFirst)
   return evidence ? { ...attempt, payment: await note(context, payment, evidence) } : attempt
 }
@@ -77,4 +83,20 @@ async function note(context: Context, known: PaymentRecord, evidence: Partial<Pr
     }
   }
   return known
+}
+
+/** A landing that looks older than its credential waits for what the first sender was told. */
+export async function awaitFirstAnswer(context: Context, known: PaymentRecord, landing: Landing) {
+  const { books, clock } = context
+  const lacksAnswer = (payment: PaymentRecord) =>
+    hasClientsEnvelope(payment) &&
+    !!payment.submission &&
+    !hasAnswer(payment.submission) &&
+    closedEarlier(payment.submission, landing)
+  if (!lacksAnswer(known)) return
+  const ms = Math.min(known.createdAt + RECOVER_AFTER_MS - clock.now(), RECOVER_AFTER_MS)
+  await sleep(clock, ms, { background: true })
+  // An outage may have kept the answer out of the store. An empty change shows that it is over.
+  const { is } = await books.update(known, (now) => (lacksAnswer(now) ? { patch: {} } : undefined))
+  if (is === 'changed') await sleep(clock, 2 * NOTE_AGAIN_MS, { background: true })
 }

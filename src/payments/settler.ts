@@ -1,15 +1,13 @@
-import { type Fate, Inquiry } from '../stellar/inquiry.ts'
+import { Inquiry } from '../stellar/inquiry.ts'
 import { RESEND_AFTER_LEDGERS } from '../stellar/submission.ts'
 import type { Tip } from '../stellar/watcher.ts'
 import type { PaymentRecord } from '../store/record.ts'
-import { type Patience, sleep, within } from '../traffic/clock.ts'
+import { type Patience, within } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
 import { nonceClaim } from './claims.ts'
 import type { Context } from './context.ts'
-import { closedEarlier, hasAnswer } from './precedence.ts'
-import { type Attempt, hasClientsEnvelope, isInFlight, sendRecorded } from './sending.ts'
+import { type Attempt, awaitFirstAnswer, isInFlight, sendRecorded } from './sending.ts'
 import type { Sponsor } from './sponsor.ts'
-import { RECOVER_AFTER_MS } from './states.ts'
 import { moveFor, type Verdict } from './verdicts.ts'
 
 /**
@@ -87,7 +85,8 @@ export class Settler {
         const fate = await inquiry.fate(payment.submission, tip)
         const again = fate.is === 'displaced' && (await this.#signAgain(payment))
         if (!again && fate.is !== 'pending') {
-          if (!neverSent) await this.#awaitFirstAnswer(payment, fate)
+          if (!neverSent && fate.is === 'landed')
+            await awaitFirstAnswer(this.#context, payment, fate.landing)
           payment = await this.conclude(payment, fate)
         } else if (again || isDue(attempt, tip)) {
           const newest = again || (await this.#refresh(payment, attempt, tip))
@@ -100,16 +99,6 @@ export class Settler {
       }
     }
     return payment
-  }
-
-  /** A landing that looks older than its credential waits for what the first sender was told. */
-  async #awaitFirstAnswer(payment: PaymentRecord, fate: Fate) {
-    const { clock } = this.#context
-    const { submission, createdAt } = payment
-    if (fate.is !== 'landed' || !submission || !hasClientsEnvelope(payment)) return
-    if (hasAnswer(submission) || !closedEarlier(submission, fate.landing)) return
-    const ms = Math.min(createdAt + RECOVER_AFTER_MS - clock.now(), RECOVER_AFTER_MS)
-    await sleep(clock, ms, { background: true })
   }
 
   /** Picks up what other processes have done, and outbids ourselves if the bid was not enough. */

@@ -72,7 +72,7 @@ const settle: Decide = (payment, submission, verdict, now) => {
 
 /** Holds a transfer that someone else sent for as long as its payer can present it as a push. */
 function leftForItsPayer(submission: Submission, { at }: Landing) {
-  // An operator's finding is dated when it is made, which must not start the hour again.
+  // An operator's finding may be dated when it is made, which must not start the hour again.
   const receivedAt = submission.precedence?.receivedAt ?? at
   const precedence = { receivedAt, landedFirst: true } as const
   const dueAt = Math.min(at, receivedAt) + COLLECT_WITHIN_MS

@@ -52,6 +52,8 @@ export type CallOptions = {
   signal?: AbortSignal | undefined
   /** One try at one endpoint, for a caller that has its own rhythm or must know what was sent. */
   once?: boolean
+  /** Called as the request leaves, after any wait for its turn or for a rate limit. */
+  onPost?: (() => void) | undefined
 }
 
 /** A JSON-RPC client for Stellar nodes. Every failure is an `UnavailableError`. */
@@ -156,7 +158,7 @@ export class Rpc {
       )
     const { signal, once } = options
     const exchange = await this.#parts.backoff
-      .run(endpoint.origin, () => this.#post(endpoint.url, method, params, signal), {
+      .run(endpoint.origin, () => this.#post(endpoint.url, method, params, options), {
         signal,
         background: this.#parts.background,
         ...(once && { attempts: 1 }),
@@ -170,7 +172,7 @@ export class Rpc {
     return parsed.data as Reply<M>
   }
 
-  async #post(url: string, method: Method, params: object, signal?: AbortSignal) {
+  async #post(url: string, method: Method, params: object, { signal, onPost }: CallOptions) {
     const { clock, post, onCall } = this.#parts
     const call = new AbortController()
     const abort = () => call.abort()
@@ -180,6 +182,7 @@ export class Rpc {
     let exchange: Exchange | undefined
     try {
       const json = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })
+      onPost?.()
       exchange = interpret(method, await post(url, json, MAX_REPLY_BYTES, call.signal))
       return exchange
     } finally {

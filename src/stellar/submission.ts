@@ -76,8 +76,8 @@ export const RESEND_AFTER_LEDGERS = 2
 /** Rejections that time or a lagging node can explain. */
 const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknown result'])
 
-export async function send(rpc: Rpc, transaction: string): Promise<Sent> {
-  const reply = await rpc.call('sendTransaction', { transaction }, { once: true })
+export async function send(rpc: Rpc, transaction: string, onPost?: () => void): Promise<Sent> {
+  const reply = await rpc.call('sendTransaction', { transaction }, { once: true, onPost })
   return { ...answerIn(reply), ledger: reply.latestLedger }
 }
 

@@ -1,8 +1,8 @@
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { bumped, land, rpc, visit } from '../support/forge.ts'
-import { expectOneSale, onFirstSend } from '../support/sales.ts'
+import { bumped, land, visit } from '../support/forge.ts'
+import { expectOneSale, onFirstSend, turnAwayNextSend } from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
 const HOUR = 3_600_000
@@ -34,6 +34,17 @@ const lagInSendsToo = ({ sandbox }, lag) =>
     method: 'sendTransaction',
     result: (real) => ({ ...real, latestLedger: real.latestLedger - lag }),
   })
+
+/** Makes the store refuse changes to payments for `ms`, from the moment of the first send. */
+function stopStoreAtFirstSend(world, ms) {
+  const sql = new DatabaseSync(join(world.directory, 'books.db'))
+  onTestFinished(() => sql.close())
+  onFirstSend(world, () => {
+    sql.exec(`CREATE TRIGGER down BEFORE UPDATE ON tollgate_payments
+      BEGIN SELECT RAISE(ABORT, 'down'); END`)
+    world.clock.after(ms, () => sql.exec('DROP TRIGGER down'))
+  })
+}
 
 async function pullAsOnlooker(world, shop, tx) {
   const { pull, present } = await visit(world, shop)
@@ -90,13 +101,31 @@ describe('a transfer that is already on the ledger', () => {
 
   test('buys nothing though the store is down just as the node declines it', async () => {
     const { world, shop, tx, collect } = await pushedUnseen({ lag: 2 })
-    const sql = new DatabaseSync(join(world.directory, 'books.db'))
-    onTestFinished(() => sql.close())
-    onFirstSend(world, () => {
-      sql.exec(`CREATE TRIGGER down BEFORE UPDATE ON tollgate_payments
-        BEGIN SELECT RAISE(ABORT, 'down'); END`)
-      world.clock.after(4000, () => sql.exec('DROP TRIGGER down'))
-    })
+    stopStoreAtFirstSend(world, 4000)
+    expect(await pullAsOnlooker(world, shop, tx)).toMatchObject(ALREADY)
+    await expectOneSale(world, shop, await collect())
+  })
+
+  // One for each second between two ledgers.
+  test.each([11_100, 12_100, 13_100, 14_100, 15_100])(
+    'buys nothing from a second gate either, as the store comes back after %i ms',
+    async (ms) => {
+      const shopOptions = () => ({ waitMs: 60_000 })
+      const { world, shop, tx, collect } = await pushedUnseen({ lag: 1, agoMs: 2350, shopOptions })
+      const twin = world.shop(shopOptions())
+      stopStoreAtFirstSend(world, ms)
+      const { pull, present } = await visit(world, shop)
+      const first = present(pull(tx))
+      await world.clock.sleep(300)
+      const answers = await Promise.all([first, present(pull(tx), { at: twin })])
+      expect([answers.map(({ status }) => status), twin.runs]).toEqual([[402, 402], []])
+      await expectOneSale(world, shop, await collect())
+    },
+  )
+
+  test("buys nothing though the gate's own pace holds the send back", async () => {
+    const shopOptions = () => ({ waitMs: 60_000, pace: { rate: { limit: 1, windowMs: 1500 } } })
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 6, shopOptions })
     expect(await pullAsOnlooker(world, shop, tx)).toMatchObject(ALREADY)
     await expectOneSale(world, shop, await collect())
   })
@@ -150,13 +179,7 @@ describe('after an onlooker has been refused', () => {
   test('a payment that was flagged meanwhile is cleared, and the payer can collect', async () => {
     const { world, shop, tx, collect } = await pushedUnseen({ lag: 2, entry: {} })
     const { sandbox, clock } = world
-    const txInsufficientBalance = 'AAAAAAAAAGT////5AAAAAA=='
-    const result = {
-      status: 'ERROR',
-      latestLedger: sandbox.ledger,
-      errorResultXdr: txInsufficientBalance,
-    }
-    sandbox.inject({ method: 'sendTransaction', times: 1, result })
+    turnAwayNextSend(world)
     expect(await pullAsOnlooker(world, shop, tx)).toMatchObject({ code: 'settlement-failed' })
     sandbox.setLag(0)
     sandbox.inject({
@@ -169,16 +192,22 @@ describe('after an onlooker has been refused', () => {
     await expectOneSale(world, shop, await collect())
   })
 
-  test("an outage past the node's history ends with the operator's word, and a refund", async () => {
-    const network = { historyLedgers: 200 }
-    const { world, shop, tx } = await pushedUnseen({ lag: 2, shopOptions, network })
+  test.each([
+    ['failed', 60_000],
+    ['settling', 1000],
+  ])("an outage past the node's history, while %s, ends in a refund", async (state, waitMs) => {
+    const { world, shop, tx } = await pushedUnseen({
+      lag: 3,
+      shopOptions: () => ({ waitMs }),
+      network: { historyLedgers: 200 },
+    })
     const [{ ledger }] = world.sandbox.transactions()
     await pullAsOnlooker(world, shop, tx)
     await shop.gate.close()
     await world.clock.sleep(2 * HOUR)
 
     const gate = world.gate(shopOptions(world))
-    expect(await gate.reconcile()).toMatchObject({ flagged: 1 })
+    expect(await gate.reconcile()).toMatchObject({ flagged: 1, [state]: 1 })
     const [{ id }] = await gate.payments.list({ flagged: true })
     expect(await gate.resolve(id, { landed: true, ledger })).toMatchObject({ state: 'owed' })
     await world.clock.sleep(60_000)
@@ -192,82 +221,5 @@ describe('after an onlooker has been refused', () => {
     await world.clock.sleep(HOUR + 60_000)
     expect([world.sandbox.balance(world.payer.address), shop.runs]).toEqual([100_000_000n, []])
     expect(await shop.gate.payments.list()).toMatchObject([{ state: 'refunded' }])
-  })
-})
-
-describe('an honest pull is served', () => {
-  const aheadBy = ({ clock }, ms) => ({ now: () => clock.now() + ms, after: clock.after })
-
-  test.each([
-    ['as usual', 'pull'],
-    ['and sponsored', 'sponsored'],
-    ['when a proxy repeats the send', 'pull', (real) => ({ ...real, status: 'DUPLICATE' })],
-    ['when only its second send is taken', 'pull', { status: 'TRY_AGAIN_LATER', latestLedger: 0 }],
-  ])('by a gate whose clock is 30 s fast, %s', async (_, mode, result) => {
-    const world = await openWorld()
-    const shop = world.shop({ mode, clock: aheadBy(world, 30_000) })
-    const { pay, present } = await visit(world, shop)
-    if (result) world.sandbox.inject({ method: 'sendTransaction', times: 1, result })
-    await expectOneSale(world, shop, await present(await pay(mode)))
-  })
-
-  test.each([0, 2000])(
-    "when a second gate's send lands first, by clocks %i ms fast",
-    async (ms) => {
-      const world = await openWorld()
-      const { sandbox, clock } = world
-      const shops = [0, 1].map(() => world.shop({ clock: aheadBy(world, ms) }))
-      const { pay, present } = await visit(world, shops[0])
-      const credential = await pay('pull')
-      sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 1000 })
-      const first = present(credential)
-      await clock.sleep(100)
-      const second = present(credential, { at: shops[1] })
-      await clock.sleep(600)
-      sandbox.closeLedger()
-      const statuses = (await Promise.all([first, second])).map(({ status }) => status)
-      expect([statuses.includes(200), shops.flatMap(({ runs }) => runs).length]).toEqual([true, 1])
-      expect(world.takings()).toBe(PRICE)
-    },
-  )
-
-  test('when a proxy repeats the send after it has landed, by a clock 5 s fast', async () => {
-    const world = await openWorld()
-    const { sandbox, clock } = world
-    async function fetch(url, init) {
-      if (`${init.body}`.includes('sendTransaction')) {
-        await sandbox.fetch(url, init)
-        sandbox.closeLedger()
-        await clock.sleep(2000)
-      }
-      return sandbox.fetch(url, init)
-    }
-    const shop = world.shop({ fetch, clock: aheadBy(world, 5000) })
-    await expectOneSale(world, shop, await world.client(shop).fetch(shop.url))
-  })
-
-  test('when its payer has also sent it to the network, and it has not landed yet', async () => {
-    const world = await openWorld()
-    const shop = world.shop()
-    const { transaction, pull, present } = await visit(world, shop)
-    const tx = await transaction()
-    await rpc(world, 'sendTransaction', { transaction: tx.toXdr() })
-    await expectOneSale(world, shop, await present(pull(tx)))
-  })
-
-  test('when its first send is declined, and the next lands within the same second', async () => {
-    const world = await openWorld()
-    const { sandbox, clock } = world
-    const shop = world.shop()
-    const { pay, present } = await visit(world, shop)
-    const result = { status: 'TRY_AGAIN_LATER', latestLedger: sandbox.ledger }
-    sandbox.inject({ method: 'sendTransaction', times: 1, result })
-    sandbox.pause()
-    const answer = present(await pay('pull'))
-    for (let i = 0; i < 100 && world.takings() === 0n; i++) {
-      await clock.sleep(50)
-      sandbox.closeLedger()
-    }
-    await expectOneSale(world, shop, await answer)
   })
 })

@@ -20,6 +20,17 @@ export function onFirstSend({ sandbox }, callback) {
   })
 }
 
+/** Makes the node answer the next send with an error that no second try would mend. */
+export function turnAwayNextSend({ sandbox }) {
+  const txInsufficientBalance = 'AAAAAAAAAGT////5AAAAAA=='
+  const result = {
+    status: 'ERROR',
+    latestLedger: sandbox.ledger,
+    errorResultXdr: txInsufficientBalance,
+  }
+  sandbox.inject({ method: 'sendTransaction', times: 1, result })
+}
+
 /** The shop, with the status of each of its answers in `statuses`. */
 export function recording(shop) {
   const statuses = []

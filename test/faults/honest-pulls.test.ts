@@ -1,0 +1,98 @@
+import { describe, expect, test } from 'vitest'
+import { rpc, visit } from '../support/forge.ts'
+import { expectOneSale, turnAwayNextSend } from '../support/sales.ts'
+import { openWorld, PRICE } from '../support/world.ts'
+
+// Each of these looks in some way like an onlooker's copy of a transfer that has already landed.
+
+describe('an honest pull is served', () => {
+  const aheadBy = ({ clock }, ms) => ({ now: () => clock.now() + ms, after: clock.after })
+
+  test.each([
+    ['as usual', 'pull'],
+    ['and sponsored', 'sponsored'],
+    ['when a proxy repeats the send', 'pull', (real) => ({ ...real, status: 'DUPLICATE' })],
+    ['when only its second send is taken', 'pull', { status: 'TRY_AGAIN_LATER', latestLedger: 0 }],
+  ])('by a gate whose clock is 30 s fast, %s', async (_, mode, result) => {
+    const world = await openWorld()
+    const shop = world.shop({ mode, clock: aheadBy(world, 30_000) })
+    const { pay, present } = await visit(world, shop)
+    if (result) world.sandbox.inject({ method: 'sendTransaction', times: 1, result })
+    await expectOneSale(world, shop, await present(await pay(mode)))
+  })
+
+  test.each([0, 2000])(
+    "when a second gate's send lands first, by clocks %i ms fast",
+    async (ms) => {
+      const world = await openWorld()
+      const { sandbox, clock } = world
+      const shops = [0, 1].map(() => world.shop({ clock: aheadBy(world, ms) }))
+      const { pay, present } = await visit(world, shops[0])
+      const credential = await pay('pull')
+      sandbox.inject({ method: 'sendTransaction', times: 1, delayMs: 1000 })
+      const first = present(credential)
+      await clock.sleep(100)
+      const second = present(credential, { at: shops[1] })
+      await clock.sleep(600)
+      sandbox.closeLedger()
+      const statuses = (await Promise.all([first, second])).map(({ status }) => status)
+      expect([statuses.includes(200), shops.flatMap(({ runs }) => runs).length]).toEqual([true, 1])
+      expect(world.takings()).toBe(PRICE)
+    },
+  )
+
+  test('when a proxy repeats the send after it has landed, by a clock 5 s fast', async () => {
+    const world = await openWorld()
+    const { sandbox, clock } = world
+    async function fetch(url, init) {
+      if (`${init.body}`.includes('sendTransaction')) {
+        await sandbox.fetch(url, init)
+        sandbox.closeLedger()
+        await clock.sleep(2000)
+      }
+      return sandbox.fetch(url, init)
+    }
+    const shop = world.shop({ fetch, clock: aheadBy(world, 5000) })
+    await expectOneSale(world, shop, await world.client(shop).fetch(shop.url))
+  })
+
+  test("when a proxy's repeat of the send is turned away, after the first has landed", async () => {
+    const world = await openWorld()
+    const { sandbox, clock } = world
+    async function fetch(url, init) {
+      if (`${init.body}`.includes('sendTransaction') && world.takings() === 0n) {
+        await sandbox.fetch(url, init)
+        await clock.sleep(6000)
+        turnAwayNextSend(world)
+      }
+      return sandbox.fetch(url, init)
+    }
+    const shop = world.shop({ fetch })
+    await expectOneSale(world, shop, await world.client(shop).fetch(shop.url))
+  })
+
+  test('when its payer has also sent it to the network, and it has not landed yet', async () => {
+    const world = await openWorld()
+    const shop = world.shop()
+    const { transaction, pull, present } = await visit(world, shop)
+    const tx = await transaction()
+    await rpc(world, 'sendTransaction', { transaction: tx.toXdr() })
+    await expectOneSale(world, shop, await present(pull(tx)))
+  })
+
+  test('when its first send is declined, and the next lands within the same second', async () => {
+    const world = await openWorld()
+    const { sandbox, clock } = world
+    const shop = world.shop()
+    const { pay, present } = await visit(world, shop)
+    const result = { status: 'TRY_AGAIN_LATER', latestLedger: sandbox.ledger }
+    sandbox.inject({ method: 'sendTransaction', times: 1, result })
+    sandbox.pause()
+    const answer = present(await pay('pull'))
+    for (let i = 0; i < 100 && world.takings() === 0n; i++) {
+      await clock.sleep(50)
+      sandbox.closeLedger()
+    }
+    await expectOneSale(world, shop, await answer)
+  })
+})
