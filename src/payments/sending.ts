@@ -51,16 +51,16 @@ export async function sendRecorded(
     if (!sent) await sleep(clock, delayMs ?? 0, { background: true })
   }
   const attempt = { payment, sent, ledger: ledger.rpc.latestLedger }
-  const isCertain = !wasUnanswered && clock.now() - postedAt <= PROMPT_MS
 
-  // Only a prompt rejection of the very first send shows that no node has taken the envelope.
-  if (sent?.is === 'invalid' && isFirst) {
+  // Only a rejection of the very first send shows that no node has taken the envelope. A slow one
+  // counts too: a repeat of a send that was taken is a duplicate or out of sequence, not invalid.
+  if (sent?.is === 'invalid' && isFirst && !wasUnanswered) {
     const reason = `The network turned the transaction away with ${sent.code}.`
-    const isOurs = !hasClientsEnvelope(payment)
-    if (!isOurs && isCertain) return { ...attempt, refusal: { is: 'rejected', reason } }
-    // A fault in our own envelope is one that the operator may yet mend.
-    if (isOurs && !wasUnanswered) report(new UnavailableError('sponsor-unavailable', reason))
+    if (hasClientsEnvelope(payment)) return { ...attempt, refusal: { is: 'rejected', reason } }
+    // The envelope is our own, so the fault is ours, and the operator may yet mend it.
+    report(new UnavailableError('sponsor-unavailable', reason))
   }
+  const isCertain = !wasUnanswered && clock.now() - postedAt <= PROMPT_MS
   const evidence = xdr && evidenceIn(isCertain ? sent : undefined, isFirst)
   return evidence ? { ...attempt, payment: await note(context, payment, evidence) } : attempt
 }

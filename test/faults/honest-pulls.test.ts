@@ -1,10 +1,9 @@
 import { describe, expect, test } from 'vitest'
 import { rpc, visit } from '../support/forge.ts'
 import { expectOneSale, turnAwayNextSend } from '../support/sales.ts'
-import { openWorld, PRICE } from '../support/world.ts'
+import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
 // Each of these looks in some way like an onlooker's copy of a transfer that has already landed.
-
 describe('an honest pull is served', () => {
   const aheadBy = ({ clock }, ms) => ({ now: () => clock.now() + ms, after: clock.after })
 
@@ -56,21 +55,6 @@ describe('an honest pull is served', () => {
     await expectOneSale(world, shop, await world.client(shop).fetch(shop.url))
   })
 
-  test("when a proxy's repeat of the send is turned away, after the first has landed", async () => {
-    const world = await openWorld()
-    const { sandbox, clock } = world
-    async function fetch(url, init) {
-      if (`${init.body}`.includes('sendTransaction') && world.takings() === 0n) {
-        await sandbox.fetch(url, init)
-        await clock.sleep(6000)
-        turnAwayNextSend(world)
-      }
-      return sandbox.fetch(url, init)
-    }
-    const shop = world.shop({ fetch })
-    await expectOneSale(world, shop, await world.client(shop).fetch(shop.url))
-  })
-
   test('when its payer has also sent it to the network, and it has not landed yet', async () => {
     const world = await openWorld()
     const shop = world.shop()
@@ -95,4 +79,18 @@ describe('an honest pull is served', () => {
     }
     await expectOneSale(world, shop, await answer)
   })
+})
+
+test('a pull that a slow node turns away is refused at once, with the cause', async () => {
+  const world = await openWorld()
+  const fetch = (url, init) => world.clock.sleep(1200).then(() => world.sandbox.fetch(url, init))
+  const shop = world.shop({ fetch })
+  const { pay, present } = await visit(world, shop)
+  turnAwayNextSend(world)
+  expect(await problemOf(await present(await pay('pull')))).toMatchObject({
+    status: 402,
+    detail: expect.stringContaining('txInsufficientBalance'),
+  })
+  await world.clock.sleep(30_000)
+  expect([world.takings(), shop.runs]).toEqual([0n, []])
 })
