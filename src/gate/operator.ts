@@ -3,7 +3,6 @@ import { integer, invalidOption, parseOptions } from '../options.ts'
 import type { Engine } from '../payments/engine.ts'
 import { PaymentError } from '../payments/errors.ts'
 import { firstIdAt, type Payment, toPayment } from '../payments/payment.ts'
-import { dateOfFinding } from '../payments/precedence.ts'
 import type { Reconciled } from '../payments/recovery.ts'
 import type { SponsorStatus } from '../payments/sponsor.ts'
 import type { Verdict } from '../payments/verdicts.ts'
@@ -139,6 +138,8 @@ function verdictOf(payment: PaymentRecord, found: z.output<typeof finding>, now:
   }
   const { innerHash } = envelope
   const { ledger, transaction: hash = hashes.at(-1) ?? innerHash } = found
-  const at = dateOfFinding(submission, now)
-  return { is: 'landed', landing: { hash, innerHash, ledger, at, positions: [0] } }
+  return {
+    is: 'landed',
+    landing: { hash, innerHash, ledger, at: now, positions: [0], isHearsay: true },
+  }
 }

@@ -21,19 +21,12 @@ export function wasOnLedgerAlready(submission: Submission, landing: Landing): bo
   const isOurTransaction = isOurBytes || landing.innerHash === envelope?.innerHash
   if (!isOurTransaction) return closedEarlier(submission, landing)
   if (precedence?.declinedAtLedger === undefined || precedence.takenLater) return false
+  // With no close time to go by, a refund wrongs nobody, and a delivery may go to an onlooker.
+  if (landing.isHearsay) return true
   // Within one second, only the ledger that the node named in declining can tell.
   const { declinedAtLedger, receivedAt } = precedence
   const nodeHadIt = isOurBytes && landing.ledger <= declinedAtLedger && landing.at <= receivedAt
   return nodeHadIt || closedEarlier(submission, landing)
-}
-
-/**
- * The close time to book for a landing that an operator has found. If no send of ours can have put
- * it there it counts as the earlier, so that the payer is refunded and no onlooker served.
- */
-export function dateOfFinding({ precedence }: Submission, now: number): number {
-  const wasDeclined = precedence?.declinedAtLedger !== undefined && !precedence.takenLater
-  return wasDeclined ? precedence.receivedAt - SECOND_MS : now
 }
 
 /** Whether the answers to our sends are known well enough for `wasOnLedgerAlready`. */

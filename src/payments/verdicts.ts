@@ -72,7 +72,7 @@ const settle: Decide = (payment, submission, verdict, now) => {
 
 /** Holds a transfer that someone else sent for as long as its payer can present it as a push. */
 function leftForItsPayer(submission: Submission, { at }: Landing) {
-  // An operator's finding may be dated when it is made, which must not start the hour again.
+  // An operator's finding is dated when it is made, which must not start the hour again.
   const receivedAt = submission.precedence?.receivedAt ?? at
   const precedence = { receivedAt, landedFirst: true } as const
   const dueAt = Math.min(at, receivedAt) + COLLECT_WITHIN_MS
@@ -86,7 +86,8 @@ const watch: Decide = (payment, submission, verdict, now) => {
     // The clock alone will do here, since a wrong one only puts a refund off.
     const cameFirst = submission.precedence?.landedFirst || closedEarlier(submission, landing)
     const held = leftForItsPayer(submission, landing)
-    if (cameFirst && now < held.dueAt) {
+    // The payer cannot push a transfer that no node shows, so there is nothing to hold it for.
+    if (cameFirst && now < held.dueAt && !landing.isHearsay) {
       return { ...cleared, patch: { ...held, ...(cleared && { reason: CAME_FIRST }) } }
     }
     const reason = cameFirst

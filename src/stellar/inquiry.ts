@@ -18,6 +18,8 @@ export type Landing = {
   at: number
   /** Which of the payer's transfers in that transaction fit; a plain payment has only number 0. */
   positions: number[]
+  /** An operator's word, which no node can confirm. `at` is when it was given. */
+  isHearsay?: true
 }
 
 /** `costly`: our envelope was applied, or is likely to be, and pays its fee for nothing. */

@@ -193,26 +193,30 @@ describe('after an onlooker has been refused', () => {
   })
 
   test.each([
-    ['failed', 60_000],
-    ['settling', 1000],
-  ])("an outage past the node's history, while %s, ends in a refund", async (state, waitMs) => {
-    const { world, shop, tx } = await pushedUnseen({
-      lag: 3,
-      shopOptions: () => ({ waitMs }),
-      network: { historyLedgers: 200 },
-    })
-    const [{ ledger }] = world.sandbox.transactions()
-    await pullAsOnlooker(world, shop, tx)
-    await shop.gate.close()
-    await world.clock.sleep(2 * HOUR)
+    ['failed', 120, 60_000],
+    ['settling', 120, 1000],
+    ['settling', 25, 1000],
+  ])(
+    "%s, then %i minutes down and past the node's history, ends in a refund",
+    async (state, minutes, waitMs) => {
+      const { world, shop, tx } = await pushedUnseen({
+        lag: 3,
+        shopOptions: () => ({ waitMs }),
+        network: { historyLedgers: 200 },
+      })
+      const [{ ledger }] = world.sandbox.transactions()
+      await pullAsOnlooker(world, shop, tx)
+      await shop.gate.close()
+      await world.clock.sleep(minutes * 60_000)
 
-    const gate = world.gate(shopOptions(world))
-    expect(await gate.reconcile()).toMatchObject({ flagged: 1, [state]: 1 })
-    const [{ id }] = await gate.payments.list({ flagged: true })
-    expect(await gate.resolve(id, { landed: true, ledger })).toMatchObject({ state: 'owed' })
-    await world.clock.sleep(60_000)
-    expect(world.takings()).toBe(0n)
-  })
+      const gate = world.gate(shopOptions(world))
+      expect(await gate.reconcile()).toMatchObject({ flagged: 1, [state]: 1 })
+      const [{ id }] = await gate.payments.list({ flagged: true })
+      expect(await gate.resolve(id, { landed: true, ledger })).toMatchObject({ state: 'owed' })
+      await world.clock.sleep(60_000)
+      expect(world.takings()).toBe(0n)
+    },
+  )
 
   test('a transfer that nobody collects on is refunded once', async () => {
     const { world, shop, tx } = await pushedUnseen({ lag: 3, shopOptions })
