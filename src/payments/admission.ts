@@ -4,7 +4,7 @@ import { Refusal, unverified } from '../protocol/refusal.ts'
 import type { Submission } from '../stellar/submission.ts'
 import type { Recorded, Recording } from '../store/payments.ts'
 import type { NewPayment, PaymentRecord } from '../store/record.ts'
-import { abortable, type Patience } from '../traffic/clock.ts'
+import { abortable, type Patience, within } from '../traffic/clock.ts'
 import { challengeClaim, nonceClaim, transferClaim } from './claims.ts'
 import type { Context } from './context.ts'
 import { NotYet, stillSettling } from './errors.ts'
@@ -23,8 +23,8 @@ export class Admission {
   readonly #context: Context
   readonly #sponsor: Sponsor | undefined
   readonly #settler: Settler
-  /** How many requests are admitting each credential. */
-  readonly #admitting = new Map<string, number>()
+  /** The attempts under way to admit each credential. */
+  readonly #attempts = new Map<string, Set<Promise<PaymentRecord>>>()
 
   constructor(context: Context, sponsor: Sponsor | undefined, settler: Settler) {
     this.#context = context
@@ -47,7 +47,7 @@ export class Admission {
   }
 
   isAdmitting({ fingerprint }: ChargeCredential): boolean {
-    return this.#admitting.has(fingerprint)
+    return this.#attempts.has(fingerprint)
   }
 
   verify(presented: Presented, patience: Patience): Promise<Verified> {
@@ -67,26 +67,44 @@ export class Admission {
     verified?: Verified,
     screen?: (verified: Verified) => Promise<void> | undefined,
   ): Promise<PaymentRecord> {
-    this.#countAdmitting(presented.credential, 1)
+    const { credential } = presented
     try {
-      const checked = verified ?? (await this.verify(presented, patience))
-      await screen?.(checked)
-      return await this.#record(presented, checked, patience)
+      return await this.#attempt(credential, async () => {
+        const checked = verified ?? (await this.verify(presented, patience))
+        await screen?.(checked)
+        return this.#record(presented, checked, patience)
+      })
     } catch (error) {
-      // The same credential may have got in meanwhile, and be the very reason for the refusal.
-      const twin = error instanceof Refusal || error instanceof NotYet
-      const payment = twin && (await this.find(presented.credential))
-      if (payment) return payment
-      throw error
-    } finally {
-      this.#countAdmitting(presented.credential, -1)
+      return this.paymentDespite(error, credential, patience)
     }
   }
 
-  #countAdmitting({ fingerprint }: ChargeCredential, change: 1 | -1) {
-    const count = (this.#admitting.get(fingerprint) ?? 0) + change
-    if (count > 0) this.#admitting.set(fingerprint, count)
-    else this.#admitting.delete(fingerprint)
+  /**
+   * The payment that another copy of the credential has made, which may be the very reason for
+   * `error`. Throws `error` if there is none.
+   */
+  async paymentDespite(error: unknown, credential: ChargeCredential, patience: Patience) {
+    if (!(error instanceof Refusal || error instanceof NotYet)) throw error
+    const twins = this.#attempts.get(credential.fingerprint)
+    // A refusal says that no money moves, so it waits for any copy that could still be recorded.
+    if (twins && error instanceof Refusal) {
+      const { clock } = this.#context
+      const ms = patience.deadline - clock.now()
+      if (!(await within(clock, ms, Promise.allSettled(twins), patience))) throw stillSettling(null)
+    }
+    const payment = await this.find(credential)
+    if (!payment) throw error
+    return payment
+  }
+
+  #attempt({ fingerprint }: ChargeCredential, work: () => Promise<PaymentRecord>) {
+    const attempts = this.#attempts.get(fingerprint) ?? new Set()
+    const attempt = work().finally(() => {
+      attempts.delete(attempt)
+      if (attempts.size === 0) this.#attempts.delete(fingerprint)
+    })
+    this.#attempts.set(fingerprint, attempts.add(attempt))
+    return attempt
   }
 
   async #record(presented: Presented, verified: Verified, patience: Patience) {

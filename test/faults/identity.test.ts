@@ -67,6 +67,36 @@ test.each(MODES)('%s: one credential 30 times at once over two gates is one run'
   expect(world.sandbox.transactions()).toHaveLength(1)
 })
 
+test.each(['pull', 'sponsored'])(
+  '%s: a copy that fails verification is not refused while an earlier one can still pay',
+  async (mode) => {
+    const world = await openWorld()
+    const { sandbox, clock, payer } = world
+    const verified = Promise.withResolvers()
+    let simulations = 0
+    async function fetch(url, init) {
+      const reply = await sandbox.fetch(url, init)
+      if (`${init.body}`.includes('simulateTransaction') && ++simulations === 1) {
+        verified.resolve()
+        await clock.sleep(3000)
+      }
+      return reply
+    }
+    const shop = world.shop({ mode, fetch })
+    const { pay, present } = await visit(world, shop)
+    const credential = await pay(mode)
+    const first = present(credential)
+    await verified.promise
+    sandbox.setTrustline(payer.address, 'USDC', { authorized: false })
+    clock.after(1000, () => sandbox.setTrustline(payer.address, 'USDC', { authorized: true }))
+
+    const answers = await Promise.all([first, present(credential)])
+    const [sale, other] = answers.sort((a, b) => a.status - b.status)
+    expect(await problemOf(other)).toMatchObject({ code: 'delivering', challenged: false })
+    await expectOneSale(world, shop, sale)
+  },
+)
+
 describe('push', () => {
   test.each([
     ['yesterday', 24 * 3600, 402],

@@ -78,14 +78,13 @@ export class Checkout {
       const { admission } = this.#engine
       const presented = this.#accept(given, occasion)
       const patience = this.#engine.patience()
-      const find = () => admission.find(presented.credential)
+      const { credential } = presented
       const verify = () =>
-        admission.verify(presented, patience).catch(async (error) => {
-          // The same credential may have got in meanwhile, and be the very reason for the refusal.
-          return (error instanceof Refusal && (await find())) || Promise.reject(error)
-        })
+        admission
+          .verify(presented, patience)
+          .catch((error) => admission.paymentDespite(error, credential, patience))
 
-      const found = (await find()) ?? (await verify())
+      const found = (await admission.find(credential)) ?? (await verify())
       if ('transfer' in found) {
         this.#validated.set(given, { verified: found, patience })
         return found.transfer.from
