@@ -96,7 +96,9 @@ export async function awaitFirstAnswer(context: Context, known: PaymentRecord, l
   if (!lacksAnswer(known)) return
   const ms = Math.min(known.createdAt + RECOVER_AFTER_MS - clock.now(), RECOVER_AFTER_MS)
   await sleep(clock, ms, { background: true })
-  // An outage may have kept the answer out of the store. An empty change shows that it is over.
-  const { is } = await books.update(known, (now) => (lacksAnswer(now) ? { patch: {} } : undefined))
+  // An outage may have kept the answer out of the store. Once an empty change goes through, the
+  // first sender's next try at `note` will too.
+  const probe = (payment: PaymentRecord) => (lacksAnswer(payment) ? { patch: {} } : undefined)
+  const { is } = await books.update(known, probe)
   if (is === 'changed') await sleep(clock, 2 * NOTE_AGAIN_MS, { background: true })
 }
