@@ -111,6 +111,7 @@ export class Admission {
     const { books, ledger, token, clock } = this.#context
     const decimals = await token.decimals()
     let fee = 0
+    let unsentAt = 0
     const record = (
       fields: Partial<NewPayment>,
       claims: string[],
@@ -128,6 +129,7 @@ export class Admission {
       })
     const recordUnsent = (submission: Submission, sponsored?: Recording['sponsored']) => {
       fee = sponsored?.fee.stroops ?? 0
+      unsentAt = ledger.rpc.latestLedger
       const fields = {
         submission,
         hash: submission.hashes[0],
@@ -154,7 +156,7 @@ export class Admission {
     }
 
     if (recorded?.is !== 'recorded') throw this.#explain(recorded, fee)
-    if (verified.mode !== 'push') void this.#settler.follow(recorded.payment, { neverSent: true })
+    if (verified.mode !== 'push') void this.#settler.follow(recorded.payment, { unsentAt })
     return recorded.payment
   }
 

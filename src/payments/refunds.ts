@@ -65,7 +65,7 @@ export class Refunds {
       ({ sent }) => sent !== undefined,
     )
     if (!sent) return started
-    void this.#settler.follow(started, { neverSent: true })
+    void this.#settler.follow(started, { unsentAt: started.submission?.since })
     const payment = await this.#settler.settled(started, patience)
     if (payment === started || payment.refundHash === sent) return payment
 

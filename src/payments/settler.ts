@@ -25,12 +25,15 @@ export class Settler {
     this.#sponsor = sponsor
   }
 
-  /** Follows a transfer in the background until its fate is known. Never rejects. */
-  follow(payment: PaymentRecord, { neverSent = false } = {}): Promise<PaymentRecord> {
+  /**
+   * Follows a transfer in the background until its fate is known. Never rejects. Whoever recorded
+   * it gives `unsentAt`, the latest ledger from before the record let any process send it.
+   */
+  follow(payment: PaymentRecord, { unsentAt }: { unsentAt?: number } = {}): Promise<PaymentRecord> {
     const key = `${payment.id} ${payment.state === 'refunding' ? payment.submission?.hashes[0] : ''}`
     let following = this.#following.get(key)
     if (!following) {
-      following = this.#run(payment, neverSent).finally(() => this.#following.delete(key))
+      following = this.#run(payment, unsentAt).finally(() => this.#following.delete(key))
       this.#following.set(key, following)
     }
     return following
@@ -69,12 +72,13 @@ export class Settler {
     return moved.is === 'claimed' ? this.conclude(moved.payment, taken, actor) : moved.payment
   }
 
-  async #run(recorded: PaymentRecord, neverSent: boolean): Promise<PaymentRecord> {
+  async #run(recorded: PaymentRecord, unsentAt: number | undefined): Promise<PaymentRecord> {
     const { ledger, events, isClosed } = this.#context
     const inquiry = new Inquiry(ledger)
-    let attempt = await sendRecorded(this.#context, recorded, neverSent)
+    const isFirstSender = unsentAt !== undefined
+    let attempt = await sendRecorded(this.#context, recorded, isFirstSender)
     let { payment } = attempt
-    let seen = neverSent ? attempt.ledger : 0
+    let seen = unsentAt ?? 0
 
     while (isInFlight(payment) && payment.submission && !isClosed()) {
       try {
@@ -85,7 +89,7 @@ export class Settler {
         const fate = await inquiry.fate(payment.submission, tip)
         const again = fate.is === 'displaced' && (await this.#signAgain(payment))
         if (!again && fate.is !== 'pending') {
-          if (!neverSent && fate.is === 'landed')
+          if (!isFirstSender && fate.is === 'landed')
             await awaitFirstAnswer(this.#context, payment, fate.landing)
           payment = await this.conclude(payment, fate)
         } else if (again || isDue(attempt, tip)) {

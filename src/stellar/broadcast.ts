@@ -18,12 +18,13 @@ export async function broadcast(
   const { hash, signed } = describe(envelope, network)
   const trySending = () => send(rpc, signed.xdr).catch(() => undefined)
 
+  let seen = Math.max(since, rpc.latestLedger)
   let sent = await trySending()
   if (sent?.is === 'invalid') {
     return { is: 'dead', reason: `The network turned the transaction away with ${sent.code}.` }
   }
   const inquiry = new Inquiry(ledger)
-  for (let sentAt = rpc.latestLedger, seen = sentAt; ; ) {
+  for (let sentAt = rpc.latestLedger; ; ) {
     const tip = await watcher.nextBy(seen, patience)
     if (!tip) return { is: 'pending' }
     seen = tip.ledger

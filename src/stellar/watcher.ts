@@ -51,7 +51,11 @@ export class Watcher {
     this.#parts = parts
   }
 
-  /** Resolves once a ledger later than `after` has closed, or with `undefined` once stopped. */
+  /**
+   * Resolves once a ledger later than `after` has closed, or with `undefined` once stopped. To wait
+   * on the outcome of a call, read `rpc.latestLedger` before making it: by the time of its reply,
+   * another may have named the very ledger that is waited for.
+   */
   next(after: number): Promise<Tip | undefined> {
     return this.#wait(after, (tip) => tip)
   }

@@ -119,6 +119,7 @@ async function readInStep(
   const keys = Object.values(parties).map(accountKey)
   const known = ledger.rpc.latestLedger
   for (let waited = 0; ; waited++) {
+    const knownAtRead = ledger.rpc.latestLedger
     const snapshot = await ledger.entries.read(keys)
     const next = accountIn(snapshot, parties.source).seqNum + 1n
     const stale = snapshot.ledger < known
@@ -129,7 +130,8 @@ async function readInStep(
       )
     }
     const worthWaiting = waited < LEDGER_ALLOWANCE && sequence <= next + BigInt(LEDGER_ALLOWANCE)
-    if (worthWaiting && (await ledger.watcher.nextBy(ledger.rpc.latestLedger, patience))) continue
+    const seen = Math.max(knownAtRead, snapshot.ledger)
+    if (worthWaiting && (await ledger.watcher.nextBy(seen, patience))) continue
     if (stale) throw new UnavailableError('rpc-unavailable', 'The RPC node is behind the ledger.')
     throw unverified(`The transaction's sequence number must be ${next}.`)
   }
