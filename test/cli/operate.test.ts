@@ -145,7 +145,7 @@ test('keygen keeps a secret off the screen when asked, and overwrites nothing', 
 test("sandbox's settings are all that the example server and `pay` need", async () => {
   const cwd = tempDir()
   const sandbox = startNode('dist/cli.js', {
-    args: ['sandbox', '--port', '0', '--ledger-ms', '100'],
+    args: ['sandbox', '--port', '0', '--ledger-ms', '500'],
   })
   const printed = await sandbox.printed(/.*MPP_SECRET_KEY=\S+\n/s)
   const env = Object.fromEntries(

@@ -1,3 +1,4 @@
+import { expect, vi } from 'vitest'
 import { visit } from './forge.ts'
 import { openWorld } from './world.ts'
 
@@ -8,6 +9,7 @@ export async function worldWithForgottenPayment() {
   world.ledgers.held = true
   const { pay, present } = await visit(world, shop)
   await present(await pay('pull'))
+  await vi.waitFor(() => expect(world.sandbox.queued).toBe(1), { timeout: 30_000 })
   await shop.gate.close()
   world.sandbox.closeLedger(10)
   return { world, closedGate: shop.gate }
