@@ -129,7 +129,8 @@ export class Admission {
       })
     const recordUnsent = (submission: Submission, sponsored?: Recording['sponsored']) => {
       fee = sponsored?.fee.stroops ?? 0
-      unsentAt = ledger.rpc.latestLedger
+      // Anyone may have sent a client's envelope since it was verified, but not one of our own.
+      unsentAt = sponsored ? ledger.rpc.latestLedger : submission.since
       const fields = {
         submission,
         hash: submission.hashes[0],

@@ -1,6 +1,6 @@
 import { UnavailableError } from '../errors.ts'
 import type { Landing } from '../stellar/inquiry.ts'
-import { type Precedence, type Sent, send } from '../stellar/submission.ts'
+import { mayBeTakenElsewhere, type Precedence, type Sent, send } from '../stellar/submission.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { sleep } from '../traffic/clock.ts'
 import type { Context } from './context.ts'
@@ -52,13 +52,12 @@ export async function sendRecorded(
   }
   const attempt = { payment, sent, ledger: ledger.rpc.latestLedger }
 
-  // Only a rejection of the very first send shows that no node has taken the envelope. A slow one
-  // counts too: a repeat of a send that was taken is a duplicate or out of sequence, not invalid.
+  // Only a rejection of the very first send, however slow, can show that no node has the envelope.
   if (sent?.is === 'invalid' && isFirst && !wasUnanswered) {
     const reason = `The network turned the transaction away with ${sent.code}.`
-    if (hasClientsEnvelope(payment)) return { ...attempt, refusal: { is: 'rejected', reason } }
-    // The envelope is our own, so the fault is ours, and the operator may yet mend it.
-    report(new UnavailableError('sponsor-unavailable', reason))
+    // A fault in our own envelope is one that the operator may yet mend.
+    if (!hasClientsEnvelope(payment)) report(new UnavailableError('sponsor-unavailable', reason))
+    else if (!mayBeTakenElsewhere(sent)) return { ...attempt, refusal: { is: 'rejected', reason } }
   }
   const isCertain = !wasUnanswered && clock.now() - postedAt <= PROMPT_MS
   const evidence = xdr && evidenceIn(isCertain ? sent : undefined, isFirst)

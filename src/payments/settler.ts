@@ -2,13 +2,16 @@ import { Inquiry } from '../stellar/inquiry.ts'
 import { RESEND_AFTER_LEDGERS } from '../stellar/submission.ts'
 import type { Tip } from '../stellar/watcher.ts'
 import type { PaymentRecord } from '../store/record.ts'
-import { type Patience, within } from '../traffic/clock.ts'
+import { type Patience, sleep, within } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
 import { nonceClaim } from './claims.ts'
 import type { Context } from './context.ts'
 import { type Attempt, awaitFirstAnswer, isInFlight, sendRecorded } from './sending.ts'
 import type { Sponsor } from './sponsor.ts'
 import { moveFor, type Verdict } from './verdicts.ts'
+
+/** How soon a ledger is looked at again, after the node or the store has failed. */
+const AFTER_ERROR_MS = 2000
 
 /**
  * Sees recorded transfers through to a verdict: payments and refunds, for a request and for
@@ -18,7 +21,9 @@ import { moveFor, type Verdict } from './verdicts.ts'
 export class Settler {
   readonly #context: Context
   readonly #sponsor: Sponsor | undefined
+  /** For each transfer, the run that callers join. */
   readonly #following = new Map<string, Promise<PaymentRecord>>()
+  readonly #runs = new Set<Promise<PaymentRecord>>()
 
   constructor(context: Context, sponsor: Sponsor | undefined) {
     this.#context = context
@@ -27,16 +32,20 @@ export class Settler {
 
   /**
    * Follows a transfer in the background until its fate is known. Never rejects. Whoever recorded
-   * it gives `unsentAt`, the latest ledger from before the record let any process send it.
+   * it gives `unsentAt`, a ledger at which its envelope had not been applied.
    */
   follow(payment: PaymentRecord, { unsentAt }: { unsentAt?: number } = {}): Promise<PaymentRecord> {
     const key = `${payment.id} ${payment.state === 'refunding' ? payment.submission?.hashes[0] : ''}`
-    let following = this.#following.get(key)
-    if (!following) {
-      following = this.#run(payment, unsentAt).finally(() => this.#following.delete(key))
-      this.#following.set(key, following)
-    }
-    return following
+    const joined = this.#following.get(key)
+    // A copy can get here ahead of the recorder, whose run alone knows its send to be the first.
+    if (joined && unsentAt === undefined) return joined
+    const run = this.#run(payment, unsentAt).finally(() => {
+      this.#runs.delete(run)
+      if (this.#following.get(key) === run) this.#following.delete(key)
+    })
+    this.#runs.add(run)
+    this.#following.set(key, run)
+    return run
   }
 
   /** The payment once its transfer's fate is known, or as it was if the caller's time runs out. */
@@ -48,7 +57,7 @@ export class Settler {
   }
 
   async idle(): Promise<void> {
-    while (this.#following.size > 0) await Promise.all(this.#following.values())
+    while (this.#runs.size > 0) await Promise.all(this.#runs)
   }
 
   /** Books a verdict, unless the payment has since moved on to another transfer or envelope. */
@@ -73,7 +82,7 @@ export class Settler {
   }
 
   async #run(recorded: PaymentRecord, unsentAt: number | undefined): Promise<PaymentRecord> {
-    const { ledger, events, isClosed } = this.#context
+    const { ledger, clock, events, isClosed } = this.#context
     const inquiry = new Inquiry(ledger)
     const isFirstSender = unsentAt !== undefined
     let attempt = await sendRecorded(this.#context, recorded, isFirstSender)
@@ -85,7 +94,6 @@ export class Settler {
         if (attempt.refusal) return await this.conclude(payment, attempt.refusal)
         const tip = await ledger.watcher.next(seen)
         if (!tip) break
-        seen = tip.ledger
         const fate = await inquiry.fate(payment.submission, tip)
         const again = fate.is === 'displaced' && (await this.#signAgain(payment))
         if (!again && fate.is !== 'pending') {
@@ -97,9 +105,11 @@ export class Settler {
           attempt = await sendRecorded(this.#context, newest)
           payment = attempt.payment
         }
+        seen = tip.ledger
       } catch (error) {
         if (!isClosed()) events.emit('error', { error, payment: payment.id })
         attempt.refusal = undefined
+        await sleep(clock, AFTER_ERROR_MS, { background: true })
       }
     }
     return payment

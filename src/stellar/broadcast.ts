@@ -2,7 +2,7 @@ import type { Patience } from '../traffic/clock.ts'
 import type { Envelope } from './envelope.ts'
 import { type Fate, Inquiry } from './inquiry.ts'
 import type { Ledger } from './ledger.ts'
-import { describe, RESEND_AFTER_LEDGERS, send } from './submission.ts'
+import { describe, mayBeTakenElsewhere, RESEND_AFTER_LEDGERS, send } from './submission.ts'
 
 /**
  * Sends a transaction that needs no store behind it, again if need be, until the ledger has decided.
@@ -18,13 +18,12 @@ export async function broadcast(
   const { hash, signed } = describe(envelope, network)
   const trySending = () => send(rpc, signed.xdr).catch(() => undefined)
 
-  let seen = Math.max(since, rpc.latestLedger)
   let sent = await trySending()
-  if (sent?.is === 'invalid') {
+  if (sent?.is === 'invalid' && !mayBeTakenElsewhere(sent)) {
     return { is: 'dead', reason: `The network turned the transaction away with ${sent.code}.` }
   }
   const inquiry = new Inquiry(ledger)
-  for (let sentAt = rpc.latestLedger; ; ) {
+  for (let sentAt = rpc.latestLedger, seen = since; ; ) {
     const tip = await watcher.nextBy(seen, patience)
     if (!tip) return { is: 'pending' }
     seen = tip.ledger

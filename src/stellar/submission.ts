@@ -76,6 +76,12 @@ export const RESEND_AFTER_LEDGERS = 2
 /** Rejections that time or a lagging node can explain. */
 const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknown result'])
 
+/**
+ * Whether a node can give this rejection to an envelope that another has taken, as when a proxy
+ * repeats a send. Nodes call a transaction late two ledgers early, so the ledger soon decides.
+ */
+export const mayBeTakenElsewhere = ({ code }: { code: string }) => code === 'txTooLate'
+
 export async function send(rpc: Rpc, transaction: string, onPost?: () => void): Promise<Sent> {
   const reply = await rpc.call('sendTransaction', { transaction }, { once: true, onPost })
   return { ...answerIn(reply), ledger: reply.latestLedger }

@@ -81,6 +81,18 @@ describe('an honest pull is served', () => {
   })
 })
 
+test.each(['pull', 'push'])(
+  "a %s is served when one node takes it, and another calls a proxy's repeat too late",
+  async (mode) => {
+    const world = await openWorld()
+    const shop = world.shop()
+    const txTooLate = 'AAAAAAAAAGT////9AAAAAA=='
+    const result = (taken) => ({ ...taken, status: 'ERROR', errorResultXdr: txTooLate })
+    world.sandbox.inject({ method: 'sendTransaction', times: 1, result })
+    await expectOneSale(world, shop, await world.client(shop, { mode }).fetch(shop.url))
+  },
+)
+
 test('a pull that a slow node turns away is refused at once, with the cause', async () => {
   const world = await openWorld()
   const fetch = (url, init) => world.clock.sleep(1200).then(() => world.sandbox.fetch(url, init))

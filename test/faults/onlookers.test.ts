@@ -1,8 +1,6 @@
-import { join } from 'node:path'
-import { DatabaseSync } from 'node:sqlite'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { bumped, land, visit } from '../support/forge.ts'
-import { expectOneSale, onFirstSend, turnAwayNextSend } from '../support/sales.ts'
+import { expectOneSale, stopStoreAtFirstSend, turnAwayNextSend } from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
 const HOUR = 3_600_000
@@ -35,15 +33,14 @@ const lagInSendsToo = ({ sandbox }, lag) =>
     result: (real) => ({ ...real, latestLedger: real.latestLedger - lag }),
   })
 
-/** Makes the store refuse changes to payments for `ms`, from the moment of the first send. */
-function stopStoreAtFirstSend(world, ms) {
-  const sql = new DatabaseSync(join(world.directory, 'books.db'))
-  onTestFinished(() => sql.close())
-  onFirstSend(world, () => {
-    sql.exec(`CREATE TRIGGER down BEFORE UPDATE ON tollgate_payments
-      BEGIN SELECT RAISE(ABORT, 'down'); END`)
-    world.clock.after(ms, () => sql.exec('DROP TRIGGER down'))
-  })
+/** A store that reports a recorded payment 100 ms after others can read it, as Postgres may. */
+function slowToReport({ store, clock }) {
+  const real = store()
+  async function recordPayment(recording) {
+    const recorded = await real.methods.recordPayment(recording)
+    return clock.sleep(100).then(() => recorded)
+  }
+  return Object.create(real, { methods: { value: { ...real.methods, recordPayment } } })
 }
 
 async function pullAsOnlooker(world, shop, tx) {
@@ -86,6 +83,16 @@ describe('a transfer that is already on the ledger', () => {
     world.sandbox.setLag(0)
     const answers = await Promise.all([first, present(pull(tx), { at: twin })])
     expect([answers.map(({ status }) => status), twin.runs]).toEqual([[402, 402], []])
+    await expectOneSale(world, shop, await collect())
+  })
+
+  test('buys nothing through a copy that finds the record before its writer is told', async () => {
+    const shopOptions = (world) => ({ store: slowToReport(world) })
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 1, shopOptions })
+    const { pull, present } = await visit(world, shop)
+    const copy = world.clock.sleep(50).then(() => present(pull(tx)))
+    const answers = await Promise.all([present(pull(tx)), copy])
+    expect([answers.map(({ status }) => status), shop.runs]).toEqual([[402, 402], []])
     await expectOneSale(world, shop, await collect())
   })
 

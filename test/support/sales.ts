@@ -1,4 +1,6 @@
-import { expect } from 'vitest'
+import { join } from 'node:path'
+import { DatabaseSync } from 'node:sqlite'
+import { expect, onTestFinished } from 'vitest'
 import { PRICE } from './world.ts'
 
 /** Longer than anything signed for a challenge stays valid. */
@@ -17,6 +19,17 @@ export function onFirstSend({ sandbox }, callback) {
     if (method !== 'sendTransaction') return
     stop()
     callback(params.transaction)
+  })
+}
+
+/** Makes the store refuse changes to payments for `ms`, from the moment of the first send. */
+export function stopStoreAtFirstSend(world, ms) {
+  const sql = new DatabaseSync(join(world.directory, 'books.db'))
+  onTestFinished(() => sql.close())
+  onFirstSend(world, () => {
+    sql.exec(`CREATE TRIGGER down BEFORE UPDATE ON tollgate_payments
+      BEGIN SELECT RAISE(ABORT, 'down'); END`)
+    world.clock.after(ms, () => sql.exec('DROP TRIGGER down'))
   })
 }
 

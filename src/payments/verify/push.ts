@@ -117,7 +117,7 @@ async function awaitTransaction(
 ) {
   const { rpc, watcher } = context.ledger
   for (let seenPastClosing = false; ; ) {
-    const known = rpc.latestLedger
+    const seen = rpc.latestLedger
     const reply = await rpc.call('getTransaction', { hash })
     if (reply.status !== 'NOT_FOUND') return reply
     // Asked twice, since a reply can name a ledger that the lookup did not search.
@@ -126,7 +126,6 @@ async function awaitTransaction(
       throw unverified('No such transaction landed while this challenge was valid.')
     }
     seenPastClosing = pastClosing
-    const seen = Math.max(known, reply.latestLedger)
     if (!pastClosing && !(await watcher.nextBy(seen, { deadline }))) throw stillSettling(hash)
   }
 }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { hashOf, land, rpc, visit } from '../support/forge.ts'
-import { onFirstSend } from '../support/sales.ts'
+import { onFirstSend, stopStoreAtFirstSend } from '../support/sales.ts'
 import { openWorld, PRICE } from '../support/world.ts'
 
 // Ledgers close only by hand here, so whatever waits for one ledger too many never ends well.
@@ -66,16 +66,64 @@ describe('a reply that is overtaken by news of the next ledger costs no further 
   })
 })
 
-test("a client's push costs no further ledger when the reply to its send names the one it is in", async () => {
-  const world = await openWorld({ ledgerMs: 'manual' })
-  const shop = world.shop()
-  function result(reply) {
-    world.sandbox.closeLedger()
-    return { ...reply, latestLedger: world.sandbox.ledger }
+describe('no further ledger is waited for when', () => {
+  /** Closes a ledger just after the node has executed the next `method`, and names it in the reply. */
+  function closeDuring({ sandbox }, method) {
+    function result(reply) {
+      sandbox.closeLedger()
+      return { ...reply, latestLedger: sandbox.ledger }
+    }
+    sandbox.inject({ method, times: 1, result })
   }
-  world.sandbox.inject({ method: 'sendTransaction', times: 1, result })
-  const start = world.clock.now()
-  const { status } = await world.client(shop, { mode: 'push' }).fetch(shop.url)
-  expect([status, world.takings()]).toEqual([200, PRICE])
-  expect(world.clock.now() - start).toBeLessThan(5000)
+
+  async function sentByPayer() {
+    const stage = await openSlowShop()
+    const tx = await stage.transaction()
+    await rpc(stage.world, 'sendTransaction', { transaction: tx.toXdr() })
+    return { ...stage, tx }
+  }
+
+  /** A client that waits for a ledger too many is served in the end, half an hour later. */
+  async function expectPromptSale(world, buy) {
+    const start = world.clock.now()
+    expect([(await buy()).status, world.takings()]).toEqual([200, PRICE])
+    expect(world.clock.now() - start).toBeLessThan(5000)
+  }
+
+  test('the lookup of a pushed hash names a ledger that it did not search', async () => {
+    const { world, tx, push, present } = await sentByPayer()
+    closeDuring(world, 'getTransaction')
+    await expectPromptSale(world, () => present(push(hashOf(tx))))
+  })
+
+  test('a pull that its payer has also sent lands while it is verified', async () => {
+    const { world, tx, pull, present } = await sentByPayer()
+    world.sandbox.inject({ method: 'simulateTransaction', times: 1, delayMs: 2000 })
+    world.clock.after(1500, () => world.sandbox.closeLedger())
+    await expectPromptSale(world, () => present(pull(tx)))
+  })
+
+  test('the store is down at the moment of the verdict', async () => {
+    const { world, pay, present } = await openSlowShop()
+    const credential = await pay('pull')
+    stopStoreAtFirstSend(world, 500)
+    onFirstSend(world, () => world.sandbox.closeLedger())
+    await expectPromptSale(world, () => present(credential))
+  })
+
+  test("the reply to a client's push names the ledger that it is in", async () => {
+    const { world, shop } = await openSlowShop()
+    closeDuring(world, 'sendTransaction')
+    await expectPromptSale(world, () => world.client(shop, { mode: 'push' }).fetch(shop.url))
+  })
+
+  test('a push lands just after the client that resumes it has looked', async () => {
+    const { world, shop } = await openSlowShop()
+    const client = world.client(shop, { mode: 'push' })
+    const leaving = new AbortController()
+    onFirstSend(world, () => leaving.abort())
+    await expect(client.fetch(shop.url, { signal: leaving.signal })).rejects.toThrow('aborted')
+    closeDuring(world, 'getLedgerEntries')
+    await expectPromptSale(world, () => client.resume(client.unfinished()[0].save()))
+  })
 })
