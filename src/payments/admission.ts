@@ -111,32 +111,23 @@ export class Admission {
     const { books, ledger, token, clock } = this.#context
     const decimals = await token.decimals()
     let fee = 0
-    let unsentAt = 0
-    const record = (
-      fields: Partial<NewPayment>,
-      claims: string[],
-      sponsored?: Recording['sponsored'],
-    ) =>
+    const drafted = () => draft(presented, verified, decimals, ledger.network.id, clock.now())
+    const record = (payment: NewPayment, claims: string[], sponsored?: Recording['sponsored']) =>
       books.record({
-        payment: {
-          ...draft(presented, verified, decimals, ledger.network.id, clock.now()),
-          ...fields,
-        },
+        payment,
         claims: [challengeClaim(presented.credential.challenge.id), ...claims],
         ledger: ledger.rpc.latestLedger,
         label: presented.label,
         sponsored,
       })
-    const recordUnsent = (submission: Submission, sponsored?: Recording['sponsored']) => {
+    const recordAndSend = (submission: Submission, sponsored?: Recording['sponsored']) => {
       fee = sponsored?.fee.stroops ?? 0
+      const dueAt = clock.now() + RECOVER_AFTER_MS
+      const payment = { ...drafted(), submission, hash: submission.hashes[0] ?? null, dueAt }
       // Anyone may have sent a client's envelope since it was verified, but not one of our own.
-      unsentAt = sponsored ? ledger.rpc.latestLedger : submission.since
-      const fields = {
-        submission,
-        hash: submission.hashes[0],
-        dueAt: clock.now() + RECOVER_AFTER_MS,
-      }
-      return record(fields, claimsOf(submission), sponsored)
+      const unsentAt = sponsored ? ledger.rpc.latestLedger : submission.since
+      const recording = record(payment, claimsOf(submission), sponsored)
+      return this.#settler.followOnceRecorded(payment.id, recording, unsentAt)
     }
 
     let recorded: Recorded | undefined
@@ -144,20 +135,19 @@ export class Admission {
       const { hash, paidAt } = verified
       const dueAt = clock.now() + COLLECT_WITHIN_MS
       recorded = await record(
-        { state: 'paid', hash, ledger: verified.ledger, paidAt, dueAt },
+        { ...drafted(), state: 'paid', hash, ledger: verified.ledger, paidAt, dueAt },
         verified.claims,
       )
     } else if (verified.mode === 'pull') {
       patience.signal?.throwIfAborted()
-      recorded = await recordUnsent(verified.submission)
+      recorded = await recordAndSend(verified.submission)
     } else {
       recorded = await this.#withinTime(patience, async (bound) =>
-        this.#sponsor?.admit(verified, bound, recordUnsent),
+        this.#sponsor?.admit(verified, bound, recordAndSend),
       )
     }
 
     if (recorded?.is !== 'recorded') throw this.#explain(recorded, fee)
-    if (verified.mode !== 'push') void this.#settler.follow(recorded.payment, { unsentAt })
     return recorded.payment
   }
 

@@ -1,6 +1,7 @@
 import { Inquiry } from '../stellar/inquiry.ts'
 import { RESEND_AFTER_LEDGERS } from '../stellar/submission.ts'
 import type { Tip } from '../stellar/watcher.ts'
+import type { Recorded } from '../store/payments.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { type Patience, sleep, within } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
@@ -21,9 +22,9 @@ const AFTER_ERROR_MS = 2000
 export class Settler {
   readonly #context: Context
   readonly #sponsor: Sponsor | undefined
-  /** For each transfer, the run that callers join. */
   readonly #following = new Map<string, Promise<PaymentRecord>>()
-  readonly #runs = new Set<Promise<PaymentRecord>>()
+  /** Payments whose record others may be able to read before its writer is told. */
+  readonly #recording = new Map<string, Promise<unknown>>()
 
   constructor(context: Context, sponsor: Sponsor | undefined) {
     this.#context = context
@@ -31,21 +32,25 @@ export class Settler {
   }
 
   /**
+   * Follows payment `id` once it is recorded. Whoever finds it sooner waits to join this run, which
+   * alone can tell that a send is the very first.
+   */
+  followOnceRecorded(id: string, recording: Promise<Recorded>, unsentAt: number) {
+    const started = recording.then((recorded) => {
+      if (recorded.is === 'recorded') void this.#join(recorded.payment, unsentAt)
+      return recorded
+    })
+    this.#recording.set(id, Promise.allSettled([started]))
+    return started.finally(() => this.#recording.delete(id))
+  }
+
+  /**
    * Follows a transfer in the background until its fate is known. Never rejects. Whoever recorded
    * it gives `unsentAt`, a ledger at which its envelope had not been applied.
    */
   follow(payment: PaymentRecord, { unsentAt }: { unsentAt?: number } = {}): Promise<PaymentRecord> {
-    const key = `${payment.id} ${payment.state === 'refunding' ? payment.submission?.hashes[0] : ''}`
-    const joined = this.#following.get(key)
-    // A copy can get here ahead of the recorder, whose run alone knows its send to be the first.
-    if (joined && unsentAt === undefined) return joined
-    const run = this.#run(payment, unsentAt).finally(() => {
-      this.#runs.delete(run)
-      if (this.#following.get(key) === run) this.#following.delete(key)
-    })
-    this.#runs.add(run)
-    this.#following.set(key, run)
-    return run
+    const recording = this.#recording.get(payment.id)
+    return recording?.then(() => this.#join(payment)) ?? this.#join(payment, unsentAt)
   }
 
   /** The payment once its transfer's fate is known, or as it was if the caller's time runs out. */
@@ -57,7 +62,7 @@ export class Settler {
   }
 
   async idle(): Promise<void> {
-    while (this.#runs.size > 0) await Promise.all(this.#runs)
+    while (this.#following.size > 0) await Promise.all(this.#following.values())
   }
 
   /** Books a verdict, unless the payment has since moved on to another transfer or envelope. */
@@ -79,6 +84,16 @@ export class Settler {
       return move && { ...move, actor }
     })
     return moved.is === 'claimed' ? this.conclude(moved.payment, taken, actor) : moved.payment
+  }
+
+  #join(payment: PaymentRecord, unsentAt?: number): Promise<PaymentRecord> {
+    const key = `${payment.id} ${payment.state === 'refunding' ? payment.submission?.hashes[0] : ''}`
+    let following = this.#following.get(key)
+    if (!following) {
+      following = this.#run(payment, unsentAt).finally(() => this.#following.delete(key))
+      this.#following.set(key, following)
+    }
+    return following
   }
 
   async #run(recorded: PaymentRecord, unsentAt: number | undefined): Promise<PaymentRecord> {

@@ -78,7 +78,7 @@ export class Sponsor {
     this.#roster.pool.assertRoom()
   }
 
-  /** Waits for a channel, signs the first envelope, and has `record` store it. Sends nothing. */
+  /** Waits for a channel, signs the first envelope, and hands it to `record`. */
   admit(verified: VerifiedSponsored, patience: Patience, record: RecordFirst): Promise<Recorded> {
     const { signal } = patience
     const queue = async () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { rpc, visit } from '../support/forge.ts'
-import { expectOneSale, turnAwayNextSend } from '../support/sales.ts'
+import { expectOneSale, onFirstSend, slowToReport, turnAwayNextSend } from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
 // Each of these looks in some way like an onlooker's copy of a transfer that has already landed.
@@ -53,6 +53,27 @@ describe('an honest pull is served', () => {
     }
     const shop = world.shop({ fetch, clock: aheadBy(world, 5000) })
     await expectOneSale(world, shop, await world.client(shop).fetch(shop.url))
+  })
+
+  test('when a copy finds the record before its writer is told, and a second send would fail', async () => {
+    const world = await openWorld()
+    const shop = world.shop({ store: slowToReport(world) })
+    const { pay, present } = await visit(world, shop)
+    const credential = await pay('pull')
+    onFirstSend(world, () => turnAwayNextSend(world))
+    const copy = world.clock.sleep(50).then(() => present(credential))
+    const answers = await Promise.all([present(credential), copy])
+    expect(answers.map(({ status }) => status).toSorted()).toEqual([200, 503])
+    expect([world.takings(), world.sandbox.calls.sendTransaction]).toEqual([PRICE, 1])
+  })
+
+  test('when its ledger bounds are only just wide enough', async () => {
+    const world = await openWorld()
+    const shop = world.shop()
+    const { pay, present } = await visit(world, shop)
+    const { ledger } = world.sandbox
+    const ledgerBounds = { minLedger: ledger + 1, maxLedger: ledger + 3 }
+    await expectOneSale(world, shop, await present(await pay('pull', { ledgerBounds })))
   })
 
   test('when its payer has also sent it to the network, and it has not landed yet', async () => {

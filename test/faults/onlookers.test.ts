@@ -1,6 +1,11 @@
 import { describe, expect, test } from 'vitest'
 import { bumped, land, visit } from '../support/forge.ts'
-import { expectOneSale, stopStoreAtFirstSend, turnAwayNextSend } from '../support/sales.ts'
+import {
+  expectOneSale,
+  slowToReport,
+  stopStoreAtFirstSend,
+  turnAwayNextSend,
+} from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
 const HOUR = 3_600_000
@@ -32,16 +37,6 @@ const lagInSendsToo = ({ sandbox }, lag) =>
     method: 'sendTransaction',
     result: (real) => ({ ...real, latestLedger: real.latestLedger - lag }),
   })
-
-/** A store that reports a recorded payment 100 ms after others can read it, as Postgres may. */
-function slowToReport({ store, clock }) {
-  const real = store()
-  async function recordPayment(recording) {
-    const recorded = await real.methods.recordPayment(recording)
-    return clock.sleep(100).then(() => recorded)
-  }
-  return Object.create(real, { methods: { value: { ...real.methods, recordPayment } } })
-}
 
 async function pullAsOnlooker(world, shop, tx) {
   const { pull, present } = await visit(world, shop)

@@ -286,6 +286,14 @@ describe('pull refuses', () => {
       withOptions((v) => ({ maxTime: expiry(v) - 295 })),
       /too close/,
     ],
+    'a maxLedger that has passed': [
+      withOptions(() => ({ ledgerBounds: { minLedger: 0, maxLedger: 1 } })),
+      /ledger bounds/,
+    ],
+    'a minLedger that is far off': [
+      withOptions(() => ({ ledgerBounds: { minLedger: 999_999_999, maxLedger: 0 } })),
+      /ledger bounds/,
+    ],
     'a signature for another network': [
       withOptions(() => ({ passphrase: Networks.PUBLIC })),
       /for the network stellar:testnet/,

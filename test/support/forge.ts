@@ -96,6 +96,7 @@ export async function transactionFor(world, call, auth, options) {
       fee: options.fee ?? '100',
       networkPassphrase: options.passphrase ?? world.sandbox.passphrase,
       timebounds: { minTime: 0, maxTime: options.maxTime ?? 0 },
+      ledgerbounds: options.ledgerBounds,
       ...settings,
     })
     for (const each of operations) builder.addOperation(each)

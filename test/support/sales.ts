@@ -33,6 +33,16 @@ export function stopStoreAtFirstSend(world, ms) {
   })
 }
 
+/** A store that reports a recorded payment 100 ms after others can read it, as Postgres may. */
+export function slowToReport({ store, clock }) {
+  const real = store()
+  async function recordPayment(recording) {
+    const recorded = await real.methods.recordPayment(recording)
+    return clock.sleep(100).then(() => recorded)
+  }
+  return Object.create(real, { methods: { value: { ...real.methods, recordPayment } } })
+}
+
 /** Makes the node answer the next send with an error that no second try would mend. */
 export function turnAwayNextSend({ sandbox }) {
   const txInsufficientBalance = 'AAAAAAAAAGT////5AAAAAA=='

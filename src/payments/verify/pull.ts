@@ -45,6 +45,7 @@ export async function verifyPull(
   const feeSource = envelope.bump ? fromSource(envelope.bump.tx.feeSource) : source
   const parties = { source, caller, feeSource }
   const snapshot = await readInStep(context, parties, tx.seqNum, patience)
+  checkLedgerBounds(tx, ledger.rpc.latestLedger)
   await checkSigned(context, envelope, parties, snapshot)
   const fee = envelope.bump?.tx.fee ?? BigInt(tx.fee)
   const spendable = spendableXlm(accountIn(snapshot, feeSource))
@@ -99,6 +100,17 @@ function checkTimeBounds(tx: xdr.Transaction, expiresAt: number, now: number) {
   }
   if (maxTime * 1000 < now + SUBMISSION_MARGIN_MS) {
     throw unverified("The transaction's `maxTime` is too close for the network to accept it.")
+  }
+}
+
+/** The transaction can apply from `minLedger`, and before `maxLedger` unless that is 0. */
+function checkLedgerBounds({ cond }: xdr.Transaction, latestLedger: number) {
+  const bounds = cond.type === 'precondV2' ? cond.v2.ledgerBounds : undefined
+  if (!bounds) return
+  const next = latestLedger + 1
+  const isTooLate = bounds.maxLedger !== 0 && bounds.maxLedger <= next + 1
+  if (isTooLate || bounds.minLedger > next + LEDGER_ALLOWANCE) {
+    throw unverified(`The transaction's ledger bounds must allow ledgers ${next} and ${next + 1}.`)
   }
 }
 
