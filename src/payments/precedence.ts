@@ -1,5 +1,5 @@
 import type { Landing } from '../stellar/inquiry.ts'
-import type { Precedence, Sent, Submission } from '../stellar/submission.ts'
+import type { Precedence, Submission } from '../stellar/submission.ts'
 
 // What is on the ledger is public, and a pull credential proves nothing about who presents it. A
 // node that lags lets such a copy through verification, so it is caught once the node has caught up.
@@ -35,10 +35,10 @@ export const hasAnswer = ({ precedence }: Submission) =>
 
 /** What a send of the client's envelope adds to the evidence. The usual one adds nothing. */
 export function evidenceIn(
-  sent: Sent | undefined,
+  declinedAtLedger: number | undefined,
   isFirst: boolean,
 ): Partial<Precedence> | undefined {
-  const mayBeTaken = !sent || sent.is === 'queued'
-  if (isFirst) return mayBeTaken ? undefined : { declinedAtLedger: sent.ledger }
+  const mayBeTaken = declinedAtLedger === undefined
+  if (isFirst) return mayBeTaken ? undefined : { declinedAtLedger }
   return mayBeTaken ? { takenLater: true } : undefined
 }

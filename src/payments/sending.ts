@@ -1,5 +1,6 @@
 import { UnavailableError } from '../errors.ts'
 import type { Landing } from '../stellar/inquiry.ts'
+import { RateLimitedByNode } from '../stellar/rpc.ts'
 import { mayBeTakenElsewhere, type Precedence, type Sent, send } from '../stellar/submission.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { sleep } from '../traffic/clock.ts'
@@ -22,6 +23,9 @@ export type Attempt = {
   refusal?: Verdict | undefined
 }
 
+/** One post of an envelope. `declinedAtLedger` is set if it is certain that no node took it. */
+type Try = { sent?: Sent; declinedAtLedger?: number }
+
 export const isInFlight = ({ state, flagged }: PaymentRecord) =>
   (state === 'settling' || state === 'refunding') && !flagged
 
@@ -37,31 +41,47 @@ export async function sendRecorded(
   const { ledger, clock, events, isClosed } = context
   const xdr = isInFlight(payment) && payment.submission?.envelope?.xdr
   const report = (error: unknown) => void events.emit('error', { error, payment: payment.id })
-  let postedAt = 0
-  const onPost = () => {
-    postedAt = clock.now()
+  const tries: Try[] = []
+  while (xdr && !isClosed()) {
+    const tried = await trySending(context, xdr, report)
+    const delayMs = SEND_DELAYS_MS[tries.length]
+    tries.push(tried)
+    if (tried.sent || delayMs === undefined) break
+    await sleep(clock, delayMs, { background: true })
   }
-  let sent: Sent | undefined
-  let wasUnanswered = false
-  for (let tries = 0; xdr && !sent && !isClosed(); tries++) {
-    sent = await send(ledger.rpc, xdr, onPost).catch(report)
-    wasUnanswered ||= !sent
-    const delayMs = SEND_DELAYS_MS[tries]
-    if (!sent && delayMs === undefined) break
-    if (!sent) await sleep(clock, delayMs ?? 0, { background: true })
-  }
+  const sent = tries.at(-1)?.sent
   const attempt = { payment, sent, ledger: ledger.rpc.latestLedger }
 
   // Only a rejection of the very first send, however slow, can show that no node has the envelope.
-  if (sent?.is === 'invalid' && isFirst && !wasUnanswered) {
+  if (sent?.is === 'invalid' && isFirst && tries.length === 1) {
     const reason = `The network turned the transaction away with ${sent.code}.`
     // A fault in our own envelope is one that the operator may yet mend.
     if (!hasClientsEnvelope(payment)) report(new UnavailableError('sponsor-unavailable', reason))
     else if (!mayBeTakenElsewhere(sent)) return { ...attempt, refusal: { is: 'rejected', reason } }
   }
-  const isCertain = !wasUnanswered && clock.now() - postedAt <= PROMPT_MS
-  const evidence = xdr && evidenceIn(isCertain ? sent : undefined, isFirst)
+  const allDeclined = tries.every(({ declinedAtLedger }) => declinedAtLedger !== undefined)
+  const evidence = xdr && evidenceIn(allDeclined ? tries[0]?.declinedAtLedger : undefined, isFirst)
   return evidence ? { ...attempt, payment: await note(context, payment, evidence) } : attempt
+}
+
+async function trySending(
+  { ledger: { rpc }, clock }: Context,
+  xdr: string,
+  report: (error: unknown) => void,
+): Promise<Try> {
+  let postedAt: number | undefined
+  const isPrompt = () => postedAt !== undefined && clock.now() - postedAt <= PROMPT_MS
+  try {
+    const sent = await send(rpc, xdr, () => {
+      postedAt = clock.now()
+    })
+    return sent.is !== 'queued' && isPrompt() ? { sent, declinedAtLedger: sent.ledger } : { sent }
+  } catch (error) {
+    report(error)
+    // A call that our own pace turned away never left.
+    const isDeclined = postedAt === undefined || (error instanceof RateLimitedByNode && isPrompt())
+    return isDeclined ? { declinedAtLedger: rpc.latestLedger } : {}
+  }
 }
 
 /** Waits out an outage of the store, without which the payment could not be settled anyway. */

@@ -106,7 +106,11 @@ export class Settler {
 
     while (isInFlight(payment) && payment.submission && !isClosed()) {
       try {
-        if (attempt.refusal) return await this.conclude(payment, attempt.refusal)
+        if (attempt.refusal) {
+          payment = await this.conclude(payment, attempt.refusal)
+          attempt.refusal = undefined
+          continue
+        }
         const tip = await ledger.watcher.next(seen)
         if (!tip) break
         const fate = await inquiry.fate(payment.submission, tip)

@@ -63,6 +63,9 @@ const settle: Decide = (payment, submission, verdict, now) => {
         }
       : arrival('paid', payment, landing, now + COLLECT_WITHIN_MS)
   }
+  // One node's refusal proves nothing once another gate's send may have been taken.
+  const isOneNodesWord = verdict.is === 'rejected' && !verdict.costly
+  if (isOneNodesWord && submission.precedence?.takenLater) return undefined
   const patch = { reason: verdict.reason, ...DONE, strikeAt: verdict.costly ? strikeAt : null }
   if (verdict.is === 'dead') return { step: 'failed', patch }
   // What was signed can still land in someone else's hands, so it stays under watch.

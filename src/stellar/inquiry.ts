@@ -38,6 +38,7 @@ export type Fate =
 /** A transaction of any kind that has no auth entry to outlive it. */
 type PlainSubmission = Omit<Submission, 'transfer' | 'auth'> & { auth?: undefined }
 
+const NEVER = Number.POSITIVE_INFINITY
 const PENDING: Fate = { is: 'pending' }
 const UNKNOWABLE: Fate = { is: 'unknowable' }
 
@@ -99,11 +100,11 @@ export class Inquiry {
   }
 
   async #envelopeFate(envelope: SignedEnvelope, since: number, snapshot: Snapshot, tip: Tip) {
-    const { innerHash, source, sequence, maxTime = Number.POSITIVE_INFINITY } = envelope
+    const { innerHash, source, sequence, maxTime = NEVER, lastLedger = NEVER } = envelope
     const key = accountKey(source)
     const account = snapshot.account(key)
     const unused = account !== undefined && account.seqNum < BigInt(sequence)
-    if (unused && tip.closeTime <= maxTime) return PENDING
+    if (unused && tip.closeTime <= maxTime && tip.ledger < lastLedger) return PENDING
 
     const ruledOutAt =
       this.#ruledOutAt.get(innerHash) ??

@@ -56,6 +56,9 @@ export type CallOptions = {
   onPost?: (() => void) | undefined
 }
 
+/** A node's HTTP 429, by which it says that it has not acted on the call. */
+export class RateLimitedByNode extends UnavailableError {}
+
 /** A JSON-RPC client for Stellar nodes. Every failure is an `UnavailableError`. */
 export class Rpc {
   readonly network: Network
@@ -150,12 +153,10 @@ export class Rpc {
     params: object,
     options: CallOptions,
   ) {
+    const explain = (fault: string) =>
+      `The RPC node at ${endpoint.origin} failed ${method}: ${fault.slice(0, 200)}.`
     const unavailable = (fault: string, cause?: unknown) =>
-      new UnavailableError(
-        'rpc-unavailable',
-        `The RPC node at ${endpoint.origin} failed ${method}: ${fault}.`,
-        { cause },
-      )
+      new UnavailableError('rpc-unavailable', explain(fault), { cause })
     const { signal, once } = options
     const exchange = await this.#parts.backoff
       .run(endpoint.origin, () => this.#post(endpoint.url, method, params, options), {
@@ -166,7 +167,8 @@ export class Rpc {
       .catch((cause) => {
         throw unavailable('no answer', cause)
       })
-    if (exchange.fault) throw unavailable(exchange.fault.slice(0, 200))
+    if (exchange.status === 429) throw new RateLimitedByNode('rpc-unavailable', explain('HTTP 429'))
+    if (exchange.fault) throw unavailable(exchange.fault)
     const parsed = replies[method].safeParse(exchange.result)
     if (!parsed.success) throw unavailable('its reply has an unknown shape', parsed.error)
     return parsed.data as Reply<M>

@@ -42,6 +42,8 @@ export type SignedEnvelope = {
   source: string
   sequence: string
   maxTime?: number
+  /** Set if a client's ledger bounds end: the last ledger that may include it. */
+  lastLedger?: number | undefined
 }
 
 export function describe(envelope: Envelope, network: Network) {

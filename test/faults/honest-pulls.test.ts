@@ -20,6 +20,23 @@ describe('an honest pull is served', () => {
     await expectOneSale(world, shop, await present(await pay(mode)))
   })
 
+  test.each([1, 4, 5])('by a clock 30 s fast, after %i sends got 429', async (times) => {
+    const world = await openWorld()
+    const shop = world.shop({ clock: aheadBy(world, 30_000) })
+    const { pay, present } = await visit(world, shop)
+    world.sandbox.inject({ method: 'sendTransaction', times, status: 429 })
+    await expectOneSale(world, shop, await present(await pay('pull')))
+  })
+
+  test('by a clock 30 s fast, when a send lands, its reply is lost and the rest get 429', async () => {
+    const world = await openWorld()
+    const shop = world.shop({ clock: aheadBy(world, 30_000) })
+    const { pay, present } = await visit(world, shop)
+    world.sandbox.inject({ method: 'sendTransaction', times: 1, drop: 'reply' })
+    onFirstSend(world, () => world.sandbox.inject({ method: 'sendTransaction', status: 429 }))
+    await expectOneSale(world, shop, await present(await pay('pull')))
+  })
+
   test.each([0, 2000])(
     "when a second gate's send lands first, by clocks %i ms fast",
     async (ms) => {
@@ -67,12 +84,24 @@ describe('an honest pull is served', () => {
     expect([world.takings(), world.sandbox.calls.sendTransaction]).toEqual([PRICE, 1])
   })
 
+  test("when a second gate's send is taken, and then the writer's is turned away", async () => {
+    const world = await openWorld()
+    const shops = [world.shop({ store: slowToReport(world) }), world.shop()]
+    const { pay, present } = await visit(world, shops[0])
+    const credential = await pay('pull')
+    onFirstSend(world, () => turnAwayNextSend(world))
+    const copy = world.clock.sleep(50).then(() => present(credential, { at: shops[1] }))
+    const answers = await Promise.all([present(credential), copy])
+    expect(answers.map(({ status }) => status)).toContain(200)
+    expect([world.takings(), shops.flatMap(({ runs }) => runs).length]).toEqual([PRICE, 1])
+  })
+
   test('when its ledger bounds are only just wide enough', async () => {
     const world = await openWorld()
     const shop = world.shop()
     const { pay, present } = await visit(world, shop)
     const { ledger } = world.sandbox
-    const ledgerBounds = { minLedger: ledger + 1, maxLedger: ledger + 3 }
+    const ledgerBounds = { minLedger: ledger + 1, maxLedger: ledger + 2 }
     await expectOneSale(world, shop, await present(await pay('pull', { ledgerBounds })))
   })
 
@@ -126,4 +155,28 @@ test('a pull that a slow node turns away is refused at once, with the cause', as
   })
   await world.clock.sleep(30_000)
   expect([world.takings(), shop.runs]).toEqual([0n, []])
+})
+
+test('a pull that misses its last ledger is refused then, and not at its maxTime', async () => {
+  const world = await openWorld()
+  const shop = world.shop()
+  const { pay, present } = await visit(world, shop)
+  const ledgerBounds = { minLedger: 0, maxLedger: world.sandbox.ledger + 3 }
+  world.sandbox.inject({ method: 'sendTransaction', status: 503 })
+  expect(await problemOf(await present(await pay('pull', { ledgerBounds })))).toMatchObject({
+    status: 402,
+    detail: expect.stringContaining('expired'),
+  })
+  expect([world.takings(), shop.runs]).toEqual([0n, []])
+})
+
+test('a pull that lands in its last ledger, unseen by a node that lags, is served', async () => {
+  const world = await openWorld()
+  const shop = world.shop({ waitMs: 60_000 })
+  world.sandbox.closeLedger(8)
+  const { pay, present } = await visit(world, shop)
+  const ledgerBounds = { minLedger: 0, maxLedger: world.sandbox.ledger + 2 }
+  const credential = await pay('pull', { ledgerBounds })
+  onFirstSend(world, () => world.sandbox.setLag(3))
+  await expectOneSale(world, shop, await present(credential))
 })

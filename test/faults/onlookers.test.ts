@@ -132,6 +132,29 @@ describe('a transfer that is already on the ledger', () => {
     await expectOneSale(world, shop, await collect())
   })
 
+  test("buys nothing though the gate's own pace turns a send away", async () => {
+    const { world, shop, tx, collect } = await pushedUnseen({ lag: 2 })
+    const causes = []
+    // Just enough calls to verify, until one has been turned away.
+    const rate = () => (causes.length === 0 ? { limit: 3, windowMs: 3000 } : undefined)
+    const paced = world.shop({ pace: { rate, maxWaitMs: 1 }, waitMs: 60_000 })
+    paced.gate.on('error', ({ error }) => causes.push(`${error.message} ${error.cause?.code}`))
+    expect(await pullAsOnlooker(world, paced, tx)).toMatchObject(ALREADY)
+    expect(causes[0]).toMatch(/sendTransaction.*pace-wait-too-long/)
+    await expectOneSale(world, shop, await collect())
+  })
+
+  test.each([1, 4, 100])(
+    'buys nothing though the node answers %i sends with 429',
+    async (times) => {
+      const shopOptions = () => ({ waitMs: 60_000 })
+      const { world, shop, tx, collect } = await pushedUnseen({ lag: 2, shopOptions })
+      world.sandbox.inject({ method: 'sendTransaction', times, status: 429 })
+      expect(await pullAsOnlooker(world, shop, tx)).toMatchObject(ALREADY)
+      await expectOneSale(world, shop, await collect())
+    },
+  )
+
   test.each(['pull', 'sponsored'])('buys nothing by its auth entry, in %s mode', async (mode) => {
     const { world, shop, tx, collect } = await pushedUnseen({ lag: 2, entry: {} })
     const [other, onlooker] = [world.shop({ mode }), world.sponsor]

@@ -290,6 +290,12 @@ describe('pull refuses', () => {
       withOptions(() => ({ ledgerBounds: { minLedger: 0, maxLedger: 1 } })),
       /ledger bounds/,
     ],
+    'ledger bounds with no ledger between them': [
+      withOptions(({ sandbox: { ledger } }) => ({
+        ledgerBounds: { minLedger: ledger + 3, maxLedger: ledger + 3 },
+      })),
+      /ledger bounds/,
+    ],
     'a minLedger that is far off': [
       withOptions(() => ({ ledgerBounds: { minLedger: 999_999_999, maxLedger: 0 } })),
       /ledger bounds/,

@@ -45,7 +45,7 @@ export async function verifyPull(
   const feeSource = envelope.bump ? fromSource(envelope.bump.tx.feeSource) : source
   const parties = { source, caller, feeSource }
   const snapshot = await readInStep(context, parties, tx.seqNum, patience)
-  checkLedgerBounds(tx, ledger.rpc.latestLedger)
+  const lastLedger = checkLedgerBounds(tx, ledger.rpc.latestLedger)
   await checkSigned(context, envelope, parties, snapshot)
   const fee = envelope.bump?.tx.fee ?? BigInt(tx.fee)
   const spendable = spendableXlm(accountIn(snapshot, feeSource))
@@ -70,7 +70,7 @@ export async function verifyPull(
     since,
     precedence: { receivedAt: presented.receivedAt },
     auth,
-    envelope: signed,
+    envelope: { ...signed, lastLedger },
     hashes: [hash],
   }
   return { mode: 'pull', transfer, submission }
@@ -103,15 +103,17 @@ function checkTimeBounds(tx: xdr.Transaction, expiresAt: number, now: number) {
   }
 }
 
-/** The transaction can apply from `minLedger`, and before `maxLedger` unless that is 0. */
-function checkLedgerBounds({ cond }: xdr.Transaction, latestLedger: number) {
+/** Gives the last ledger that may include the transaction, if it names one. */
+function checkLedgerBounds({ cond }: xdr.Transaction, latestLedger: number): number | undefined {
   const bounds = cond.type === 'precondV2' ? cond.v2.ledgerBounds : undefined
-  if (!bounds) return
+  if (!bounds) return undefined
   const next = latestLedger + 1
-  const isTooLate = bounds.maxLedger !== 0 && bounds.maxLedger <= next + 1
-  if (isTooLate || bounds.minLedger > next + LEDGER_ALLOWANCE) {
-    throw unverified(`The transaction's ledger bounds must allow ledgers ${next} and ${next + 1}.`)
-  }
+  const first = Math.max(bounds.minLedger, next)
+  const last = bounds.maxLedger === 0 ? undefined : bounds.maxLedger - 1
+  if (first <= Math.min(last ?? first, next + LEDGER_ALLOWANCE)) return last
+  throw unverified(
+    `The transaction's ledger bounds must allow a ledger from ${next} to ${next + LEDGER_ALLOWANCE}.`,
+  )
 }
 
 type Parties = { source: string; caller: string; feeSource: string }
