@@ -32,6 +32,9 @@ export const isInFlight = ({ state, flagged }: PaymentRecord) =>
 export const hasClientsEnvelope = ({ state, mode }: PaymentRecord) =>
   state === 'settling' && mode === 'pull'
 
+/** It finds fault with the envelope, not with its being sent twice, so it counts however slow it is. */
+const isRejection = (sent: Sent) => sent.is === 'invalid' && !mayBeTakenElsewhere(sent)
+
 /** Sends a payment's recorded envelope. Never rejects. */
 export async function sendRecorded(
   context: Context,
@@ -57,7 +60,7 @@ export async function sendRecorded(
     const reason = `The network turned the transaction away with ${sent.code}.`
     // A fault in our own envelope is one that the operator may yet mend.
     if (!hasClientsEnvelope(payment)) report(new UnavailableError('sponsor-unavailable', reason))
-    else if (!mayBeTakenElsewhere(sent)) return { ...attempt, refusal: { is: 'rejected', reason } }
+    else if (isRejection(sent)) return { ...attempt, refusal: { is: 'rejected', reason } }
   }
   const allDeclined = tries.every(({ declinedAtLedger }) => declinedAtLedger !== undefined)
   const evidence = xdr && evidenceIn(allDeclined ? tries[0]?.declinedAtLedger : undefined, isFirst)
@@ -75,7 +78,8 @@ async function trySending(
     const sent = await send(rpc, xdr, () => {
       postedAt = clock.now()
     })
-    return sent.is !== 'queued' && isPrompt() ? { sent, declinedAtLedger: sent.ledger } : { sent }
+    const isDeclined = isRejection(sent) || (sent.is !== 'queued' && isPrompt())
+    return isDeclined ? { sent, declinedAtLedger: sent.ledger } : { sent }
   } catch (error) {
     report(error)
     // A call that our own pace turned away never left.

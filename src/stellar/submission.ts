@@ -42,7 +42,7 @@ export type SignedEnvelope = {
   source: string
   sequence: string
   maxTime?: number
-  /** Set if a client's ledger bounds end: the last ledger that may include it. */
+  /** The last ledger in which the transfer can happen, if a client's ledger bounds decide that. */
   lastLedger?: number | undefined
 }
 

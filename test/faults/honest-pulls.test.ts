@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { rpc, visit } from '../support/forge.ts'
+import { addressEntry, land, rpc, transactionFor, visit } from '../support/forge.ts'
 import { expectOneSale, onFirstSend, slowToReport, turnAwayNextSend } from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
@@ -179,4 +179,40 @@ test('a pull that lands in its last ledger, unseen by a node that lags, is serve
   const credential = await pay('pull', { ledgerBounds })
   onFirstSend(world, () => world.sandbox.setLag(3))
   await expectOneSale(world, shop, await present(credential))
+})
+
+test('a pull whose auth entry lands in another transaction, past its last ledger, is served', async () => {
+  const world = await openWorld()
+  const { sandbox, sponsor } = world
+  const shop = world.shop({ waitMs: 60_000 })
+  const { call, pay, present } = await visit(world, shop)
+  const auth = [await addressEntry(world, world.payer, call())]
+  const ledgerBounds = { minLedger: 0, maxLedger: sandbox.ledger + 3 }
+  sandbox.inject({ method: 'sendTransaction', forMs: 21_000, status: 503 })
+  const answer = present(await pay('pull', { auth, ledgerBounds }))
+  await world.clock.sleep(22_000)
+  const strangers = { source: sponsor.address, signers: [sponsor] }
+  await land(world, await transactionFor(world, call(), auth, strangers))
+  await expectOneSale(world, shop, await answer)
+})
+
+test('a pull that slow nodes turn away at two gates is refused at once, with the cause', async () => {
+  const world = await openWorld()
+  const slowBy = (ms) => async (url, init) => {
+    if (`${init.body}`.includes('sendTransaction')) {
+      await world.clock.sleep(ms)
+      turnAwayNextSend(world)
+    }
+    return world.sandbox.fetch(url, init)
+  }
+  const shops = [1500, 1100].map((ms) => world.shop({ fetch: slowBy(ms) }))
+  const { pay, present } = await visit(world, shops[0])
+  const credential = await pay('pull')
+  const copy = world.clock.sleep(100).then(() => present(credential, { at: shops[1] }))
+  const [answer] = await Promise.all([present(credential), copy])
+  expect(await problemOf(answer)).toMatchObject({
+    status: 402,
+    detail: expect.stringContaining('txInsufficientBalance'),
+  })
+  expect([world.takings(), shops.flatMap(({ runs }) => runs)]).toEqual([0n, []])
 })

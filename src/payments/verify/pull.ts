@@ -70,7 +70,8 @@ export async function verifyPull(
     since,
     precedence: { receivedAt: presented.receivedAt },
     auth,
-    envelope: { ...signed, lastLedger },
+    // An auth entry outlives the bounds, and is waited for in anyone's transaction.
+    envelope: auth ? signed : { ...signed, lastLedger },
     hashes: [hash],
   }
   return { mode: 'pull', transfer, submission }
