@@ -133,6 +133,9 @@ const MIGRATIONS: string[][] = [
   ],
 ]
 
+/** The newest format that this version knows. */
+export const FORMAT = MIGRATIONS.length
+
 /** Runs in a write transaction, so processes that start together take turns. */
 export function* migrate(): Work<void> {
   yield* run('CREATE TABLE IF NOT EXISTS tollgate_migrations (version INTEGER PRIMARY KEY)')

@@ -1,13 +1,16 @@
 import pg from 'pg'
 import { hasMethod, invalidOption } from '../options.ts'
 import { systemClock, within } from '../traffic/clock.ts'
-import { GroupCommit, WorkFailed } from './group-commit.ts'
+import { withFormatCheck } from './format-check.ts'
+import { type Commit, GroupCommit, WorkFailed } from './group-commit.ts'
 import { migrate } from './migrations.ts'
 import { performAsync, type Statement, type Work } from './sql.ts'
 import { createStore, type Store } from './store.ts'
 
 /** Bounds the wait for a connection, for the write lock, and for any one statement. */
 const WAIT_MS = 10_000
+/** Longer than `WAIT_MS`, so that a server which is still there reports its own timeout first. */
+const REPLY_MS = WAIT_MS + 1000
 
 /**
  * The audit log is one chain, so writers take turns anyway. One lock makes that the only rule, as
@@ -41,12 +44,13 @@ export type PostgresPool = { connect(): Promise<unknown> }
  */
 export function postgresStore(urlOrPool: string | PostgresPool): Store {
   const pool = poolFor(urlOrPool)
-  const writes = new GroupCommit((group) => withClient(pool, (client) => commit(client, group)))
-  let migration: Promise<void> | undefined
+  const transact: Commit = (group) => withClient(pool, (client) => commit(client, group))
+  const writes = new GroupCommit((group) => transact(withFormatCheck(group)))
+  let migration: Promise<unknown> | undefined
   const migrated = () => {
-    migration ??= writes.write(migrate).catch((error) => {
+    migration ??= transact([migrate]).catch((error) => {
       migration = undefined
-      throw error
+      throw error instanceof WorkFailed ? error.cause : error
     })
     return migration
   }
@@ -130,8 +134,10 @@ const executor =
   async ({ sql, params }: Statement) => {
     let position = 0
     const text = sql.replace(/\?/g, () => `$${++position}`)
-    const query = { text, values: params, types, query_timeout: WAIT_MS + 1000 }
-    return (await client.query(query)).rows
+    // Timed here, since pg before 8.13 ignores a query's `query_timeout`.
+    const reply = await within(systemClock, REPLY_MS, client.query({ text, values: params, types }))
+    if (!reply) throw new Error(`no reply within ${REPLY_MS / 1000} s`)
+    return reply.rows
   }
 
 function ignore() {}

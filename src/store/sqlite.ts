@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf, UnavailableError } from '../errors.ts'
 import { invalidOption } from '../options.ts'
+import { withFormatCheck } from './format-check.ts'
 import { GroupCommit, WorkFailed } from './group-commit.ts'
 import { migrate } from './migrations.ts'
 import { perform, type Statement, type Work } from './sql.ts'
@@ -25,7 +26,7 @@ export function sqliteStore(path: string): Store {
   const writes = new GroupCommit(async (group) => {
     const deadline = Date.now() + LOCK_WAIT_MS
     while (!connection.tryBegin(deadline)) await sleep(BLOCKING_WAIT_MS)
-    return connection.finish(group)
+    return connection.finish(withFormatCheck(group))
   })
   return createStore({
     durable: connection.hasFile(),

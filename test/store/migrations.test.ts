@@ -1,15 +1,16 @@
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { describe, expect, onTestFinished, test } from 'vitest'
+import { FORMAT as LATEST } from '../../src/store/migrations.ts'
 import { postgresStore } from '../../src/store/postgres.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
+import { visit } from '../support/forge.ts'
 import { freshPostgres, queryPostgres } from '../support/postgres.ts'
 import { startNode } from '../support/process.ts'
-import { tempDir } from '../support/world.ts'
+import { openWorld, problemOf, tempDir } from '../support/world.ts'
 import { expectWholeLog } from './contract/audit.ts'
 import { range, record } from './samples.ts'
 
-const LATEST = 1
 const VERSIONS = range(LATEST, 1).map((version) => ({ version }))
 const READ_VERSIONS = 'SELECT version FROM tollgate_migrations ORDER BY version'
 
@@ -66,6 +67,30 @@ describe.each([
       })
     }
     expect(await query(place, 'SELECT id FROM tollgate_payments')).toEqual([{ id: 'old' }])
+  })
+
+  test('once a newer version has migrated the store, a running process writes nothing', async () => {
+    const place = await create()
+    await using(place, async (store) => {
+      await record(store, 'old')
+      await query(place, `INSERT INTO tollgate_migrations (version) VALUES (${LATEST + 1})`)
+      const writes = await Promise.allSettled(range(3).map((i) => record(store, `p${i}`)))
+      expect(writes).toMatchObject(range(3).map(() => ({ reason: { code: 'store-too-new' } })))
+    })
+    expect(await query(place, 'SELECT id FROM tollgate_payments')).toEqual([{ id: 'old' }])
+  })
+
+  test('a running gate takes no money once a newer version has migrated its store', async () => {
+    const [place, world] = [await create(), await openWorld({ real: true })]
+    const store = connect(place)
+    onTestFinished(() => store.close())
+    const shop = world.shop({ store })
+    await shop.gate.reconcile()
+    await query(place, `INSERT INTO tollgate_migrations (version) VALUES (${LATEST + 1})`)
+    const { pay, present } = await visit(world, shop)
+    const problem = await problemOf(await present(await pay('pull')))
+    expect(problem).toMatchObject({ status: 503, code: 'store-too-new', challenged: false })
+    expect([world.sandbox.queued, world.takings(), shop.runs]).toEqual([0, 0n, []])
   })
 
   test('processes that start together on an empty store all get to write', async () => {

@@ -116,6 +116,29 @@ test('gives up on a server that falls silent in the middle of a write', async ()
   await expectWholeLog(store, 2)
 }, 10_000)
 
+test('gives up on a silent server also where pg ignores `query_timeout`, as 8.11 does', async () => {
+  class OldClient extends pg.Client {
+    query({ query_timeout: _, ...query }) {
+      return super.query(query)
+    }
+  }
+  const proxy = await proxyPostgres(await freshUrl(), onTestFinished)
+  const pool = poolFor(proxy.url, { Client: OldClient, max: 1 })
+  const store = open(pool).methods
+  await record(store, 'p')
+  holdTimers()
+  const silent = Promise.withResolvers()
+  proxy.passes = () => void silent.resolve()
+  const read = expect(store.getPayment('p')).rejects.toThrow('no reply within 11 s')
+  await silent.promise
+  await vi.advanceTimersByTimeAsync(11_000)
+  await read
+
+  // The pool has room for one connection, so the silent one must have been ended.
+  proxy.passes = () => true
+  expect(await store.getPayment('p')).toMatchObject({ id: 'p' })
+})
+
 test('gives up on a pool whose connections the app is holding, and keeps none', async () => {
   const pool = poolFor(await freshUrl(), { max: 1 })
   const store = open(pool).methods
