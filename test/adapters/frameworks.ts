@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
-import express from 'express'
+import express5 from 'express'
+import express4 from 'express4'
 import { Hono } from 'hono'
 import { charge as chargeExpress } from '../../src/adapters/express/index.ts'
 import { charge as chargeHono } from '../../src/adapters/hono.ts'
@@ -29,7 +30,7 @@ function hono(gate, { price, handler, earlier }) {
   return listenerOf(app.fetch)
 }
 
-function expressApp(gate, { price, handler, earlier }) {
+function expressApp(express, gate, { price, handler, earlier }) {
   const app = express()
   async function serve(req, res) {
     const body = Buffer.concat(await req.toArray()).toString()
@@ -62,8 +63,13 @@ function protect(gate, { price, handler, earlier }) {
   })
 }
 
+export const EXPRESSES = [
+  ['Express 4', express4],
+  ['Express 5', express5],
+]
+
 export const FRAMEWORKS = [
   ['Hono', hono],
-  ['Express', expressApp],
+  ...EXPRESSES.map(([name, express]) => [name, expressApp.bind(null, express)]),
   ['gate.protect', protect],
 ]

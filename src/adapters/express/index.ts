@@ -4,8 +4,9 @@ import { withPrice } from '../../gate/discovery.ts'
 import type { Flow } from '../../gate/flow.ts'
 import { flowFor, type Gate } from '../../gate/gate.ts'
 import type { Price } from '../../gate/price.ts'
+import { invalidOption } from '../../options.ts'
 import type { Payment } from '../../payments/payment.ts'
-import { watchErrors } from './errors.ts'
+import { errorFrom, prepareRouter, watchErrors } from './errors.ts'
 import { HeldResponse } from './held-response.ts'
 import { Outlet } from './outlet.ts'
 import { webRequestOf } from './request.ts'
@@ -37,8 +38,22 @@ const payments = new WeakMap<ExpressRequest, Payment>()
 export function charge(gate: Gate, price: Price<ExpressRequest>): Middleware {
   const flow = flowFor(gate, price)
   return withPrice<Middleware>(flow.route, (req, res, next) =>
-    answer(flow, req as ExpressRequest, res, next),
+    // Express 4 does nothing with a middleware's rejection.
+    answer(flow, req as ExpressRequest, res, next).catch((reason) => next(errorFrom(reason))),
   )
+}
+
+/** Throws if a paid request could not be served here. Called first, so that no payment is taken. */
+function assertCanServe(req: ExpressRequest, res: ServerResponse): void {
+  prepareRouter(req)
+  if (!Reflect.set(req, 'payment', req.payment)) {
+    throw invalidOption('app', 'has made `req.payment` read-only, and `charge` must set it')
+  }
+  assertUnanswered(res)
+}
+
+function assertUnanswered(res: ServerResponse): void {
+  if (res.headersSent) throw new Error('Earlier middleware answered the request.')
 }
 
 async function answer(
@@ -47,15 +62,16 @@ async function answer(
   res: ServerResponse,
   next: NextFunction,
 ): Promise<void> {
+  const paid = payments.get(req)
+  if (!paid) assertCanServe(req, res)
   const { request, putBodyBack } = webRequestOf(req, res, flow.route.bodyLimit)
   const outlet = new Outlet(request, res)
-  const paid = payments.get(req)
   let hasRun = false
 
   function run(payment: Payment) {
     hasRun = true
-    // A timeout, say. The handler would use the payment up on a response that nobody gets.
-    if (!paid && res.headersSent) throw new Error('Earlier middleware answered the request.')
+    // A timeout may have answered while the payment settled, and nobody would get the response.
+    if (!paid) assertUnanswered(res)
     putBodyBack()
     payments.set(req, payment)
     req.payment = payment

@@ -23,12 +23,20 @@ export function webRequestOf(req: ExpressRequest, res: ServerResponse, bodyLimit
   return { request, putBodyBack: () => putBack?.() }
 }
 
-function urlOf({ protocol, host, originalUrl }: ExpressRequest): string {
+function urlOf(req: ExpressRequest): string {
+  const { protocol, originalUrl } = req
   // Parsed apart from the path, so that no `Host` header can change the path that is bound.
-  const claimed = `${protocol === 'https' ? 'https' : 'http'}://${host ?? ''}`
+  const claimed = `${protocol === 'https' ? 'https' : 'http'}://${hostOf(req) ?? ''}`
   const origin = URL.canParse(claimed) ? new URL(claimed).origin : 'http://localhost'
   const target = originalUrl.replace(ORIGIN, '')
   return target.startsWith('/') ? origin + target : `${origin}/${target}`
+}
+
+/** Express 5's `req.host`. In Express 4 that drops the port, and prints a deprecation warning. */
+function hostOf(req: ExpressRequest): string | undefined {
+  const forwarded = req.get('X-Forwarded-Host')
+  const isTrusted = forwarded && req.app.get('trust proxy fn')(req.socket.remoteAddress, 0)
+  return isTrusted ? forwarded.split(',')[0]?.trim() : req.get('Host')
 }
 
 function departureOf(res: ServerResponse): AbortSignal {
