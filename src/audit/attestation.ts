@@ -1,7 +1,7 @@
 import * as z from 'zod/mini'
 import { isLine, parseOptions } from '../options.ts'
 import { Key, type SecretKey } from '../stellar/keys.ts'
-import { type NetworkName, networkOption } from '../stellar/network.ts'
+import { type NetworkOption, networkOption } from '../stellar/network.ts'
 import { AuditError } from './errors.ts'
 import { isAttestor, isHex, isSigned, type Statement, sign } from './statement.ts'
 
@@ -41,7 +41,7 @@ export async function attest(key: Key, claim: Claim): Promise<Attestation> {
 
 export type AttestationDraft = Pick<Attestation, 'subject' | 'hash'> & {
   signer: SecretKey
-  network: NetworkName
+  network: NetworkOption
   /** @default now */
   time?: number
 }

@@ -2,23 +2,24 @@ import { ConfigError } from '../errors.ts'
 import { parseOptions } from '../options.ts'
 import { connect, type Ledger } from '../stellar/ledger.ts'
 import { outgoingFilter } from '../stellar/movements.ts'
-import { type Network, networkOption, rpcUrlsFor } from '../stellar/network.ts'
+import { type Network, networkOption, networkWith, TESTNET } from '../stellar/network.ts'
+import { isHeader, type RpcUrlOption, rpcNodesFor } from '../stellar/rpc-nodes.ts'
 import { Backoff, retryOption } from '../traffic/backoff.ts'
 import { systemClock as clock } from '../traffic/clock.ts'
 import { postWithFetch } from '../traffic/post.ts'
 import { UsageError } from './failure.ts'
-import type { Settings } from './settings.ts'
+import type { Setting, Settings } from './settings.ts'
 
 /** A command's view of the ledger, for work that `account` does. */
 export function ledgerFor(
   network: Network,
-  rpcUrl: string | string[] | undefined,
+  rpcUrl: RpcUrlOption | undefined,
   account: string,
 ): Ledger {
   return connect({
     network,
     clock,
-    urls: rpcUrlsFor(network, rpcUrl),
+    nodes: rpcNodesFor(network, rpcUrl),
     post: postWithFetch(fetch),
     backoff: new Backoff({ retry: parseOptions(retryOption, {}), clock }),
     filter: outgoingFilter(account),
@@ -28,17 +29,44 @@ export function ledgerFor(
 
 /** The network and the node that the settings name. */
 export function connectionIn(settings: Settings) {
-  const name = settings.get('network')
-  const { data: network } = networkOption.safeParse(name?.value.toLowerCase() ?? 'testnet')
-  if (!network) throw new UsageError(`${name?.origin} must be testnet or pubnet.`)
-
-  const url = network.defaultRpcUrl ? settings.get('rpcUrl') : settings.require('rpcUrl')
+  const network = networkIn(settings)
+  const keys = settings.get('rpcHeaders')
+  // Without an address of their own, the headers would go to the default node.
+  const url = network.defaultRpcUrl && !keys ? settings.get('rpcUrl') : settings.require('rpcUrl')
+  const isTheirNode = url?.value === (settings.beside('rpcHeaders', 'rpcUrl') ?? url)?.value
+  const node = url && { url: url.value, headers: keys && isTheirNode ? headersIn(keys) : undefined }
   try {
-    return { network, rpcUrl: rpcUrlsFor(network, url?.value) }
+    return { network, rpcUrl: rpcNodesFor(network, node) }
   } catch (error) {
     if (!url || !(error instanceof ConfigError)) throw error
     throw new UsageError(error.message.replace('`rpcUrl`', url.origin))
   }
+}
+
+/** A flag overrides the other setting's variable. Otherwise a name and a passphrase must agree. */
+function networkIn(settings: Settings): Network {
+  const [name, passphrase] = [settings.get('network'), settings.get('networkPassphrase')]
+  const own = passphrase && networkWith(passphrase.value)
+  if (!name) return own ?? TESTNET
+  const isFlag = ({ origin }: Setting) => origin.startsWith('--')
+  if (own && isFlag(passphrase) && !isFlag(name)) return own
+
+  const { data: named } = networkOption.safeParse(name.value.toLowerCase())
+  if (!named) {
+    const other = 'For another network, pass --network-passphrase instead.'
+    throw new UsageError(`${name.origin} must be testnet or pubnet. ${other}`)
+  }
+  if (!own || own === named || (isFlag(name) && !isFlag(passphrase))) return named
+  throw new UsageError(`${name.origin} and ${passphrase.origin} name different networks. Keep one.`)
+}
+
+function headersIn({ value, origin }: Setting): Record<string, string> {
+  const lines = value.split(/[\r\n]+/).map((line, i) => {
+    const [, name = '', text = ''] = /^\s*([^:]*?)\s*:\s*(.*?)\s*$/.exec(line) ?? []
+    if (isHeader(name, text)) return [name, text]
+    throw new UsageError(`Header number ${i + 1} of ${origin} must have the form 'Name: value'.`)
+  })
+  return Object.fromEntries(lines)
 }
 
 /** Calls nobody yet. */

@@ -25,7 +25,7 @@ export async function withGate<Result>(
   let gate: Gate | undefined
   try {
     const gateOptions = {
-      network: network.id,
+      network: { passphrase: network.passphrase },
       rpcUrl,
       store,
       recipient: settings.get('recipient')?.value ?? ZERO_ACCOUNT,

@@ -15,10 +15,19 @@ const DEFINITIONS = {
     flag: '--network <name>',
     about: 'testnet, which is the default, or pubnet',
   },
+  networkPassphrase: {
+    variable: 'STELLAR_NETWORK_PASSPHRASE',
+    flag: '--network-passphrase <text>',
+    about: 'any other network, such as a local one',
+  },
   rpcUrl: {
     variable: 'RPC_URL',
     flag: '--rpc-url <url>',
     about: 'the RPC node; has a default on testnet only',
+  },
+  rpcHeaders: {
+    variable: 'RPC_HEADERS',
+    about: "any headers that the RPC node wants, as 'Name: value' on a line each",
   },
   store: {
     variable: 'TOLLGATE_STORE',
@@ -54,9 +63,15 @@ export type SettingFlags = { [Name in SettingName | 'dotenv']?: string }
 /** `origin` says where the value was found, so that a message can point there without showing it. */
 export type Setting = { value: string; origin: string }
 
+/** A command that reads the setting on the left also reads the one on the right. */
+const COMPANIONS: Partial<Record<SettingName, SettingName>> = {
+  network: 'networkPassphrase',
+  rpcUrl: 'rpcHeaders',
+}
+
 /** Gives a command the flags and the help for the settings that it reads. */
 export function withSettings(command: Command, names: SettingName[]): Command {
-  for (const name of names) {
+  for (const name of names.flatMap((name) => [name, COMPANIONS[name] ?? []].flat())) {
     const { variable, flag, about }: Definition = DEFINITIONS[name]
     if (flag) command.option(flag, `${about} (or set ${variable})`)
     else command.addHelpText('after', `\nSet ${variable}, or ${variable}_FILE, to ${about}.`)
@@ -105,6 +120,15 @@ export class Settings {
       if (path) return { value: readTextFile(path).trim(), origin: path }
     }
     return undefined
+  }
+
+  /** The setting `other`, as it stands in the same place (environment or file) that sets `name`. */
+  beside(name: SettingName, other: SettingName): Setting | undefined {
+    const { variable } = DEFINITIONS[name]
+    const source = this.#sources.find(
+      (at) => lookUp(at, variable) ?? lookUp(at, `${variable}_FILE`),
+    )
+    return source && lookUp(source, DEFINITIONS[other].variable)
   }
 
   require(name: SettingName): Setting {

@@ -1,7 +1,8 @@
 import * as z from 'zod/mini'
 import { callback, clockOption, integer, invalidOption, parseOptions } from '../options.ts'
 import type { AuthVersion } from '../stellar/auth.ts'
-import { type NetworkName, networkOption, rpcUrlOption, rpcUrlsFor } from '../stellar/network.ts'
+import { type NetworkOption, networkOption } from '../stellar/network.ts'
+import { type RpcUrlOption, rpcNodesFor, rpcUrlOption } from '../stellar/rpc-nodes.ts'
 import { type RetryOptions, retryOption, type TrafficEvent } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { type PaceOptions, paceOption } from '../traffic/pace.ts'
@@ -29,15 +30,15 @@ export type ClientOptions = {
   /** A secret key, a `Keypair`, a SEP-43 wallet, or a contract account. */
   signer: Signer | undefined
   /** Only challenges for this network are paid. */
-  network: NetworkName
+  network: NetworkOption
   /** @default at most 1 USDC a request, and no other currency */
   limits?: Limits
   /** Asked about each price that is within the limits, before it is signed. Only `true` pays. */
   approve?: (asked: Approval) => boolean | Promise<boolean>
   /** Awaited before each credential leaves: the place to save a purchase. A throw stops it. */
   onPurchase?: (purchase: Purchase) => unknown
-  /** A URL, or several in order of preference. Has a default on testnet only. */
-  rpcUrl?: string | string[] | undefined
+  /** A URL or `{ url, headers }`, or several in order of preference. Has a default on testnet only. */
+  rpcUrl?: RpcUrlOption | undefined
   /** A server that sponsors the fee is paid in pull mode either way. @default 'pull' */
   mode?: Mode
   /** The kind of auth entry for sponsored payments. Many servers refuse V2. @default 'ADDRESS' */
@@ -90,7 +91,7 @@ export function readClientOptions(options: ClientOptions) {
   if (parsed.mode === 'push' && !account.signBytes) {
     throw invalidOption('mode', "can be 'push' only with a secret key or a Keypair as `signer`")
   }
-  return { ...parsed, account, urls: rpcUrlsFor(parsed.network, rpcUrl) }
+  return { ...parsed, account, nodes: rpcNodesFor(parsed.network, rpcUrl) }
 }
 
 export type ClientSettings = ReturnType<typeof readClientOptions>

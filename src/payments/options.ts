@@ -6,7 +6,8 @@ import { toBaseUnits, XLM_DECIMALS } from '../stellar/amount.ts'
 import { MAX_CHANNELS } from '../stellar/channel-keys.ts'
 import { ASSET_DECIMALS, resolveCurrency } from '../stellar/currency.ts'
 import { Key, type SecretKey } from '../stellar/keys.ts'
-import { type NetworkName, networkOption, rpcUrlOption, rpcUrlsFor } from '../stellar/network.ts'
+import { type NetworkOption, networkOption } from '../stellar/network.ts'
+import { type RpcUrlOption, rpcNodesFor, rpcUrlOption } from '../stellar/rpc-nodes.ts'
 import { MAX_DECIMALS } from '../stellar/token.ts'
 import { isOpenStore, type OpenStore, type Store } from '../store/store.ts'
 import { type RetryOptions, retryOption } from '../traffic/backoff.ts'
@@ -40,7 +41,7 @@ export type SponsorOptions = {
 }
 
 export type PaymentOptions = {
-  network: NetworkName
+  network: NetworkOption
   /** Who is paid: a G…, M… or C… address. */
   recipient: string
   /** `'USDC'`, `'XLM'`, `'CODE:ISSUER'`, or a SEP-41 contract id. @default 'USDC' */
@@ -48,8 +49,8 @@ export type PaymentOptions = {
   /** The decimals of a `currency` given as a contract id. @default asked of the contract */
   decimals?: number
   store: Store
-  /** A URL, or several in order of preference. Has a default on testnet only. */
-  rpcUrl?: string | string[] | undefined
+  /** A URL or `{ url, headers }`, or several in order of preference. Has a default on testnet only. */
+  rpcUrl?: RpcUrlOption | undefined
   /** Pays the network's fees, so that payers need no XLM. */
   sponsor?: SponsorOptions | undefined
   /** The account that refunds come from. `automatic` refunds whatever is owed, and is the default. */
@@ -128,7 +129,7 @@ export function toSettings(options: Parsed) {
   return {
     ...options,
     currency,
-    urls: rpcUrlsFor(network, options.rpcUrl),
+    nodes: rpcNodesFor(network, options.rpcUrl),
     attestor: options.attestor === undefined ? undefined : Key.from(options.attestor, 'attestor'),
     sponsor: sponsor && sponsorSettings(sponsor),
     refunds: refunds && { ...refunds, key: Key.from(refunds.signer, 'refunds.signer') },

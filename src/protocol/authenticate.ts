@@ -6,7 +6,9 @@ import { type Challenge, wireChallenge } from './wire.ts'
 /** What lies between two commas that are not in a quoted string. */
 const ITEM = /(?:"(?:\\.|[^"\\])*"|[^,"])+/g
 /** Anything after a closing quote is dropped: some servers do not escape their descriptions. */
-const PARAMETER = /^([\w-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^"]*)$)/
+const PARAMETER = /^([\w!#$%&'*+.^`|~-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^"]*)$)/
+/** A parameter's name may be any token of RFC 9110. */
+const STARTS_AS_PARAMETER = /^\s*[\w!#$%&'*+.^`|~-]+\s*=/
 const MAX_REQUEST_LENGTH = 16 * 1024
 
 /** A `Payment` challenge as its parameters, such as `id="…"`, not yet read. */
@@ -16,7 +18,7 @@ export type Offered = string[]
 export function chargesOffered(header: string): Offered[] {
   const challenges: string[][] = []
   for (const [item] of header.matchAll(ITEM)) {
-    const isParameter = /^\s*[\w-]+\s*=/.test(item)
+    const isParameter = STARTS_AS_PARAMETER.test(item)
     if (isParameter) challenges.at(-1)?.push(item.trim())
     else if (item.trim()) challenges.push(item.trim().replace(/\s+/, '\n').split('\n'))
   }

@@ -20,10 +20,12 @@ export const USDC_SAC_MAINNET = usdc(PUBNET).id
 export const XLM_SAC_TESTNET = xlm(TESTNET).id
 export const XLM_SAC_MAINNET = xlm(PUBNET).id
 
-/** `USDC` or `XLM` where it is one of those, and else the contract id. */
-export function currencyName(id: string): string {
+/** `USDC` or `XLM` where it is one of those on a public network or on `network`; else the id. */
+export function currencyName(id: string, network?: Network): string {
   if (id === USDC_SAC_TESTNET || id === USDC_SAC_MAINNET) return 'USDC'
-  return id === XLM_SAC_TESTNET || id === XLM_SAC_MAINNET ? 'XLM' : id
+  if (id === XLM_SAC_TESTNET || id === XLM_SAC_MAINNET) return 'XLM'
+  if (!network) return id
+  return [usdc(network), xlm(network)].find((known) => known.id === id)?.asset.code ?? id
 }
 
 /** Reads `'USDC'`, `'XLM'`, `'CODE:ISSUER'` or a contract id. */

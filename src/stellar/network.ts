@@ -1,13 +1,15 @@
 import { Networks } from '@stellar/stellar-sdk/base'
 import * as z from 'zod/mini'
-import { invalidOption } from '../options.ts'
-import { sha256 } from './crypto.ts'
+import { sha256, toHex } from './crypto.ts'
 
 export type NetworkName = 'testnet' | 'pubnet' | 'stellar:testnet' | 'stellar:pubnet'
 
+/** A public network by its name, or any network by its passphrase. */
+export type NetworkOption = NetworkName | { passphrase: string }
+
 export type Network = {
   /** The CAIP-2 id. */
-  id: 'stellar:testnet' | 'stellar:pubnet'
+  id: `stellar:${string}`
   passphrase: string
   /** What signatures are bound to. */
   passphraseHash: Uint8Array
@@ -30,30 +32,37 @@ export const PUBNET: Network = {
   usdcIssuer: 'GA5ZSEJYB37JRC5AVCIA5MOP4RHTM335X2KGX3IHOJAPP5RE34K4KZVN',
 }
 
+/**
+ * CAIP-2 names only the two public networks. Any other gets the first 32 hex digits of its
+ * passphrase's hash as its id. Payments are stored under that id, so the rule must not change.
+ */
+export function networkWith(passphrase: string): Network {
+  const known = [TESTNET, PUBNET].find((network) => network.passphrase === passphrase)
+  if (known) return known
+  const passphraseHash = sha256(passphrase)
+  const id = `stellar:${toHex(passphraseHash).slice(0, 32)}` as const
+  // The sandbox uses the testnet's issuer under any passphrase.
+  return { id, passphrase, passphraseHash, usdcIssuer: TESTNET.usdcIssuer }
+}
+
 /** The close time that the charge specification uses to turn a deadline into a ledger. */
 const NOMINAL_LEDGER_MS = 5000
 
 export const ledgersIn = (ms: number) => Math.ceil(ms / NOMINAL_LEDGER_MS)
 
 export const networkOption = z.pipe(
-  z.enum(['testnet', 'pubnet', 'stellar:testnet', 'stellar:pubnet']),
-  z.transform((name) => (name.endsWith('pubnet') ? PUBNET : TESTNET)),
+  z.union(
+    [
+      z.enum(['testnet', 'pubnet', 'stellar:testnet', 'stellar:pubnet']),
+      z.strictObject({ passphrase: z.string().check(z.minLength(1, 'must not be empty')) }),
+    ],
+    {
+      error: ({ input }) =>
+        input === undefined ? 'is required' : 'must be one of: testnet, pubnet, { passphrase }',
+    },
+  ),
+  z.transform((given) => {
+    if (typeof given !== 'string') return networkWith(given.passphrase)
+    return given.endsWith('pubnet') ? PUBNET : TESTNET
+  }),
 )
-
-export const rpcUrlOption = z.optional(
-  z.union([z.string(), z.array(z.string())], 'must be a URL or a list of URLs'),
-)
-
-export function rpcUrlsFor(network: Network, given: string | string[] | undefined): string[] {
-  const urls = [given ?? network.defaultRpcUrl ?? []].flat()
-  if (urls.length === 0) {
-    throw invalidOption('rpcUrl', `is required: name an RPC provider for ${network.id}`)
-  }
-  if (!urls.every((url) => /^https?:\/\//i.test(url) && URL.canParse(url))) {
-    throw invalidOption('rpcUrl', 'must start with https:// or http://')
-  }
-  if (urls.some((url) => new URL(url).username)) {
-    throw invalidOption('rpcUrl', 'must not hold a user name and password, which `fetch` refuses')
-  }
-  return urls
-}

@@ -58,7 +58,7 @@ export const replies = {
     z.object({ ...history, status: z.literal('NOT_FOUND') }),
   ]),
   sendTransaction: z.object({
-    status: z.enum(['PENDING', 'DUPLICATE', 'TRY_AGAIN_LATER', 'ERROR']),
+    status: z.enum(['PENDING', 'DUPLICATE', 'TRY_AGAIN_LATER', 'ERROR', 'FILTERED']),
     latestLedger: numeric,
     errorResultXdr: z.optional(z.string()),
   }),

@@ -1,10 +1,12 @@
 import { UnavailableError } from '../errors.ts'
+import { parseJson } from '../json.ts'
 import type { Backoff } from '../traffic/backoff.ts'
 import { abortable, type Clock } from '../traffic/clock.ts'
 import type { Post, Posted } from '../traffic/post.ts'
 import { Turns } from '../traffic/turns.ts'
 import type { Network } from './network.ts'
 import { type Method, type Reply, replies, rpcResponse } from './replies.ts'
+import { type RpcNode, withoutKeys } from './rpc-nodes.ts'
 
 /** A node gives up on a send or a simulation after 15 s, so an answer later than this is lost. */
 const TIMEOUT_MS = 16_000
@@ -24,8 +26,7 @@ const CALL_QUEUE = {
 /** JSON-RPC errors about the request. Any other is about the node, and is worth another try. */
 const REQUEST_ERRORS = new Set([-32600, -32601, -32602])
 
-type Endpoint = {
-  url: string
+type Endpoint = RpcNode & {
   /** The only part of the URL that is ever shown: providers put API keys in the rest. */
   origin: string
   shunnedUntil: number
@@ -39,7 +40,7 @@ export type RpcCall = { method: string; status: number }
 
 export type RpcParts = {
   onCall?: (call: RpcCall) => void
-  urls: string[]
+  nodes: RpcNode[]
   network: Network
   clock: Clock
   backoff: Backoff
@@ -72,9 +73,9 @@ export class Rpc {
   constructor(parts: RpcParts) {
     this.network = parts.network
     this.#parts = parts
-    this.#endpoints = parts.urls.map((url) => ({
-      url,
-      origin: new URL(url).origin,
+    this.#endpoints = parts.nodes.map((node) => ({
+      ...node,
+      origin: new URL(node.url).origin,
       shunnedUntil: 0,
     }))
   }
@@ -154,12 +155,12 @@ export class Rpc {
     options: CallOptions,
   ) {
     const explain = (fault: string) =>
-      `The RPC node at ${endpoint.origin} failed ${method}: ${fault.slice(0, 200)}.`
+      `The RPC node at ${endpoint.origin} failed ${method}: ${withoutKeys(fault, endpoint).slice(0, 200)}.`
     const unavailable = (fault: string, cause?: unknown) =>
       new UnavailableError('rpc-unavailable', explain(fault), { cause })
     const { signal, once } = options
     const exchange = await this.#parts.backoff
-      .run(endpoint.origin, () => this.#post(endpoint.url, method, params, options), {
+      .run(endpoint.origin, () => this.#post(endpoint, method, params, options), {
         signal,
         background: this.#parts.background,
         ...(once && { attempts: 1 }),
@@ -174,7 +175,7 @@ export class Rpc {
     return parsed.data as Reply<M>
   }
 
-  async #post(url: string, method: Method, params: object, { signal, onPost }: CallOptions) {
+  async #post(node: RpcNode, method: Method, params: object, { signal, onPost }: CallOptions) {
     const { clock, post, onCall } = this.#parts
     const call = new AbortController()
     const abort = () => call.abort()
@@ -185,7 +186,7 @@ export class Rpc {
     try {
       const json = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })
       onPost?.()
-      exchange = interpret(method, await post(url, json, MAX_REPLY_BYTES, call.signal))
+      exchange = interpret(method, await post(node, json, MAX_REPLY_BYTES, call.signal))
       return exchange
     } finally {
       onCall?.({ method, status: exchange?.status ?? 0 })
@@ -197,11 +198,23 @@ export class Rpc {
 
 const decoder = new TextDecoder()
 
+/**
+ * How a node reports that its operator's filter refused a transaction. It comes as an internal
+ * error, but it is about that one transaction, and the node is healthy.
+ */
+const FILTERED = 'invalid status from stellar-core'
+
 /** Gives every fault of the node an HTTP status, so that one backoff policy covers them all. */
 function interpret(method: Method, { status, headers, body }: Posted): Exchange {
   if (status >= 300) return { status, headers, fault: `HTTP ${status}` }
   if (!body) return { status, fault: 'its reply is too large' }
-  const { result, error } = rpcResponse.parse(JSON.parse(decoder.decode(body)))
+  const response = rpcResponse.safeParse(parseJson(decoder.decode(body))).data
+  // The text is left out of the fault, since a provider's page may quote the API key.
+  if (!response) return { status: 502, fault: 'its reply is not JSON-RPC' }
+  const { result, error } = response
+  if (method === 'sendTransaction' && error?.message.includes(FILTERED)) {
+    return { status, result: { status: 'FILTERED', latestLedger: 0 } }
+  }
   if (error) {
     const fault = `${error.message} (${error.code})`
     return { status: REQUEST_ERRORS.has(error.code) ? 400 : 503, fault }

@@ -91,6 +91,7 @@ export async function send(rpc: Rpc, transaction: string, onPost?: () => void): 
 
 function answerIn({ status, errorResultXdr }: Reply<'sendTransaction'>): Answer {
   if (status === 'TRY_AGAIN_LATER') return { is: 'deferred' }
+  if (status === 'FILTERED') return { is: 'invalid', code: status }
   if (status !== 'ERROR') return { is: 'queued' }
   const code = resultCode(errorResultXdr)
   if (code === 'txInsufficientFee') return { is: 'underbid' }

@@ -4,9 +4,12 @@ import { concat, readUpTo } from './body.ts'
 /** `body` is missing if it is over the limit. Headers are given only with an error. */
 export type Posted = { status: number; headers?: Headers; body: Uint8Array | undefined }
 
+/** Where to post. A redirect is followed only without `headers`, which may hold an API key. */
+export type Destination = { url: string; headers?: Record<string, string> | undefined }
+
 /** Posts JSON, and reads at most `limit` bytes of the reply. */
 export type Post = (
-  url: string,
+  to: Destination,
   json: string,
   limit: number,
   signal: AbortSignal,
@@ -16,8 +19,14 @@ const HEADERS = { 'content-type': 'application/json' }
 
 export const postWithFetch =
   (given: typeof fetch | undefined): Post =>
-  async (url, body, limit, signal) => {
-    const response = await (given ?? fetch)(url, { method: 'POST', headers: HEADERS, body, signal })
+  async (to, body, limit, signal) => {
+    const response = await (given ?? fetch)(to.url, {
+      method: 'POST',
+      headers: { ...to.headers, ...HEADERS },
+      redirect: to.headers ? 'manual' : 'follow',
+      body,
+      signal,
+    })
     const { status, headers } = response
     return { status, headers, body: await readUpTo(response.body, limit) }
   }
@@ -36,11 +45,12 @@ export const postWithNode: Post | undefined =
 
 async function followingRedirects(...call: Parameters<Post>): Promise<Posted> {
   const posted = await nodePost(...call)
-  return posted.status === 307 || posted.status === 308 ? postWithFetch(fetch)(...call) : posted
+  const follows = (posted.status === 307 || posted.status === 308) && !call[0].headers
+  return follows ? postWithFetch(fetch)(...call) : posted
 }
 
-function nodePost(url: string, json: string, limit: number, signal: AbortSignal): Promise<Posted> {
-  const { request } = /^https:/i.test(url)
+function nodePost(...[to, json, limit, signal]: Parameters<Post>): Promise<Posted> {
+  const { request } = /^https:/i.test(to.url)
     ? process.getBuiltinModule('node:https')
     : process.getBuiltinModule('node:http')
   return new Promise((resolve, reject) => {
@@ -57,8 +67,8 @@ function nodePost(url: string, json: string, limit: number, signal: AbortSignal)
         reply.destroy()
       })
     }
-    const headers = { ...HEADERS, 'user-agent': 'stellar-tollgate' }
-    request(url, { method: 'POST', headers, signal }, read).on('error', reject).end(json)
+    const headers = { 'user-agent': 'stellar-tollgate', ...to.headers, ...HEADERS }
+    request(to.url, { method: 'POST', headers, signal }, read).on('error', reject).end(json)
   })
 }
 

@@ -3,7 +3,7 @@ export type ServerHints = {
   /** How long the server asked us to wait. */
   waitMs: number | undefined
   /** The header that `waitMs` came from. */
-  source: 'retry-after' | 'x-ratelimit-reset' | 'ratelimit-reset' | undefined
+  source: 'retry-after' | 'x-ratelimit-reset' | 'ratelimit-reset' | 'ratelimit' | undefined
   limit: number | undefined
   remaining: number | undefined
   /** When the limit resets, in milliseconds since the epoch. */
@@ -34,17 +34,56 @@ export function readHints(headers: Headers | undefined, now: number, useRetryAft
     // The oldest form names no zone, and would be read as local time.
     return Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text) || undefined
   }
+  const quota = tightestQuota(headers)
   const times = [
     ['retry-after', useRetryAfter ? retryTime() : undefined],
     ['x-ratelimit-reset', resetTime('x-ratelimit-reset')],
     ['ratelimit-reset', resetTime('ratelimit-reset')],
+    ['ratelimit', quota?.seconds === undefined ? undefined : now + quota.seconds * 1000],
   ] as const
   const [source, until] = times.find(([, time]) => time !== undefined) ?? []
   return {
     waitMs: until === undefined ? undefined : Math.max(0, until - now),
     source,
-    limit: number('x-ratelimit-limit') ?? number('ratelimit-limit'),
-    remaining: number('x-ratelimit-remaining') ?? number('ratelimit-remaining'),
-    reset: times[1][1] ?? times[2][1],
+    limit: number('x-ratelimit-limit') ?? number('ratelimit-limit') ?? quota?.limit,
+    remaining: number('x-ratelimit-remaining') ?? number('ratelimit-remaining') ?? quota?.remaining,
+    reset: times[1][1] ?? times[2][1] ?? times[3][1],
   } satisfies ServerHints
+}
+
+type Quota = Record<'limit' | 'remaining' | 'seconds', number | undefined>
+
+/**
+ * Reads the IETF draft's `RateLimit` header. Its current form lists quotas, as in
+ * `"burst";r=0;t=2, "day";r=90;t=600`, and the one with the least left decides the wait. Its
+ * earlier form is `limit=10, remaining=0, reset=2`.
+ */
+function tightestQuota(headers: Headers | undefined): Quota | undefined {
+  const text = headers?.get('ratelimit')
+  if (!text) return undefined
+  if (/^\s*(limit|remaining|reset)=/.test(text)) {
+    const [limit, remaining, seconds] = ['limit', 'remaining', 'reset'].map((key) =>
+      field(text, key),
+    )
+    return { limit, remaining, seconds }
+  }
+  const policies = itemsIn(headers?.get('ratelimit-policy') ?? '')
+  const quotas = itemsIn(text).map((item) => ({
+    limit: field(policies.find((policy) => nameOf(policy) === nameOf(item)) ?? '', 'q'),
+    remaining: field(item, 'r'),
+    seconds: field(item, 't'),
+  }))
+  const left = (quota: Quota) => quota.remaining ?? Number.MAX_SAFE_INTEGER
+  return quotas.sort((a, b) => left(a) - left(b) || (b.seconds ?? 0) - (a.seconds ?? 0))[0]
+}
+
+const QUOTED = /"(?:\\.|[^"\\])*"/g
+
+const itemsIn = (list: string) => list.match(/(?:"(?:\\.|[^"\\])*"|[^,"])+/g) ?? []
+
+const nameOf = (item: string) => /^\s*("(?:\\.|[^"\\])*"|[^;]*)/.exec(item)?.[1]
+
+function field(item: string, key: string): number | undefined {
+  const [, digits] = new RegExp(`(?:^|[;,])\\s*${key}=(\\d+)`).exec(item.replace(QUOTED, '')) ?? []
+  return digits === undefined ? undefined : Number(digits)
 }

@@ -157,6 +157,8 @@ const OTHER = 'Payment id="x", realm="r", method="tempo", intent="charge", reque
 test.each([
   ['behind a Bearer challenge', (ours) => `Bearer realm="api", scope="a, b", ${ours}`],
   ['behind a token68', (ours) => `Negotiate YWJj==, ${ours}`],
+  ['with a dot in the name of a parameter', (ours) => ours.replace(' ', ' x.trace="1", ')],
+  ['with any token as such a name', (ours) => ours.replace(', ', ", a!#$%&'*+^`|~=b, ")],
   ['between other methods', (ours) => `${OTHER}, description="a, Payment b", ${ours}, ${OTHER}`],
 ])('it finds the Stellar challenge %s', async (_, edit) => {
   const front = ({ paid }, pass) => (paid ? pass() : edited(pass, edit))

@@ -23,7 +23,13 @@ withSamples('rpc-samples', (read, names) => {
       [method]: reply,
     }
     return connect({
-      ...{ network: TESTNET, urls: ['http://127.0.0.1:9'], clock, filter: {}, background: true },
+      ...{
+        network: TESTNET,
+        nodes: [{ url: 'http://127.0.0.1:9' }],
+        clock,
+        filter: {},
+        background: true,
+      },
       backoff: new Backoff({ clock, retry: retryOption.parse({ attempts: 1 }) }),
       post: postWithFetch(async (_, { body }) => Response.json(replies[JSON.parse(body).method])),
     })

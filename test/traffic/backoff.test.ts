@@ -34,6 +34,16 @@ describe('the delay', () => {
     ['X-RateLimit-Reset in seconds', { 'X-RateLimit-Reset': 4 }, 4000],
     ['RateLimit-Reset as epoch', { 'RateLimit-Reset': EPOCH + 6 }, 6000],
     ['RateLimit-Reset in seconds', { 'Retry-After': 'soon', 'RateLimit-Reset': 3 }, 3000],
+    ['RateLimit', { RateLimit: '"default";r=0;t=20' }, 20_000],
+    ['the used-up quota in RateLimit', { RateLimit: '"a, t=1";r=5;t=25, "b";r=0;t=8' }, 8000],
+    [
+      'the later of two used-up quotas',
+      { RateLimit: '"a";r=0;t=3, "b";r=0;t=12;pk=:YQ==:' },
+      12_000,
+    ],
+    ["RateLimit's earlier form", { RateLimit: 'limit=10, remaining=0, reset=5' }, 5000],
+    ['Retry-After before RateLimit', { RateLimit: '"a";r=0;t=3', 'Retry-After': '7' }, 7000],
+    ['the default, for a RateLimit with no time', { RateLimit: '"a";r=0' }, 1000],
     ['the default, for a wait of 0', { 'Retry-After': '0' }, 1000],
     ['the default, for a negative wait', { 'Retry-After': '-1' }, 1000],
   ])('comes from %s', async (_, headers, delayMs) => {

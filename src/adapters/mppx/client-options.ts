@@ -5,7 +5,8 @@ import { type Limits, limitsOption } from '../../client/limits.ts'
 import { authVersionOption, type ClientOptions, modeOption } from '../../client/options.ts'
 import { callback, clockOption, integer, invalidOption, parseOptions } from '../../options.ts'
 import { Key, type SecretKey } from '../../stellar/keys.ts'
-import { type NetworkName, networkOption, rpcUrlOption } from '../../stellar/network.ts'
+import { type NetworkOption, networkOption } from '../../stellar/network.ts'
+import { rpcUrlOption } from '../../stellar/rpc-nodes.ts'
 import { MAX_DECIMALS } from '../../stellar/token.ts'
 import { retryOption } from '../../traffic/backoff.ts'
 
@@ -27,7 +28,7 @@ export type ChargeOptions = Pick<ClientOptions, Shared> & {
   keypair?: SecretKey | undefined
   secretKey?: string | undefined
   /** Only challenges for this network are paid. @default that of the node at `rpcUrl` */
-  network?: NetworkName
+  network?: NetworkOption
   /** @default any price in any token, with a fee of at most 0.1 XLM */
   limits?: Omit<Limits, 'origins'>
   /** How to show prices in a token that is not USDC or XLM, without `limits`. @default asked of the contract */

@@ -14,7 +14,8 @@ import { fromBaseUnits } from '../../stellar/amount.ts'
 import { resolveCurrency } from '../../stellar/currency.ts'
 import { connect, type Ledger } from '../../stellar/ledger.ts'
 import { outgoingFilter } from '../../stellar/movements.ts'
-import { type Network, PUBNET, rpcUrlsFor, TESTNET } from '../../stellar/network.ts'
+import { type Network, PUBNET, TESTNET } from '../../stellar/network.ts'
+import { rpcNodesFor } from '../../stellar/rpc-nodes.ts'
 import type { Submission } from '../../stellar/submission.ts'
 import { Token } from '../../stellar/token.ts'
 import { Backoff } from '../../traffic/backoff.ts'
@@ -95,7 +96,7 @@ export class Purse {
     const ledger = connect({
       network,
       clock,
-      urls: rpcUrlsFor(network, rpcUrl),
+      nodes: rpcNodesFor(network, rpcUrl),
       post: postWithFetch(rpcFetch),
       backoff: new Backoff(this.#settings),
       filter: outgoingFilter(key.address),

@@ -28,7 +28,9 @@ type Flags = RequestFlags & {
 export async function pay(url: string | undefined, flags: Flags): Promise<void> {
   if (url && flags.resume) throw new UsageError('Give a URL or --resume, not both.')
   const kept = new KeptPurchase(flags.resume)
-  const client = clientFor(flags, (purchase) => kept.keep(purchase))
+  const settings = new Settings(flags)
+  const { network } = connectionIn(settings)
+  const client = clientFor(flags, settings, (purchase) => kept.keep(purchase))
   const request = flags.resume ? undefined : await requestFor(url, flags)
   const interrupt = new AbortController()
   const { signal } = interrupt
@@ -54,36 +56,41 @@ export async function pay(url: string | undefined, flags: Flags): Promise<void> 
       process.exitCode = EXIT.paidNotServed
       return
     }
-    explainFetchFailure(inFlagsTerms(error))
+    explainFetchFailure(inFlagsTerms(error, network))
   }
 }
 
 /** With the flags that collecting needs too. An RPC URL's path and query may hold a key. */
-function resumeLine({ location, allowHttp, network, rpcUrl, dotenv }: Flags, path = ''): string {
+function resumeLine(flags: Flags, path = ''): string {
+  const { location, allowHttp, network, networkPassphrase, rpcUrl, dotenv } = flags
   const isBare =
     rpcUrl && URL.canParse(rpcUrl) && new URL(rpcUrl).href === `${new URL(rpcUrl).origin}/`
   const words = [
     location && '-L',
     allowHttp && '--allow-http',
     network && `--network ${network}`,
+    networkPassphrase && '--network-passphrase <the same passphrase>',
     rpcUrl && `--rpc-url ${isBare ? rpcUrl : '<the same URL>'}`,
     dotenv && `--dotenv ${dotenv}`,
   ]
   return ['tollgate pay', ...words.filter(Boolean), '--resume', path].join(' ')
 }
 
-function clientFor(flags: Flags, onPurchase: ClientOptions['onPurchase']): Client {
-  const settings = new Settings(flags)
+function clientFor(
+  flags: Flags,
+  settings: Settings,
+  onPurchase: ClientOptions['onPurchase'],
+): Client {
   const { network, rpcUrl } = connectionIn(settings)
   return createClient({
     // Resuming signs nothing, so any key will do.
     signer: flags.resume ? Keypair.random() : payerIn(settings),
-    network: network.id,
+    network: { passphrase: network.passphrase },
     rpcUrl,
     ...limitsFor(flags, network),
     mode: flags.mode,
     allowHttp: flags.allowHttp,
-    onProgress,
+    onProgress: (event) => showProgress(event, network),
     onPurchase,
   })
 }
@@ -98,16 +105,16 @@ function limitsFor({ max, currency }: Flags, network: Network) {
   assertDecimal(max, '--max')
   const { id } = resolveCurrency(currency, network, '--currency')
   const limits: Limits =
-    currencyName(id) === 'USDC'
+    currencyName(id, network) === 'USDC'
       ? { perRequest: max }
       : { currencies: { [id]: { perRequest: max } } }
   // A client always takes USDC, which the command must not when it is told another currency.
   return { limits, approve: (asked: { currency: string }) => asked.currency === id }
 }
 
-function inFlagsTerms(error: unknown): unknown {
+function inFlagsTerms(error: unknown, network: Network): unknown {
   if (!(error instanceof LimitError) || error.limit === 'fee') return error
-  const [amount, name] = [error.price.amount, currencyName(error.price.currency)]
+  const [amount, name] = [error.price.amount, currencyName(error.price.currency, network)]
   const message =
     error.limit === 'perRequest'
       ? `The price is ${amount} ${name}, which is over --max.`
@@ -115,9 +122,9 @@ function inFlagsTerms(error: unknown): unknown {
   return new TollgateError(error.code, `${message} Nothing was paid.`)
 }
 
-function onProgress(event: ProgressEvent) {
+function showProgress(event: ProgressEvent, network: Network) {
   if (event.type === 'challenge') {
-    note(`Price: ${event.amount} ${currencyName(event.currency)} to ${event.recipient}`)
+    note(`Price: ${event.amount} ${currencyName(event.currency, network)} to ${event.recipient}`)
   }
   if (event.type === 'paying') note('Paying; the ledger takes about 5 seconds.')
   if (event.type === 'paid') note(`Paid: transaction ${event.hash}`)

@@ -32,7 +32,7 @@ export async function quote(url: string | undefined, flags: RequestFlags & { jso
   if (flags.json) return printJson(prices)
   for (const { amount, currency, recipient, description, sponsored } of prices) {
     const fee = sponsored ? 'the server pays the fee' : 'plus the network fee'
-    print(`${amount} ${currencyName(currency)} to ${recipient}, ${fee}`)
+    print(`${amount} ${currencyName(currency, ledger.network)} to ${recipient}, ${fee}`)
     if (description) print(`  ${plain(description)}`)
   }
 }
