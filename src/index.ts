@@ -16,7 +16,14 @@ export type { DiscoveryOptions } from './gate/discovery.ts'
 export { createGate, type Gate } from './gate/gate.ts'
 export type { Finding, PaymentQuery } from './gate/operator.ts'
 export type { GateOptions } from './gate/options.ts'
-export type { Price, Pricer, Quote, RouteOptions } from './gate/price.ts'
+export {
+  type Free,
+  free,
+  type Price,
+  type Pricer,
+  type Quote,
+  type RouteOptions,
+} from './gate/price.ts'
 export type { RateLimitOptions } from './gate/rate-limit-options.ts'
 export { PaymentError } from './payments/errors.ts'
 export type { GateEvents } from './payments/events.ts'

@@ -5,28 +5,31 @@ import { exposeHeaders, isPreflight } from '../gate/cors.ts'
 import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
 import type { Answer } from '../gate/flow.ts'
 import { flowFor, type Gate } from '../gate/gate.ts'
-import type { Price } from '../gate/price.ts'
+import type { Charged, PaymentFor, PriceResult, Pricing } from '../gate/price.ts'
 import { Caught } from '../gate/serve.ts'
 import { invalidOption } from '../options.ts'
 import type { Payment } from '../payments/payment.ts'
 import { pricedOperations, type Routed } from './hono-routes.ts'
 
-/** What `charge` adds to Hono's context. */
-export type PaymentEnv = { Variables: { payment: Payment } }
+/** What `charge` adds to Hono's context. With `free`, it is `PaymentEnv<Payment | undefined>`. */
+export type PaymentEnv<Paid = Payment> = { Variables: { payment: Paid } }
 
 /** Apart from `c.var`, which the app can write to. */
-const payments = new WeakMap<Context, Payment>()
+const payments = new WeakMap<Context, Payment | undefined>()
 
 /**
  * Middleware that lets a request through once it is paid for. A price function is given the
- * `Request`, and Hono's context after it.
+ * `Request`, and Hono's context after it. If it returns `free`, `c.var.payment` is `undefined`.
  *
  * @example
  * app.get('/weather', charge(gate, { amount: '0.01' }), (c) => c.json({ for: c.var.payment.payer }))
  */
-export function charge(gate: Gate, price: Price<Context>): MiddlewareHandler<PaymentEnv> {
+export function charge<Result extends PriceResult = Charged>(
+  gate: Gate,
+  price: Pricing<Context, Result>,
+): MiddlewareHandler<PaymentEnv<PaymentFor<Result>>> {
   const flow = flowFor(gate, price)
-  return withPrice<MiddlewareHandler<PaymentEnv>>(flow.route, async (c, next) => {
+  return withPrice<MiddlewareHandler>(flow.route, async (c, next) => {
     const request = hasReadBody(c) ? await withBodyAgain(c) : c.req.raw
     const answer = await flow.answer({
       request,

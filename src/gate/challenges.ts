@@ -58,7 +58,7 @@ export class Challenges {
   /** Accepts the challenge of a new payment as our own, on the terms that hold now. */
   accept(
     credential: ChargeCredential,
-    offer: Offer,
+    offer: Pick<Offer, 'request' | 'label'>,
     target: Target,
   ): Omit<Presented, 'receivedAt'> {
     const { challenge, request, payload } = credential

@@ -3,7 +3,7 @@ import { UnavailableError } from '../errors.ts'
 import { invalidOption, parseOptions } from '../options.ts'
 import { INTENT, METHOD } from '../protocol/charge.ts'
 import { unavailable } from './answers.ts'
-import type { Listing } from './price.ts'
+import type { Listing } from './priced-route.ts'
 
 type Members = Record<string, unknown>
 

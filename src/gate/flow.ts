@@ -14,10 +14,10 @@ import { answerFor, callerLeft, notYet, priceChanged, rateLimited, unavailable }
 import { routeOf, type Target, targetOf } from './binding.ts'
 import { type Challenges, covers } from './challenges.ts'
 import { isPreflight } from './cors.ts'
-import type { PricedRoute } from './price.ts'
+import type { PricedRoute } from './priced-route.ts'
 import type { Caller, RateLimiter } from './rate-limiter.ts'
 import { deliveryKeyOf, replay } from './replay.ts'
-import { Caught, type Handling, serve } from './serve.ts'
+import { Caught, type Handling, serve, serveFree } from './serve.ts'
 
 /** One request to a priced route, as an adapter hands it over. */
 export type Exchange<Context> = Handling &
@@ -33,6 +33,9 @@ export type Answer = { response: Response } | Problem
 
 /** What the routes of one gate share. */
 export type GateParts = { engine: Engine; challenges: Challenges; limiter: RateLimiter | undefined }
+
+/** The limiter that has counted each free request, by the adapter's context for that request. */
+const counted = new WeakMap<object, RateLimiter | undefined>()
 
 /** Takes the requests to one priced route from challenge to receipt. */
 export class Flow<Context> {
@@ -55,13 +58,14 @@ export class Flow<Context> {
     try {
       const credential = this.#challenges.credentialIn(request)
       const receivedAt = this.#engine.context.clock.now()
-      const limiter = exchange.paid ? undefined : this.#limiter
+      const limiter = this.#limiterFor(exchange)
       const overLimit = limiter && (await limiter.screenCaller(exchange, credential))
       const target = await targetOf(request, this.route.bodyLimit)
       if ('status' in target) return target
       const offer = await this.route.offerFor(request, context)
       if (exchange.paid) return { response: await this.#passOn(exchange.paid, offer, exchange) }
       if (!credential) {
+        if (!offer) return await this.#letThrough(exchange)
         return this.#challenges.issue(offer, target, 'payment-required', 'Payment is required.')
       }
 
@@ -72,6 +76,7 @@ export class Flow<Context> {
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
       if (overLimit) throw overLimit
+      if (!offer) return await this.#letThrough(exchange)
       const { code, message: detail } = answer
       this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
       return this.#challenges.issue(offer, target, code, detail)
@@ -80,10 +85,25 @@ export class Flow<Context> {
     }
   }
 
+  /** A request counts once against a limit, however many prices lie on its way. */
+  #limiterFor({ paid, context }: Exchange<Context>): RateLimiter | undefined {
+    if (!this.#limiter || paid) return undefined
+    return context && counted.get(context) === this.#limiter ? undefined : this.#limiter
+  }
+
+  async #letThrough(exchange: Exchange<Context>): Promise<Answer> {
+    if (exchange.context) counted.set(exchange.context, this.#limiter)
+    return { response: await serveFree(exchange) }
+  }
+
+  /**
+   * Delivers on the credential's payment. With no `offer` the request is free, so no new transfer is
+   * sent, but money that has moved or is on its way is still delivered on.
+   */
   async #collect(
     engine: Engine,
     { text, receivedAt }: { text: string; receivedAt: number },
-    offer: Offer,
+    offer: Offer | undefined,
     target: Target,
     exchange: Exchange<Context>,
   ) {
@@ -94,16 +114,30 @@ export class Flow<Context> {
     const key = deliveryKeyOf(request, credential)
     this.#challenges.assertIsFor(credential, target)
     const screen = (verified: Verified) => this.#limiter?.screenPayer(verified, credential)
-    const accept = () => ({ ...this.#challenges.accept(credential, offer, target), receivedAt })
+    const { recipient } = context.settings
+    const asked = offer ?? {
+      request: {
+        amount: '0',
+        currency: context.token.id,
+        recipient,
+        methodDetails: engine.methodDetails,
+      },
+    }
+    const admit = () => {
+      if (!offer && credential.payload.type === 'transaction') {
+        const needless = new Refusal('invalid-challenge', 'The request is free.')
+        return admission.paymentDespite(needless, credential, patience)
+      }
+      const presented = { ...this.#challenges.accept(credential, asked, target), receivedAt }
+      return admission.admit(presented, patience, undefined, screen)
+    }
 
     // A known credential resumes its payment, whatever has become of its challenge or the secret.
-    const recorded =
-      (await admission.find(credential)) ??
-      (await admission.admit(accept(), patience, undefined, screen))
+    const recorded = (await admission.find(credential)) ?? (await admit())
     let payment = await settler.settled(recorded, patience)
 
     if (payment.state === 'paid') {
-      if (!covers(credential.request, offer.request)) return priceChanged(payment)
+      if (!covers(credential.request, asked.request)) return priceChanged(payment)
       request.signal.throwIfAborted()
       const delivery = await Delivery.begin(context, payment)
       if (delivery instanceof Delivery) {
@@ -116,12 +150,15 @@ export class Flow<Context> {
   }
 
   /** A request pays once, however many prices lie on its way. */
-  async #passOn(paid: Payment, { request: asked }: Offer, { run }: Handling): Promise<Response> {
-    const units = toBaseUnits(paid.amount, await this.#engine.decimals())
-    const sameAccount = paid.currency === asked.currency && paid.recipient === asked.recipient
-    if (!sameAccount || units < BigInt(asked.amount)) {
-      const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`
-      throw invalidOption('price', problem)
+  async #passOn(paid: Payment, offer: Offer | undefined, { run }: Handling): Promise<Response> {
+    if (offer) {
+      const asked = offer.request
+      const units = toBaseUnits(paid.amount, await this.#engine.decimals())
+      const sameAccount = paid.currency === asked.currency && paid.recipient === asked.recipient
+      if (!sameAccount || units < BigInt(asked.amount)) {
+        const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`
+        throw invalidOption('price', problem)
+      }
     }
     const outcome = await run(paid)
     return outcome instanceof Caught ? outcome.response : outcome

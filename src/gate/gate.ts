@@ -13,20 +13,25 @@ import { Flow, type GateParts } from './flow.ts'
 import { Metrics } from './metrics.ts'
 import { type Operator, operatorOf } from './operator.ts'
 import { type GateOptions, readGateOptions } from './options.ts'
-import { type Price, PricedRoute } from './price.ts'
+import type { Charged, PaymentFor, PriceResult, Pricing } from './price.ts'
+import { PricedRoute } from './priced-route.ts'
 import { RateLimiter } from './rate-limiter.ts'
 
 export interface Gate extends Operator, Auditing {
   /**
    * Puts a price on a `fetch`-style handler. Further arguments, such as a Worker's `env`, reach the
-   * handler after the payment.
+   * handler after the payment, which is `undefined` if the price function returned `free`.
    *
    * @example
    * const handler = gate.protect({ amount: '0.01' }, (request, payment) => Response.json({}))
    */
-  protect<Rest extends unknown[] = []>(
-    price: Price,
-    handler: (request: Request, payment: Payment, ...rest: Rest) => Response | Promise<Response>,
+  protect<Rest extends unknown[] = [], Result extends PriceResult = Charged>(
+    price: Pricing<void, Result>,
+    handler: (
+      request: Request,
+      payment: PaymentFor<Result>,
+      ...rest: Rest
+    ) => Response | Promise<Response>,
   ): (request: Request, ...rest: Rest) => Promise<Response>
   /**
    * Gives the handler for `GET /openapi.json`, which lists the prices of handlers from `protect`.
@@ -93,7 +98,8 @@ export function openGate(options: GateOptions, running: { recovers: boolean }): 
       if (typeof handler !== 'function') throw invalidOption('handler', 'must be a function')
       const flow = flowFor(gate, price)
       return withPrice(flow.route, async (request, ...rest) => {
-        const run = (payment: Payment) => handler(request, payment, ...rest)
+        const run = (payment: Payment | undefined) =>
+          handler(request, payment as Parameters<typeof handler>[1], ...rest)
         const address = () => socketAddress(request, rest[0])
         const answer = await flow.answer({ request, address, context: undefined, run })
         const response = 'response' in answer ? answer.response : new Response(answer.body, answer)
@@ -124,7 +130,7 @@ export function partsOf(gate: Gate): GateParts {
   return shared
 }
 
-export function flowFor<Context>(gate: Gate, price: Price<Context>): Flow<Context> {
+export function flowFor<Context>(gate: Gate, price: Pricing<Context>): Flow<Context> {
   const shared = partsOf(gate)
   return new Flow(shared, new PricedRoute(shared.engine, price))
 }

@@ -1,9 +1,21 @@
-import * as z from 'zod/mini'
-import { callback, integer, parseOptions } from '../options.ts'
-import type { Engine } from '../payments/engine.ts'
-import { type Offer, offerOf } from '../protocol/challenge.ts'
-import { assertDecimal, toBaseUnits } from '../stellar/amount.ts'
-import { discard } from '../traffic/body.ts'
+import type { Payment } from '../payments/payment.ts'
+
+// The ways in which an app can state a price.
+
+const FREE = Symbol('free')
+
+/** The type of `free`. */
+export interface Free {
+  readonly [FREE]: true
+}
+
+/**
+ * What a price function returns to run the handler with no payment.
+ *
+ * @example
+ * charge(gate, (request) => (isMember(request) ? free : '0.01'))
+ */
+export const free: Free = Object.freeze({ [FREE]: true as const })
 
 export type Quote = {
   /** A decimal string in the gate's currency, such as `'0.01'`. */
@@ -38,106 +50,26 @@ export type RouteOptions<Context = void> = Omit<Quote, 'amount'> & {
 
 export type Price<Context = void> = RouteOptions<Context> | Pricer<Context>
 
-/** A price as it is known without a request: in base units, or `null` if a function gives it. */
-export type Listing = { amount: string | null; currency: string; description: string | undefined }
+type Charge = string | Quote
 
-/** Short enough for the credential that echoes it to fit in a header, and fit for any database. */
-const text = (maxLength: number) =>
-  z.optional(
-    z.string().check(
-      z.maxLength(maxLength, `must be at most ${maxLength} characters long`),
-      z.refine((value) => !/[\0\p{Cs}]/u.test(value), 'must be well-formed text'),
-    ),
-  )
+/** What a price function returns if it always charges. */
+export type Charged = Charge | Promise<Charge>
+/** Everything that a price function may return. */
+export type PriceResult = Charge | Free | Promise<Charge | Free>
 
-const quoteShape = {
-  amount: z.optional(z.unknown()),
-  description: text(500),
-  externalId: text(200),
-  session: text(200),
-}
-const quote = z.strictObject(quoteShape)
-const routeOptions = z.strictObject(
-  {
-    ...quoteShape,
-    bodyLimit: z._default(
-      z.union([integer(0), z.literal(false)], 'must be a number of bytes, or false'),
-      1024 * 1024,
-    ),
-    delivered: z._default(
-      callback<(response: Response) => boolean>(),
-      () => (response: Response) => response.status < 400,
-    ),
-  },
-  { error: ({ code }) => (code === 'invalid_type' ? "must be a price: { amount: '0.01' }" : null) },
-)
+type PriceFunction<Context, Result> = (request: Request, context: Context) => Result
 
-/** A route's options, checked, with as much of its challenge built as can be. */
-export class PricedRoute<Context> {
-  readonly bodyLimit: number | false
-  readonly delivered: (response: Response) => boolean
-  readonly #engine: Engine
-  readonly #quote: z.output<typeof quote>
-  #fixed: Offer | undefined
+/** What `protect` and `charge` take. `Result` is inferred from the price function, if there is one. */
+export type Pricing<Context = void, Result extends PriceResult = PriceResult> =
+  | PriceFunction<Context, Result>
+  | (Omit<RouteOptions, 'amount'> & { amount: string | PriceFunction<Context, Result> })
 
-  constructor(engine: Engine, price: Price<Context>) {
-    const options = typeof price === 'function' ? { amount: price } : price
-    const { bodyLimit, delivered, ...quote } = parseOptions(routeOptions, options)
-    this.bodyLimit = bodyLimit
-    this.delivered = delivered
-    this.#engine = engine
-    this.#quote = quote
-    if (typeof quote.amount === 'function') return
-    assertDecimal(quote.amount)
-    const decimals = engine.context.token.knownDecimals
-    if (decimals !== undefined) this.#fixed = this.#offer(quote, decimals)
-  }
-
-  offerFor(request: Request, context: Context): Offer | Promise<Offer> {
-    return this.#fixed ?? this.#workOut(request, context)
-  }
-
-  async listing(): Promise<Listing> {
-    const { token } = this.#engine.context
-    const { amount, description } = this.#quote
-    const units = typeof amount === 'string' && toBaseUnits(amount, await this.#engine.decimals())
-    return { amount: units ? `${units}` : null, currency: token.id, description }
-  }
-
-  async #workOut(request: Request, context: Context): Promise<Offer> {
-    const decimals = await this.#engine.decimals()
-    const { amount } = this.#quote
-    if (typeof amount !== 'function') {
-      this.#fixed = this.#offer(this.#quote, decimals)
-      return this.#fixed
-    }
-    // A copy, so that the handler can read the body too.
-    const copy = request.body && request.clone()
-    try {
-      const asked: unknown = await amount(copy ?? request, context)
-      const given = parseOptions(
-        quote,
-        typeof asked === 'object' && asked ? asked : { amount: asked },
-      )
-      return this.#offer({ ...this.#quote, ...given, amount: given.amount }, decimals)
-    } finally {
-      if (copy) discard(copy)
-    }
-  }
-
-  #offer(
-    { amount, description, externalId, session }: z.output<typeof quote>,
-    decimals: number,
-  ): Offer {
-    const { context, methodDetails } = this.#engine
-    const offer = offerOf({
-      amount: `${toBaseUnits(amount, decimals)}`,
-      currency: context.token.id,
-      recipient: context.settings.recipient,
-      ...(description && { description }),
-      ...(externalId && { externalId }),
-      methodDetails,
-    })
-    return { ...offer, label: session || undefined }
-  }
-}
+/**
+ * The payment that a handler gets: possibly `undefined` only if the price function can return
+ * `free`. The first condition is true for `any`, which counts as always charging.
+ */
+export type PaymentFor<Result> = 0 extends 1 & Awaited<Result>
+  ? Payment
+  : [Extract<Awaited<Result>, Free>] extends [never]
+    ? Payment
+    : Payment | undefined

@@ -19,8 +19,8 @@ export class Caught {
 }
 
 export type Handling = {
-  /** Runs the route's handler. */
-  run(payment: Payment): Response | Caught | Promise<Response | Caught>
+  /** Runs the route's handler, with no payment if the request is free. */
+  run(payment: Payment | undefined): Response | Caught | Promise<Response | Caught>
 }
 
 /** Not the error's message, which may hold anything, and the audit log keeps for ever. */
@@ -51,7 +51,7 @@ export async function serve(
       await fail(THREW, true)
       return forPayer(response)
     }
-    if (typeof response?.status !== 'number') throw new TypeError('A handler must give a Response.')
+    assertResponse(response)
     if (!counts(response)) {
       await fail(`The handler answered ${response.status}.`, isTransient(response.status))
       return forPayer(response)
@@ -75,11 +75,31 @@ export async function serve(
   return delivered ? response : undefined
 }
 
+/**
+ * Runs the handler for a free request. The response is private, or a shared cache would serve it to
+ * callers who have to pay. It keeps a receipt, which a later price on the request may have added.
+ */
+export async function serveFree({ run }: Handling): Promise<Response> {
+  const outcome = await run(undefined)
+  const response = outcome instanceof Caught ? outcome.response : outcome
+  assertResponse(response)
+  const { status, statusText } = response
+  return new Response(response.body, { status, statusText, headers: privateHeaders(response) })
+}
+
+function assertResponse(response: Response): void {
+  if (typeof response?.status !== 'number') throw new TypeError('A handler must give a Response.')
+}
+
+function privateHeaders(response: Response): Headers {
+  const headers = new Headers(response.headers)
+  setCaching(headers, privateCaching(headers.get('Cache-Control')))
+  return headers
+}
+
 /** A copy, since the handler's own may be immutable or shared, which no shared cache will keep. */
 function forPayer(original: Response, receipt?: object): Response {
-  const headers = new Headers(original.headers)
-  setCaching(headers, privateCaching(headers.get('Cache-Control')))
-
+  const headers = privateHeaders(original)
   const { status, statusText } = original
   // The specification allows no receipt on an error, even one that the route counts as delivered.
   if (receipt && status < 400) {
