@@ -8,9 +8,14 @@ import { onPath, run } from './tools.ts'
 export const INSTALL_MS = 600_000
 
 /** The machine's own Node 20, which the project's Node 24 stands ahead of on the PATH. */
-export const NODE_20 = onPath('node').find((node) =>
+const NODE_20 = onPath('node').find((node) =>
   execFileSync(node, ['--version'], { encoding: 'utf8' }).startsWith('v20.'),
 )
+
+export const NODES = [
+  { version: 24, node: process.execPath },
+  { version: 20, node: NODE_20 },
+]
 
 /** A user's shell: this Node first, and none of the checkout's tools. */
 function shellOn(node) {
@@ -25,7 +30,7 @@ function shellOn(node) {
   }
 }
 
-const npm = (args, cwd) =>
+export const npm = (args, cwd) =>
   run('npm', args, { cwd, env: shellOn(NODE_20 ?? process.execPath), timeout: INSTALL_MS })
 
 /** The same shell, in which a Node process fails if it reaches past this machine. */

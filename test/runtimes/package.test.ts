@@ -1,16 +1,13 @@
-import { readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { inProject } from '../support/process.ts'
 import { openWorld, PRICE, SECRET, tempDir } from '../support/world.ts'
-import { INSTALL_MS, install, NODE_20, offlineOn, pack, publishToGit } from './installs.ts'
+import { INSTALL_MS, install, NODES, offlineOn, pack, publishToGit } from './installs.ts'
 import { run, tool } from './tools.ts'
 
 const manifest = JSON.parse(readFileSync(inProject('package.json'), 'utf8'))
-const NODES = [
-  { version: 24, node: process.execPath },
-  { version: 20, node: NODE_20 },
-]
+const ENTRY_POINTS = Object.keys(manifest.exports).filter((entry) => entry !== './package.json')
 /** What the user of an entry point has, beyond the package's own dependencies. */
 const BROUGHT = {
   './express': ['express', 'node:http'],
@@ -35,7 +32,7 @@ test('publint finds nothing', async () => {
 test('attw finds the types of every entry point', async () => {
   const args = [sources.tarball, '--profile', 'esm-only', '--no-definitely-typed']
   const report = await run(tool('attw'), args, { timeout: 170_000 })
-  for (const entry of Object.keys(manifest.exports)) {
+  for (const entry of ENTRY_POINTS) {
     expect(report).toContain(`"${join(manifest.name, entry)}"`)
   }
 }, 180_000)
@@ -70,15 +67,12 @@ describe.each([
 
   test("the README's snippets type-check in strict mode, with the declarations they use", async () => {
     writeSnippets('mts')
-    const options = '--strict --noEmit --module nodenext --target es2023 --types node'.split(' ')
-    const args = [...options, 'seller.mts', 'buyer.mts']
-    const tsc = inProject('node_modules/.bin/tsc')
-    expect(await run(tsc, args, { cwd: app, timeout: 170_000 })).toBe('')
+    expect(await compile(app, '--noEmit', 'seller.mts', 'buyer.mts')).toBe('')
   }, 180_000)
 
   test("no entry point's declarations need a package that its user lacks", () => {
-    const needs = Object.entries(manifest.exports).flatMap(([entry, { types }]) =>
-      packagesNamedBy(installed(types)).map((name) => ({ entry, name })),
+    const needs = ENTRY_POINTS.flatMap((entry) =>
+      packagesNamedBy(installed(manifest.exports[entry].types)).map((name) => ({ entry, name })),
     )
     expect(needs).toContainEqual({ entry: './hono', name: 'hono' })
     expect(
@@ -99,9 +93,9 @@ describe.each([
       })
 
       test('the entry points load without the optional peers', async () => {
-        const imports = Object.keys(manifest.exports)
-          .filter((entry) => !BROUGHT[entry])
-          .map((entry) => `import '${join(manifest.name, entry)}'`)
+        const imports = ENTRY_POINTS.filter((entry) => !BROUGHT[entry]).map(
+          (entry) => `import '${join(manifest.name, entry)}'`,
+        )
         const program = `${imports.join('\n')}\nconsole.log('loaded')`
         expect(await run(node, ['--input-type=module', '-e', program], options())).toBe('loaded\n')
       })
@@ -126,6 +120,58 @@ describe.each([
     })
   }
 })
+
+// The oldest Express that the peer range allows, and the newest.
+describe.each([
+  { express: 'express@4.17.0', types: '@types/express@4' },
+  { express: 'express@5', types: '@types/express@5' },
+])('installed beside $express and $types', ({ express, types }) => {
+  const app = join(folder, express)
+  beforeAll(
+    () => install(app, [sources.tarball, express, types, 'pg', '@types/node@24']),
+    INSTALL_MS,
+  )
+
+  test('a program type-checks in strict mode, and is paid', async () => {
+    cpSync(inProject('test/runtimes/programs/express.mts'), join(app, 'express.mts'))
+    expect(await compile(app, 'express.mts')).toBe('')
+
+    const { sandbox, recipient, payer, takings } = await openWorld({ real: true })
+    const keys = { recipient: recipient.address, secretKey: SECRET, signer: payer.secret }
+    const args = ['express.mjs', JSON.stringify({ rpcUrl: sandbox.rpcUrl, ...keys })]
+    const node = process.execPath
+    const printed = await run(node, args, { cwd: app, env: offlineOn(node, app) })
+    expect([printed, takings()]).toEqual([`Lima for ${payer.address}\n`, PRICE])
+  }, 240_000)
+
+  for (const { version, node } of NODES) {
+    test.skipIf(!node)(
+      `Node ${version} can require each entry point, and package.json`,
+      async () => {
+        const names = ENTRY_POINTS.filter((entry) => entry !== './workers').map((entry) =>
+          join(manifest.name, entry),
+        )
+        const program = `
+        const names = ${JSON.stringify(names)}
+        const required = names.map(require)
+        Promise.all(names.map((name) => import(name))).then((imported) => {
+          const same = (name, at) => Object.keys(imported[at]).every((key) => required[at][key] === imported[at][key])
+          console.log(JSON.stringify([names.filter(same), require('${manifest.name}/package.json').version]))
+        })`
+        const options = { cwd: app, env: offlineOn(node, app) }
+        const printed = await run(node, ['--input-type=commonjs', '-e', program], options)
+        expect(JSON.parse(printed)).toEqual([names, manifest.version])
+      },
+    )
+  }
+})
+
+/** Gives what TypeScript finds wrong in strict mode, in declarations too. */
+function compile(app, ...args) {
+  const options = '--strict --module nodenext --target es2023 --types node'.split(' ')
+  const tsc = inProject('node_modules/.bin/tsc')
+  return run(tsc, [...options, ...args], { cwd: app, timeout: 170_000 })
+}
 
 /** The packages that a declaration file names, itself or through the files that it imports. */
 function packagesNamedBy(declarations) {
