@@ -1,4 +1,4 @@
-// A paid API on Express 5. Run it with:
+// A paid API on Express. Run it with:
 //   RECIPIENT=G… MPP_SECRET_KEY=$(openssl rand -base64 32) node express.mjs
 // Set RPC_URL to use a sandbox instead of testnet.
 import express from 'express'
