@@ -23,22 +23,27 @@ const OF_INTEREST_MS = 2 * COLLECT_WITHIN_MS
 /** `unrecorded`: a transaction that no payment holds, though another process may be verifying it. */
 export type Claim = 'collecting' | 'unrecorded' | 'none'
 
+/** Knows the server's own challenges from forged ones. */
+export type Issuer = Pick<Challenges, 'isOurs'>
+
 /** Tells, with no RPC call, whether a caller over its limit has come for something paid for. */
 export class Collectors {
   readonly #engine: Engine
-  readonly #challenges: Challenges
+  readonly #challenges: Issuer
   readonly #lookups: Meter
 
-  constructor(engine: Engine, challenges: Challenges, lookups: Meter) {
+  constructor(engine: Engine, challenges: Issuer, lookups: Meter) {
     this.#engine = engine
     this.#challenges = challenges
     this.#lookups = lookups
   }
 
   /** Throws `NotYet` while another request is dealing with the same credential or challenge. */
-  async claimIn(text: string): Promise<Claim> {
+  async claimIn(credential: string | ChargeCredential): Promise<Claim> {
     try {
-      return await this.#claimOf(parseCredential(text))
+      return await this.#claimOf(
+        typeof credential === 'string' ? parseCredential(credential) : credential,
+      )
     } catch (error) {
       if (error instanceof Refusal) return 'none'
       throw error

@@ -8,8 +8,7 @@ import type { RateStanding } from '../traffic/rate.ts'
 import { rateFor } from '../traffic/rate-rule.ts'
 import { Recent } from '../traffic/recent.ts'
 import { forwardedAddress, networkOf } from './address.ts'
-import type { Challenges } from './challenges.ts'
-import { Collectors } from './collectors.ts'
+import { Collectors, type Issuer } from './collectors.ts'
 import { memoryMeter, storeMeter } from './meters.ts'
 import type { RateLimitSettings } from './rate-limit-options.ts'
 
@@ -36,7 +35,7 @@ export class RateLimiter {
   /** What the payer's limit has said to each credential, so that its copies share one token. */
   readonly #payerVerdicts: Recent<Promise<RateLimited | undefined> | undefined>
 
-  constructor(settings: RateLimitSettings, engine: Engine, challenges: Challenges) {
+  constructor(settings: RateLimitSettings, engine: Engine, challenges: Issuer) {
     const { state, maxKeys } = settings
     const meter = (kind: string) =>
       state === 'store' ? storeMeter(engine.context.store, kind) : memoryMeter(maxKeys)
@@ -52,12 +51,23 @@ export class RateLimiter {
    * gives the error instead, to be thrown in place of a fresh challenge.
    */
   async screenCaller(caller: Caller, credential?: string): Promise<RateLimited | undefined> {
-    if (!this.#settings.caller) return undefined
-    const limited = await this.#count('caller', await this.#keyOf(caller))
-    if (!limited) return undefined
+    const limited = await this.countCaller(caller)
+    if (limited) await this.refuseUnlessCollecting(limited, credential)
+    return limited
+  }
+
+  /** Counts a request, and gives the error for it if its caller is over the limit. */
+  async countCaller(caller: Caller): Promise<RateLimited | undefined> {
+    return this.#settings.caller ? this.#count('caller', await this.#keyOf(caller)) : undefined
+  }
+
+  /** Throws `limited`, unless the credential's money has moved or may be on its way. */
+  async refuseUnlessCollecting(
+    limited: RateLimited,
+    credential?: string | ChargeCredential,
+  ): Promise<void> {
     const claim = credential ? await this.#collectors.claimIn(credential) : 'none'
-    if (claim === 'collecting') return limited
-    throw claim === 'unrecorded' ? askingAgainSoon(limited) : limited
+    if (claim !== 'collecting') throw claim === 'unrecorded' ? askingAgainSoon(limited) : limited
   }
 
   /** A pushed transfer counts, but is never refused: its money has moved. */
