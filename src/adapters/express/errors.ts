@@ -3,7 +3,7 @@ import { hasMethod, invalidOption } from '../../options.ts'
 
 // Express hands an error forward, never back to earlier middleware, and an error handler may answer
 // it with 200. The router's layers are the one place that every error passes, so two of their
-// methods are wrapped, once. The wrappers leave alone every request that is not paid for.
+// methods are wrapped, once. The wrappers leave alone every request that has not passed `charge`.
 
 type Next = (signal?: unknown) => void
 /** `handle` is the app's own middleware or handler. */
@@ -33,8 +33,13 @@ export function prepareRouter(req: ExpressRequest): void {
   if (route) wrapLayers(route.stack?.[0])
 }
 
-/** Tells of each throw, rejection and `next(error)` on the rest of this request's way. */
-export function watchErrors(req: ExpressRequest, listener: Listener): void {
+const NOBODY: Listener = { noteError() {}, forgetError() {} }
+
+/**
+ * Tells `listener` of each throw, rejection and `next(error)` on the rest of this request's way.
+ * With or without one, Express 4 then handles the request's rejections as Express 5 does.
+ */
+export function watchErrors(req: ExpressRequest, listener = NOBODY): void {
   listeners.set(req, listener)
 }
 

@@ -3,10 +3,11 @@ import type { Request as ExpressRequest, NextFunction } from 'express'
 import { withPrice } from '../../gate/discovery.ts'
 import type { Flow } from '../../gate/flow.ts'
 import { flowFor, type Gate } from '../../gate/gate.ts'
-import type { Price } from '../../gate/price.ts'
+import type { Pricing } from '../../gate/price.ts'
 import { invalidOption } from '../../options.ts'
 import type { Payment } from '../../payments/payment.ts'
 import { errorFrom, prepareRouter, watchErrors } from './errors.ts'
+import { keepPrivate } from './free-response.ts'
 import { HeldResponse } from './held-response.ts'
 import { Outlet } from './outlet.ts'
 import { webRequestOf } from './request.ts'
@@ -14,7 +15,10 @@ import { webRequestOf } from './request.ts'
 declare global {
   namespace Express {
     interface Request {
-      /** What the request was paid with. Set only behind `charge`. */
+      /**
+       * What the request was paid with. Express cannot type this by route: it is `undefined` unless
+       * the request has passed `charge`, and also if the price function returned `free`.
+       */
       payment: Payment
     }
   }
@@ -28,14 +32,14 @@ const payments = new WeakMap<ExpressRequest, Payment>()
 
 /**
  * Middleware that lets a request through once it is paid for. A price function is given the web
- * `Request`, and Express's `req` after it.
+ * `Request`, and Express's `req` after it. If it returns `free`, `req.payment` is `undefined`.
  *
  * @example
  * app.get('/weather', charge(gate, { amount: '0.01' }), (req, res) => {
  *   res.json({ for: req.payment.payer })
  * })
  */
-export function charge(gate: Gate, price: Price<ExpressRequest>): Middleware {
+export function charge(gate: Gate, price: Pricing<ExpressRequest>): Middleware {
   const flow = flowFor(gate, price)
   return withPrice<Middleware>(flow.route, (req, res, next) =>
     // Express 4 does nothing with a middleware's rejection.
@@ -67,23 +71,29 @@ async function answer(
   const { request, putBodyBack } = webRequestOf(req, res, flow.route.bodyLimit)
   const outlet = new Outlet(request, res)
   let hasRun = false
+  /** The request has gone on with `res` as it was, so this `charge` has nothing to send. */
+  let isPassedOn = false
 
-  function run(payment: Payment) {
+  function run(payment: Payment | undefined) {
     hasRun = true
     // A timeout may have answered while the payment settled, and nobody would get the response.
     if (!paid) assertUnanswered(res)
     putBodyBack()
-    payments.set(req, payment)
-    req.payment = payment
-    if (paid) {
+    if (payment) payments.set(req, payment)
+    Object.assign(req, { payment })
+    if (payment && !paid) {
+      const held = new HeldResponse(res, outlet)
+      watchErrors(req, held)
       next()
-      // The first `charge` holds the real one.
-      return new Response()
+      return held.outcome
     }
-    const held = new HeldResponse(res, outlet)
-    watchErrors(req, held)
+    if (!payment) {
+      keepPrivate(res)
+      watchErrors(req)
+    }
+    isPassedOn = true
     next()
-    return held.outcome
+    return new Response()
   }
 
   const address = () => req.socket.remoteAddress
@@ -96,5 +106,5 @@ async function answer(
       return { response: new Response(null, { status: 500, headers }) }
     })
     .finally(putBodyBack)
-  if (!(paid && hasRun)) await outlet.send(answered)
+  if (!isPassedOn) await outlet.send(answered)
 }

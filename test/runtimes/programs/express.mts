@@ -2,7 +2,7 @@
 import { once } from 'node:events'
 import type { AddressInfo } from 'node:net'
 import express from 'express'
-import { createGate } from 'stellar-tollgate'
+import { createGate, free } from 'stellar-tollgate'
 import { createClient } from 'stellar-tollgate/client'
 import { charge } from 'stellar-tollgate/express'
 import { sqliteStore } from 'stellar-tollgate/sqlite'
@@ -20,6 +20,12 @@ app.get('/weather/:city', price, (req, res) => {
   req.payment.buyer
   res.send(`${req.params.city} for ${req.payment.payer}`)
 })
+app.use(
+  '/members',
+  charge(gate, async (_request, req) => (req.get('member') ? free : '0.01')),
+)
+// @ts-expect-error: only `free` opens a route
+charge(gate, () => undefined)
 
 const server = app.listen(0, '127.0.0.1')
 await once(server, 'listening')
