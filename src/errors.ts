@@ -20,6 +20,7 @@ export type UnavailableCode =
   | 'rpc-no-events'
   | 'store-unavailable'
   | 'store-too-new'
+  | 'journal-unavailable'
   | 'token-unavailable'
   | 'recipient-cannot-receive'
   | 'sponsor-unavailable'

@@ -34,6 +34,11 @@ const DEFINITIONS = {
     flag: '--store <place>',
     about: "the gate's SQLite file or postgres:// URL",
   },
+  journal: {
+    variable: 'TOLLGATE_JOURNAL',
+    flag: '--journal <file>',
+    about: 'a SQLite file that keeps spending and unfinished purchases between runs',
+  },
   recipient: {
     variable: 'RECIPIENT',
     flag: '--recipient <address>',

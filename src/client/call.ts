@@ -1,7 +1,10 @@
+import { TollgateError } from '../errors.ts'
 import type { CredentialHeader } from '../protocol/charge.ts'
+import type { Backoff, Tries } from '../traffic/backoff.ts'
 import { type Bytes, discard, readUpTo } from '../traffic/body.ts'
-import { abortable } from '../traffic/clock.ts'
+import { abortable, type Clock, within } from '../traffic/clock.ts'
 import { CannotPayError } from './errors.ts'
+import type { RequestSnapshot } from './request-key.ts'
 
 /** A body is kept so that it can be sent again with the payment. A larger one is sent once. */
 export const MAX_BODY_BYTES = 16 * 1024 * 1024
@@ -10,6 +13,14 @@ const REDIRECTS = new Set([301, 302, 303, 307, 308])
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'])
 const BODY_HEADERS = ['content-encoding', 'content-language', 'content-length', 'content-type']
 const PRIVATE_HEADERS = ['authorization', 'cookie', 'payment-authorization', 'proxy-authorization']
+
+const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/
+
+/** How a client sends its requests. */
+export type Transport = { fetch: typeof fetch; backoff: Backoff; clock: Clock; responseMs: number }
+
+/** No response to a paid request began within `responseMs`. It is not retried. */
+export class ResponseTimeout extends TollgateError<'response-timeout'> {}
 
 type Hop = {
   url: URL
@@ -28,7 +39,7 @@ export class Call {
   readonly signal: AbortSignal | undefined
   /** The origin of the page or the worker that we run in, if this is a browser. */
   readonly #page: string | undefined = globalThis.location?.origin
-  readonly #fetch: typeof fetch
+  readonly #transport: Transport
   readonly #init: RequestInit | undefined
   readonly #redirect: RequestRedirect
   readonly #firstOrigin: string
@@ -37,13 +48,14 @@ export class Call {
   #redirects = 0
   #methodIsKnown = true
   #leftOrigin = false
+  #isPaid = false
 
-  constructor(send: typeof fetch, input: RequestInfo | URL, init: RequestInit | undefined) {
+  constructor(transport: Transport, input: RequestInfo | URL, init: RequestInit | undefined) {
     const asked = new Request(input, init)
     const { method, headers } = asked
     const body = asked.body && readUpTo(asked.clone().body, MAX_BODY_BYTES).catch(() => undefined)
     this.signal = init?.signal ?? (input instanceof Request ? input.signal : undefined)
-    this.#fetch = send
+    this.#transport = transport
     this.#init = { ...init, credentials: asked.credentials }
     this.#redirect = asked.redirect
     this.#unsent = this.isInBrowser ? asked : new Request(asked, { redirect: 'manual' })
@@ -53,10 +65,6 @@ export class Call {
 
   get url(): URL {
     return this.#hop.url
-  }
-
-  get isIdempotent(): boolean {
-    return IDEMPOTENT_METHODS.has(this.#hop.method)
   }
 
   get method(): string {
@@ -77,14 +85,42 @@ export class Call {
     return this.url.origin === this.#firstOrigin && !this.#leftOrigin && this.#methodIsKnown
   }
 
+  assertSecure(allowHttp: boolean): void {
+    const { protocol, hostname, origin } = this.url
+    if (protocol === 'https:' || LOOPBACK.test(hostname) || allowHttp) return
+    const message = `Anyone on the way to ${origin} could take the payment. Use HTTPS, or set \`allowHttp\`.`
+    throw new CannotPayError('insecure-url', message)
+  }
+
   /** The request as it stands now. Throws if it cannot be sent again. */
-  async snapshot() {
+  async snapshot(): Promise<RequestSnapshot> {
     const { url, method, headers } = this.#hop
     return { url: url.href, method, headers: [...headers], body: await this.#keptBody() }
   }
 
-  /** Sends the request, unpaid, to where it stands now. */
-  async send(): Promise<Response> {
+  /** Goes on with the very bytes of an earlier try, which its credential may be bound to. */
+  repeat({ headers, body }: RequestSnapshot): void {
+    this.#hop = { ...this.#hop, headers: new Headers(headers), body: body && Promise.resolve(body) }
+  }
+
+  /** Sends the request without a credential, with the retries that its method allows. */
+  sendUnpaid(): Promise<Response> {
+    const idempotent = IDEMPOTENT_METHODS.has(this.method)
+    return this.retrying(() => this.#sendUnpaidOnce(), { idempotent })
+  }
+
+  /** Gives the response at the end of any redirects, which are followed without a credential. */
+  async followRedirects(first: Response): Promise<Response> {
+    let response = first
+    while (this.#moveOn(response)) response = await this.sendUnpaid()
+    return response
+  }
+
+  retrying(send: () => Promise<Response>, tries: Tries): Promise<Response> {
+    return this.#transport.backoff.run(this.url.origin, send, { ...tries, signal: this.signal })
+  }
+
+  async #sendUnpaidOnce(): Promise<Response> {
     const request = this.#unsent ?? (await this.#again({}, this.isInBrowser))
     this.#unsent = undefined
     const response = await this.#transmit(request)
@@ -98,6 +134,7 @@ export class Call {
 
   /** Sends the request with a credential, and with `key` unless the caller has a key of its own. */
   async present({ header, value }: { header: CredentialHeader; value: string }, key: string) {
+    this.#isPaid = true
     const needsKey = !this.isPreflighted && !this.#hop.headers.has('Idempotency-Key')
     const headers = { [header]: value, ...(needsKey && { 'Idempotency-Key': key }) }
     // `Authorization` is the one header that a browser drops when a redirect leaves the origin.
@@ -107,7 +144,7 @@ export class Call {
   }
 
   /** Moves on to where a response redirects, as `fetch` would. False if it does not. */
-  follow(response: Response): boolean {
+  #moveOn(response: Response): boolean {
     const { status } = response
     const location = response.headers.get('location')
     if (!REDIRECTS.has(status) || location === null || this.#redirect === 'manual') return false
@@ -130,11 +167,27 @@ export class Call {
   }
 
   async #transmit(request: Request): Promise<Response> {
-    const send = this.#fetch
-    const response = await send(request, { signal: this.signal })
+    const { fetch } = this.#transport
+    const { signal } = this
+    const response = await (this.#isPaid ? this.#fetchInTime(request) : fetch(request, { signal }))
     return this.#redirects > 0
       ? Object.defineProperty(response, 'redirected', { value: true })
       : response
+  }
+
+  /** Bounds the wait for a response to begin. Its body may take as long as it likes. */
+  async #fetchInTime(request: Request): Promise<Response> {
+    const { fetch, clock, responseMs } = this.#transport
+    const overdue = new AbortController()
+    const signal = this.signal ? AbortSignal.any([this.signal, overdue.signal]) : overdue.signal
+    const response = await within(clock, responseMs, fetch(request, { signal }))
+    if (response) return response
+    const error = new ResponseTimeout(
+      'response-timeout',
+      `no response began within ${responseMs} ms`,
+    )
+    overdue.abort(error)
+    throw error
   }
 
   async #again(extra: Record<string, string>, browserFollows: boolean): Promise<Request> {

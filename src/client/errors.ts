@@ -54,7 +54,8 @@ export class NotServedError extends TollgateError<'not-served'> {
   constructor(fault: string, purchase: Purchase, options?: ErrorOptions) {
     const { transaction } = purchase
     const where = transaction ? ` Its transaction is ${transaction}.` : ''
-    const advice = 'Resume the purchase rather than paying again.'
+    const advice =
+      'Repeat the call with this client or its journal, or resume the purchase: neither pays again.'
     super('not-served', `The payment was sent, but ${fault}.${where} ${advice}`, options)
     this.transaction = transaction
     this.purchase = purchase

@@ -3,10 +3,12 @@ import { callback, clockOption, integer, invalidOption, parseOptions } from '../
 import type { AuthVersion } from '../stellar/auth.ts'
 import { type NetworkOption, networkOption } from '../stellar/network.ts'
 import { type RpcUrlOption, rpcNodesFor, rpcUrlOption } from '../stellar/rpc-nodes.ts'
+import type { Journal } from '../store/journal/journal.ts'
 import { type RetryOptions, retryOption, type TrafficEvent } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { type PaceOptions, paceOption } from '../traffic/pace.ts'
 import type { AskedPrice } from './errors.ts'
+import { journalOption } from './journal.ts'
 import { type Limits, limitsOption } from './limits.ts'
 import type { Purchase } from './purchase.ts'
 import { accountOf, type Signer } from './signers.ts'
@@ -33,6 +35,11 @@ export type ClientOptions = {
   network: NetworkOption
   /** @default at most 1 USDC a request, and no other currency */
   limits?: Limits
+  /**
+   * Keeps spending and unfinished purchases across restarts, and between processes.
+   * @default in memory, for this client alone
+   */
+  journal?: Journal | undefined
   /** Asked about each price that is within the limits, before it is signed. Only `true` pays. */
   approve?: (asked: Approval) => boolean | Promise<boolean>
   /** Awaited before each credential leaves: the place to save a purchase. A throw stops it. */
@@ -45,6 +52,8 @@ export type ClientOptions = {
   authVersion?: AuthVersion
   /** How long the same credential is sent again after a network error, a 429 or a 5xx. @default 120000 */
   resendMs?: number
+  /** How long a paid request may wait for its response to begin. @default 300000 */
+  responseMs?: number
   /** Sends credentials over plain HTTP to hosts other than this machine. @default false */
   allowHttp?: boolean
   /** How unpaid requests and RPC calls are retried. */
@@ -68,12 +77,14 @@ const clientOptions = z.strictObject({
   signer: z.optional(z.unknown()),
   network: networkOption,
   limits: limitsOption,
+  journal: journalOption,
   approve: z.optional(callback<ClientOptions['approve']>()),
   onPurchase: z.optional(callback<ClientOptions['onPurchase']>()),
   rpcUrl: rpcUrlOption,
   mode: modeOption,
   authVersion: authVersionOption,
   resendMs: z._default(integer(0), 120_000),
+  responseMs: z._default(integer(1), 300_000),
   allowHttp: z._default(z.boolean(), false),
   retry: retryOption,
   pace: paceOption,

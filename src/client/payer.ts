@@ -1,11 +1,10 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { type ChargePayload, minTimeFor, pushMessage } from '../protocol/charge.ts'
-import { spendableXlm } from '../stellar/accounts.ts'
 import { inXlm } from '../stellar/amount.ts'
 import { type AuthVersion, authPreimage, signedAuth, sourceAuth } from '../stellar/auth.ts'
 import { broadcast } from '../stellar/broadcast.ts'
 import { randomBytes, toHex, utf8 } from '../stellar/crypto.ts'
-import { diagnose } from '../stellar/diagnosis.ts'
+import { diagnose, xlmShortfall } from '../stellar/diagnosis.ts'
 import {
   buildTransaction,
   decodeEnvelope,
@@ -175,10 +174,14 @@ export class Payer {
       this.#price(operation, signing),
       entries.account(source),
     ])
-    if (!account || spendableXlm(account) < fee) {
-      const message = `The payer's XLM balance is too low for the network fee: ${source} needs ${inXlm(fee)} above its reserve.`
-      throw new CannotPayError('transfer-fails', message)
+    if (!account) {
+      throw new CannotPayError(
+        'transfer-fails',
+        `The payer ${source} has no account on this network.`,
+      )
     }
+    const shortfall = xlmShortfall({ address: source, account }, BigInt(fee), transfer, network)
+    if (shortfall) throw new CannotPayError('transfer-fails', shortfall)
 
     const last = this.#lastLanded
     const used = last?.source === source && clock.now() < last.until ? last.sequence : 0n

@@ -4,7 +4,9 @@ import { CREDENTIAL_HEADERS } from '../protocol/charge.ts'
 import { type Receipt, receiptOf as receiptIn } from '../protocol/receipt.ts'
 import { fromBase64, toBase64 } from '../stellar/crypto.ts'
 import type { Ledger } from '../stellar/ledger.ts'
+import type { Submission } from '../stellar/submission.ts'
 import { concat } from '../traffic/body.ts'
+import { parseJson } from '../traffic/json.ts'
 import type { AskedPrice } from './errors.ts'
 import { type Standing, standingOf } from './standing.ts'
 
@@ -64,7 +66,7 @@ const saved = z.object({
   pushed: z.boolean(),
   credential: z.object({ header: z.enum(CREDENTIAL_HEADERS), value: text }),
   /** Everything that was signed, the latest last. */
-  signed: z.array(submission).check(z.minLength(1)),
+  signed: z.tuple([submission], submission),
 })
 
 export type Facts = Omit<z.output<typeof saved>, 'format'>
@@ -89,7 +91,7 @@ export class OpenPurchase implements Purchase {
   }
 
   static restore(json: unknown, ledger: Ledger): OpenPurchase {
-    const facts = saved.safeParse(parseJson(json)).data
+    const facts = saved.safeParse(parseJson(`${json}`)).data
     if (!facts) throw invalidOption('saved', 'must be the text that `purchase.save()` gave')
     if (facts.network !== ledger.network.id) {
       throw invalidOption('saved', `is a purchase on ${facts.network}, not on ${ledger.network.id}`)
@@ -101,13 +103,16 @@ export class OpenPurchase implements Purchase {
     return this.#facts
   }
 
+  /** Any later signature has this one's nonce or sequence number. */
+  get firstSigned(): Submission {
+    return this.#facts.signed[0]
+  }
+
   /** Takes a second credential in place of the first, whose signature can still land. */
   replace(credential: Facts['credential'], signed: Facts['signed'][number]): void {
-    this.#facts = {
-      ...this.#facts,
-      credential,
-      signed: [...new Set([...this.#facts.signed, signed])],
-    }
+    const earlier = this.#facts.signed
+    const all: Facts['signed'] = earlier.includes(signed) ? earlier : [...earlier, signed]
+    this.#facts = { ...this.#facts, credential, signed: all }
     this.transaction = signed.hashes[0]
   }
 
@@ -121,14 +126,6 @@ export class OpenPurchase implements Purchase {
     const { request } = this.#facts
     const body = request.body && toBase64(request.body)
     return JSON.stringify({ format: 1, ...this.#facts, request: { ...request, body } })
-  }
-}
-
-function parseJson(json: unknown): unknown {
-  try {
-    return JSON.parse(`${json}`)
-  } catch {
-    return undefined
   }
 }
 

@@ -26,6 +26,8 @@ export type Wallet = {
     preimageXdr: string,
     options: WalletOptions,
   ): WalletReply<{ signedAuthEntry: string | null; signerAddress: string }>
+  /** Asks the user to allow this site. Called when `getAddress` gives no address, as Freighter's does until then. */
+  requestAccess?(): WalletReply<{ address: string }>
 } & ({ address: string } | { getAddress(): WalletReply<{ address: string }> })
 
 /** An `ScVal` of the Stellar SDK, or its XDR in base64. */
@@ -96,7 +98,7 @@ function walletAccount(wallet: Wallet): Account {
     knownAddress,
     address: () =>
       asSigner(async () => {
-        const { address } = 'getAddress' in wallet ? await answer(wallet.getAddress()) : wallet
+        const address = await addressOf(wallet)
         if (!isAccount(address)) throw new Error('It gave no account address (G…).')
         return address
       }),
@@ -105,7 +107,7 @@ function walletAccount(wallet: Wallet): Account {
         const reply = await answer(wallet.signAuthEntry(toBase64(preimage), at(address, network)))
         // The key may be one of the account's signers, and not its master key.
         const publicKey = publicKeyOf(reply.signerAddress || address)
-        const signature = fromBase64(reply.signedAuthEntry ?? '')
+        const signature = signatureIn(reply.signedAuthEntry ?? '')
         if (!(await verifyEd25519(publicKey, sha256(preimage), signature))) {
           throw new Error('Its signature is not valid for the authorisation.')
         }
@@ -126,6 +128,21 @@ function walletAccount(wallet: Wallet): Account {
         return signed
       }),
   }
+}
+
+async function addressOf(wallet: Wallet): Promise<string | undefined> {
+  if (!('getAddress' in wallet)) return wallet.address
+  if (!wallet.requestAccess) return (await answer(wallet.getAddress())).address
+  const allowed = await answer(wallet.getAddress()).catch(() => undefined)
+  return allowed?.address || (await answer(wallet.requestAccess())).address
+}
+
+const SIGNATURE_BYTES = 64
+
+/** Stellar Wallets Kit 1.9 encodes a signature that is in base64 already a second time. */
+function signatureIn(base64: string): Uint8Array {
+  const bytes = fromBase64(base64)
+  return bytes.length > SIGNATURE_BYTES ? fromBase64(new TextDecoder().decode(bytes)) : bytes
 }
 
 const isAccount = (address: unknown): address is string =>

@@ -1,84 +1,123 @@
-import type { Clock } from '../traffic/clock.ts'
-import type { Standing } from './standing.ts'
+import type { Ledger } from '../stellar/ledger.ts'
+import type { Submission } from '../stellar/submission.ts'
+import type { OpenJournal, Table } from '../store/journal/journal.ts'
+import { isUnderWay, tryToRecord } from './journal.ts'
+import { standingOf } from './standing.ts'
 
 const MINUTE_MS = 60_000
 export const HOUR_MS = 60 * MINUTE_MS
 export const DAY_MS = 24 * HOUR_MS
-/** Beyond this many, the oldest is taken as spent. */
-const MAX_DOUBTS = 1000
+/** Beyond this many reservations, the oldest is taken as spent. */
+const MAX_RESERVATIONS = 1000
+const TOTAL = 'total'
 
-/** Money set aside for one purchase. Exactly one of these ends it. */
-export type Hold = {
-  /** Nothing that was signed has left. */
-  giveBack(): void
-  spend(): void
-  /** It has left, and counts as spent until `check` shows that it cannot land. */
-  doubt(check: () => Promise<Standing>): void
+/** Money set aside for a purchase whose outcome is not known yet. It counts against every limit. */
+type Reservation = {
+  currency: string
+  /** In base units. */
+  amount: string
+  at: number
+  /** Everything that was signed for the purchase. While this is empty, nothing has left. */
+  signed: Submission[]
 }
 
-type Doubt = { amount: bigint; since: number; check(): Promise<Standing> }
-
-/** What a client has spent of one currency, and when, to the minute. */
+/** What a client has spent and reserved, as its journal has it. Reservations are by purchase id. */
 export class Spending {
-  readonly #clock: Clock
-  readonly #byMinute = new Map<number, bigint>()
-  readonly #doubts = new Set<Doubt>()
-  #spent = 0n
-  /** Not known to be spent or free, so it counts in every window. */
-  #held = 0n
-  #reviewing: Promise<unknown> | undefined
+  readonly #journal: OpenJournal
+  readonly #ledger: Ledger
+  readonly #reservations: Table<Reservation>
+  readonly #reviews = new Map<string, Promise<unknown>>()
 
-  constructor(clock: Clock) {
-    this.#clock = clock
+  constructor(journal: OpenJournal, ledger: Ledger) {
+    this.#journal = journal
+    this.#ledger = ledger
+    this.#reservations = journal.table(`reservations ${ledger.network.id}`)
   }
 
-  /** In the last `windowMs`, or ever. */
-  counted(windowMs?: number): bigint {
-    if (windowMs === undefined) return this.#held + this.#spent
-    const start = this.#clock.now() - windowMs
-    let sum = this.#held
-    for (const [minuteEnd, amount] of this.#byMinute) if (minuteEnd > start) sum += amount
-    return sum
+  /** What is reserved, and what was spent in the last `windowMs` or ever. */
+  counted(currency: string, windowMs?: number): bigint {
+    const reserved = this.#reservedIn(currency).map(([, { amount }]) => amount)
+    const sums = this.#sumsOf(currency)
+    const start = this.#ledger.clock.now() - (windowMs ?? 0)
+    const spent =
+      windowMs === undefined
+        ? [sums.get(TOTAL) ?? '0']
+        : [...sums.entries()].flatMap(([minute, sum]) => (Number(minute) > start ? sum : []))
+    return [...reserved, ...spent].reduce((total, amount) => total + BigInt(amount), 0n)
   }
 
-  hold(amount: bigint): Hold {
-    this.#held += amount
-    return {
-      giveBack: () => this.#end(amount, undefined),
-      spend: () => this.#end(amount, this.#clock.now()),
-      doubt: (check) => {
-        const [oldest] = this.#doubts
-        if (oldest && this.#doubts.size >= MAX_DOUBTS) this.#settle(oldest, oldest.since)
-        this.#doubts.add({ amount, check, since: this.#clock.now() })
-      },
+  reserve(id: string, currency: string, amount: bigint): void {
+    const [oldest, ...others] = this.#reservations.entries()
+    if (oldest && others.length + 1 >= MAX_RESERVATIONS && !isUnderWay(this.#journal, oldest[0])) {
+      this.spend(oldest[0], oldest[1].at)
     }
+    const at = this.#ledger.clock.now()
+    this.#reservations.set(id, { currency, amount: `${amount}`, at, signed: [] })
   }
 
-  /** Asks the ledger about what is in doubt. Whatever it cannot tell yet stays counted. */
-  async review(): Promise<void> {
-    const ask = async (doubt: Doubt) => {
-      const standing = await doubt.check()
-      if (standing.state === 'unpaid') this.#settle(doubt, undefined)
-      if (standing.state === 'paid') this.#settle(doubt, Math.max(standing.at, doubt.since))
-      if (standing.state === 'unknown') this.#settle(doubt, doubt.since)
+  isReserved(id: string): boolean {
+    return this.#reservations.get(id) !== undefined
+  }
+
+  /** Notes what is about to leave, so that a review can ask the ledger about it. */
+  noteSigned(id: string, signed: Submission[]): void {
+    const reservation = this.#reservations.get(id)
+    if (reservation) this.#reservations.set(id, { ...reservation, signed })
+  }
+
+  /** Ends a reservation for which no money can move. */
+  release(id: string): void {
+    this.#reservations.delete(id)
+  }
+
+  /** Turns a reservation into spending. Call it in a transaction. */
+  spend(id: string, at = this.#ledger.clock.now()): void {
+    const reservation = this.#reservations.get(id)
+    if (!reservation) return
+    this.release(id)
+    const sums = this.#sumsOf(reservation.currency)
+    for (const key of [TOTAL, `${Math.ceil(at / MINUTE_MS) * MINUTE_MS}`]) {
+      sums.set(key, `${BigInt(sums.get(key) ?? 0) + BigInt(reservation.amount)}`)
     }
-    this.#reviewing ??= Promise.allSettled([...this.#doubts].map(ask)).finally(() => {
-      this.#reviewing = undefined
+    const dayAgo = this.#ledger.clock.now() - DAY_MS
+    for (const [minute] of sums.entries()) if (Number(minute) <= dayAgo) sums.delete(minute)
+  }
+
+  /** Asks the ledger about the reservations that calls have left behind, and ends those it can. */
+  async review(currency: string): Promise<void> {
+    const review =
+      this.#reviews.get(currency) ??
+      Promise.allSettled(this.#reservedIn(currency).map(([id]) => this.#reviewOne(id))).finally(
+        () => this.#reviews.delete(currency),
+      )
+    this.#reviews.set(currency, review)
+    await review
+  }
+
+  async #reviewOne(id: string) {
+    const journal = this.#journal
+    const reservation = journal.atomically(
+      () => !isUnderWay(journal, id) && this.#reservations.get(id),
+    )
+    if (!reservation) return
+    const { signed, at } = reservation
+    const standing = signed.length > 0 ? await standingOf(this.#ledger, signed) : undefined
+    tryToRecord(journal, () => {
+      // The purchase may have been resumed, and signed again, while the ledger was being asked.
+      const isAsItWas = this.#reservations.get(id)?.signed.length === signed.length
+      if (!isAsItWas || isUnderWay(journal, id)) return
+      if (!standing || standing.state === 'unpaid') this.release(id)
+      else if (standing.state === 'paid') this.spend(id, Math.max(standing.at, at))
+      else if (standing.state === 'unknown') this.spend(id, at)
     })
-    await this.#reviewing
   }
 
-  #settle(doubt: Doubt, spentAt: number | undefined) {
-    if (this.#doubts.delete(doubt)) this.#end(doubt.amount, spentAt)
+  #reservedIn(currency: string) {
+    return [...this.#reservations.entries()].filter(([, each]) => each.currency === currency)
   }
 
-  #end(amount: bigint, spentAt: number | undefined) {
-    this.#held -= amount
-    if (spentAt === undefined) return
-    this.#spent += amount
-    const minuteEnd = Math.ceil(spentAt / MINUTE_MS) * MINUTE_MS
-    this.#byMinute.set(minuteEnd, (this.#byMinute.get(minuteEnd) ?? 0n) + amount)
-    const dayAgo = this.#clock.now() - DAY_MS
-    for (const minute of this.#byMinute.keys()) if (minute <= dayAgo) this.#byMinute.delete(minute)
+  /** Base units by the end of the minute in which they were spent, and under `TOTAL`. */
+  #sumsOf(currency: string): Table<string> {
+    return this.#journal.table(`spent ${currency}`)
   }
 }

@@ -78,6 +78,35 @@ export function termsOf(challenge: Challenge, network: Network): Terms {
   }
 }
 
+type Paying = { network: Network; mode: 'pull' | 'push' }
+
+/** Reads a charge, and whether to push it. A server that sponsors the fee is never paid by push. */
+export function readCharge(offered: Offered, { network, mode }: Paying) {
+  const terms = termsOf(parseChallenge(offered), network)
+  const pushes = mode === 'push' && !terms.sponsored
+  assertAccepts(terms, pushes)
+  return { terms, pushes }
+}
+
+const TRANSFER_TERMS = ['token', 'to', 'amount', 'sponsored'] as const
+
+/** The charge in a response that asks for the same transfer as `earlier`, which the limits allowed. */
+export function sameTransferIn(
+  response: Response,
+  earlier: Pick<Terms, (typeof TRANSFER_TERMS)[number]>,
+  paying: Paying,
+) {
+  for (const offered of chargesIn(response)) {
+    try {
+      const charge = readCharge(offered, paying)
+      if (TRANSFER_TERMS.every((key) => charge.terms[key] === earlier[key])) return charge
+    } catch {
+      // Another of its charges may fit.
+    }
+  }
+  return undefined
+}
+
 export function assertAccepts({ accepts }: Terms, pushes: boolean): void {
   const type = pushes ? 'signedHash' : 'transaction'
   if (accepts.includes(type)) return

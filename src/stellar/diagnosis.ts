@@ -1,5 +1,8 @@
-import { fromBaseUnits } from './amount.ts'
-import { currencyName } from './currency.ts'
+import type { xdr } from '@stellar/stellar-sdk/base'
+import { spendableXlm } from './accounts.ts'
+import { fromBaseUnits, inXlm } from './amount.ts'
+import { currencyName, resolveCurrency } from './currency.ts'
+import type { Network } from './network.ts'
 import type { Holding, Token } from './token.ts'
 import type { Transfer } from './transfer.ts'
 
@@ -46,6 +49,23 @@ export async function diagnose(
     return { fault: 'sender', reason }
   }
   return { fault: 'sender', reason: `The transfer fails in simulation with ${error}.` }
+}
+
+/**
+ * Says why an account cannot pay a transaction's fee, if it cannot. The fee is taken first and a
+ * simulation takes none, so an account that also sends XLM must cover the sum of both.
+ */
+export function xlmShortfall(
+  { address, account }: { address: string; account: xdr.AccountEntry },
+  fee: bigint,
+  { token, from, amount }: Transfer,
+  network: Network,
+): string | undefined {
+  const sendsXlm = from === address && token === resolveCurrency('XLM', network).id
+  const [needed, spendable] = [sendsXlm ? fee + amount : fee, spendableXlm(account)]
+  if (spendable >= needed) return undefined
+  const purpose = sendsXlm ? `${inXlm(amount)} and the fee of ${inXlm(fee)}` : 'the fee'
+  return `The XLM balance of ${address} is too low for ${purpose}: it can spend ${inXlm(spendable)} above its reserve, and needs ${inXlm(needed)}.`
 }
 
 function obstacleOf(party: string, { obstacle }: Holding, token: Token): string {

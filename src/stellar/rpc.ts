@@ -1,7 +1,7 @@
 import { UnavailableError } from '../errors.ts'
-import { parseJson } from '../json.ts'
 import type { Backoff } from '../traffic/backoff.ts'
 import { abortable, type Clock } from '../traffic/clock.ts'
+import { parseJson } from '../traffic/json.ts'
 import type { Post, Posted } from '../traffic/post.ts'
 import { Turns } from '../traffic/turns.ts'
 import type { Network } from './network.ts'

@@ -143,3 +143,35 @@ test('mistakes are one line each', async () => {
     ])
   }
 })
+
+test('with a journal, runs share a daily limit', async () => {
+  const { pay, url, takings } = await openShop()
+  const args = ['--journal', 'buyer.db', '--per-day', '0.02', url]
+  const runs = await Promise.all([1, 2, 3].map(() => pay(args)))
+  expect([runs.map(({ code }) => code).sort(), takings()]).toEqual([[0, 0, 1], 2n * PRICE])
+  expect(runs.find(({ code }) => code === 1).stderr).toContain('over --per-day')
+
+  const unkept = await pay(['--per-day', '1', url])
+  expect([unkept.code, unkept.stderr]).toEqual([2, expect.stringContaining('--journal')])
+})
+
+test.each(['SIGINT', 'SIGKILL'])(
+  'with a journal, the same command collects what a run that got %s had paid for',
+  async (signal) => {
+    const first = Promise.withResolvers()
+    async function front(request, pass) {
+      const response = await pass()
+      if (!request.headers.has('Authorization') || first.process.child.killed) return response
+      first.process.child.kill(signal)
+      first.resolve(await first.process.exited)
+      return response
+    }
+    const { start, pay, url, takings } = await openShop({ front })
+    const options = { env: { TOLLGATE_JOURNAL: 'buyer.db' } }
+    first.process = start(['-d', 'order', url], options)
+    const { stderr } = await first.promise
+    expect(stderr.includes('Run the same command again')).toBe(signal === 'SIGINT')
+    const second = await pay(['-d', 'order', url], options)
+    expect([second.code, second.stdout, takings()]).toEqual([0, 'goods', PRICE])
+  },
+)

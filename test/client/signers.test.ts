@@ -40,6 +40,42 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
   })
 })
 
+test('a wallet that hides its address is asked for access, once', async () => {
+  const market = await openMarket()
+  const { address } = market.payer
+  let prompts = 0
+  const signer = {
+    ...walletOf(market, market.payer),
+    getAddress: async () => ({ address: prompts > 0 ? address : '' }),
+    requestAccess: async () => ({ address: ++prompts && address }),
+  }
+  const { fetch } = market.client({ signer })
+  for (const _ of [1, 2]) await fetch(market.url)
+  expect([prompts, market.takings()]).toEqual([1, 2n * PRICE])
+})
+
+test('a refusal of access is named', async () => {
+  const market = await openMarket()
+  const signer = {
+    ...walletOf(market, market.payer),
+    getAddress: async () => ({ address: '' }),
+    requestAccess: async () => ({ address: '', error: { code: -4, message: 'The user said no.' } }),
+  }
+  expect((await failureOf(market.client({ signer }).fetch(market.url))).message).toContain(
+    'said no',
+  )
+})
+
+test('an auth signature that is in base64 twice over is accepted', async () => {
+  const market = await openMarket({ mode: 'sponsored' })
+  const wallet = walletOf(market, market.payer)
+  const signAuthEntry = async (...asked) => ({
+    signedAuthEntry: btoa((await wallet.signAuthEntry(...asked)).signedAuthEntry),
+  })
+  await market.client({ signer: { ...wallet, signAuthEntry } }).fetch(market.url)
+  expect(market.takings()).toBe(PRICE)
+})
+
 test('a wallet that gives back another transaction is not believed', async () => {
   const market = await openMarket()
   const wallet = walletOf(market, market.payer)

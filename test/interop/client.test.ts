@@ -1,9 +1,11 @@
+import { join } from 'node:path'
 import { Keypair } from '@stellar/stellar-sdk'
 import { Challenge, Credential } from 'mppx'
 import { describe, expect, test } from 'vitest'
 import { stellar } from '../../src/adapters/mppx/client.ts'
 import { USDC_SAC_TESTNET } from '../../src/index.ts'
 import { decodeEnvelope, maxTimeOf } from '../../src/stellar/envelope.ts'
+import { sqliteJournal } from '../../src/store/sqlite.ts'
 import { MODES, PRICE } from '../support/world.ts'
 import { openMppxWorld } from './mppx.ts'
 
@@ -98,14 +100,63 @@ describe('a pubnet challenge', () => {
 })
 
 test.each([
-  [undefined, 3n],
-  [1, 1n],
+  [undefined, 1n],
+  [3, 3n],
 ])('with maxPaymentRetries %s, a server that keeps asking gets %i', async (retries, times) => {
   const world = await openMppxWorld()
   const shop = world.shop()
   const greedy = { fetch: () => shop.fetch(shop.url) }
   const client = world.mppxClient(greedy, { mode: 'push', config: { maxPaymentRetries: retries } })
   expect([(await client.fetch(shop.url)).status, world.takings()]).toEqual([402, times * PRICE])
+})
+
+describe.each(MODES)('%s: a call that is repeated', (mode) => {
+  const post = { method: 'POST', body: 'order', headers: { 'X-Api-Key': 'mine' } }
+
+  /** A shop whose first paid response is lost on its way back. */
+  async function lossyShop(lose) {
+    const world = await openMppxWorld()
+    const shop = world.shop({ mode, handler: (c, run) => c.text(`run ${run}`) })
+    let lost = false
+    async function fetch(input, init) {
+      const response = await shop.fetch(input, init)
+      if (lost || !response.ok) return response
+      lost = true
+      return lose()
+    }
+    const client = world.mppxClient({ fetch }, { mode })
+    await client.fetch(shop.url, post).catch(() => {})
+    const text = async (init) => (await client.fetch(shop.url, init)).text()
+    return { text, takings: world.takings }
+  }
+
+  test.each([
+    ['a 502', () => new Response('', { status: 502 })],
+    ['a lost reply', () => Promise.reject(new TypeError('lost'))],
+  ])('after %s is served without paying again', async (_, lose) => {
+    const { text, takings } = await lossyShop(lose)
+    expect([await text(post), takings()]).toEqual(['run 1', PRICE])
+    expect([await text(post), takings()]).toEqual(['run 2', 2n * PRICE])
+  })
+
+  test('with another key or body is another purchase', async () => {
+    const { text } = await lossyShop(() => new Response('', { status: 502 }))
+    expect(await text({ ...post, headers: { 'X-Api-Key': 'theirs' } })).toBe('run 2')
+    expect(await text({ ...post, body: 'other' })).toBe('run 3')
+  })
+})
+
+test('with a journal, the limits hold for a later client', async () => {
+  const world = await openMppxWorld()
+  const shop = world.shop()
+  const buy = () => {
+    const journal = sqliteJournal(join(world.directory, 'buyer.db'))
+    const buying = world.mppxClient(shop, { journal, limits: { perDay: '0.01' } }).fetch(shop.url)
+    return buying.finally(() => journal.close())
+  }
+  await buy()
+  await expect(buy()).rejects.toMatchObject({ limit: 'perDay' })
+  expect(world.takings()).toBe(PRICE)
 })
 
 test.each([

@@ -14,7 +14,9 @@ function faultIn(hostname) {
 
 const realFetch = globalThis.fetch
 globalThis.fetch = (input, init) => {
-  const error = faultIn(new URL(input instanceof Request ? input.url : input).hostname)
+  const { protocol, hostname } = new URL(input instanceof Request ? input.url : input)
+  // A `data:` URL holds its own content, and reaches no host.
+  const error = protocol !== 'data:' && faultIn(hostname)
   return error ? Promise.reject(error) : realFetch(input, init)
 }
 

@@ -31,7 +31,7 @@ export function cut(request) {
 }
 
 /** Serves a `fetch` handler on loopback until the test ends, and gives its origin. */
-export async function listen(fetch) {
+export async function listen(fetch, defer = onTestFinished) {
   const server = serve({
     fetch: (request, { incoming }) => {
       sockets.set(request, incoming.socket)
@@ -42,7 +42,7 @@ export async function listen(fetch) {
     overrideGlobalObjects: false,
   })
   await new Promise((resolve) => server.once('listening', resolve))
-  onTestFinished(() => {
+  defer(() => {
     server.closeAllConnections()
     server.close()
   })

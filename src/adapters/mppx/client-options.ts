@@ -1,6 +1,7 @@
 import * as z from 'zod/mini'
 import type { AskedPrice } from '../../client/errors.ts'
 import { plainFetch } from '../../client/global-fetch.ts'
+import { journalOption } from '../../client/journal.ts'
 import { type Limits, limitsOption } from '../../client/limits.ts'
 import { authVersionOption, type ClientOptions, modeOption } from '../../client/options.ts'
 import { callback, clockOption, integer, invalidOption, parseOptions } from '../../options.ts'
@@ -20,7 +21,7 @@ export type ProgressEvent =
   | { type: 'confirming'; hash: string }
   | { type: 'paid'; hash: string }
 
-type Shared = 'rpcUrl' | 'mode' | 'authVersion' | 'retry' | 'rpcFetch' | 'clock'
+type Shared = 'rpcUrl' | 'journal' | 'mode' | 'authVersion' | 'retry' | 'rpcFetch' | 'clock'
 
 /** The options of @stellar/mpp 0.7, and those of `createClient` that bear on signing. */
 export type ChargeOptions = Pick<ClientOptions, Shared> & {
@@ -51,6 +52,7 @@ const chargeOptions = z.strictObject({
   mode: modeOption,
   authVersion: authVersionOption,
   limits: limitsOption,
+  journal: journalOption,
   decimals: z.optional(integer(0, MAX_DECIMALS)),
   timeout: z.optional(integer(30, 1800)),
   onProgress: z.optional(callback<(event: ProgressEvent) => void>()),

@@ -5,8 +5,8 @@ import { type ChargeOptions, type ProgressEvent, readChargeOptions } from './cli
 import { methodWith } from './method.ts'
 import { Purse } from './purse.ts'
 
-export { Mppx } from 'mppx/client'
 export type { AskedPrice } from '../../client/errors.ts'
+export { Mppx } from './mppx-export.js'
 export type { ChargeOptions, ProgressEvent }
 
 /** What one call can choose: `fetch(url, { context: { mode: 'push' } })`. */
@@ -16,7 +16,7 @@ const context = z.object({ mode: z.optional(z.enum(['pull', 'push'])) })
  * The `stellar` method's `charge` intent, for mppx's own client.
  *
  * @example
- * Mppx.create({ methods: [stellar.charge({ secretKey: 'S…' })], maxPaymentRetries: 1 })
+ * Mppx.create({ methods: [stellar.charge({ secretKey: 'S…' })] })
  * const response = await fetch('https://api.example.com/weather')
  */
 export function charge(options: ChargeOptions) {

@@ -1,11 +1,10 @@
 import type { Challenge } from 'mppx'
-import { OWN_FEE_QUEUE } from '../../client/buyer.ts'
-import { Budget } from '../../client/limits.ts'
+import { AccountQueue } from '../../client/account-queue.ts'
+import { Budget } from '../../client/budget.ts'
+import { tryToRecord } from '../../client/journal.ts'
 import type { Mode } from '../../client/options.ts'
 import { type Order, Payer } from '../../client/payer.ts'
 import { keyAccount } from '../../client/signers.ts'
-import type { Hold } from '../../client/spending.ts'
-import { standingOf } from '../../client/standing.ts'
 import { assertAccepts, type Terms, termsOf } from '../../client/terms.ts'
 import { notify } from '../../emitter.ts'
 import { chargeRequest, sourceOf } from '../../protocol/charge.ts'
@@ -20,11 +19,10 @@ import type { Submission } from '../../stellar/submission.ts'
 import { Token } from '../../stellar/token.ts'
 import { Backoff } from '../../traffic/backoff.ts'
 import { postWithFetch } from '../../traffic/post.ts'
-import { Turns } from '../../traffic/turns.ts'
 import type { ProgressEvent, PurseSettings } from './client-options.ts'
 
 /** The payer's account on one network. */
-type Account = { ledger: Ledger; budget: Budget; payer: Payer; turns: Turns }
+type Account = { ledger: Ledger; budget: Budget; payer: Payer; queue: AccountQueue }
 
 /** Answers the challenges that mppx hands over. Sending the credential is mppx's part. */
 export class Purse {
@@ -45,22 +43,30 @@ export class Purse {
     assertAccepts(terms, pushes)
 
     const account = this.#accountOn(network)
-    const { hold, ...priced } = await this.#reserve(account, terms)
-    const order = { ...priced, terms, pushes }
-    this.#tell({ type: 'challenge', ...order.price })
-    const leave = pushes ? await account.turns.enter().catch(givingBack(hold)) : undefined
+    const { journal } = this.#settings
+    const { spending } = account.budget
+    const id = crypto.randomUUID()
+    const unlock = journal.tryLock(id)
+    let leaveAccount: (() => void) | undefined
+    let hasLeft = false
     try {
-      const { submission, credential } = await this.#sign(account, order).catch(givingBack(hold))
-      // Whether it is served is for mppx to see, so only the ledger can tell us.
-      hold?.doubt(() => standingOf(account.ledger, [submission]))
+      const order = { ...(await this.#reserve(account, id, terms)), terms, pushes }
+      this.#tell({ type: 'challenge', ...order.price })
+      leaveAccount = pushes ? await account.queue.enter() : undefined
+      const { submission, credential } = await this.#sign(account, id, order)
+      // The method never learns of the response, so the price stays reserved until the ledger is asked.
+      journal.atomically(() => spending.noteSigned(id, [submission]))
+      hasLeft = true
       if (pushes) await this.#push(account.payer, submission)
       return credential
     } finally {
-      leave?.()
+      leaveAccount?.()
+      if (!hasLeft) tryToRecord(journal, () => spending.release(id))
+      unlock?.()
     }
   }
 
-  async #sign({ payer, ledger }: Account, order: Order) {
+  async #sign({ payer, ledger }: Account, id: string, order: Order) {
     this.#tell({ type: 'signing' })
     const signed = await payer.sign(order)
     this.#tell({ type: 'signed', transaction: signed.transaction })
@@ -68,6 +74,8 @@ export class Purse {
       challenge: order.terms.challenge,
       payload: await payer.payloadFor(signed, order),
       source: sourceOf(ledger.network.id, this.#settings.key.address),
+      // mppx sends no `Idempotency-Key`, and with one a gate replays a response that was lost.
+      idempotencyKey: id,
     })
     return { submission: signed.submission, credential }
   }
@@ -80,19 +88,19 @@ export class Purse {
     if (await payer.push(submission, undefined)) this.#tell({ type: 'paid', hash })
   }
 
-  async #reserve({ ledger, budget }: Account, terms: Terms) {
+  async #reserve({ ledger, budget }: Account, id: string, terms: Terms) {
     const { limited, decimals } = this.#settings
-    if (limited) return budget.reserve(terms, '')
+    if (limited) return budget.reserve(id, terms, '')
     const token = new Token(resolveCurrency(terms.token, ledger.network), ledger, decimals)
     const amount = fromBaseUnits(terms.amount, await token.decimals())
-    return { token, price: { amount, currency: token.id, recipient: terms.to }, hold: undefined }
+    return { token, price: { amount, currency: token.id, recipient: terms.to } }
   }
 
   /** A node on another network than the challenge's is found out before anything is signed. */
   #accountOn(network: Network): Account {
     const known = this.#accounts.get(network)
     if (known) return known
-    const { key, rpcUrl, rpcFetch, clock, limits, authVersion } = this.#settings
+    const { key, rpcUrl, rpcFetch, clock, limits, journal, authVersion } = this.#settings
     const ledger = connect({
       network,
       clock,
@@ -102,9 +110,9 @@ export class Purse {
       filter: outgoingFilter(key.address),
       background: false,
     })
-    const budget = new Budget(limits, ledger)
+    const budget = new Budget(limits, journal, ledger)
     const payer = new Payer(keyAccount(key), ledger, { authVersion, maxFee: budget.maxFee })
-    const account = { ledger, budget, payer, turns: new Turns(1, OWN_FEE_QUEUE) }
+    const account = { ledger, budget, payer, queue: new AccountQueue(journal, clock, key.address) }
     this.#accounts.set(network, account)
     return account
   }
@@ -112,11 +120,6 @@ export class Purse {
   #tell(event: ProgressEvent) {
     notify(this.#settings.onProgress, event)
   }
-}
-
-const givingBack = (hold: Hold | undefined) => (error: unknown) => {
-  hold?.giveBack()
-  throw error
 }
 
 function networkOf({ request }: Challenge.Challenge): Network {

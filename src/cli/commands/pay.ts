@@ -14,6 +14,7 @@ export function registerPay(program: Command): void {
     .option('-i, --include', "print the response's status and headers too")
     .option('-L, --location', 'follow redirects')
     .option('--max <amount>', 'the most to pay', '1')
+    .option('--per-day <amount>', 'the most to pay in any 24 hours; needs --journal')
     .option('--currency <name>', 'the one currency to pay: USDC, XLM, CODE:ISSUER or C…', 'USDC')
     .addOption(new Option('--mode <mode>', 'who sends the transaction').choices(['pull', 'push']))
     .option('--allow-http', 'pay over plain HTTP to a host other than this machine')
@@ -24,7 +25,7 @@ export function registerPay(program: Command): void {
         'dryRun',
       ),
     )
-  withSettings(command, ['network', 'rpcUrl', 'payerSecret'])
+  withSettings(command, ['network', 'rpcUrl', 'journal', 'payerSecret'])
     .addHelpText('after', '\nExample:\n  tollgate pay --max 0.05 https://api.example.com/weather')
     .action(async (url, flags) => {
       if (flags.dryRun) await (await import('../pay/quote.ts')).quote(url, flags)

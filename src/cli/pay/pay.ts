@@ -1,6 +1,6 @@
 import { Keypair } from '@stellar/stellar-sdk/base'
 import { type Client, createClient } from '../../client/client.ts'
-import { CannotPayError, LimitError } from '../../client/errors.ts'
+import { CannotPayError, LimitError, NotServedError } from '../../client/errors.ts'
 import type { Limits } from '../../client/limits.ts'
 import type { ClientOptions, Mode, ProgressEvent } from '../../client/options.ts'
 import { purchaseOf } from '../../client/purchase.ts'
@@ -8,6 +8,7 @@ import { ConfigError, messageOf, TollgateError } from '../../errors.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
 import { currencyName, resolveCurrency } from '../../stellar/currency.ts'
 import type { Network } from '../../stellar/network.ts'
+import type { Journal } from '../../store/journal/journal.ts'
 import { connectionIn } from '../connection.ts'
 import { EXIT, UsageError } from '../failure.ts'
 import { keyIn } from '../keys.ts'
@@ -19,6 +20,7 @@ import { explainFetchFailure, type RequestFlags, redirectFor, requestFor } from 
 type Flags = RequestFlags & {
   include?: boolean
   max: string
+  perDay?: string
   currency: string
   mode?: Mode
   allowHttp?: boolean
@@ -27,10 +29,29 @@ type Flags = RequestFlags & {
 
 export async function pay(url: string | undefined, flags: Flags): Promise<void> {
   if (url && flags.resume) throw new UsageError('Give a URL or --resume, not both.')
-  const kept = new KeptPurchase(flags.resume)
   const settings = new Settings(flags)
+  const journal = await journalIn(settings, flags)
+  await payWith(journal, settings, url, flags).finally(() => journal?.close())
+}
+
+async function journalIn(settings: Settings, { perDay }: Flags): Promise<Journal | undefined> {
+  // A daily limit that each run forgot would limit nothing.
+  const path = perDay === undefined ? settings.get('journal') : settings.require('journal')
+  return path && (await import('../../store/sqlite.ts')).sqliteJournal(path.value)
+}
+
+async function payWith(
+  journal: Journal | undefined,
+  settings: Settings,
+  url: string | undefined,
+  flags: Flags,
+) {
+  const kept = new KeptPurchase(flags.resume)
   const { network } = connectionIn(settings)
-  const client = clientFor(flags, settings, (purchase) => kept.keep(purchase))
+  const client = clientFor(flags, settings, {
+    journal,
+    onPurchase: (purchase) => kept.keep(purchase),
+  })
   const request = flags.resume ? undefined : await requestFor(url, flags)
   const interrupt = new AbortController()
   const { signal } = interrupt
@@ -45,10 +66,20 @@ export async function pay(url: string | undefined, flags: Flags): Promise<void> 
     await show(response, flags.include)
     process.exitCode = await outcomeOf(response)
     // The answer may be a proxy's, and then the file is the only way to what was paid for.
-    if (process.exitCode === EXIT.paidNotServed && response.status !== 410) {
+    if (process.exitCode === EXIT.paidNotServed && response.status !== 410 && kept.path) {
       note(`To present the same payment again: ${resumeLine(flags, kept.path)}`)
     } else kept.forget()
   } catch (error) {
+    const isUnfinished = error instanceof NotServedError || (signal.aborted && kept.path)
+    if (journal && request && isUnfinished) {
+      kept.forget()
+      note(`error: ${messageOf(error)}`)
+      note(
+        'The money may have moved. Run the same command again to collect it without paying twice.',
+      )
+      process.exitCode = EXIT.paidNotServed
+      return
+    }
     if (error instanceof CannotPayError) kept.forget()
     else if (kept.path && !(error instanceof UsageError || error instanceof ConfigError)) {
       note(`error: ${messageOf(error)}`)
@@ -71,6 +102,7 @@ function resumeLine(flags: Flags, path = ''): string {
     network && `--network ${network}`,
     networkPassphrase && '--network-passphrase <the same passphrase>',
     rpcUrl && `--rpc-url ${isBare ? rpcUrl : '<the same URL>'}`,
+    flags.journal && `--journal ${flags.journal}`,
     dotenv && `--dotenv ${dotenv}`,
   ]
   return ['tollgate pay', ...words.filter(Boolean), '--resume', path].join(' ')
@@ -79,7 +111,7 @@ function resumeLine(flags: Flags, path = ''): string {
 function clientFor(
   flags: Flags,
   settings: Settings,
-  onPurchase: ClientOptions['onPurchase'],
+  keeping: Pick<ClientOptions, 'journal' | 'onPurchase'>,
 ): Client {
   const { network, rpcUrl } = connectionIn(settings)
   return createClient({
@@ -91,7 +123,7 @@ function clientFor(
     mode: flags.mode,
     allowHttp: flags.allowHttp,
     onProgress: (event) => showProgress(event, network),
-    onPurchase,
+    ...keeping,
   })
 }
 
@@ -101,13 +133,14 @@ function payerIn(settings: Settings): string {
   return secret.value
 }
 
-function limitsFor({ max, currency }: Flags, network: Network) {
+function limitsFor({ max, perDay, currency }: Flags, network: Network) {
   assertDecimal(max, '--max')
+  if (perDay !== undefined) assertDecimal(perDay, '--per-day')
   const { id } = resolveCurrency(currency, network, '--currency')
   const limits: Limits =
     currencyName(id, network) === 'USDC'
-      ? { perRequest: max }
-      : { currencies: { [id]: { perRequest: max } } }
+      ? { perRequest: max, perDay }
+      : { currencies: { [id]: { perRequest: max, perDay } } }
   // A client always takes USDC, which the command must not when it is told another currency.
   return { limits, approve: (asked: { currency: string }) => asked.currency === id }
 }
@@ -115,10 +148,12 @@ function limitsFor({ max, currency }: Flags, network: Network) {
 function inFlagsTerms(error: unknown, network: Network): unknown {
   if (!(error instanceof LimitError) || error.limit === 'fee') return error
   const [amount, name] = [error.price.amount, currencyName(error.price.currency, network)]
+  const messages: Record<string, string> = {
+    perRequest: `The price is ${amount} ${name}, which is over --max.`,
+    perDay: `The price of ${amount} ${name} would take the last 24 hours over --per-day.`,
+  }
   const message =
-    error.limit === 'perRequest'
-      ? `The price is ${amount} ${name}, which is over --max.`
-      : `The price is in ${name}. To pay that, pass --currency ${name}.`
+    messages[error.limit] ?? `The price is in ${name}. To pay that, pass --currency ${name}.`
   return new TollgateError(error.code, `${message} Nothing was paid.`)
 }
 

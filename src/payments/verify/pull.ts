@@ -2,9 +2,9 @@ import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { isMarkedForPush } from '../../protocol/charge.ts'
 import { unverified } from '../../protocol/refusal.ts'
-import { isSignedBy, spendableXlm } from '../../stellar/accounts.ts'
+import { isSignedBy } from '../../stellar/accounts.ts'
 import { fromSource } from '../../stellar/address.ts'
-import { inXlm } from '../../stellar/amount.ts'
+import { xlmShortfall } from '../../stellar/diagnosis.ts'
 import { accountKey, type Snapshot } from '../../stellar/entries.ts'
 import { type Envelope, hashOf, sorobanDataOf, timeBoundsOf } from '../../stellar/envelope.ts'
 import { describe, type Submission, storable } from '../../stellar/submission.ts'
@@ -48,12 +48,9 @@ export async function verifyPull(
   const lastLedger = checkLedgerBounds(tx, ledger.rpc.latestLedger)
   await checkSigned(context, envelope, parties, snapshot)
   const fee = envelope.bump?.tx.fee ?? BigInt(tx.fee)
-  const spendable = spendableXlm(accountIn(snapshot, feeSource))
-  if (spendable < fee) {
-    throw unverified(
-      `The XLM balance of ${feeSource} is too low for the fee: it can spend ${inXlm(spendable)}, and needs ${inXlm(fee)}.`,
-    )
-  }
+  const feePayer = { address: feeSource, account: accountIn(snapshot, feeSource) }
+  const shortfall = xlmShortfall(feePayer, fee, transfer, ledger.network)
+  if (shortfall) throw unverified(shortfall)
 
   const { signal } = patience
   const simulation = await checkSimulation(context, operation, transfer, { source, signal })

@@ -1,0 +1,51 @@
+import { Errors } from 'mppx'
+import { Mppx } from 'mppx/client'
+import { MAX_BODY_BYTES } from '../../client/call.ts'
+import { requestKey } from '../../client/request-key.ts'
+import { METHOD } from '../../protocol/charge.ts'
+import { readUpTo } from '../../traffic/body.ts'
+import { Recent } from '../../traffic/recent.ts'
+
+// mppx tells a method neither the request nor its outcome, so a method cannot keep a call from
+// being paid twice. `Mppx.create` can, through mppx's options and events, and this is that `Mppx`.
+
+const MAX_REQUESTS = 2000
+
+export const { restore } = Mppx
+
+export const create: typeof Mppx.create = (config) => {
+  const isStellarOnly = config.methods.flat().every(({ name }) => name === METHOD)
+  // By default mppx pays again when a payment is answered with another 402. Other methods need that.
+  const maxPaymentRetries = config.maxPaymentRetries ?? (isStellarOnly ? 1 : undefined)
+  const mppx = Mppx.create({ ...config, maxPaymentRetries })
+
+  /** For each request, the credentials that got a 5xx or no answer. */
+  const unanswered = new Recent<string[]>(MAX_REQUESTS)
+  mppx.onPaymentFailed(async ({ error, input, init }) => {
+    if (!(error instanceof Errors.PaymentOutcomeUnknownError)) return
+    const key = error.challenge.method === METHOD && (await keyOf(input, init))
+    if (key) unanswered.set(key, [...(unanswered.get(key) ?? []), error.credential])
+  })
+  // A credential that a listener gives is sent in place of a new payment.
+  mppx.onChallengeReceived(async ({ challenge, input, init }) => {
+    const key = challenge.method === METHOD && (await keyOf(input, init))
+    return key ? unanswered.get(key)?.shift() : undefined
+  })
+  return mppx
+}
+
+/** Gives nothing for a request whose body cannot be read again, such as a stream. */
+async function keyOf(input: RequestInfo | URL | undefined, init: RequestInit | undefined) {
+  if (!input || init?.body instanceof ReadableStream) return undefined
+  try {
+    const request = new Request(input instanceof Request ? input.clone() : input, {
+      ...init,
+      signal: null,
+    })
+    const { url, method, headers } = request
+    const body = await readUpTo(request.body, MAX_BODY_BYTES)
+    return body && requestKey({ url, method, headers: [...headers], body })
+  } catch {
+    return undefined
+  }
+}

@@ -1,0 +1,1 @@
+export { Mppx } from 'mppx/client'
