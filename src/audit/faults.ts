@@ -12,6 +12,10 @@ export type Fault = {
     | 'incomplete'
     | 'malformed'
     | 'payment'
+    | 'session'
+    | 'attestor'
+    | 'claim'
+    | 'revenue'
     | 'not-on-ledger'
   /** The first entry that is, or may be, affected. */
   entry?: number

@@ -79,7 +79,7 @@ export class PaymentReplay {
 }
 
 /** Empty if it is not a JSON object, which only a forger can have written. */
-export function resultOf({ result }: StoredEntry): Record<string, unknown> {
+export function resultOf({ result }: Pick<StoredEntry, 'result'>): Record<string, unknown> {
   try {
     const parsed = JSON.parse(result)
     return typeof parsed === 'object' && parsed !== null ? parsed : {}

@@ -1,7 +1,7 @@
 import { type Checkpoint, signCheckpoint } from '../audit/checkpoint.ts'
 import { AuditError } from '../audit/errors.ts'
 import { attestPayment } from '../audit/payment-attestation.ts'
-import { assertBorneOut } from '../store/borne-out.ts'
+import { headToSign } from '../store/log-check.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import type { Context } from './context.ts'
 import { toPayment } from './payment.ts'
@@ -38,10 +38,7 @@ const lastSigned = new WeakMap<Context, Checkpoint>()
 export async function checkpoint(context: Context): Promise<Checkpoint | undefined> {
   const { settings, store, clock, events } = context
   if (!settings.attestor) throw new AuditError('attestor-not-configured')
-  const { id: entry, hash } = await store.chainHead()
-  // After the head is read, so that a rewrite in between cannot be signed.
-  await assertBorneOut(store, lastSigned.get(context))
-  await assertBorneOut(store, await store.lastCheckpoint())
+  const { id: entry, hash } = await headToSign(store, [lastSigned.get(context)])
   if (entry === 0) return undefined
   const signed = await signCheckpoint(settings.attestor, { entry, hash, time: clock.now() })
   const stored = await store.addCheckpoint(signed)

@@ -1,5 +1,5 @@
 import { fromRow, type PaymentRecord, type PaymentRow, SELECT_PAYMENTS } from './record.ts'
-import { first, run, type Work } from './sql.ts'
+import { first, type Work } from './sql.ts'
 
 // A claim is a unique key, such as a challenge's id or a transfer's hash, that one payment holds.
 
@@ -29,10 +29,13 @@ export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord
   return holder.submission?.precedence?.landedFirst && claimant.mode !== 'push' ? holder : undefined
 }
 
-export function* takeClaim(claim: string, claimant: string): Work<void> {
-  yield* run(
+/** False if the claimant held it already. The caller lists a new claim in its audit entry. */
+export function* takeClaim(claim: string, claimant: string): Work<boolean> {
+  const taken = yield* first(
     `INSERT INTO tollgate_claims (claim, payment) VALUES (?, ?)
-     ON CONFLICT (claim) DO UPDATE SET payment = excluded.payment`,
+     ON CONFLICT (claim) DO UPDATE SET payment = excluded.payment
+     WHERE tollgate_claims.payment <> excluded.payment RETURNING claim`,
     ...[claim, claimant],
   )
+  return taken !== undefined
 }

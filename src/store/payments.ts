@@ -95,7 +95,8 @@ export function* recordPayment(recording: Recording): Work<Recorded> {
     ...values,
   )
   for (const claim of claims) yield* takeClaim(claim, id)
-  const appended = yield* appendEntry({ ...entry, session, payment: id, result: bookedIn(payment) })
+  const result = { ...bookedIn(payment), claims }
+  const appended = yield* appendEntry({ ...entry, session, payment: id, result })
   return { is: 'recorded', payment, logged: { opened, entries: [appended] } }
 }
 
@@ -115,7 +116,7 @@ export type Change = Effects & {
   /** The change applies only to this version of the payment. */
   version: number
   patch: Patch
-  /** Required when the patch touches a booked field. */
+  /** Required when the patch touches a booked field, or a claim is taken. */
   entry?: EntryDraft & { detail?: Record<string, unknown> | undefined }
   now: number
 }
@@ -132,7 +133,8 @@ export type Changed = {
 export function* changePayment(change: Change): Work<Changed> {
   const { id, entry, claimOneOf, holdChannel, fee, attestation, now } = change
   const booked = bookedIn(change.patch)
-  if (!entry && Object.keys(booked).length > 0) throw new Error('A booked change needs an entry.')
+  const isBooked = claimOneOf || Object.keys(booked).length > 0
+  if (isBooked && !entry) throw new Error('A booked change needs an entry.')
   const payment = yield* getPayment(id)
   if (!payment) throw new Error(`Payment ${id} is missing from the store.`)
   if (payment.version !== change.version) return { is: 'stale', payment }
@@ -142,7 +144,7 @@ export function* changePayment(change: Change): Work<Changed> {
   if (fee && !(yield* fitsBudget(fee, now))) return { is: 'over-budget', payment }
   if (holdChannel && !(yield* stillHeld(holdChannel))) return { is: 'channel-lost', payment }
 
-  if (claim) yield* takeClaim(claim, id)
+  const isNewClaim = claim && (yield* takeClaim(claim, id))
   if (fee) yield* spend(fee, now)
   if (holdChannel) yield* handToPayment(holdChannel, id)
   if (change.releaseChannel) yield* releaseChannel(change.releaseChannel)
@@ -152,7 +154,8 @@ export function* changePayment(change: Change): Work<Changed> {
   const { names, values } = toColumns(patch)
   yield* run(`UPDATE tollgate_payments SET ${names.join(' = ?, ')} = ? WHERE id = ?`, ...values, id)
   const place = { session: payment.session, payment: id }
-  const result = { ...booked, ...entry?.detail }
+  const claimed = claim && { claims: isNewClaim ? [claim] : [] }
+  const result = { ...booked, ...entry?.detail, ...claimed }
   const entries = entry ? [yield* appendEntry({ ...entry, ...place, result })] : []
   const attested = attestation && (yield* attestOwn(attestation, { ...place, time: now }))
   const logged = { entries: [...entries, ...(attested ?? [])] }

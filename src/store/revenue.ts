@@ -21,7 +21,8 @@ export type Revenue = {
   payments: number
 }
 
-const COLUMNS = 'dimension, period, start, currency, name, decimals, received, refunded, payments'
+export const REVENUE_COLUMNS =
+  'dimension, period, start, currency, name, decimals, received, refunded, payments'
 const BATCH = 500
 const HOUR_MS = 3_600_000
 
@@ -50,19 +51,34 @@ export function* sumRevenue(): Work<boolean> {
   const [done, head] = [range?.done ?? 0, range?.head ?? 0]
   if (done >= head) return true
   const upTo = Math.min(done + BATCH, head)
+  for (const addition of yield* revenueInLog({ after: done, upTo })) yield* add(addition)
+  yield* run('UPDATE tollgate_summed SET entry = ?', upTo)
+  return upTo === head
+}
+
+/** Forgets the sums, so that `sumRevenue` makes them again from the log's first entry. */
+export function* resetRevenue(): Work<void> {
+  yield* run('DELETE FROM tollgate_revenue')
+  yield* run('DELETE FROM tollgate_summed')
+  yield* run('INSERT INTO tollgate_summed (entry) VALUES (0)')
+}
+
+export type Addition = Omit<Revenue, 'received' | 'refunded'> & {
+  received: bigint
+  refunded: bigint
+}
+
+/** What a range of entries adds to each sum. */
+export function* revenueInLog({ after, upTo }: { after: number; upTo: number }): Work<Addition[]> {
   const movements = yield* all<Movement>(
     `SELECT e.type, e.time, e.result, p.payer, p.route, p.amount, p.currency, p.decimals, p.paid_at AS "paidAt"
      FROM tollgate_entries AS e JOIN tollgate_payments AS p ON p.id = e.payment
      WHERE e.id > ? AND e.id <= ? AND e.type IN
        ('payment.paid', 'payment.landed-late', 'payment.refunded', 'payment.partly-refunded')`,
-    ...[done, upTo],
+    ...[after, upTo],
   )
-  for (const addition of additionsFor(movements)) yield* add(addition)
-  yield* run('UPDATE tollgate_summed SET entry = ?', upTo)
-  return upTo === head
+  return [...additionsFor(movements)]
 }
-
-type Addition = Omit<Revenue, 'received' | 'refunded'> & { received: bigint; refunded: bigint }
 
 function additionsFor(movements: Movement[]): Iterable<Addition> {
   const additions = new Map<string, Addition>()
@@ -104,7 +120,7 @@ function* add({ dimension, period, start, currency, name, decimals, ...more }: A
   const refunded = BigInt(before?.refunded ?? 0) + more.refunded
   const payments = (before?.payments ?? 0) + more.payments
   yield* run(
-    `INSERT INTO tollgate_revenue (${COLUMNS}, size) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
+    `INSERT INTO tollgate_revenue (${REVENUE_COLUMNS}, size) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)
      ON CONFLICT (dimension, period, start, currency, name) DO UPDATE SET received = excluded.received,
        refunded = excluded.refunded, payments = excluded.payments, size = excluded.size`,
     ...[...key, decimals, `${received}`, `${refunded}`, payments, Number(received - refunded)],
@@ -114,7 +130,7 @@ function* add({ dimension, period, start, currency, name, decimals, ...more }: A
 /** Every currency's total for each period that starts from `from` and before `to`, oldest first. */
 export const revenueOverTime = (query: { period: Period; from: number; to: number }) =>
   all<Revenue>(
-    `SELECT ${COLUMNS} FROM tollgate_revenue
+    `SELECT ${REVENUE_COLUMNS} FROM tollgate_revenue
      WHERE dimension = 'total' AND period = ? AND start >= ? AND start < ? ORDER BY start LIMIT 10000`,
     ...[query.period, query.from, query.to],
   )
@@ -126,7 +142,7 @@ export type TopQuery = Pick<Revenue, 'dimension' | 'period' | 'start' | 'currenc
 /** The routes or the payers of one day, one month or all time, the largest net sum first. */
 export const topRevenue = ({ dimension, period, start, currency, limit }: TopQuery) =>
   all<Revenue>(
-    `SELECT ${COLUMNS} FROM tollgate_revenue
+    `SELECT ${REVENUE_COLUMNS} FROM tollgate_revenue
      WHERE dimension = ? AND period = ? AND start = ? AND currency = ? ORDER BY size DESC LIMIT ?`,
     ...[dimension, period, start, currency, limit],
   )

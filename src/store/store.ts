@@ -15,11 +15,21 @@ import { countOpen, duePayments, listPayments } from './listing.ts'
 import { changePayment, getPayment, recordPayment } from './payments.ts'
 import { paymentsTouched, paymentsUnlogged } from './replay.ts'
 import { forgetOldResponses, getResponse } from './responses.ts'
-import { revenueOverTime, sumRevenue, topRevenue } from './revenue.ts'
+import { resetRevenue, revenueInLog, revenueOverTime, sumRevenue, topRevenue } from './revenue.ts'
 import { getSession, listSessions, openSession } from './sessions.ts'
 import { forgetOldFees, offeredInLastHour } from './sponsorship.ts'
 import type { Work } from './sql.ts'
 import { forgetOldUsage, getUsage, useToken } from './usage.ts'
+import {
+  claimsWithEntries,
+  entriesThatChangeTables,
+  holdersOf,
+  revenueProgress,
+  revenueRows,
+  sessionsPastTheLast,
+  sessionsWithEntries,
+  snapshotForVerify,
+} from './verify/reads.ts'
 
 function* forgetExpired(now: number): Work<void> {
   yield* forgetOldResponses(now)
@@ -48,6 +58,15 @@ const reads = {
   paymentsUnlogged,
   revenueOverTime,
   topRevenue,
+  revenueInLog,
+  snapshotForVerify,
+  sessionsWithEntries,
+  sessionsPastTheLast,
+  entriesThatChangeTables,
+  holdersOf,
+  claimsWithEntries,
+  revenueProgress,
+  revenueRows,
 }
 const writes = {
   recordPayment,
@@ -63,6 +82,7 @@ const writes = {
   addAttestation,
   addCheckpoint,
   sumRevenue,
+  resetRevenue,
 }
 
 type Definitions = typeof reads & typeof writes

@@ -1,5 +1,8 @@
 import assert from 'node:assert/strict'
 import { scValToNative, TransactionBuilder } from '@stellar/stellar-sdk'
+import { verifyBooks } from '../../src/audit/verify.ts'
+import { sqliteStore } from '../../src/store/sqlite.ts'
+import { verifyTables } from '../../src/store/verify/tables.ts'
 import { allEntries, assertSoundChain } from '../support/chain.ts'
 import { unitsFor } from './servers.ts'
 
@@ -60,5 +63,10 @@ export async function judge(sim) {
 
   const entries = await allEntries(gate)
   assertSoundChain(entries)
+  assert.deepEqual((await verifyBooks(gate.audit.export())).faults, [])
+  const store = sqliteStore(sim.database)
+  const { faults, findings } = await verifyTables(store.methods).finally(() => store.close())
+  assert.deepEqual([faults, findings.unlistedClaims], [[], 0])
+  assert(findings.claims > 0 && findings.revenueUpTo > 0, 'The tables were not compared.')
   return entries.at(-1).hash
 }

@@ -4,7 +4,7 @@ import { AuditError } from '../../audit/errors.ts'
 import { isHex } from '../../audit/statement.ts'
 import { TollgateError } from '../../errors.ts'
 import type { Key } from '../../stellar/keys.ts'
-import { assertBorneOut, tamperedWith } from '../../store/borne-out.ts'
+import { headToSign, tamperedWith } from '../../store/log-check.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import { openLedger } from '../connection.ts'
 import { UsageError } from '../failure.ts'
@@ -12,17 +12,22 @@ import { keyIn } from '../keys.ts'
 import { note, print } from '../output.ts'
 import { Settings } from '../settings.ts'
 import { type AuditFlags, withBooks } from './books.ts'
+import { type EvidenceFlags, evidenceIn } from './evidence.ts'
 
-export async function checkpoint(flags: AuditFlags): Promise<void> {
+type Flags = AuditFlags & Pick<EvidenceFlags, 'checkpoint'>
+
+export async function checkpoint(flags: Flags): Promise<void> {
   const settings = new Settings(flags)
   const key = keyIn(settings.require('attestorSecret'))
-  const signed = await withBooks(settings, (store) => signHead(store, key))
+  const kept = evidenceIn(flags).checkpoints
+  const signed = await withBooks(settings, (store) => signHead(store, key, kept))
   printToKeep(signed, `Entry ${signed.entry} is signed.`, flags)
 }
 
-export async function anchor(flags: AuditFlags): Promise<void> {
+export async function anchor(flags: Flags): Promise<void> {
   const settings = new Settings(flags)
   const key = keyIn(settings.require('attestorSecret'))
+  const kept = evidenceIn(flags).checkpoints
   const ledger = openLedger(settings, key.address)
   await withBooks(settings, async (store) => {
     // An entry has one anchor, so one on the test network would stand in the way of the real one.
@@ -32,7 +37,7 @@ export async function anchor(flags: AuditFlags): Promise<void> {
         `The latest payment was made on ${latest.network}, not on ${ledger.network.id}. Correct --network.`,
       )
     }
-    const signed = await signHead(store, key)
+    const signed = await signHead(store, key, kept)
     if (signed.anchor) {
       return printToKeep(signed, `Entry ${signed.entry} was anchored before.`, flags)
     }
@@ -45,9 +50,8 @@ export async function anchor(flags: AuditFlags): Promise<void> {
 }
 
 /** This key's checkpoint of the last entry, which is the stored one if it has signed that before. */
-async function signHead(store: StoreMethods, key: Key): Promise<Checkpoint> {
-  await assertBorneOut(store, await store.lastCheckpoint())
-  const { id: entry, hash } = await store.chainHead()
+async function signHead(store: StoreMethods, key: Key, kept: Checkpoint[]): Promise<Checkpoint> {
+  const { id: entry, hash } = await headToSign(store, kept)
   if (entry === 0) throw new TollgateError('log-empty', 'The log has no entry to sign yet.')
   if (!isHex(hash, 32)) throw tamperedWith(`Entry ${entry} has no valid hash`)
   const signed = await signCheckpoint(key, { entry, hash, time: Date.now() })

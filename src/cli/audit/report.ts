@@ -3,11 +3,13 @@ import type { Checkpoint } from '../../audit/checkpoint.ts'
 import type { LedgerFindings, Tally } from '../../audit/ledger-check.ts'
 import type { Verdict } from '../../audit/verify.ts'
 import { currencyName } from '../../stellar/currency.ts'
+import type { TableFindings } from '../../store/verify/tables.ts'
 import { bold, counted, plain, print, printTable } from '../output.ts'
 import { isoTime } from './books.ts'
 
 export type Report = Verdict & {
   ok: boolean
+  tables: TableFindings | null
   ledger: (LedgerFindings & { anchors: AnchorFindings }) | null
 }
 
@@ -32,6 +34,7 @@ export function printReport(report: Report, given: Given): void {
   print()
   section('Chain', chain(report))
   if (report.complete) section('Payments', payments(report))
+  if (report.complete) section('Tables', tables(report))
   if (report.entries > 0) section('Proof', proof(report, given))
   if (ledger) printLedger(ledger)
   else {
@@ -58,6 +61,25 @@ const payments = ({ payments, moved }: Report) => [
   `Compared with the replayed log: ${payments}.`,
   moved > 0 && `Not compared, since they changed while the store was being read: ${moved}.`,
 ]
+
+function tables({ tables: found }: Report) {
+  if (!found) return ['Not compared. That takes a store whose payments match its log.']
+  const { sessions, emptySessions, attestors, claims, unlistedClaims, revenueUpTo } = found
+  const rows = [
+    counted(sessions, 'session'),
+    counted(attestors, 'attestor'),
+    counted(claims, 'claim'),
+  ]
+  return [
+    `Compared with the log: ${rows.join(', ')}.`,
+    revenueUpTo === null
+      ? 'The revenue sums were not compared.'
+      : `Revenue sums compared up to entry ${revenueUpTo}.`,
+    emptySessions > 0 && `Sessions with no entry to compare them with: ${emptySessions}.`,
+    unlistedClaims > 0 &&
+      `Claims of version 0.1.0, checked only by kind and payer: ${unlistedClaims}.`,
+  ]
+}
 
 function proof({ ok, entries, provenUpTo, attestors }: Report, given: Given) {
   if (provenUpTo === 0) {

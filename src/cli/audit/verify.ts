@@ -2,6 +2,8 @@ import { MAX_FAULTS } from '../../audit/faults.ts'
 import type { BooksLine } from '../../audit/lines.ts'
 import { type Verdict, verifyBooks } from '../../audit/verify.ts'
 import { readBooks } from '../../store/export.ts'
+import type { StoreMethods } from '../../store/store.ts'
+import { verifyTables } from '../../store/verify/tables.ts'
 import { EXIT, UsageError } from '../failure.ts'
 import { note, printJson } from '../output.ts'
 import { withProgress } from '../progress.ts'
@@ -27,9 +29,10 @@ export async function verify(file: string | undefined, flags: Flags): Promise<vo
 
   const evidence = { ...given, anchors, onCheckpoint: checks?.anchors.noteCheckpoint }
   const check: Check = (lines) => verifyBooks(lines, evidence, checks?.transfers)
-  const verdict = await (file === undefined
-    ? withBooks(settings, (store) => showingProgress(readBooks(store), check))
-    : showingProgress(readExport(file), check))
+  const { verdict, compared } =
+    file === undefined
+      ? await withBooks(settings, (store) => verifyStore(store, check))
+      : { verdict: await showingProgress(readExport(file), check), compared: undefined }
 
   // Books that were read only in part would seem to lack every later transfer.
   let ledger: Report['ledger'] = null
@@ -37,13 +40,23 @@ export async function verify(file: string | undefined, flags: Flags): Promise<vo
     note('Checking the ledger.')
     ledger = { ...(await checks.transfers.finish()), anchors: await checks.anchors.finish() }
   }
-  const faults = [verdict, checks?.anchors, checks?.transfers]
+  const faults = [verdict, compared, checks?.anchors, checks?.transfers]
     .flatMap((finder) => finder?.faults ?? [])
     .slice(0, MAX_FAULTS)
-  const report = { ok: faults.length === 0, ...verdict, faults, ledger }
+  const tables = compared?.findings ?? null
+  const report = { ok: faults.length === 0, ...verdict, faults, tables, ledger }
   if (flags.json) printJson(report)
   else printReport(report, { hasNode, ...given, anchored: transactions.length > 0 })
   if (!report.ok) process.exitCode = EXIT.failed
+}
+
+async function verifyStore(store: StoreMethods, check: Check) {
+  const verdict = await showingProgress(readBooks(store), check)
+  // Damaged entries or payments would make sound rows of the other tables look wrong.
+  const isIntact = verdict.complete && !verdict.faults.some(({ kind }) => kind === 'payment')
+  if (!isIntact) return { verdict, compared: undefined }
+  note('Comparing the other tables with the log.')
+  return { verdict, compared: await verifyTables(store) }
 }
 
 function assertUsable(

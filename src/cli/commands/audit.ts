@@ -63,7 +63,7 @@ export function registerAudit(program: Command): void {
 
   const verify = audit
     .command('verify')
-    .description('Check the chain, its checkpoints and the payments, and given a node, the ledger')
+    .description('Check the chain, its checkpoints and the tables, and given a node, the ledger')
     .argument('[file]', 'an export to check in place of the store, or - for stdin')
     .option('--checkpoint <file>', 'checkpoints kept outside the books; may be repeated', collect)
     .option('--attestor <address>', 'trust only this attestor; may be repeated', collect)
@@ -76,16 +76,29 @@ export function registerAudit(program: Command): void {
   const ledger: SettingName[] = ['network', 'rpcUrl', 'recipient', 'currency']
   finish(verify, ledger, 'books.jsonl --checkpoint checkpoints.jsonl', asJson)
 
+  const rebuild = audit
+    .command('rebuild')
+    .description("Make the dashboard's revenue sums again from the log")
+    .action(async (flags) => (await import('../audit/rebuild.ts')).rebuild(flags))
+  finish(rebuild, [], '--store tollgate.db', asJson)
+
+  const keptBefore = () =>
+    new Option(
+      '--checkpoint <file>',
+      'sign only if the log matches these kept checkpoints; may be repeated',
+    ).argParser(collect)
   const keep = '--store tollgate.db >> checkpoints.jsonl'
   const checkpoint = audit
     .command('checkpoint')
     .description("Sign the log's last entry, and print the checkpoint to keep")
+    .addOption(keptBefore())
     .action(async (flags) => (await import('../audit/anchor.ts')).checkpoint(flags))
   finish(checkpoint, ['attestorSecret'], keep, quietly)
 
   const anchor = audit
     .command('anchor')
     .description("Sign the log's last entry, and write its hash to Stellar as a memo")
+    .addOption(keptBefore())
     .action(async (flags) => (await import('../audit/anchor.ts')).anchor(flags))
   finish(anchor, ['network', 'rpcUrl', 'attestorSecret'], keep, quietly)
 }
