@@ -1,5 +1,6 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import * as z from 'zod/mini'
+import type { Checkpoint } from '../audit/checkpoint.ts'
 import { callback, clockOption, integer, invalidOption } from '../options.ts'
 import { isAddress } from '../stellar/address.ts'
 import { toBaseUnits, XLM_DECIMALS } from '../stellar/amount.ts'
@@ -58,6 +59,11 @@ export type PaymentOptions = {
   /** Signs an attestation into each receipt, and checkpoints of the audit log. */
   attestor?: SecretKey | undefined
   /**
+   * Gives the newest checkpoint that you have kept outside the store, from the `checkpoint` event.
+   * The gate signs a new one only if the log still matches it, also after a restart.
+   */
+  lastCheckpoint?: (() => Checkpoint | undefined | Promise<Checkpoint | undefined>) | undefined
+  /**
    * Accepts a bare transaction hash as a credential. Whoever sees that hash on the ledger first can
    * spend it, so turn this on only for clients that cannot send `signedHash`.
    * @default false
@@ -105,6 +111,7 @@ export const paymentOptions = z.strictObject({
     z.strictObject({ signer: anything, automatic: z._default(z.boolean(), true) }),
   ),
   attestor: anything,
+  lastCheckpoint: z.optional(callback<() => unknown>()),
   allowUnsignedPush: z._default(z.boolean(), false),
   waitMs: z._default(integer(1), 30_000),
   retry: retryOption,

@@ -66,6 +66,10 @@ describe.concurrent('tollgate audit', () => {
     tamper(booksOf(world), 'DELETE FROM tollgate_entries WHERE id > 6')
     expect(await run(['anchor'], online)).toMatchObject(mistake(1, /nothing was signed/))
     tamper(booksOf(world), 'DELETE FROM tollgate_checkpoints')
+    for (const command of ['checkpoint', 'anchor']) {
+      const signing = await run([command, '--checkpoint', 'kept.jsonl'], online)
+      expect(signing).toMatchObject(mistake(1, /nothing was signed/))
+    }
     const cut = await run(['verify', '--json', ...evidence], online)
     expect(cut.code).toBe(1)
     expect(JSON.parse(cut.stdout).faults.slice(0, 2)).toMatchObject([
