@@ -42,7 +42,7 @@ test.each([
     const shop = world.shop(options)
     shop.gate.on('checkpoint', (checkpoint) => kept.push(checkpoint))
     await (await world.client(shop).fetch(shop.url)).text()
-    expect(await shop.gate.audit.checkpoint()).toEqual(kept[starts])
+    expect(await shop.gate.audit.checkpoint()).toEqual(kept.at(-1))
     await shop.gate.close()
   }
   tamper(booksOf(world), `${sql}; DELETE FROM tollgate_checkpoints`)
