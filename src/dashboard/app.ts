@@ -42,10 +42,10 @@ type Answer = Response | (Page & { waiting?: number })
  * app.route('/admin', dashboard(gate, { token: process.env.DASHBOARD_TOKEN }))
  */
 export function dashboard(gate: Gate, options: DashboardOptions): Hono {
-  const { settings, store, clock, events } = partsOf(gate).engine.context
+  const { settings, store, clock, tokens, events } = partsOf(gate).engine.context
   const own = readOptions(options)
   const access = new Access(own, clock)
-  const shared = { gate, settings, store, clock, explorer: own.explorer }
+  const shared = { gate, settings, store, clock, tokens, places: 2, explorer: own.explorer }
 
   // Not middleware, which would also catch the host's routes when this is mounted at its root.
   const open = (answer: (view: View, c: Context) => Promise<Answer>) => async (c: Context) => {

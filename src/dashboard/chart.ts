@@ -2,7 +2,7 @@ import { html } from 'hono/html'
 import { amountsLike, counted, grouped, isoDay } from './format.ts'
 import { table } from './parts.ts'
 import { nameOf, type Span, tickOf } from './span.ts'
-import type { Sum, Takings } from './takings.ts'
+import { amountsOf, type Sum, type Takings } from './takings.ts'
 import { href, type View } from './view.ts'
 
 const MAX_INTERVALS = 5n
@@ -21,12 +21,13 @@ export function axisFor(largest: bigint): bigint[] {
 const percent = (value: number) => `${Number(value.toFixed(3))}%`
 
 /** Drawn in percentages, so that the bars stretch to any screen and the text keeps its size. */
-export function chart(view: View, span: Span, { steps, decimals }: Takings, unit: string) {
+export function chart(view: View, span: Span, takings: Takings, unit: string) {
+  const { steps, decimals } = takings
   const amounts = steps.flatMap(({ received, refunded }) => [received, refunded])
   const axis = axisFor(amounts.toSorted((a, b) => Number(b - a))[0] ?? 0n)
   const top = axis.at(-1) ?? 1n
   const heightOf = (units: bigint) => Number((units * 100_000n) / top) / 1000
-  const [amount, tick] = [amountsLike(amounts, decimals), amountsLike(axis, decimals, 0)]
+  const [amount, tick] = [amountsOf(takings), amountsLike(axis, decimals, 0)]
   const slot = 100 / steps.length
   const hasRefunds = steps.some(({ refunded }) => refunded > 0n)
   const closer = ({ start }: Sum) =>

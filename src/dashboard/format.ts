@@ -1,3 +1,4 @@
+import { StrKey } from '@stellar/stellar-sdk/base'
 import { fromBaseUnits } from '../stellar/amount.ts'
 import { currencyName, USDC_SAC_MAINNET, XLM_SAC_MAINNET } from '../stellar/currency.ts'
 import type { View } from './view.ts'
@@ -9,10 +10,16 @@ const MONTHS =
 export const grouped = (number: string | number) =>
   `${number}`.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ','))
 
-export const placesIn = (decimal: string) => decimal.split('.')[1]?.length ?? 0
+const placesIn = (decimal: string) => decimal.split('.')[1]?.length ?? 0
+
+/** The view for a page with these amounts, which all get as many places as the finest needs. */
+export const showing = (view: View, amounts: string[]): View => ({
+  ...view,
+  places: Math.max(view.places, ...amounts.map(placesIn)),
+})
 
 /** With zeros up to `places`, so that the points of a column line up. */
-export function padded(decimal: string, places = 2): string {
+export function padded(decimal: string, places: number): string {
   const [whole = '', fraction = ''] = decimal.split('.')
   const digits = fraction.padEnd(places, '0')
   return grouped(whole) + (digits && `.${digits}`)
@@ -40,14 +47,17 @@ export const short = (id: string) => (id.length > 16 ? `${id.slice(0, 6)}…${id
 export const networkName = (id: string) => id.replace('stellar:', '')
 
 /** A name that no other currency in the store has. */
-export function currencyLabel({ settings }: View, id: string): string {
+export function currencyLabel({ settings, tokens }: View, id: string): string {
   const name = currencyName(id)
   if (name !== id) {
     const network = id === USDC_SAC_MAINNET || id === XLM_SAC_MAINNET ? 'pubnet' : 'testnet'
     return network === networkName(settings.network.id) ? name : `${name} (${network})`
   }
-  const code = id === settings.currency.id && settings.currency.asset?.code
-  return code && code !== 'USDC' && code !== 'XLM' ? code : short(id)
+  const asset = StrKey.isValidContract(id) ? tokens.get(id).knownAsset : undefined
+  if (!asset) return short(id)
+  // Any issuer can use any code, so only the gate's own asset goes by its code alone.
+  const isOwn = id === settings.currency.id && asset.code !== 'USDC' && asset.code !== 'XLM'
+  return isOwn || asset.isNative() ? asset.code : `${asset.code} (${short(id)})`
 }
 
 export const isoDay = (time: number) => new Date(time).toISOString().slice(0, 10)

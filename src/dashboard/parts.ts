@@ -17,8 +17,8 @@ export const code = (id: string) => html`<code>${text(id)}</code>`
 export const when = (time: number) =>
   html`<time datetime="${new Date(time).toISOString()}">${isoDay(time)} ${clockTime(time)}</time>`
 
-export const money = (view: View, amount: string, currency: string, places?: number) =>
-  html`<span class="money">${padded(amount, places)} <small>${currencyLabel(view, currency)}</small></span>`
+export const money = (view: View, amount: string, currency: string) =>
+  html`<span class="money">${padded(amount, view.places)} <small>${currencyLabel(view, currency)}</small></span>`
 
 export const badge = (tone: Tone, label: string) =>
   html`<span class="badge ${tone}">${label}</span>`

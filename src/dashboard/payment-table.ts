@@ -1,6 +1,6 @@
 import { html } from 'hono/html'
 import type { Payment } from '../payments/payment.ts'
-import { placesIn } from './format.ts'
+import { showing } from './format.ts'
 import {
   type Column,
   money,
@@ -22,7 +22,10 @@ type Extras = {
 
 export function paymentTable(view: View, payments: Payment[], extras: Extras = {}) {
   const { note = ({ externalId }) => externalId, action } = extras
-  const places = Math.max(2, ...payments.map(({ amount }) => placesIn(amount)))
+  const aligned = showing(
+    view,
+    payments.map(({ amount }) => amount),
+  )
   const route = (payment: Payment) => {
     const said = note(payment)
     return [text(payment.route), said && html`<small class="note">${text(said)}</small>`]
@@ -36,7 +39,7 @@ export function paymentTable(view: View, payments: Payment[], extras: Extras = {
     {
       title: 'Amount',
       kind: 'number',
-      cell: ({ amount, currency }) => money(view, amount, currency, places),
+      cell: ({ amount, currency }) => money(aligned, amount, currency),
     },
   ]
   if (action) columns.push({ title: 'Action', kind: 'action', cell: action })

@@ -1,5 +1,6 @@
 import type { Revenue } from '../store/revenue.ts'
 import { within } from '../traffic/clock.ts'
+import { amountsLike } from './format.ts'
 import { boundsOf, type Span, stepsOf } from './span.ts'
 import type { View } from './view.ts'
 
@@ -65,6 +66,13 @@ export async function readTakings({ store, clock, settings }: View, span: Span) 
   }
   const takings = await Promise.all(totals.slice(0, MAX_CURRENCIES).map(takingsOf))
   return { takings, more: totals.length - takings.length }
+}
+
+/** Writes any amount of one currency's takings, all with the same number of places. */
+export function amountsOf({ total, steps, routes, payers, decimals }: Takings) {
+  const flows = [total, ...steps].flatMap(({ received, refunded }) => [received, refunded])
+  const nets = [...routes, ...payers].map(({ net }) => net)
+  return amountsLike([...flows, ...nets], decimals)
 }
 
 const nothingAt = (start: number) => ({

@@ -32,17 +32,21 @@ const NAMES = new Map([
 
 export const entryName = ({ type }: AuditEntry): Content => NAMES.get(type) ?? text(type)
 
+/** The amount that an entry refunds. Entries hold base units, and the first has their decimals. */
+export function refundIn({ result: { refundAmount } }: AuditEntry, [first]: AuditEntry[]) {
+  if (typeof refundAmount !== 'string') return undefined
+  return fromBaseUnits(refundAmount, Number(first?.result.decimals ?? 0))
+}
+
 export function timeline(view: View, payment: Payment, entries: AuditEntry[]) {
   const { network, currency } = payment
-  // Entries hold base units, and the first says how many places those have.
-  const decimals = Number(entries[0]?.result.decimals ?? 0)
 
-  function details({ result }: AuditEntry): Content[] {
-    const { hash, refundHash, refundSent, refundAmount, ledger, reason, runs } = result
+  function details(entry: AuditEntry): Content[] {
+    const { hash, refundHash, refundSent, ledger, reason, runs } = entry.result
+    const refund = refundIn(entry, entries)
     const transaction = refundHash ?? refundSent ?? hash
     return [
-      typeof refundAmount === 'string' &&
-        money(view, fromBaseUnits(refundAmount, decimals), currency),
+      refund && money(view, refund, currency),
       typeof transaction === 'string' && [
         'Transaction ',
         explorerLink(view, { network, kind: 'tx', id: transaction }, code(short(transaction))),

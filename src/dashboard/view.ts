@@ -14,7 +14,7 @@ export type Section = 'Revenue' | 'Payments' | 'Attention' | 'Sessions' | 'Spons
 export type Page = { title: string; body: Html; section?: Section; status?: ContentfulStatusCode }
 
 /** All that a page is made from. */
-export type View = Pick<Context, 'settings' | 'store' | 'clock'> & {
+export type View = Pick<Context, 'settings' | 'store' | 'clock' | 'tokens'> & {
   gate: Gate
   explorer: DashboardSettings['explorer']
   /** Where the dashboard is mounted, without a slash at the end. */
@@ -22,6 +22,8 @@ export type View = Pick<Context, 'settings' | 'store' | 'clock'> & {
   query: URLSearchParams
   /** Set if the visitor is signed in. */
   csrf: string | undefined
+  /** How many decimal places the page's amounts are written with. See `showing`. */
+  places: number
 }
 
 export type Query = Record<string, string | number | undefined>

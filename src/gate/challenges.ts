@@ -1,10 +1,12 @@
+import type { Context } from '../payments/context.ts'
+import { isSamePayee } from '../payments/payee.ts'
 import type { Presented } from '../payments/verify/terms.ts'
 import { isAuthentic, issueChallenge, type Offer, readOpaque } from '../protocol/challenge.ts'
 import type { ChargeRequest } from '../protocol/charge.ts'
 import { type ChargeCredential, findCredential } from '../protocol/credential.ts'
-import { type ChallengeProblem, type Problem, withChallenge } from '../protocol/problem.ts'
+import { type ChallengeProblem, type Problem, withChallenges } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
-import type { Clock } from '../traffic/clock.ts'
+import { fingerprint } from '../stellar/crypto.ts'
 import type { Target } from './binding.ts'
 import type { ChallengeSettings } from './options.ts'
 
@@ -14,26 +16,35 @@ const invalid = (detail: string) => new Refusal('invalid-challenge', `${detail} 
 export class Challenges {
   issued = 0
   readonly #settings: ChallengeSettings
-  readonly #clock: Clock
+  readonly #context: Context
+  /** Tells this gate's challenges for other payees from those of a gate that shares its secret. */
+  readonly #mark: string
 
-  constructor(settings: ChallengeSettings, clock: Clock) {
+  constructor(settings: ChallengeSettings, context: Context) {
+    const { recipient, currency } = context.payee
     this.#settings = settings
-    this.#clock = clock
+    this.#context = context
+    this.#mark = fingerprint(`${recipient} ${currency}`).slice(0, 8)
   }
 
-  issue(offer: Offer, target: Target, problem: ChallengeProblem, detail: string): Problem {
+  /** A 402 with a challenge for each offer. */
+  issue(offers: Offer[], target: Target, problem: ChallengeProblem, detail: string): Problem {
     const { secrets, realm = target.host, challengeMs, credentialHeader } = this.#settings
-    this.issued++
-    const issuedAt = Math.floor(this.#clock.now())
-    const challenge = issueChallenge(secrets[0], offer, {
-      scope: target.scope,
-      digest: target.digest,
-      realm,
-      issuedAt,
-      expiresAt: issuedAt + challengeMs,
-      header: credentialHeader,
-    })
-    return withChallenge(problem, detail, challenge)
+    const { clock, payee } = this.#context
+    this.issued += offers.length
+    const issuedAt = clock.now()
+    const challenges = offers.map((offer) =>
+      issueChallenge(secrets[0], offer, {
+        scope: target.scope,
+        digest: target.digest,
+        realm,
+        issuedAt,
+        expiresAt: issuedAt + challengeMs,
+        header: credentialHeader,
+        gate: isSamePayee(offer.request, payee) ? undefined : this.#mark,
+      }),
+    )
+    return withChallenges(problem, detail, challenges)
   }
 
   credentialIn({ headers }: Request): string | undefined {
@@ -58,23 +69,42 @@ export class Challenges {
   /** Accepts the challenge of a new payment as our own, on the terms that hold now. */
   accept(
     credential: ChargeCredential,
-    offer: Pick<Offer, 'request' | 'label'>,
+    offers: Offer[],
     target: Target,
   ): Omit<Presented, 'receivedAt'> {
     const { challenge, request, payload } = credential
     if (!this.isOurs(credential)) {
       throw invalid('The challenge was not issued by this server, or has been altered.')
     }
+    const offer = offerNearest(request, offers)
     // A pushed transfer has already been made, so it is recorded whatever the price is now.
-    const repriced = payload.type === 'transaction' && request.amount !== offer.request.amount
-    if (repriced || !isSameAccount(request, offer.request)) {
-      throw invalid('The challenge was issued for another price.')
-    }
+    const isAcceptable =
+      payload.type === 'transaction'
+        ? request.amount === offer?.request.amount
+        : offer || this.#wasIssuedHere(credential)
+    if (!isAcceptable) throw invalid('The challenge was issued for another price.')
     const { issuedAt } = readOpaque(credential)
     const expiresAt = Date.parse(challenge.expires ?? '')
     if (!(issuedAt < expiresAt)) throw invalid('The challenge does not say when it is valid.')
-    return { credential, route: target.route, label: offer.label, issuedAt, expiresAt }
+    return { credential, route: target.route, label: offer?.label, issuedAt, expiresAt }
   }
+
+  /** Whether an authentic challenge is this gate's, and not that of another with the same secret. */
+  #wasIssuedHere(credential: ChargeCredential): boolean {
+    const { payee, ledger } = this.#context
+    const { request } = credential
+    if (request.methodDetails?.network !== ledger.network.id) return false
+    const { gate } = readOpaque(credential)
+    return gate === undefined ? isSamePayee(request, payee) : gate === this.#mark
+  }
+}
+
+/** The offer that a challenge was made from or, if the price has changed, one to the same account. */
+function offerNearest(paid: ChargeRequest, offers: Offer[]): Offer | undefined {
+  const sameAccount = offers.filter(({ request }) => isSameAccount(paid, request))
+  const sameAmount = sameAccount.filter(({ request }) => request.amount === paid.amount)
+  const same = sameAmount.find(({ request }) => request.externalId === paid.externalId)
+  return same ?? sameAmount[0] ?? sameAccount[0]
 }
 
 /** Whether what was asked for in `paid` is enough for what is asked for now. */
@@ -82,6 +112,4 @@ export const covers = (paid: ChargeRequest, asked: ChargeRequest) =>
   isSameAccount(paid, asked) && BigInt(paid.amount) >= BigInt(asked.amount)
 
 const isSameAccount = (a: ChargeRequest, b: ChargeRequest) =>
-  a.currency === b.currency &&
-  a.recipient === b.recipient &&
-  a.methodDetails?.network === b.methodDetails?.network
+  isSamePayee(a, b) && a.methodDetails?.network === b.methodDetails?.network

@@ -23,7 +23,7 @@ export type DiscoveryOptions = {
 }
 
 /** An operation, such as `GET /cities/{name}`, and its price. */
-export type Listed = [operation: string, route: { listing(): Promise<Listing> }]
+export type Listed = [operation: string, route: { listings(): Promise<Listing[]> }]
 
 export const OPENAPI_METHODS = ['GET', 'PUT', 'POST', 'DELETE', 'PATCH', 'HEAD', 'OPTIONS', 'TRACE']
 const OPERATION = new RegExp(`^(${OPENAPI_METHODS.join('|')}) /\\S*$`)
@@ -89,10 +89,11 @@ async function documentOf(settings: Settings, priced: Map<string, Listed[1]>) {
   for (const operation of new Set([...priced.keys(), ...Object.keys(operations)])) {
     const [method = '', path = ''] = operation.split(' ')
     const { responses = { 200: { description: 'Success' } }, ...said } = operations[operation] ?? {}
-    const listing = await priced.get(operation)?.listing()
-    const payment = listing && {
+    const listings = await priced.get(operation)?.listings()
+    const offers = listings?.map((listing) => ({ intent: INTENT, method: METHOD, ...listing }))
+    const payment = offers && {
       responses: { 402: { description: 'Payment Required' }, ...responses },
-      'x-payment-info': { offers: [{ intent: INTENT, method: METHOD, ...listing }] },
+      'x-payment-info': { offers },
     }
     paths[path] ??= parametersOf(path)
     paths[path][method.toLowerCase()] = { ...said, responses, ...payment }

@@ -3,6 +3,7 @@ import { invalidOption } from '../options.ts'
 import { Delivery } from '../payments/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
 import { NotYet, RateLimited } from '../payments/errors.ts'
+import { gateOf, isSamePayee } from '../payments/payee.ts'
 import type { Payment } from '../payments/payment.ts'
 import type { Verified } from '../payments/verify/index.ts'
 import type { Offer } from '../protocol/challenge.ts'
@@ -37,6 +38,8 @@ export type GateParts = { engine: Engine; challenges: Challenges; limiter: RateL
 /** The limiter that has counted each free request, by the adapter's context for that request. */
 const counted = new WeakMap<object, RateLimiter | undefined>()
 
+const needless = () => new Refusal('invalid-challenge', 'The request is free.')
+
 /** Takes the requests to one priced route from challenge to receipt. */
 export class Flow<Context> {
   readonly route: PricedRoute<Context>
@@ -62,24 +65,25 @@ export class Flow<Context> {
       const overLimit = limiter && (await limiter.screenCaller(exchange, credential))
       const target = await targetOf(request, this.route.bodyLimit)
       if ('status' in target) return target
-      const offer = await this.route.offerFor(request, context)
-      if (exchange.paid) return { response: await this.#passOn(exchange.paid, offer, exchange) }
+      const offers = await this.route.offersFor(request, context)
+      const isFree = offers.length === 0
+      if (exchange.paid) return { response: await this.#passOn(exchange.paid, offers, exchange) }
       if (!credential) {
-        if (!offer) return await this.#letThrough(exchange)
-        return this.#challenges.issue(offer, target, 'payment-required', 'Payment is required.')
+        if (isFree) return await this.#letThrough(exchange)
+        return this.#challenges.issue(offers, target, 'payment-required', 'Payment is required.')
       }
 
       const answer = await this.#engine
         .track((engine) =>
-          this.#collect(engine, { text: credential, receivedAt }, offer, target, exchange),
+          this.#collect(engine, { text: credential, receivedAt }, offers, target, exchange),
         )
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
       if (overLimit) throw overLimit
-      if (!offer) return await this.#letThrough(exchange)
+      if (isFree) return await this.#letThrough(exchange)
       const { code, message: detail } = answer
       this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
-      return this.#challenges.issue(offer, target, code, detail)
+      return this.#challenges.issue(offers, target, code, detail)
     } catch (error) {
       return this.#explain(error, request)
     }
@@ -97,13 +101,13 @@ export class Flow<Context> {
   }
 
   /**
-   * Delivers on the credential's payment. With no `offer` the request is free, so no new transfer is
+   * Delivers on the credential's payment. With no `offers` the request is free, so no new transfer is
    * sent, but money that has moved or is on its way is still delivered on.
    */
   async #collect(
     engine: Engine,
     { text, receivedAt }: { text: string; receivedAt: number },
-    offer: Offer | undefined,
+    offers: Offer[],
     target: Target,
     exchange: Exchange<Context>,
   ) {
@@ -114,30 +118,24 @@ export class Flow<Context> {
     const key = deliveryKeyOf(request, credential)
     this.#challenges.assertIsFor(credential, target)
     const screen = (verified: Verified) => this.#limiter?.screenPayer(verified, credential)
-    const { recipient } = context.settings
-    const asked = offer ?? {
-      request: {
-        amount: '0',
-        currency: context.token.id,
-        recipient,
-        methodDetails: engine.methodDetails,
-      },
-    }
+    const isFree = offers.length === 0
     const admit = () => {
-      if (!offer && credential.payload.type === 'transaction') {
-        const needless = new Refusal('invalid-challenge', 'The request is free.')
-        return admission.paymentDespite(needless, credential, patience)
+      if (isFree && credential.payload.type === 'transaction') {
+        return admission.paymentDespite(needless(), credential, patience)
       }
-      const presented = { ...this.#challenges.accept(credential, asked, target), receivedAt }
+      const presented = { ...this.#challenges.accept(credential, offers, target), receivedAt }
       return admission.admit(presented, patience, undefined, screen)
     }
 
     // A known credential resumes its payment, whatever has become of its challenge or the secret.
     const recorded = (await admission.find(credential)) ?? (await admit())
+    // A gate that shares the store may have taken it, for a route that is not free.
+    if (isFree && !isSamePayee(gateOf(recorded), context.payee)) throw needless()
     let payment = await settler.settled(recorded, patience)
 
     if (payment.state === 'paid') {
-      if (!covers(credential.request, asked.request)) return priceChanged(payment)
+      const isEnough = isFree || offers.some((offer) => covers(credential.request, offer.request))
+      if (!isEnough) return priceChanged(payment)
       request.signal.throwIfAborted()
       const delivery = await Delivery.begin(context, payment)
       if (delivery instanceof Delivery) {
@@ -150,18 +148,20 @@ export class Flow<Context> {
   }
 
   /** A request pays once, however many prices lie on its way. */
-  async #passOn(paid: Payment, offer: Offer | undefined, { run }: Handling): Promise<Response> {
-    if (offer) {
-      const asked = offer.request
-      const units = toBaseUnits(paid.amount, await this.#engine.decimals())
-      const sameAccount = paid.currency === asked.currency && paid.recipient === asked.recipient
-      if (!sameAccount || units < BigInt(asked.amount)) {
-        const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`
-        throw invalidOption('price', problem)
-      }
+  async #passOn(paid: Payment, offers: Offer[], { run }: Handling): Promise<Response> {
+    if (offers.length > 0 && !(await this.#paysForOneOf(offers, paid))) {
+      const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`
+      throw invalidOption('price', problem)
     }
     const outcome = await run(paid)
     return outcome instanceof Caught ? outcome.response : outcome
+  }
+
+  async #paysForOneOf(offers: Offer[], paid: Payment): Promise<boolean> {
+    const alike = offers.filter(({ request }) => isSamePayee(request, paid))
+    if (alike.length === 0) return false
+    const decimals = await this.#engine.decimals(this.#engine.context.tokens.get(paid.currency))
+    return alike.some(({ request }) => toBaseUnits(paid.amount, decimals) >= BigInt(request.amount))
   }
 
   /** Nothing here may become a 402, since the payment's fate may be unknown. */

@@ -67,8 +67,8 @@ const standingQuery = z.union(
 )
 
 /**
- * Makes a gate for one recipient and one currency. It checks its options, and calls nobody until
- * there is a payment to deal with.
+ * Makes a gate. Its recipient and currency hold for every price that names none of its own. It
+ * checks its options, and calls nobody until there is a payment to deal with.
  *
  * @example
  * const gate = createGate({
@@ -87,7 +87,7 @@ export function createGate(options: GateOptions): Gate {
 export function openGate(options: GateOptions, running: { recovers: boolean }): Gate {
   const settings = readGateOptions(options)
   const engine = new Engine(settings.payments, running)
-  const challenges = new Challenges(settings.challenges, engine.context.clock)
+  const challenges = new Challenges(settings.challenges, engine.context)
   const limiter = settings.rateLimit && new RateLimiter(settings.rateLimit, engine, challenges)
   const metrics = new Metrics(engine, challenges)
   const gate: Gate = {

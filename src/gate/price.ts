@@ -18,8 +18,15 @@ export interface Free {
 export const free: Free = Object.freeze({ [FREE]: true as const })
 
 export type Quote = {
-  /** A decimal string in the gate's currency, such as `'0.01'`. */
+  /** A decimal string, such as `'0.01'`. */
   amount: string
+  /** `'USDC'`, `'XLM'`, `'CODE:ISSUER'`, or a SEP-41 contract id. @default the gate's */
+  currency?: string | undefined
+  /**
+   * Who is paid: a G…, M… or C… address. Refunds still come from the gate's refund account.
+   * @default the gate's
+   */
+  recipient?: string | undefined
   /** Shown to the payer. Up to 500 characters. */
   description?: string | undefined
   /** Your own reference, repeated in the receipt and the books. Up to 200 characters. */
@@ -30,7 +37,7 @@ export type Quote = {
 
 /**
  * Prices one request, and may read its body. It is asked for the challenge and again for the
- * payment, and both times must give the same amount.
+ * payment, and both times must give the same amount, currency and recipient.
  */
 export type Pricer<Context = void> = (
   request: Request,
@@ -50,7 +57,8 @@ export type RouteOptions<Context = void> = Omit<Quote, 'amount'> & {
 
 export type Price<Context = void> = RouteOptions<Context> | Pricer<Context>
 
-type Charge = string | Quote
+/** A list offers up to 4 prices, of which the payer picks one. */
+type Charge = string | Quote | readonly Quote[]
 
 /** What a price function returns if it always charges. */
 export type Charged = Charge | Promise<Charge>
@@ -61,8 +69,11 @@ type PriceFunction<Context, Result> = (request: Request, context: Context) => Re
 
 /** What `protect` and `charge` take. `Result` is inferred from the price function, if there is one. */
 export type Pricing<Context = void, Result extends PriceResult = PriceResult> =
+  | readonly Quote[]
   | PriceFunction<Context, Result>
-  | (Omit<RouteOptions, 'amount'> & { amount: string | PriceFunction<Context, Result> })
+  | (Omit<RouteOptions, 'amount'> & {
+      amount: string | readonly Quote[] | PriceFunction<Context, Result>
+    })
 
 /**
  * The payment that a handler gets: possibly `undefined` only if the price function can return

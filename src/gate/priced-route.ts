@@ -1,8 +1,10 @@
 import * as z from 'zod/mini'
-import { callback, integer, parseOptions } from '../options.ts'
+import { callback, integer, invalidOption, parseOptions } from '../options.ts'
 import type { Engine } from '../payments/engine.ts'
+import { assertRecipient } from '../payments/payee.ts'
 import { type Offer, offerOf } from '../protocol/challenge.ts'
 import { assertDecimal, toBaseUnits } from '../stellar/amount.ts'
+import type { Token } from '../stellar/token.ts'
 import { discard } from '../traffic/body.ts'
 
 import { free, type Pricing } from './price.ts'
@@ -10,7 +12,10 @@ import { free, type Pricing } from './price.ts'
 /** A price as it is known without a request: in base units, or `null` if a function gives it. */
 export type Listing = { amount: string | null; currency: string; description: string | undefined }
 
-/** Short enough for the credential that echoes it to fit in a header, and fit for any database. */
+/** More challenges than this would not fit the 4 KiB that proxies allow a response's headers. */
+const MAX_PRICES = 4
+
+/** Text that any database can store. */
 const text = (maxLength: number) =>
   z.optional(
     z.string().check(
@@ -21,11 +26,14 @@ const text = (maxLength: number) =>
 
 const quoteShape = {
   amount: z.optional(z.unknown()),
+  currency: z.optional(z.string()),
+  recipient: z.optional(z.string()),
   description: text(500),
   externalId: text(200),
   session: text(200),
 }
 const quote = z.strictObject(quoteShape)
+const quoteList = z.strictObject({ prices: z.array(quote) })
 const routeOptions = z.strictObject(
   {
     ...quoteShape,
@@ -41,73 +49,120 @@ const routeOptions = z.strictObject(
   { error: ({ code }) => (code === 'invalid_type' ? "must be a price: { amount: '0.01' }" : null) },
 )
 
-/** A route's options, checked, with as much of its challenge built as can be. */
+type Quoted = z.output<typeof quote>
+
+/** A price with its defaults filled in, checked as far as can be without the token's decimals. */
+type Checked = Omit<Quoted, 'currency'> & { amount: string; recipient: string; token: Token }
+
+/** A route's options, checked, with as much of its challenges built as can be. */
 export class PricedRoute<Context> {
   readonly bodyLimit: number | false
   readonly delivered: (response: Response) => boolean
   readonly #engine: Engine
-  readonly #quote: z.output<typeof quote>
-  #fixed: Offer | undefined
+  /** What holds for each of the route's prices that does not say otherwise. */
+  readonly #defaults: Omit<Checked, 'amount'>
+  readonly #prices: Checked[] | ((request: Request, context: Context) => unknown)
+  #fixed: Offer[] | undefined
 
   constructor(engine: Engine, price: Pricing<Context>) {
-    const options = typeof price === 'function' ? { amount: price } : price
-    const { bodyLimit, delivered, ...quote } = parseOptions(routeOptions, options)
+    const options = typeof price === 'function' || Array.isArray(price) ? { amount: price } : price
+    const { bodyLimit, delivered, amount, ...shared } = parseOptions(routeOptions, options)
+    const { settings, token } = engine.context
     this.bodyLimit = bodyLimit
     this.delivered = delivered
     this.#engine = engine
-    this.#quote = quote
-    if (typeof quote.amount === 'function') return
-    assertDecimal(quote.amount)
-    const decimals = engine.context.token.knownDecimals
-    if (decimals !== undefined) this.#fixed = this.#offer(quote, decimals)
+    this.#defaults = this.#over({ recipient: settings.recipient, token }, shared)
+    if (typeof amount === 'function') {
+      this.#prices = (request, context) => amount(request, context)
+      return
+    }
+    this.#prices = this.#check(Array.isArray(amount) ? amount : { amount })
+    // Built at once where no contract has to be asked, so that a bad amount throws here.
+    const offers = this.#prices.flatMap((each) => {
+      const decimals = each.token.knownDecimals
+      return decimals === undefined ? [] : this.#offer(each, decimals)
+    })
+    if (offers.length === this.#prices.length) this.#fixed = offers
   }
 
-  /** Gives `undefined` if the request is free. */
-  offerFor(request: Request, context: Context): Offer | Promise<Offer | undefined> {
+  /** The prices to choose from, in the app's order. There are none if the request is free. */
+  offersFor(request: Request, context: Context): Offer[] | Promise<Offer[]> {
     return this.#fixed ?? this.#workOut(request, context)
   }
 
-  async listing(): Promise<Listing> {
-    const { token } = this.#engine.context
-    const { amount, description } = this.#quote
-    const units = typeof amount === 'string' && toBaseUnits(amount, await this.#engine.decimals())
-    return { amount: units ? `${units}` : null, currency: token.id, description }
+  async listings(): Promise<Listing[]> {
+    if (typeof this.#prices === 'function') {
+      const { token, description } = this.#defaults
+      return [{ amount: null, currency: token.id, description }]
+    }
+    const offers = await this.#offers(this.#prices)
+    return offers.map(({ request: { amount, currency, description } }) => ({
+      amount,
+      currency,
+      description,
+    }))
   }
 
-  async #workOut(request: Request, context: Context): Promise<Offer | undefined> {
-    const { amount } = this.#quote
-    if (typeof amount !== 'function') {
-      this.#fixed = this.#offer(this.#quote, await this.#engine.decimals())
+  async #workOut(request: Request, context: Context): Promise<Offer[]> {
+    if (typeof this.#prices !== 'function') {
+      this.#fixed = await this.#offers(this.#prices)
       return this.#fixed
     }
     // A copy, so that the handler can read the body too.
     const copy = request.body && request.clone()
     try {
-      const asked: unknown = await amount(copy ?? request, context)
-      if (asked === free) return undefined
-      const decimals = await this.#engine.decimals()
-      const given = parseOptions(
-        quote,
-        typeof asked === 'object' && asked ? asked : { amount: asked },
+      const asked = await this.#prices(copy ?? request, context)
+      if (asked === free) return []
+      return await this.#offers(
+        this.#check(typeof asked === 'object' && asked ? asked : { amount: asked }),
       )
-      return this.#offer({ ...this.#quote, ...given, amount: given.amount }, decimals)
     } finally {
       if (copy) discard(copy)
     }
   }
 
+  /** Reads one price, or a list of them. */
+  #check(given: object): Checked[] {
+    if (Array.isArray(given) && (given.length === 0 || given.length > MAX_PRICES)) {
+      const why = "Each is a challenge in the 402's headers, which proxies limit"
+      throw invalidOption('prices', `must be a list of 1 to ${MAX_PRICES}. ${why}`)
+    }
+    const quotes = Array.isArray(given)
+      ? parseOptions(quoteList, { prices: given }).prices
+      : [parseOptions(quote, given)]
+    return quotes.map(({ amount, ...rest }) => {
+      assertDecimal(amount)
+      return { ...this.#over(this.#defaults, rest), amount }
+    })
+  }
+
+  #over(
+    defaults: Omit<Checked, 'amount'>,
+    { currency, recipient, ...rest }: Omit<Quoted, 'amount'>,
+  ) {
+    if (recipient !== undefined) assertRecipient(recipient)
+    const token =
+      currency === undefined ? defaults.token : this.#engine.context.tokens.get(currency)
+    return { ...defaults, ...rest, token, recipient: recipient ?? defaults.recipient }
+  }
+
+  #offers(prices: Checked[]): Promise<Offer[]> {
+    return Promise.all(
+      prices.map(async (each) => this.#offer(each, await this.#engine.decimals(each.token))),
+    )
+  }
+
   #offer(
-    { amount, description, externalId, session }: z.output<typeof quote>,
+    { amount, token, recipient, description, externalId, session }: Checked,
     decimals: number,
   ): Offer {
-    const { context, methodDetails } = this.#engine
     const offer = offerOf({
       amount: `${toBaseUnits(amount, decimals)}`,
-      currency: context.token.id,
-      recipient: context.settings.recipient,
+      currency: token.id,
+      recipient,
       ...(description && { description }),
       ...(externalId && { externalId }),
-      methodDetails,
+      methodDetails: this.#engine.methodDetails,
     })
     return { ...offer, label: session || undefined }
   }

@@ -108,10 +108,10 @@ export class Admission {
   }
 
   async #record(presented: Presented, verified: Verified, patience: Patience) {
-    const { books, ledger, token, clock } = this.#context
-    const decimals = await token.decimals()
+    const { books, ledger, tokens, clock } = this.#context
+    const decimals = await tokens.get(verified.transfer.token).decimals()
     let fee = 0
-    const drafted = () => draft(presented, verified, decimals, ledger.network.id, clock.now())
+    const drafted = () => draft(this.#context, presented, verified, decimals)
     const record = (payment: NewPayment, claims: string[], sponsored?: Recording['sponsored']) =>
       books.record({
         payment,
@@ -216,17 +216,17 @@ function claimsOf({ transfer: { from }, envelope, auth }: Submission): string[] 
 }
 
 function draft(
+  { ledger, clock, payee }: Context,
   { credential, route }: Presented,
   { mode, transfer }: Verified,
   decimals: number,
-  network: string,
-  now: number,
 ): NewPayment {
+  const now = clock.now()
   return {
     id: newPaymentId(now),
     state: 'settling',
     mode,
-    network,
+    network: ledger.network.id,
     payer: transfer.from,
     recipient: transfer.to,
     currency: transfer.token,
@@ -252,5 +252,7 @@ function draft(
     deliveryKey: null,
     deliveredRun: null,
     strikeAt: null,
+    gateRecipient: transfer.to === payee.recipient ? null : payee.recipient,
+    gateCurrency: transfer.token === payee.currency ? null : payee.currency,
   }
 }

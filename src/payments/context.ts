@@ -1,18 +1,23 @@
 import type { Emitter } from '../emitter.ts'
 import type { Ledger } from '../stellar/ledger.ts'
-import type { Token } from '../stellar/token.ts'
+import type { Token, Tokens } from '../stellar/token.ts'
 import type { StoreMethods } from '../store/store.ts'
 import type { Clock } from '../traffic/clock.ts'
 import type { Books } from './books.ts'
 import type { GateEvents } from './events.ts'
 import type { Settings } from './options.ts'
+import type { Payee } from './payee.ts'
 
 /** What every part of the engine works with. */
 export type Context = {
   settings: Settings
   clock: Clock
   ledger: Ledger
+  /** The gate's own recipient and currency, which a price may override. */
+  payee: Payee
+  /** The token of `payee`. While a credential is verified, the one that it pays in. */
   token: Token
+  tokens: Tokens
   store: StoreMethods
   books: Books
   events: Emitter<GateEvents>

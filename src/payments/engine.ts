@@ -2,7 +2,7 @@ import { Emitter } from '../emitter.ts'
 import { UnavailableError } from '../errors.ts'
 import { connect } from '../stellar/ledger.ts'
 import { movementFilter } from '../stellar/movements.ts'
-import { Token } from '../stellar/token.ts'
+import { Token, Tokens } from '../stellar/token.ts'
 import { Backoff } from '../traffic/backoff.ts'
 import { type Clock, type Patience, within } from '../traffic/clock.ts'
 import { postWithFetch, postWithNode } from '../traffic/post.ts'
@@ -20,7 +20,7 @@ const STAY_ALIVE_MS = 60 * 60_000
 
 type WaitUntil = (work: Promise<unknown>) => void
 
-/** Everything that happens to payments for one recipient and token, wired together. */
+/** Everything that happens to one gate's payments, wired together. */
 export class Engine {
   readonly context: Context
   readonly admission: Admission
@@ -31,7 +31,6 @@ export class Engine {
   readonly #busy = new Set<Promise<unknown>>()
   #closing: Promise<void> | undefined
   #closed = false
-  #decimals: number | undefined
 
   /** With `recovers: false` it touches only the payments that it is asked about. */
   constructor(settings: Settings, { recovers = true } = {}) {
@@ -43,7 +42,6 @@ export class Engine {
     this.admission = new Admission(context, sponsor, this.settler)
     this.refunds = settings.refunds && new Refunds(context, this.settler, settings.refunds.key)
     this.recovery = new Recovery(context, this.settler, this.refunds)
-    this.#decimals = context.token.knownDecimals
     if (recovers && !settings.store.waitUntil) this.recovery.start()
     if (!settings.store.durable) warnOfMemoryStore()
   }
@@ -61,9 +59,13 @@ export class Engine {
     return { deadline: clock.now() + settings.waitMs, signal }
   }
 
-  async decimals(): Promise<number> {
-    this.#decimals ??= await this.track(({ context }) => context.token.decimals())
-    return this.#decimals
+  /** Remembers the answer on `token`, since on Workers another engine does the asking. */
+  async decimals(token: Token): Promise<number> {
+    const decimals =
+      token.knownDecimals ??
+      (await this.track(({ context }) => context.tokens.get(token.id).decimals()))
+    token.knownDecimals = decimals
+    return decimals
   }
 
   /**
@@ -101,7 +103,8 @@ export class Engine {
    * that started it ended. So each gets an engine of its own, and they meet only in the store.
    */
   #inIsolation<Result>(work: (engine: Engine) => Promise<Result>, waitUntil: WaitUntil) {
-    const engine = new Engine({ ...this.context.settings, decimals: this.#decimals })
+    const { settings, token } = this.context
+    const engine = new Engine({ ...settings, decimals: token.knownDecimals })
     engine.context.events.forwardTo(this.context.events)
     const working = work(engine)
     const close = () => engine.close()
@@ -144,7 +147,9 @@ function contextFor(settings: Settings, isClosed: () => boolean): Context {
     settings,
     clock,
     ledger,
+    payee: { recipient, currency: token.id },
     token,
+    tokens: new Tokens(token, ledger),
     store,
     books: new Books(store, clock, events),
     events,

@@ -5,6 +5,7 @@ import { PAYMENT_STATES, type PaymentRecord, type PaymentState } from '../store/
 import { type Patience, within } from '../traffic/clock.ts'
 import type { Context } from './context.ts'
 import { isLeased, owing } from './delivery.ts'
+import type { Payee } from './payee.ts'
 import type { Refunds } from './refunds.ts'
 import { isInFlight } from './sending.ts'
 import type { Settler } from './settler.ts'
@@ -118,9 +119,9 @@ export class Recovery {
     }
   }
 
-  #due(state: PaymentState, by: number, only?: { recipient: string; currency: string }) {
+  #due(state: PaymentState, by: number, gate?: Payee) {
     const { store, ledger } = this.#context
-    return store.duePayments({ state, network: ledger.network.id, ...only, by, limit: BATCH })
+    return store.duePayments({ state, network: ledger.network.id, ...gate, by, limit: BATCH })
   }
 
   async #flagged(now: number): Promise<PaymentRecord[]> {
@@ -183,10 +184,9 @@ export class Recovery {
 
   /** One after another, since the refund account can send one transaction a ledger. */
   async #refundOwed(outcomes: Outcomes, patience: Patience | undefined) {
-    const { clock, settings, token } = this.#context
+    const { clock, settings, payee } = this.#context
     if (!this.#refunds) return
-    const ours = { recipient: settings.recipient, currency: token.id }
-    for (const payment of await this.#due('owed', clock.now(), ours)) {
+    for (const payment of await this.#due('owed', clock.now(), payee)) {
       const turn = patience ?? { deadline: clock.now() + settings.waitMs, background: true }
       if (this.#stopped || clock.now() >= turn.deadline) return
       const refund = this.#refunds.refund(payment, { actor: 'gate' }, turn)

@@ -7,6 +7,7 @@ import { type Patience, sleep, within } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
 import { nonceClaim } from './claims.ts'
 import type { Context } from './context.ts'
+import { isSamePayee } from './payee.ts'
 import { type Attempt, awaitFirstAnswer, isInFlight, sendRecorded } from './sending.ts'
 import type { Sponsor } from './sponsor.ts'
 import { moveFor, type Verdict } from './verdicts.ts'
@@ -90,7 +91,15 @@ export class Settler {
     const key = `${payment.id} ${payment.state === 'refunding' ? payment.submission?.hashes[0] : ''}`
     let following = this.#following.get(key)
     if (!following) {
-      following = this.#run(payment, unsentAt).finally(() => this.#following.delete(key))
+      const { ledger, payee } = this.#context
+      const isElsewhere = payment.state === 'settling' && !isSamePayee(payment, payee)
+      const forget = isElsewhere
+        ? ledger.watcher.expect(payment.currency, payment.recipient)
+        : undefined
+      following = this.#run(payment, unsentAt).finally(() => {
+        this.#following.delete(key)
+        forget?.()
+      })
       this.#following.set(key, following)
     }
     return following

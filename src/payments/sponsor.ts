@@ -157,14 +157,14 @@ export class Sponsor {
 
   /** A payment's first envelope, and the limits that the store is to hold it to. */
   async #draft(verified: VerifiedSponsored, channel: ChannelLease, bid: number) {
-    const { ledger, token } = this.#context
+    const { ledger, tokens } = this.#context
     const { transfer, since, receivedAt, auth } = verified
     const fee = Number(verified.sorobanData.resourceFee) + bid
     // A payer who has waited for a ledger or more may have spent the money meanwhile.
     const isStale = verified.funds && verified.funds.ledger < ledger.rpc.latestLedger
     const [{ envelope, room }, funds] = await Promise.all([
       this.#sign({ ...verified, expiry: auth.expiry }, channel.address, channel.sequence, fee),
-      isStale ? token.holding(transfer.from).then(fundsIn) : verified.funds,
+      isStale ? tokens.get(transfer.token).holding(transfer.from).then(fundsIn) : verified.funds,
     ])
     const { hash, signed } = describe(envelope, ledger.network)
     const { perPayer } = this.settings

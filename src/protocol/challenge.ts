@@ -28,6 +28,8 @@ export type Occasion = Binding & {
   issuedAt: number
   expiresAt: number
   header: CredentialHeader
+  /** Marks the challenge as this gate's, where its recipient and currency do not. In base64url. */
+  gate?: string | undefined
 }
 
 /** A busy route asks the same thing many times running. */
@@ -71,11 +73,11 @@ export function challengeId(secret: Uint8Array, fields: BoundFields): string {
 
 /** A new challenge: its id, and the value of its `WWW-Authenticate` header. */
 export function issueChallenge(secret: Uint8Array, offer: Offer, occasion: Occasion) {
-  const { realm, digest, header, scope, issuedAt } = occasion
+  const { realm, digest, header, scope, issuedAt, gate } = occasion
   const expires = isoTime(occasion.expiresAt)
   // Canonical JSON: the keys are in order, and no value needs escaping.
   const opaque = toBase64Url(
-    `{"at":"${issuedAt}","nonce":"${crypto.randomUUID()}","scope":"${scope}"}`,
+    `{"at":"${issuedAt}",${gate ? `"gate":"${gate}",` : ''}"nonce":"${crypto.randomUUID()}","scope":"${scope}"}`,
   )
   const request = offer.encoded
   const fields = { realm, method: METHOD, intent: INTENT, request, expires, digest, header, opaque }
@@ -92,9 +94,13 @@ export const isAuthentic = (secrets: Uint8Array[], { challenge }: ChargeCredenti
   secrets.some((secret) => equalInConstantTime(challengeId(secret, challenge), challenge.id))
 
 /** What `issueChallenge` put into `opaque`. To be trusted only once the challenge is. */
-export function readOpaque({ challenge }: ChargeCredential): { scope?: unknown; issuedAt: number } {
-  const { scope, at } = Object(decodeJson(challenge.opaque))
-  return { scope, issuedAt: typeof at === 'string' ? Number(at) : Number.NaN }
+export function readOpaque({ challenge }: ChargeCredential): {
+  scope?: unknown
+  gate?: unknown
+  issuedAt: number
+} {
+  const { scope, gate, at } = Object(decodeJson(challenge.opaque))
+  return { scope, gate, issuedAt: typeof at === 'string' ? Number(at) : Number.NaN }
 }
 
 function quote(text: string): string {

@@ -39,17 +39,18 @@ export type Problem = {
   body: string | Bytes
 }
 
-export function withChallenge(
+/** `challengeId` in the body names the first of them. */
+export function withChallenges(
   problem: ChallengeProblem,
   detail: string,
-  challenge: { id: string; value: string; isAscii: boolean },
+  challenges: { id: string; value: string; isAscii: boolean }[],
 ): Problem {
-  const body = `{"type":"${PROBLEM_TYPE_BASE}${problem}","title":"${TITLES[problem]}","status":402,"detail":${JSON.stringify(detail)},"challengeId":"${challenge.id}"}`
+  const body = `{"type":"${PROBLEM_TYPE_BASE}${problem}","title":"${TITLES[problem]}","status":402,"detail":${JSON.stringify(detail)},"challengeId":"${challenges[0]?.id}"}`
   return {
     status: 402,
-    headers: { ...HEADERS, 'WWW-Authenticate': challenge.value },
+    headers: { ...HEADERS, 'WWW-Authenticate': challenges.map(({ value }) => value).join(', ') },
     // Node writes the headers in the encoding of a body that is text, which would garble an "é".
-    body: challenge.isAscii ? body : utf8(body),
+    body: challenges.every(({ isAscii }) => isAscii) ? body : utf8(body),
   }
 }
 

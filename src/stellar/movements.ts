@@ -84,6 +84,26 @@ export function movementFilter({ token, from, to }: { token: string; from?: stri
   return { type: 'contract', contractIds: [token], topics }
 }
 
+/** `getEvents` takes 5 filters, each with 5 contracts and 5 topic patterns. */
+const FILTER_LIMIT = 5
+
+/**
+ * Up to four `getEvents` filters, which leaves room for a gate's own. They cover the transfers in
+ * the first 5 of these tokens to the first 20 of their recipients, none of which may be muxed.
+ */
+export function incomingFilters(transfers: Pick<Transfer, 'token' | 'to'>[]) {
+  const contractIds = [...new Set(transfers.map(({ token }) => token))].slice(0, FILTER_LIMIT)
+  const covered = transfers.filter(({ token }) => contractIds.includes(token))
+  const topics = [...new Set(covered.map(({ to }) => to))]
+    .slice(0, (FILTER_LIMIT - 1) * FILTER_LIMIT)
+    .map((to) => [name('transfer'), '*', toScVal(to).toXdr('base64'), '**'])
+  return Array.from({ length: Math.ceil(topics.length / FILTER_LIMIT) }, (_, i) => ({
+    type: 'contract',
+    contractIds,
+    topics: topics.slice(i * FILTER_LIMIT, (i + 1) * FILTER_LIMIT),
+  }))
+}
+
 function movementIn({ type, contractId, body }: xdr.ContractEvent): Movement | undefined {
   const token = contractId ? StrKey.encodeContract(contractId.toBytes()) : undefined
   return type.name === 'contract' ? movementOf(token, body.v0.topics, body.v0.data) : undefined

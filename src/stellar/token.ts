@@ -1,8 +1,9 @@
 import { type Asset, xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../errors.ts'
+import { Recent } from '../traffic/recent.ts'
 import { spendableXlm } from './accounts.ts'
 import { baseOf, isContract, toScVal } from './address.ts'
-import { ASSET_DECIMALS, assetNamed, type Currency } from './currency.ts'
+import { ASSET_DECIMALS, assetNamed, type Currency, resolveCurrency } from './currency.ts'
 import { accountKey, type Entries, trustlineKey } from './entries.ts'
 import type { Rpc } from './rpc.ts'
 import { simulate } from './simulate.ts'
@@ -40,6 +41,15 @@ export class Token {
   /** The decimals, if they are known without asking the contract. */
   get knownDecimals(): number | undefined {
     return this.#decimals
+  }
+
+  set knownDecimals(decimals: number) {
+    this.#decimals = decimals
+  }
+
+  /** The classic asset behind it, if that is known without asking the contract. */
+  get knownAsset(): Asset | undefined {
+    return this.#asset ?? undefined
   }
 
   async decimals(): Promise<number> {
@@ -110,5 +120,34 @@ export class Token {
     const returned = simulation.ok ? simulation.returned : undefined
     const value = returned ? xdr.ScVal.fromXdr(returned, 'base64') : undefined
     return { ledger: simulation.ledger, value }
+  }
+}
+
+/** A price function can name any number of currencies, so only this many names are remembered. */
+const MAX_TOKEN_NAMES = 1000
+
+/** A gate's own token and those that its prices name, each with what has been learnt about it. */
+export class Tokens {
+  readonly #own: Token
+  readonly #ledger: { rpc: Rpc; entries: Entries }
+  readonly #recent = new Recent<Token>(MAX_TOKEN_NAMES)
+
+  constructor(own: Token, ledger: { rpc: Rpc; entries: Entries }) {
+    this.#own = own
+    this.#ledger = ledger
+  }
+
+  /** Takes any name that `resolveCurrency` reads. */
+  get(name: string): Token {
+    if (name === this.#own.id) return this.#own
+    const token = this.#recent.get(name) ?? this.#resolve(name)
+    this.#recent.set(name, token)
+    this.#recent.set(token.id, token)
+    return token
+  }
+
+  #resolve(name: string): Token {
+    const currency = resolveCurrency(name, this.#ledger.rpc.network)
+    return currency.id === this.#own.id ? this.#own : new Token(currency, this.#ledger)
   }
 }

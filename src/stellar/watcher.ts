@@ -1,4 +1,6 @@
 import { type Clock, type Patience, sleep, within } from '../traffic/clock.ts'
+import { baseOf } from './address.ts'
+import { incomingFilters } from './movements.ts'
 import type { LedgerEvent, Reply } from './replies.ts'
 import { Rhythm } from './rhythm.ts'
 import type { Rpc } from './rpc.ts'
@@ -42,6 +44,7 @@ export class Watcher {
   readonly #rhythm = new Rhythm()
   readonly #waiters = new Set<Waiter>()
   readonly #landed = new Map<string, LedgerEvent>()
+  readonly #expected = new Set<{ token: string; to: string }>()
   #polling = false
   #stopped = false
   #position: { cursor: string; at: number } | undefined
@@ -70,6 +73,16 @@ export class Watcher {
     const { clock } = this.#parts
     if (this.#waiters.size >= MAX_WAITERS || deadline <= clock.now()) return undefined
     return this.#wait(after, (tip) => within(clock, deadline - clock.now(), tip, { signal }))
+  }
+
+  /**
+   * Also looks out for a transfer that `filter` does not cover, as far as `incomingFilters` has room,
+   * until the function that it gives is called.
+   */
+  expect(token: string, to: string): () => void {
+    const transfer = { token, to: baseOf(to) }
+    this.#expected.add(transfer)
+    return () => this.#expected.delete(transfer)
   }
 
   /** The transfer event of a transaction that succeeded lately. Its absence proves nothing. */
@@ -121,7 +134,8 @@ export class Watcher {
   async #nextPage(): Promise<Reply<'getEvents'>> {
     const { rpc, filter } = this.#parts
     const ask = (start: object, cursor?: string) => {
-      const params = { ...start, filters: [filter], pagination: { cursor, limit: PAGE } }
+      const filters = [filter, ...incomingFilters([...this.#expected])]
+      const params = { ...start, filters, pagination: { cursor, limit: PAGE } }
       return rpc.call('getEvents', params, { once: true })
     }
     const cursor = this.#position?.cursor

@@ -53,6 +53,7 @@ const BY_TRANSACTION = `id IN (
 export type DueQuery = {
   state: PaymentState
   network: string
+  /** The own recipient and currency of the gate that took the payments, whatever their prices named. */
   recipient?: string
   currency?: string
   by: number
@@ -65,8 +66,8 @@ export function* duePayments(query: DueQuery): Work<PaymentRecord[]> {
     'state = ?': query.state,
     'due_at <= ?': query.by,
     'network = ?': query.network,
-    'recipient = ?': query.recipient,
-    'currency = ?': query.currency,
+    'COALESCE(gate_recipient, recipient) = ?': query.recipient,
+    'COALESCE(gate_currency, currency) = ?': query.currency,
   })
   // SQLite plans a statement afresh for each bare `LIMIT ?`, and this one runs every few seconds.
   return yield* select(`${clause} ORDER BY due_at LIMIT CAST(? AS INTEGER)`, ...params, query.limit)

@@ -131,6 +131,11 @@ const MIGRATIONS: string[][] = [
     'CREATE TABLE tollgate_summed (entry BIGINT NOT NULL)',
     'INSERT INTO tollgate_summed (entry) VALUES (0)',
   ],
+  // Nullable, so that a process which is still running on the first format can go on writing.
+  [
+    'ALTER TABLE tollgate_payments ADD COLUMN gate_recipient TEXT',
+    'ALTER TABLE tollgate_payments ADD COLUMN gate_currency TEXT',
+  ],
 ]
 
 /** The newest format that this version knows. */

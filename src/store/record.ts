@@ -58,6 +58,10 @@ export type WorkingFields = {
   deliveredRun: number | null
   /** When it failed in a way that a payer can bring about at the sponsor's cost. */
   strikeAt: number | null
+  /** The own recipient of the gate that took it, if its price named another. That gate refunds it. */
+  gateRecipient: string | null
+  /** The same for the currency. */
+  gateCurrency: string | null
 }
 
 export type NewPayment = { id: string } & BookedFields & WorkingFields
@@ -103,6 +107,8 @@ const COLUMNS: Record<keyof PaymentRecord, string> = {
   deliveryKey: 'delivery_key',
   deliveredRun: 'delivered_run',
   strikeAt: 'strike_at',
+  gateRecipient: 'gate_recipient',
+  gateCurrency: 'gate_currency',
 }
 
 const selectionOf = (columns: Record<string, string>) =>

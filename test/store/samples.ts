@@ -44,6 +44,8 @@ export const recording = (id, { claims = [], time = NOW, sponsored, ...fields } 
     deliveryKey: null,
     deliveredRun: null,
     strikeAt: null,
+    gateRecipient: null,
+    gateCurrency: null,
     ...fields,
   },
   claims,

@@ -2,7 +2,7 @@ import { spendableXlm } from '../../stellar/accounts.ts'
 import { isAddress } from '../../stellar/address.ts'
 import { inXlm } from '../../stellar/amount.ts'
 import { channelKeys } from '../../stellar/channel-keys.ts'
-import { currencyName, resolveCurrency } from '../../stellar/currency.ts'
+import { type Currency, currencyName, resolveCurrency } from '../../stellar/currency.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import { Token } from '../../stellar/token.ts'
 import { channelsIn } from '../gate.ts'
@@ -10,6 +10,7 @@ import { keyIn } from '../keys.ts'
 import { counted } from '../output.ts'
 import type { Settings } from '../settings.ts'
 import { openStore } from '../store.ts'
+import { otherPayees } from './other-payees.ts'
 
 export type Result = {
   status: 'ok' | 'warning' | 'failed' | 'skipped'
@@ -89,29 +90,43 @@ const recipient: Check = {
         'Give a G…, M… or C… address, never a secret key.',
       )
     const currency = currencyIn(settings, ledger)
-    const [token, name] = [
-      new Token(currency, ledger),
-      currency.asset?.code ?? currencyName(currency.id),
-    ]
-    const [{ obstacle, room }] = await Promise.all([token.holding(address), token.decimals()])
-    const asset = `${name}:${currency.asset?.issuer}`
-    if (obstacle === 'no-account')
-      return failed(`${address} has no account.`, fund(ledger, address))
-    if (obstacle === 'no-trustline') {
-      return failed(
-        `${address} has no trustline for ${name}.`,
-        `With 1.5 XLM or more in the account, add the asset ${asset} in its wallet.`,
-      )
-    }
-    if (obstacle)
-      return failed(`${address} may not hold ${name}.`, 'Ask the issuer to authorise it.')
-    if (room === 0n)
-      return failed(
-        `Its trustline for ${name} is full.`,
-        "Raise the trustline's limit, or move money out.",
-      )
-    return ok(`${address} can receive ${name}.`)
+    const own = await canReceive(ledger, address, currency)
+    if (own.status !== 'ok') return own
+    const others = await otherPayees(settings, ledger.network, currency.id)
+    const results = others.map((payee) =>
+      canReceive(ledger, payee.recipient, resolveCurrency(payee.currency, ledger.network)),
+    )
+    return together(own, await Promise.all(results))
   },
+}
+
+/** A fault in what only some prices name is a warning, since the gate's other routes still work. */
+function together(own: Result, others: Result[]): Result {
+  const faults = others.filter(({ status }) => status !== 'ok')
+  const found = [own, ...(faults.length > 0 ? faults : others)].map(({ found }) => found).join(' ')
+  const fixes = new Set([own, ...faults].flatMap(({ fix }) => fix ?? []))
+  return fixes.size > 0 ? warning(found, [...fixes].join(' ')) : ok(found)
+}
+
+async function canReceive(ledger: Ledger, address: string, currency: Currency): Promise<Result> {
+  const token = new Token(currency, ledger)
+  const [{ obstacle, room }] = await Promise.all([token.holding(address), token.decimals()])
+  const name = token.knownAsset?.code ?? currencyName(currency.id)
+  if (obstacle === 'no-account') return failed(`${address} has no account.`, fund(ledger, address))
+  if (obstacle === 'no-trustline') {
+    return failed(
+      `${address} has no trustline for ${name}.`,
+      `With 1.5 XLM or more in the account, add the asset ${name}:${token.knownAsset?.issuer} in its wallet.`,
+    )
+  }
+  if (obstacle) return failed(`${address} may not hold ${name}.`, 'Ask the issuer to authorise it.')
+  if (room === 0n) {
+    return failed(
+      `${address} has a full trustline for ${name}.`,
+      "Raise the trustline's limit, or move money out.",
+    )
+  }
+  return ok(`${address} can receive ${name}.`)
 }
 
 const sponsor: Check = {
@@ -165,19 +180,28 @@ const refunds: Check = {
     const secret = settings.get('refundSecret')
     if (!secret) return unset('REFUND_SECRET')
     const [{ address }, currency] = [keyIn(secret), currencyIn(settings, ledger)]
-    const name = currencyName(currency.id)
-    const [{ account }, { obstacle, spendable }] = await Promise.all([
-      ledger.entries.account(address),
-      new Token(currency, ledger).holding(address),
-    ])
+    const { account } = await ledger.entries.account(address)
     if (!account || spendableXlm(account) < MAX_FEE_STROOPS) {
       return failed(`${address} has too little XLM for fees.`, fund(ledger, address))
     }
-    if (obstacle) return failed(`${address} cannot hold ${name}.`, 'Give it a trustline.')
-    return spendable === 0n
-      ? warning(`${address} holds no ${name}.`, `Send it some ${name} to refund from.`)
-      : ok(`${address} can send ${name}.`)
+    const own = await canSend(ledger, address, currency)
+    if (own.status === 'failed') return own
+    const others = await otherPayees(settings, ledger.network, currency.id)
+    const results = [...new Set(others.map((payee) => payee.currency))]
+      .filter((id) => id !== currency.id)
+      .map((id) => canSend(ledger, address, resolveCurrency(id, ledger.network)))
+    return together(own, await Promise.all(results))
   },
+}
+
+async function canSend(ledger: Ledger, address: string, currency: Currency): Promise<Result> {
+  const token = new Token(currency, ledger)
+  const { obstacle, spendable } = await token.holding(address)
+  const name = token.knownAsset?.code ?? currencyName(currency.id)
+  if (obstacle) return failed(`${address} cannot hold ${name}.`, 'Give it a trustline.')
+  return spendable === 0n
+    ? warning(`${address} holds no ${name}.`, `Send it some ${name} to refund from.`)
+    : ok(`${address} can send ${name}.`)
 }
 
 const store: Check = {

@@ -1,6 +1,7 @@
 import { html } from 'hono/html'
 import type { PaymentQuery } from '../../gate/operator.ts'
 import type { Payment } from '../../payments/payment.ts'
+import { showing } from '../format.ts'
 import { empty, heading, PAGE_SIZE, pageOf, pager, paymentHref } from '../parts.ts'
 import { paymentTable } from '../payment-table.ts'
 import { href, type Page, type View } from '../view.ts'
@@ -14,7 +15,7 @@ type Group = { name: string; title: string; about: string; query: PaymentQuery }
 function groupsFor({ clock, settings: { refunds } }: View): Group[] {
   const to = clock.now() - STUCK_AFTER_MS
   const remedy = refunds
-    ? refunds.automatic && 'The gate refunds those in its own currency by itself.'
+    ? refunds.automatic && 'The gate refunds those that it took by itself.'
     : 'To refund from here, give the gate refunds.signer, or set REFUND_SECRET for the command.'
   return [
     {
@@ -56,17 +57,28 @@ export async function attentionPage(view: View): Promise<Page> {
     !refundObstacle(view, payment) &&
     html`<a class="button" href="${paymentHref(view, payment.id, '/refund')}">Refund…</a>`
 
-  async function section({ name, title, about, query }: Group) {
-    const found = await view.gate.payments.list({ ...query, before, limit: PAGE_SIZE + 1 })
-    const { rows, last } = pageOf(found)
+  async function read(group: Group) {
+    const found = await view.gate.payments.list({ ...group.query, before, limit: PAGE_SIZE + 1 })
+    return { ...group, ...pageOf(found) }
+  }
+  const groups = await Promise.all(
+    groupsFor(view)
+      .filter(({ name }) => !only || name === only)
+      .map(read),
+  )
+  const aligned = showing(
+    view,
+    groups.flatMap(({ rows }) => rows.map(({ amount }) => amount)),
+  )
+
+  function section({ name, title, about, rows, last }: (typeof groups)[number]) {
     if (rows.length === 0) return undefined
     const extras = { note: ({ reason }: Payment) => reason, ...(rows.some(action) && { action }) }
-    return html`<section class="card flush" aria-label="${title}"><div class="intro"><h2>${title}</h2><p class="quiet">${about}</p></div>${paymentTable(view, rows, extras)}</section>
+    return html`<section class="card flush" aria-label="${title}"><div class="intro"><h2>${title}</h2><p class="quiet">${about}</p></div>${paymentTable(aligned, rows, extras)}</section>
 ${pager({ Older: last && href(view, '/attention', { only: name, before: last.id }) })}`
   }
 
-  const groups = groupsFor(view).filter(({ name }) => !only || name === only)
-  const sections = await Promise.all(groups.map(section))
+  const sections = groups.map(section)
   const calm = only
     ? empty('No more of these', html`<a href="${href(view, '/attention')}">Show everything</a>`)
     : empty('Nothing needs you', 'No payment is owed, flagged or stuck.')

@@ -1,7 +1,7 @@
 import { html } from 'hono/html'
 import type { AuditEntry } from '../../audit/entry.ts'
 import type { Doubt, Payment } from '../../payments/payment.ts'
-import { currencyLabel, networkName } from '../format.ts'
+import { currencyLabel, networkName, showing } from '../format.ts'
 import {
   addressLink,
   code,
@@ -16,7 +16,7 @@ import {
   text,
   when,
 } from '../parts.ts'
-import { timeline } from '../timeline.ts'
+import { refundIn, timeline } from '../timeline.ts'
 import { href, type Page, type View } from '../view.ts'
 import { existing, isRefundable, leftOf, refundObstacle } from './refund.ts'
 
@@ -28,10 +28,12 @@ const MODES: Record<Payment['mode'], string> = {
   push: 'Push: the payer sent it',
 }
 
-export async function paymentPage(view: View, id: string): Promise<Page> {
-  const payment = await existing(view, id)
-  const entries = await view.gate.audit.entries({ payment: id, limit: MAX_ENTRIES })
+export async function paymentPage(base: View, id: string): Promise<Page> {
+  const payment = await existing(base, id)
+  const entries = await base.gate.audit.entries({ payment: id, limit: MAX_ENTRIES })
   const { amount, currency, doubt, reason } = payment
+  const refunds = entries.flatMap((entry) => refundIn(entry, entries) ?? [])
+  const view = showing(base, [amount, payment.refunded, ...refunds])
   const body = html`${heading([money(view, amount, currency), ' ', stateBadge(payment)], code(id))}
 ${refundOutcome(view, entries)}
 ${reason && payment.state !== 'refunded' && notice('warn', text(reason))}

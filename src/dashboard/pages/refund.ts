@@ -3,7 +3,7 @@ import type { Payment } from '../../payments/payment.ts'
 import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
 import { randomBytes, toHex } from '../../stellar/crypto.ts'
 import { within } from '../../traffic/clock.ts'
-import { currencyLabel, less, networkName, padded } from '../format.ts'
+import { currencyLabel, less, networkName, padded, showing } from '../format.ts'
 import { code, facts, money, notice, paymentHref, text } from '../parts.ts'
 import { Problem, problemOf } from '../problem.ts'
 import { type Content, href, type Page, type View } from '../view.ts'
@@ -55,21 +55,23 @@ export async function refundPage(view: View, id: string): Promise<Page> {
   }
   const unit = currencyLabel(view, currency)
   if (units > toBaseUnits(left, decimals)) {
-    return refuse(400, `Only ${padded(left)} ${unit} is left to refund.`)
+    return refuse(400, `Only ${padded(left, view.places)} ${unit} is left to refund.`)
   }
 
   const amount = fromBaseUnits(units, decimals)
+  const aligned = showing(view, [payment.amount, left, amount])
+  const sum = `${padded(amount, aligned.places)} ${unit}`
   const order = { id, amount, key: `dashboard-${toHex(randomBytes(16))}` }
   const content = html`<p class="quiet">This sends money on ${networkName(payment.network)}, and cannot be undone.</p>
 ${facts({
   To: code(payer),
   From: code(view.settings.refunds?.key.address ?? ''),
   For: text(route),
-  Paid: money(view, payment.amount, currency),
-  'Left after': money(view, less(left, amount), currency),
+  Paid: money(aligned, payment.amount, currency),
+  'Left after': money(aligned, less(left, amount), currency),
 })}
-${orderForm(view, order, `Send ${padded(amount)} ${unit}`)}`
-  return card(view, id, `Refund ${padded(amount)} ${unit}?`, content, 200)
+${orderForm(view, order, `Send ${sum}`)}`
+  return card(view, id, `Refund ${sum}?`, content, 200)
 }
 
 /** Gives the address to go on to, or a page that says what is wrong. */

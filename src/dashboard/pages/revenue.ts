@@ -1,9 +1,9 @@
 import { html } from 'hono/html'
 import { chart } from '../chart.ts'
-import { amountsLike, currencyLabel, grouped, isoDay } from '../format.ts'
+import { currencyLabel, grouped, isoDay } from '../format.ts'
 import { empty, figures, heading, meter, notice, party, searchLink, table, text } from '../parts.ts'
 import { nameOf, type Span, shifted, spanIn } from '../span.ts'
-import { catchUp, readTakings, type Sum, type Takings } from '../takings.ts'
+import { amountsOf, catchUp, readTakings, type Sum, type Takings } from '../takings.ts'
 import { type Html, href, type Page, type View } from '../view.ts'
 
 const PERIODS = { day: 'Day', month: 'Month', all: 'All time' }
@@ -45,23 +45,21 @@ function spanPicker(view: View, { period, start }: Span) {
 }
 
 function currencyCard(view: View, span: Span, takings: Takings) {
-  const { currency, decimals, total, routes, payers } = takings
+  const { currency, total, routes, payers } = takings
   const unit = currencyLabel(view, currency)
-  const amount = amountsLike([total.received, total.refunded], decimals)
+  const amount = amountsOf(takings)
 
   function ranking(title: string, sums: Sum[], label: (name: string) => Html) {
-    const nets = sums.map(({ net }) => net)
-    const net = amountsLike(nets, decimals)
     const name = (sum: Sum) => [
       searchLink(view, sum.name, label(sum.name)),
-      meter(sum.net, nets[0] ?? 0n),
+      meter(sum.net, sums[0]?.net ?? 0n),
     ]
     return table<Sum>(
       'ranking',
       [
         { title, cell: name },
         { title: 'Payments', kind: 'number quiet', cell: (sum) => grouped(sum.payments) },
-        { title: 'Net', kind: 'number', cell: (sum) => net(sum.net) },
+        { title: 'Net', kind: 'number', cell: (sum) => amount(sum.net) },
       ],
       sums,
     )

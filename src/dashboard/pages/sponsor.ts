@@ -2,14 +2,13 @@ import { html } from 'hono/html'
 import type { SponsorStatus } from '../../payments/sponsor.ts'
 import { fromBaseUnits, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
 import { within } from '../../traffic/clock.ts'
-import { grouped, padded } from '../format.ts'
+import { grouped, padded, showing } from '../format.ts'
 import { addressLink, empty, facts, figures, heading, meter, notice } from '../parts.ts'
 import type { Page, View } from '../view.ts'
 
 /** The gate would go on asking a silent node for much longer. */
 const NODE_WAIT_MS = 2500
 
-const xlm = (amount: string) => html`${padded(amount)} <small>XLM</small>`
 const fromStroops = (stroops: number) => fromBaseUnits(BigInt(stroops), XLM_DECIMALS)
 
 export async function sponsorPage(view: View): Promise<Page> {
@@ -31,6 +30,8 @@ async function sponsorCards(view: View) {
     store.offeredInLastHour({ sponsor: key.address, now: clock.now() }),
   ])
   const known = status?.balance ? { ...status, balance: status.balance } : undefined
+  const { places } = showing(view, [known?.balance ?? '0', fromStroops(offered)])
+  const xlm = (amount: string) => html`${padded(amount, places)} <small>XLM</small>`
 
   return html`${!known && notice('bad', 'The RPC node did not answer, so the balance and the channels are unknown.')}
 ${known?.isLow && notice('warn', `The balance is under ${inXlm(lowBalance)}. Send XLM to the sponsor before it runs out.`)}

@@ -12,12 +12,13 @@ export type Verified = VerifiedPull | VerifiedSponsored | VerifiedPush
 
 /** Checks that a credential pays its challenge. Changes nothing, so junk cannot use a challenge up. */
 export async function verify(
-  context: Context,
+  shared: Context,
   sponsor: Sponsor | undefined,
   presented: Presented,
   patience: Patience,
 ): Promise<Verified> {
   const { payload, request } = presented.credential
+  const context = { ...shared, token: shared.tokens.get(request.currency) }
   const sponsored = request.methodDetails?.feePayer === true
   if (payload.type !== 'transaction') {
     if (sponsored)

@@ -43,6 +43,18 @@ gate.protect<[{ key: string }]>(
 )
 export const quoted: string | Quote = await pricer(new Request(''))
 
+const list = [{ amount: '1' }, { amount: '5', currency: 'XLM', recipient: 'G' }] as const
+gate.protect(list, (_, payment) => paid(payment))
+gate.protect({ amount: list, bodyLimit: false }, (_, payment) => paid(payment))
+gate.protect(
+  async () => [...list],
+  (_, payment) => paid(payment),
+)
+gate.protect(
+  (request) => (isMember(request) ? free : list),
+  (_, payment) => maybe(payment),
+)
+
 const tiered = (request: Request) => (isMember(request) ? free : '1')
 gate.protect(tiered, (_, payment) => maybe(payment))
 gate.protect(
