@@ -52,16 +52,14 @@ describe('a list of prices', () => {
   })
 
   test.each([
-    ['USDC', BOTH, { USDC: '1', XLM: '1' }, [PRICE, 0n]],
-    ['XLM', BOTH, { USDC: '0.001', XLM: '1' }, [0n, 5n * PRICE]],
-    ['XLM, from a function', async () => BOTH, { XLM: '1' }, [0n, 5n * PRICE]],
-  ])('the client pays the first that its limits allow: %s', async (_, price, most, paid) => {
+    ['USDC', BOTH, '0.01', [PRICE, 0n]],
+    ['XLM', BOTH, '0.001', [0n, 5n * PRICE]],
+    ['XLM, from a function', async () => BOTH, '0.001', [0n, 5n * PRICE]],
+  ])('the client pays the first that its limits allow: %s', async (_, price, perRequest, paid) => {
     const world = await openWorld()
     const [shop, before] = [world.shop({ price }), world.takings('XLM')]
-    const currencies = Object.fromEntries(
-      Object.entries(most).map(([name, perRequest]) => [name, { perRequest }]),
-    )
-    expect((await world.client(shop, { limits: { currencies } }).fetch(shop.url)).status).toBe(200)
+    const limits = { perRequest, currencies: { XLM: {} } }
+    expect((await world.client(shop, { limits }).fetch(shop.url)).status).toBe(200)
     expect([world.takings(), world.takings('XLM') - before]).toEqual(paid)
   })
 
