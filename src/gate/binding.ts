@@ -6,6 +6,8 @@ import { readUpTo } from '../traffic/body.ts'
 export type Target = Binding & { host: string; route: string }
 
 const MAX_ROUTE_LENGTH = 500
+/** The longest name in DNS. A caller can send a longer `Host`, which would swell the challenge. */
+const MAX_HOST_LENGTH = 253
 
 // Cut by hand: parsing the URL would be a tenth of an unpaid request's cost.
 const URL_PARTS = /^[^/]*\/\/([^/]*)([^?#]*)([^#]*)/
@@ -19,7 +21,7 @@ export function targetOf(request: Request, bodyLimit: number | false) {
   const [, host = '', path = '', query = ''] = URL_PARTS.exec(url) ?? []
   const target: Target = {
     // It is the default realm, which mppx compares with the host's name alone.
-    host: host.replace(/:\d+$/, ''),
+    host: host.replace(/:\d+$/, '').slice(0, MAX_HOST_LENGTH),
     route: routeOf(request, path),
     scope: scopeOf(method, path + query),
     digest: undefined,

@@ -1,13 +1,21 @@
+import { invalidOption } from '../options.ts'
 import type { Context } from '../payments/context.ts'
 import { isSamePayee } from '../payments/payee.ts'
 import type { Presented } from '../payments/verify/terms.ts'
-import { isAuthentic, issueChallenge, type Offer, readOpaque } from '../protocol/challenge.ts'
+import {
+  frameBytes,
+  isAuthentic,
+  issueChallenge,
+  type Offer,
+  readOpaque,
+} from '../protocol/challenge.ts'
 import type { ChargeRequest } from '../protocol/charge.ts'
 import { type ChargeCredential, findCredential } from '../protocol/credential.ts'
 import { type ChallengeProblem, type Problem, withChallenges } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import { fingerprint } from '../stellar/crypto.ts'
 import type { Target } from './binding.ts'
+import { fitToHeader, wholeTexts } from './header-size.ts'
 import type { ChallengeSettings } from './options.ts'
 
 const invalid = (detail: string) => new Refusal('invalid-challenge', `${detail} Pay the new one.`)
@@ -19,6 +27,7 @@ export class Challenges {
   readonly #context: Context
   /** Tells this gate's challenges for other payees from those of a gate that shares its secret. */
   readonly #mark: string
+  #hasWarnedOfRealm = false
 
   constructor(settings: ChallengeSettings, context: Context) {
     const { recipient, currency } = context.payee
@@ -30,10 +39,16 @@ export class Challenges {
   /** A 402 with a challenge for each offer. */
   issue(offers: Offer[], target: Target, problem: ChallengeProblem, detail: string): Problem {
     const { secrets, realm = target.host, challengeMs, credentialHeader } = this.#settings
-    const { clock, payee } = this.#context
-    this.issued += offers.length
+    const { clock, payee, events } = this.#context
+    const fitted = fitToHeader(offers, frameBytes(realm, credentialHeader))
+    if (fitted.length < offers.length && !this.#hasWarnedOfRealm) {
+      this.#hasWarnedOfRealm = true
+      const problem = `is too long for ${offers.length} prices in one header, so only ${fitted.length} are offered. Set a shorter one`
+      events.emit('error', { error: invalidOption('realm', problem) })
+    }
+    this.issued += fitted.length
     const issuedAt = clock.now()
-    const challenges = offers.map((offer) =>
+    const challenges = fitted.map((offer) =>
       issueChallenge(secrets[0], offer, {
         scope: target.scope,
         digest: target.digest,
@@ -44,7 +59,12 @@ export class Challenges {
         gate: isSamePayee(offer.request, payee) ? undefined : this.#mark,
       }),
     )
-    return withChallenges(problem, detail, challenges)
+    return withChallenges(
+      problem,
+      detail,
+      challenges,
+      offers.map(({ request }) => request),
+    )
   }
 
   credentialIn({ headers }: Request): string | undefined {
@@ -86,7 +106,11 @@ export class Challenges {
     const { issuedAt } = readOpaque(credential)
     const expiresAt = Date.parse(challenge.expires ?? '')
     if (!(issuedAt < expiresAt)) throw invalid('The challenge does not say when it is valid.')
-    return { credential, route: target.route, label: offer?.label, issuedAt, expiresAt }
+    const texts = wholeTexts(
+      request,
+      request.amount === offer?.request.amount ? offer.request : undefined,
+    )
+    return { credential, texts, route: target.route, label: offer?.label, issuedAt, expiresAt }
   }
 
   /** Whether an authentic challenge is this gate's, and not that of another with the same secret. */

@@ -1,6 +1,7 @@
 export const isPreflight = ({ method, headers }: Request) =>
   method === 'OPTIONS' && headers.has('access-control-request-method')
 
+const EXPOSE = 'Access-Control-Expose-Headers'
 const OURS = 'WWW-Authenticate, Payment-Receipt, Retry-After'
 const OURS_WHEN_LIMITED = `${OURS}, RateLimit-Limit, RateLimit-Remaining, RateLimit-Reset, X-RateLimit-Limit, X-RateLimit-Remaining, X-RateLimit-Reset`
 
@@ -11,7 +12,8 @@ export function exposeHeaders<Head extends Pick<Response, 'status' | 'headers'>>
 ): Head {
   if (request.headers.has('origin')) {
     const ours = response.status === 429 ? OURS_WHEN_LIMITED : OURS
-    response.headers.append('Access-Control-Expose-Headers', ours)
+    // A response passes here once for each price on its way.
+    if (!response.headers.get(EXPOSE)?.includes(ours)) response.headers.append(EXPOSE, ours)
   }
   return response
 }

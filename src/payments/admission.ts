@@ -217,7 +217,7 @@ function claimsOf({ transfer: { from }, envelope, auth }: Submission): string[] 
 
 function draft(
   { ledger, clock, payee }: Context,
-  { credential, route }: Presented,
+  { credential, route, texts = credential.request }: Presented,
   { mode, transfer }: Verified,
   decimals: number,
 ): NewPayment {
@@ -234,8 +234,8 @@ function draft(
     amount: `${transfer.amount}`,
     refunded: '0',
     route,
-    description: credential.request.description ?? null,
-    externalId: credential.request.externalId ?? null,
+    description: texts.description ?? null,
+    externalId: texts.externalId ?? null,
     hash: null,
     ledger: null,
     createdAt: now,

@@ -5,6 +5,7 @@ import {
   sha256,
   toBase64,
   toBase64Url,
+  utf8,
 } from '../stellar/crypto.ts'
 import { type ChargeRequest, type CredentialHeader, INTENT, METHOD } from './charge.ts'
 import type { BoundFields, ChargeCredential } from './credential.ts'
@@ -16,7 +17,10 @@ import { decodeJson, encodeJson } from './wire.ts'
 export type Offer = {
   request: ChargeRequest
   encoded: string
-  descriptionParam: string /** The audit session's label. It is not sent. */
+  descriptionParam: string
+  /** The most that `encoded` and `descriptionParam` take in a header. */
+  bytes: number
+  /** The audit session's label. It is not sent. */
   label?: string | undefined
 }
 
@@ -48,12 +52,22 @@ const quotedRealm = rememberLast(quote)
 export function offerOf(request: ChargeRequest): Offer {
   // A header cannot hold control characters. The description inside `request` keeps them.
   const description = request.description?.replace(/\p{Cc}/gu, ' ')
-  return {
-    request,
-    encoded: encodeJson(request),
-    descriptionParam: description ? `, description=${quote(description)}` : '',
-  }
+  const descriptionParam = description ? `, description=${quote(description)}` : ''
+  const encoded = encodeJson(request)
+  // Some runtimes write a header in UTF-8, where an "é" takes two bytes.
+  const bytes = encoded.length + (description ? utf8(descriptionParam).length : 0)
+  return { request, encoded, descriptionParam, bytes }
 }
+
+/** A challenge's parameter names, id, digest, expiry and `opaque`, and the comma after it. */
+const FIXED_BYTES = 413
+
+/** The most that a challenge takes in a header beside its offer. */
+export const frameBytes = (realm: string, header: CredentialHeader) =>
+  FIXED_BYTES + quotedRealm(realm).length + headerParam(header).length
+
+const headerParam = (header: CredentialHeader) =>
+  header === 'Authorization' ? '' : `, header="${header}"`
 
 /** A hash, so that a long query does not make a long challenge. */
 export const scopeOf = (method: string, pathAndQuery: string) =>
@@ -85,7 +99,7 @@ export function issueChallenge(secret: Uint8Array, offer: Offer, occasion: Occas
   const value =
     `Payment id="${id}", realm=${quotedRealm(realm)}, method="${METHOD}", intent="${INTENT}"` +
     `, request="${request}"${offer.descriptionParam}${digest ? `, digest="${digest}"` : ''}` +
-    `, expires="${expires}"${header === 'Authorization' ? '' : `, header="${header}"`}` +
+    `, expires="${expires}"${headerParam(header)}` +
     `, opaque="${opaque}"`
   return { id, value, isAscii: !/[\x80-\xff]/.test(realm + offer.descriptionParam) }
 }

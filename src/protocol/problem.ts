@@ -1,5 +1,6 @@
 import { utf8 } from '../stellar/crypto.ts'
 import type { Bytes } from '../traffic/body.ts'
+import type { ChargeRequest } from './charge.ts'
 import type { RefusalCode } from './refusal.ts'
 
 /** The problem types of the specification. All are answered with 402 and a fresh challenge. */
@@ -39,13 +40,26 @@ export type Problem = {
   body: string | Bytes
 }
 
-/** `challengeId` in the body names the first of them. */
+/**
+ * `asked` has the whole request of each challenge. The body names the first challenge and its
+ * description, and lists them all as `prices` if there are several.
+ */
 export function withChallenges(
   problem: ChallengeProblem,
   detail: string,
   challenges: { id: string; value: string; isAscii: boolean }[],
+  asked: ChargeRequest[],
 ): Problem {
-  const body = `{"type":"${PROBLEM_TYPE_BASE}${problem}","title":"${TITLES[problem]}","status":402,"detail":${JSON.stringify(detail)},"challengeId":"${challenges[0]?.id}"}`
+  let more = asked[0]?.description ? `,"description":${JSON.stringify(asked[0].description)}` : ''
+  if (challenges.length > 1) {
+    const prices = challenges.map(({ id }, i) => ({
+      challengeId: id,
+      ...asked[i],
+      methodDetails: undefined,
+    }))
+    more += `,"prices":${JSON.stringify(prices)}`
+  }
+  const body = `{"type":"${PROBLEM_TYPE_BASE}${problem}","title":"${TITLES[problem]}","status":402,"detail":${JSON.stringify(detail)},"challengeId":"${challenges[0]?.id}"${more}}`
   return {
     status: 402,
     headers: { ...HEADERS, 'WWW-Authenticate': challenges.map(({ value }) => value).join(', ') },

@@ -1,3 +1,4 @@
+import type { ChargeRequest } from '../../protocol/charge.ts'
 import type { ChargeCredential } from '../../protocol/credential.ts'
 import type { Transfer } from '../../stellar/transfer.ts'
 
@@ -7,6 +8,8 @@ export type Presented = {
   route: string
   /** The app's name for the audit session that it belongs in. */
   label?: string | undefined
+  /** What to book, where the challenge had no room for all of it. @default the challenge's */
+  texts?: Pick<ChargeRequest, 'description' | 'externalId'>
   issuedAt: number
   expiresAt: number
   /** When its request came, which may be well before it is verified. */
