@@ -39,13 +39,9 @@ export class Challenges {
   /** A 402 with a challenge for each offer. */
   issue(offers: Offer[], target: Target, problem: ChallengeProblem, detail: string): Problem {
     const { secrets, realm = target.host, challengeMs, credentialHeader } = this.#settings
-    const { clock, payee, events } = this.#context
+    const { clock, payee } = this.#context
     const fitted = fitToHeader(offers, frameBytes(realm, credentialHeader))
-    if (fitted.length < offers.length && !this.#hasWarnedOfRealm) {
-      this.#hasWarnedOfRealm = true
-      const problem = `is too long for ${offers.length} prices in one header, so only ${fitted.length} are offered. Set a shorter one`
-      events.emit('error', { error: invalidOption('realm', problem) })
-    }
+    if (fitted.length < offers.length) this.#warnOfRealm(offers.length, fitted.length)
     this.issued += fitted.length
     const issuedAt = clock.now()
     const challenges = fitted.map((offer) =>
@@ -59,12 +55,14 @@ export class Challenges {
         gate: isSamePayee(offer.request, payee) ? undefined : this.#mark,
       }),
     )
-    return withChallenges(
-      problem,
-      detail,
-      challenges,
-      offers.map(({ request }) => request),
-    )
+    return withChallenges(problem, detail, challenges, offers)
+  }
+
+  #warnOfRealm(asked: number, offered: number): void {
+    if (this.#hasWarnedOfRealm) return
+    this.#hasWarnedOfRealm = true
+    const problem = `is too long for ${asked} prices in one header, so only ${offered} are offered. Set a shorter one`
+    this.#context.events.emit('error', { error: invalidOption('realm', problem) })
   }
 
   credentialIn({ headers }: Request): string | undefined {

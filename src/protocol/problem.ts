@@ -48,23 +48,29 @@ export function withChallenges(
   problem: ChallengeProblem,
   detail: string,
   challenges: { id: string; value: string; isAscii: boolean }[],
-  asked: ChargeRequest[],
+  asked: { request: ChargeRequest }[],
 ): Problem {
-  let more = asked[0]?.description ? `,"description":${JSON.stringify(asked[0].description)}` : ''
+  const description = asked[0]?.request.description
+  let more = description ? `,"description":${JSON.stringify(description)}` : ''
   if (challenges.length > 1) {
     const prices = challenges.map(({ id }, i) => ({
       challengeId: id,
-      ...asked[i],
+      ...asked[i]?.request,
       methodDetails: undefined,
     }))
     more += `,"prices":${JSON.stringify(prices)}`
   }
   const body = `{"type":"${PROBLEM_TYPE_BASE}${problem}","title":"${TITLES[problem]}","status":402,"detail":${JSON.stringify(detail)},"challengeId":"${challenges[0]?.id}"${more}}`
+  let [header, isAscii] = ['', true]
+  for (const challenge of challenges) {
+    header = header ? `${header}, ${challenge.value}` : challenge.value
+    isAscii &&= challenge.isAscii
+  }
   return {
     status: 402,
-    headers: { ...HEADERS, 'WWW-Authenticate': challenges.map(({ value }) => value).join(', ') },
+    headers: { ...HEADERS, 'WWW-Authenticate': header },
     // Node writes the headers in the encoding of a body that is text, which would garble an "é".
-    body: challenges.every(({ isAscii }) => isAscii) ? body : utf8(body),
+    body: isAscii ? body : utf8(body),
   }
 }
 
