@@ -53,6 +53,8 @@ export function currencyLabel({ settings, tokens }: View, id: string): string {
     const network = id === USDC_SAC_MAINNET || id === XLM_SAC_MAINNET ? 'pubnet' : 'testnet'
     return network === networkName(settings.network.id) ? name : `${name} (${network})`
   }
+  const own = currencyName(id, settings.network)
+  if (own !== id) return own
   const asset = StrKey.isValidContract(id) ? tokens.get(id).knownAsset : undefined
   if (!asset) return short(id)
   // Any issuer can use any code, so only the gate's own asset goes by its code alone.

@@ -17,12 +17,19 @@ export type DashboardOptions = {
   token: string | undefined
   /** How long a sign-in lasts, up to 30 days. @default 12 hours */
   signInMs?: number
-  /** Gives the address of a block explorer's page. `false` links to none. @default stellar.expert */
+  /** Gives the address of a block explorer's page. `false` links to none. @default stellar.expert, on the public networks */
   explorer?: ((target: ExplorerTarget) => string) | false
 }
 
-const stellarExpert = ({ network, kind, id }: ExplorerTarget) =>
-  `https://stellar.expert/explorer/${network === 'stellar:pubnet' ? 'public' : 'testnet'}/${kind}/${encodeURIComponent(id)}`
+const EXPERT_NETWORKS: Record<string, string> = {
+  'stellar:pubnet': 'public',
+  'stellar:testnet': 'testnet',
+}
+
+function stellarExpert({ network, kind, id }: ExplorerTarget): string | undefined {
+  const name = EXPERT_NETWORKS[network]
+  return name && `https://stellar.expert/explorer/${name}/${kind}/${encodeURIComponent(id)}`
+}
 
 const lengths = `must be ${MIN_TOKEN_LENGTH} to ${MAX_TOKEN_LENGTH} characters long. Make one with: openssl rand -hex 32`
 

@@ -60,8 +60,9 @@ export const isAddress = (name: string) => /^[GCM][A-Z2-7]{55,68}$/.test(name)
 export const party = (name: string) => (isAddress(name) ? code(short(name)) : text(name))
 
 export function explorerLink(view: View, target: ExplorerTarget, label: Content = code(target.id)) {
-  if (!view.explorer) return label
-  return html`<a class="out" href="${view.explorer(target)}" target="_blank" rel="noreferrer noopener" title="Open in the block explorer">${label}</a>`
+  const url = view.explorer && view.explorer(target)
+  if (!url) return label
+  return html`<a class="out" href="${url}" target="_blank" rel="noreferrer noopener" title="Open in the block explorer">${label}</a>`
 }
 
 export function addressLink(view: View, network: string, id: string) {

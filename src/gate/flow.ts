@@ -139,7 +139,8 @@ export class Flow<Context> {
       request.signal.throwIfAborted()
       const delivery = await Delivery.begin(context, payment)
       if (delivery instanceof Delivery) {
-        const response = await serve(engine, delivery, { run, key }, this.route.delivered)
+        const handling = { run, key, signal: request.signal }
+        const response = await serve(engine, delivery, handling, this.route.delivered)
         if (response) return { response }
       }
       payment = delivery instanceof Delivery ? delivery.payment : delivery

@@ -4,7 +4,7 @@ import type { ChargeCredential } from '../protocol/credential.ts'
 import { fingerprint, fromBase64, toBase64 } from '../stellar/crypto.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import type { StoredResponse } from '../store/responses.ts'
-import { type Bytes, concat, readUpTo } from '../traffic/body.ts'
+import { type Bytes, concat, discard, readUpTo } from '../traffic/body.ts'
 import { type Clock, within } from '../traffic/clock.ts'
 import { beingDelivered, responseNotKept } from './answers.ts'
 
@@ -28,18 +28,31 @@ export type Capture = {
   later?: Promise<StoredResponse | undefined>
 }
 
-/** Throws if the body fails at once, which makes it the handler's failure. */
-export async function capture(response: Response, clock: Clock): Promise<Capture> {
+/**
+ * Throws if the body fails at once, which makes it the handler's failure. For a caller who has left,
+ * the copy is all that there will be, so it is waited for, even of an event stream.
+ */
+export async function capture(
+  response: Response,
+  clock: Clock,
+  hasLeft: boolean,
+): Promise<Capture> {
   const { status, statusText, headers, body } = response
   const stored = (bytes: Bytes | undefined) =>
     bytes && { status, headers: [...headers], body: toBase64(bytes) }
   if (!body) return { response, copy: stored(new Uint8Array()) }
-  if (/^text\/event-stream/i.test(headers.get('content-type') ?? '')) return { response }
+  if (!hasLeft && /^text\/event-stream/i.test(headers.get('content-type') ?? ''))
+    return { response }
 
   const [live, spare] = body.tee()
   const overdue = new AbortController()
   const cancel = clock.after(COPY_MS, () => overdue.abort(), { background: true })
   const reading = readUpTo(spare, MAX_KEPT_BYTES, overdue.signal).finally(cancel)
+  if (hasLeft) {
+    const copy = await reading.then(stored, () => undefined)
+    discard({ body: live })
+    return { response: new Response(null, { status, statusText, headers }), copy }
+  }
   const early = await within(
     clock,
     HOLD_MS,

@@ -28,12 +28,12 @@ const THREW = 'The handler threw an error.'
 
 /**
  * Runs the handler and books the outcome. A delivery is committed before its response leaves.
- * Gives nothing if the payment went to another run, or became owed, in the meantime.
+ * Gives nothing if the payment went to another run or became owed, or the response reaches nobody.
  */
 export async function serve(
   engine: Engine,
   delivery: Delivery,
-  { run, key }: Handling & { key: string | undefined },
+  { run, key, signal }: Handling & { key: string | undefined; signal: AbortSignal },
   counts: (response: Response) => boolean,
 ): Promise<Response | undefined> {
   const { clock, events } = engine.context
@@ -57,7 +57,12 @@ export async function serve(
       return forPayer(response)
     }
     const served = forPayer(response, delivery.receipt)
-    captured = key ? await capture(served, clock) : { response: served }
+    const hasLeft = signal.aborted
+    captured = key ? await capture(served, clock, hasLeft) : { response: served }
+    if (key && hasLeft && !captured.copy) {
+      await fail('The caller left before the response, which could not be kept for it.', true)
+      return undefined
+    }
   } catch (error) {
     report(error)
     await fail(THREW, true)

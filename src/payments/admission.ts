@@ -13,10 +13,14 @@ import type { Settler } from './settler.ts'
 import type { Sponsor } from './sponsor.ts'
 import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from './states.ts'
 import { type Verified, verify } from './verify/index.ts'
+import type { VerifiedPush } from './verify/push.ts'
 import type { Presented } from './verify/terms.ts'
 
 /** Lets the calls that are out at the deadline finish. */
 const RPC_GRACE_MS = 5000
+
+const UNSIGNED_PUSH =
+  "A bare `hash` could be anyone's. Send a `signedHash` credential within an hour of the transfer. After that, an unclaimed transfer is owed back to its sender."
 
 /** Turns a credential into a payment: verify, record, and only then send. */
 export class Admission {
@@ -50,11 +54,42 @@ export class Admission {
     return this.#attempts.has(fingerprint)
   }
 
-  verify(presented: Presented, patience: Patience): Promise<Verified> {
+  async verify(presented: Presented, patience: Patience): Promise<Verified> {
+    const { type } = presented.credential.payload
     const check = (bound: Patience) => verify(this.#context, this.#sponsor, presented, bound)
+    if (type === 'transaction') {
+      return this.#withinTime(patience, (bound) => abortable(check(bound), bound.signal))
+    }
     // A pushed transfer is looked for even after its buyer has left, since its money may have moved.
-    if (presented.credential.payload.type !== 'transaction') return check(patience)
-    return this.#withinTime(patience, (bound) => abortable(check(bound), bound.signal))
+    const verified = await check(patience)
+    if (type === 'signedHash' || this.#context.settings.allowUnsignedPush) return verified
+    if (verified.mode === 'push') await this.#recordUnsignedPush(presented, verified)
+    throw unverified(UNSIGNED_PUSH)
+  }
+
+  /**
+   * A bare hash buys nothing, but its money has arrived. It is recorded as a failed payment, which
+   * gives way to a signed credential, and which recovery makes owed once the payer's hour is up.
+   */
+  async #recordUnsignedPush(presented: Presented, verified: VerifiedPush) {
+    const { books, ledger, tokens } = this.#context
+    const { transfer, hash, paidAt, submission } = verified
+    const decimals = await tokens.get(transfer.token).decimals()
+    await books.record({
+      payment: {
+        ...draft(this.#context, presented, verified, decimals),
+        state: 'failed',
+        reason: UNSIGNED_PUSH,
+        hash,
+        submission,
+        dueAt: paidAt + COLLECT_WITHIN_MS,
+        // All bare hashes count as one credential, so that a transfer is recorded only once.
+        credentialHash: 'unsigned push',
+      },
+      claims: claimsOf(submission),
+      ledger: ledger.rpc.latestLedger,
+      label: presented.label,
+    })
   }
 
   /**

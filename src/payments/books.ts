@@ -40,7 +40,7 @@ export class Books {
 
   async record(recording: Omit<Recording, 'entry'>): Promise<Recorded> {
     const { state, payer } = recording.payment
-    const step = state === 'paid' ? 'paid' : 'recorded'
+    const step = state === 'paid' || state === 'failed' ? state : 'recorded'
     const recorded = await this.#store.recordPayment({
       ...recording,
       entry: this.#entry(step, payer),

@@ -1,8 +1,6 @@
-import { StrKey } from '@stellar/stellar-sdk/base'
 import * as z from 'zod/mini'
 import type { Checkpoint } from '../audit/checkpoint.ts'
 import { callback, clockOption, integer, invalidOption } from '../options.ts'
-import { isAddress } from '../stellar/address.ts'
 import { toBaseUnits, XLM_DECIMALS } from '../stellar/amount.ts'
 import { MAX_CHANNELS } from '../stellar/channel-keys.ts'
 import { ASSET_DECIMALS, resolveCurrency } from '../stellar/currency.ts'
@@ -14,6 +12,7 @@ import { isOpenStore, type OpenStore, type Store } from '../store/store.ts'
 import { type RetryOptions, retryOption } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { type PaceOptions, paceOption } from '../traffic/pace.ts'
+import { assertRecipient } from './payee.ts'
 
 export type SponsorOptions = {
   /** The account that pays the fees. */
@@ -125,10 +124,7 @@ type Parsed = z.output<typeof paymentOptions>
 /** Finishes what the schema began: keys, addresses and amounts, and options that depend on others. */
 export function toSettings(options: Parsed) {
   const { network, recipient, sponsor, refunds, decimals } = options
-  if (StrKey.isValidEd25519SecretSeed(recipient.trim())) {
-    throw invalidOption('recipient', 'is a secret key. Give the public address (G…) instead')
-  }
-  if (!isAddress(recipient)) throw invalidOption('recipient', 'must be a G…, M… or C… address')
+  assertRecipient(recipient)
   const currency = resolveCurrency(options.currency, network)
   if (currency.asset && decimals !== undefined && decimals !== ASSET_DECIMALS) {
     throw invalidOption('decimals', `must be ${ASSET_DECIMALS} or left out for a Stellar asset`)

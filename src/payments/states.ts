@@ -9,7 +9,8 @@ type Rule = {
 
 /**
  * Everything that can happen to a payment. Each step commits with an audit entry of the type
- * `payment.<step>`. A payment starts with `recorded`, or with `paid` if the payer pushed it.
+ * `payment.<step>`. A payment starts with `recorded`, or with `paid` if the payer pushed it,
+ * or with `failed` if that push was presented without a signature.
  */
 // biome-ignore format: a table
 export const STEPS = {

@@ -95,7 +95,9 @@ const watch: Decide = (payment, submission, verdict, now) => {
     }
     const reason = cameFirst
       ? 'The transfer was on the ledger before it was presented, and was never collected on.'
-      : 'The transfer landed after it was refused.'
+      : payment.mode === 'push'
+        ? 'The transfer was presented only as a bare hash, which this gate does not accept.'
+        : 'The transfer landed after it was refused.'
     const move = arrival('landed-late', payment, landing, now)
     return { ...move, patch: { ...move.patch, reason } }
   }

@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { describe, expect, test } from 'vitest'
 import { purchaseOf } from '../../src/client/index.ts'
 import { listen, MODES, PRICE } from '../support/world.ts'
@@ -214,6 +215,19 @@ describe('a call that is aborted while its body is read', () => {
   test('is over if it was an event stream', async () => {
     expect(await abortMidway('text/event-stream')).toEqual(['run 2', 2n * PRICE])
   })
+})
+
+test('a response that is too large to keep for a caller who has left is made again', async () => {
+  const leaving = new AbortController()
+  const large = 'x'.repeat(1024 * 1024 + 1)
+  async function handler(c, run) {
+    leaving.abort()
+    if (run === 1) await once(c.req.raw.signal, 'abort')
+    return c.text(large)
+  }
+  const { text, url, takings } = await troubledMarket(undefined, { handler }, { resendMs: 60_000 })
+  await failureOf(text(url, { signal: leaving.signal }))
+  expect([(await text(url)).length, takings()]).toEqual([large.length, PRICE])
 })
 
 describe('responseMs', () => {

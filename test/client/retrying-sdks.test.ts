@@ -8,6 +8,7 @@ import { listen, openWorld, PRICE } from '../support/world.ts'
 
 const messages = [{ role: 'user', content: 'Hello' }]
 const chat = { model: 'any', messages }
+const chunk = (content) => `data: ${JSON.stringify({ choices: [{ delta: { content } }] })}\n\n`
 
 /** Gives each SDK's options. More tries than the default 3 let a loaded machine take its time. */
 async function slowApi({ onTestFinished: defer }, respond, mode = 'sponsored') {
@@ -42,4 +43,16 @@ test.concurrent('an upload, which openai encodes afresh for each try, is charged
   const file = await toFile(Buffer.from('words'), 'a.mp3')
   const { text } = await new OpenAI(options).audio.transcriptions.create({ file, model: 'any' })
   expect([text, bill()]).toEqual(['words', [PRICE, 1]])
+})
+
+test.concurrent('an event stream that begins after its try gave up is charged once', async (context) => {
+  const events = (c) =>
+    c.body(`${chunk('Hi')}${chunk('!')}data: [DONE]\n\n`, 200, {
+      'Content-Type': 'text/event-stream',
+    })
+  const { options, bill } = await slowApi(context, events)
+  let text = ''
+  const stream = await new OpenAI(options).chat.completions.create({ ...chat, stream: true })
+  for await (const { choices } of stream) text += choices[0].delta.content
+  expect([text, bill()]).toEqual(['Hi!', [PRICE, 1]])
 })

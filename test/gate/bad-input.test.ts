@@ -117,7 +117,7 @@ const anyValue = fc.oneof(
   fc.jsonValue({ maxDepth: 2 }),
   fc.string({ unit: 'binary' }),
   fc.constantFrom(undefined, '', '\0', '\ud800', -1, 1e308, '-1', '1e9', '0x10', '9'.repeat(400)),
-  fc.constantFrom('hash', 'signedHash', 'transaction', JSON.parse('{"__proto__":{"a":1}}')),
+  fc.constantFrom('Hash', 'signedHash', 'transaction', JSON.parse('{"__proto__":{"a":1}}')),
 )
 /** The object with one member, at any depth, replaced or taken out. */
 const edited = (value, paths = pathsIn(value)) =>

@@ -5,9 +5,10 @@ import { Refusal, unverified } from '../../protocol/refusal.ts'
 import { fromScAddress, publicKeyOf } from '../../stellar/address.ts'
 import { addressCredentials } from '../../stellar/auth.ts'
 import { fromHex, utf8, verifyEd25519 } from '../../stellar/crypto.ts'
-import { decodeEnvelope, hashesOf } from '../../stellar/envelope.ts'
+import { decodeEnvelope } from '../../stellar/envelope.ts'
 import { appliedMovements } from '../../stellar/movements.ts'
 import { resultCode } from '../../stellar/results.ts'
+import { describe, type Submission, storable } from '../../stellar/submission.ts'
 import type { Transfer } from '../../stellar/transfer.ts'
 import type { Patience } from '../../traffic/clock.ts'
 import { nonceClaim, transferClaim } from '../claims.ts'
@@ -25,6 +26,8 @@ export type VerifiedPush = {
   hash: string
   ledger: number
   paidAt: number
+  /** What finds the transfer on the ledger again. */
+  submission: Submission
 }
 
 type PushPayload = Exclude<ChargePayload, { type: 'transaction' }>
@@ -43,11 +46,8 @@ export async function verifyPush(
   presented: Presented,
   patience: Patience,
 ): Promise<VerifiedPush> {
-  const { ledger, settings, token } = context
+  const { ledger, token } = context
   const { challenge, source } = presented.credential
-  if (payload.type === 'hash' && !settings.allowUnsignedPush) {
-    throw unverified("A bare `hash` could be anyone's. Send a `signedHash` credential.")
-  }
   const [opens, closes] = [
     presented.issuedAt - CLOCK_ALLOWANCE_MS,
     presented.expiresAt + CLOCK_ALLOWANCE_MS,
@@ -83,11 +83,11 @@ export async function verifyPush(
     .flatMap((entry) => addressCredentials(entry) ?? [])
     .filter(({ address }) => fromScAddress(address) === transfer.from)
     .map(({ nonce }) => nonceClaim(transfer.from, nonce))
-  const claims = [
-    transferClaim(hashesOf(envelope, ledger.network).innerHash, transfer.from),
-    ...nonces,
-  ]
-  return { mode: 'push', transfer, claims, hash, ledger: found.ledger, paidAt }
+  const { xdr: _, ...signed } = describe(envelope, ledger.network).signed
+  const claims = [transferClaim(signed.innerHash, transfer.from), ...nonces]
+  const since = found.ledger - 1
+  const submission = { transfer: storable(transfer), since, envelope: signed, hashes: [hash] }
+  return { mode: 'push', transfer, claims, hash, ledger: found.ledger, paidAt, submission }
 }
 
 function checkPresentedBy(deadline: number, receivedAt: number) {
