@@ -80,6 +80,19 @@ describe.each(EXPRESSES)('%s', (_, express) => {
     expect(world.takings()).toBe(2n * PRICE)
   })
 
+  const BOTH = [CENT, { amount: '0.05', currency: 'XLM' }]
+  test.each([
+    ['USDC', BOTH, '0.01', ['0.01', PRICE, 0n]],
+    ['XLM', BOTH, '0.001', ['0.05', 0n, 5n * PRICE]],
+    ['XLM, from a function', () => BOTH, '0.001', ['0.05', 0n, 5n * PRICE]],
+  ])('a list of prices is paid in %s', async (_, price, perRequest, expected) => {
+    const { origin, world } = await open([price])
+    const before = world.takings('XLM')
+    const limits = { perRequest, currencies: { XLM: {} } }
+    const text = await (await world.client(undefined, { limits }).fetch(origin)).text()
+    expect([text, world.takings(), world.takings('XLM') - before]).toEqual(expected)
+  })
+
   test('two free prices count the caller once', async () => {
     const rateLimit = { caller: { limit: 2, windowMs: 3_600_000 } }
     const { origin } = await open([() => free, () => free], tell, { rateLimit })

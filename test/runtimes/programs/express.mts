@@ -24,6 +24,7 @@ app.use(
   '/members',
   charge(gate, async (_request, req) => (req.get('member') ? free : '0.01')),
 )
+app.use('/either', charge(gate, [{ amount: '0.01' }, { amount: '0.05', currency: 'XLM' }]))
 // @ts-expect-error: only `free` opens a route
 charge(gate, () => undefined)
 
