@@ -1,4 +1,4 @@
-import { Keypair } from '@stellar/stellar-sdk'
+import { Keypair, Networks } from '@stellar/stellar-sdk'
 import { describe, expect, test, vi } from 'vitest'
 import { resolveKeypair, Store, stellar } from '../../src/adapters/mppx/server.ts'
 import { ConfigError, XLM_SAC_TESTNET } from '../../src/index.ts'
@@ -83,6 +83,7 @@ describe("@stellar/mpp 0.7's options", () => {
   test.each([
     [{ network: 'pubnet' }, /`store` is required on pubnet.*sqliteStore/],
     [{ network: 'stellar:pubnet' }, /`store` is required on pubnet/],
+    [{ network: { passphrase: Networks.PUBLIC } }, /`store` is required on pubnet/],
     [{ store: Store.memory() }, /mppx key-value store.*sqliteStore.*postgresStore/],
     [{ network: 'mainnet' }, /`network` must be one of/],
     [{ signer: 'nonsense' }, /^`signer` must be a secret key/],
@@ -104,4 +105,12 @@ describe("@stellar/mpp 0.7's options", () => {
     const { mppx } = (await openMppxWorld()).mppxShop()
     expect(() => mppx.charge(price)).toThrow(message)
   })
+})
+
+test('a network that is given by its passphrase is paid on', async () => {
+  const network = { passphrase: Networks.STANDALONE }
+  const world = await openMppxWorld(network)
+  const shop = world.mppxShop({ network })
+  expect((await world.mppxClient(shop, { network }).fetch(shop.url)).status).toBe(200)
+  expect(world.takings()).toBe(PRICE)
 })

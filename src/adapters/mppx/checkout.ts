@@ -12,7 +12,7 @@ import { deliveryKeyOf } from '../../gate/replay.ts'
 import { invalidOption } from '../../options.ts'
 import { Delivery, isLeased, owing } from '../../payments/delivery.ts'
 import type { Engine } from '../../payments/engine.ts'
-import { NotYet } from '../../payments/errors.ts'
+import { NotYet, RateLimited } from '../../payments/errors.ts'
 import type { Verified } from '../../payments/verify/index.ts'
 import type { Presented } from '../../payments/verify/terms.ts'
 import { type ChargeRequest, DEFAULT_EXPIRY_MS } from '../../protocol/charge.ts'
@@ -21,6 +21,7 @@ import { Refusal } from '../../protocol/refusal.ts'
 import type { PaymentRecord } from '../../store/record.ts'
 import type { Patience } from '../../traffic/clock.ts'
 import { toMppxError } from './errors.ts'
+import type { RateLimits } from './rate-limits.ts'
 
 type Given = Credential.Credential
 /** Absent when the app hands mppx a credential without its request. */
@@ -36,12 +37,14 @@ const PRICE_FIELDS = ['amount', 'currency', 'recipient'] as const
 export class Checkout {
   readonly #engine: Engine
   readonly #decimals: number
+  readonly #limits: RateLimits | undefined
   /** mppx validates right before it broadcasts, and once is enough. */
   readonly #validated = new WeakMap<Given, { verified?: Verified; patience: Patience }>()
 
-  constructor(engine: Engine, decimals: number) {
+  constructor(engine: Engine, decimals: number, limits: RateLimits | undefined) {
     this.#engine = engine
     this.#decimals = decimals
+    this.#limits = limits
   }
 
   /**
@@ -49,8 +52,13 @@ export class Checkout {
    * which must not happen to one whose money is on its way or has arrived.
    */
   async screen(given: Given | null | undefined, asked: ChargeRequest, occasion: Occasion) {
-    await this.#assertDecimals().catch((error) => this.#explain(error, occasion))
-    const credential = given && readable(given)
+    const credential = given ? readable(given) : undefined
+    try {
+      if (occasion) await this.#limits?.countCaller(occasion, credential)
+      await this.#assertDecimals()
+    } catch (error) {
+      this.#explain(error, occasion)
+    }
     if (!credential) return
     // By mppx's clock, since it is mppx that would refuse.
     const expired = Date.parse(credential.challenge.expires ?? '') <= Date.now() + EXPIRY_MARGIN_MS
@@ -79,6 +87,7 @@ export class Checkout {
       const presented = this.#accept(given, occasion)
       const patience = this.#engine.patience()
       const { credential } = presented
+      if (occasion) await this.#limits?.screenCredential(occasion, credential)
       const verify = () =>
         admission
           .verify(presented, patience)
@@ -102,9 +111,10 @@ export class Checkout {
       const presented = this.#accept(given, occasion)
       const { verified, patience = this.#engine.patience() } = this.#validated.get(given) ?? {}
       this.#validated.delete(given)
+      const screen = (checked: Verified) => this.#limits?.screenPayer(checked, presented.credential)
       const recorded =
         (await admission.find(presented.credential)) ??
-        (await admission.admit(presented, patience, verified))
+        (await admission.admit(presented, patience, verified, screen))
       const payment = await settler.settled(recorded, patience)
 
       const delivery = payment.state === 'paid' ? await Delivery.begin(context, payment) : payment
@@ -143,8 +153,15 @@ export class Checkout {
   }
 
   /** Only a `Refusal` may become a 402. mppx answers an error that it does not know with 500. */
-  #explain(error: unknown, occasion: Occasion): never {
+  #explain(thrown: unknown, occasion: Occasion): never {
     const { events } = this.#engine.context
+    const overLimit = occasion && this.#limits?.overLimit(occasion)
+    const error = thrown instanceof Refusal && overLimit ? overLimit : thrown
+    if (error instanceof RateLimited) {
+      const { by, key, standing } = error
+      const { limit, waitMs } = standing
+      events.emit('rateLimited', { by, key, route: routeOf(occasion), limit, waitMs })
+    }
     if (error instanceof NotYet) throw toMppxError(notYet(error))
     if (error instanceof Refusal) {
       events.emit('refusal', { code: error.code, detail: error.message, route: routeOf(occasion) })

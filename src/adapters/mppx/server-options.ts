@@ -1,9 +1,10 @@
 import * as z from 'zod/mini'
+import { type RateLimitOptions, rateLimitOption } from '../../gate/rate-limit-options.ts'
 import { hasMethod, integer, invalidOption, parseOptions } from '../../options.ts'
 import { type PaymentOptions, paymentOptions, toSettings } from '../../payments/options.ts'
 import { fromBaseUnits, XLM_DECIMALS } from '../../stellar/amount.ts'
 import { Key, type SecretKey } from '../../stellar/keys.ts'
-import { type NetworkName, networkOption, PUBNET } from '../../stellar/network.ts'
+import { type NetworkOption, networkOption, PUBNET } from '../../stellar/network.ts'
 import { sqliteStore } from '../../store/sqlite.ts'
 import { isOpenStore, type Store } from '../../store/store.ts'
 
@@ -14,7 +15,7 @@ export type Logger = Record<(typeof LEVELS)[number], (message: string, facts: ob
 /** A gate's options for payments, and those of @stellar/mpp 0.7. */
 export type ChargeOptions = Omit<PaymentOptions, 'network' | 'store' | 'decimals'> & {
   /** @default 'testnet' */
-  network?: NetworkName
+  network?: NetworkOption
   /** The decimals of a `currency` given as a contract id. @default 7, checked against the contract */
   decimals?: number
   /** Required on pubnet. @default memory, with a warning */
@@ -27,6 +28,8 @@ export type ChargeOptions = Omit<PaymentOptions, 'network' | 'store' | 'decimals
   maxFeeBumpStroops?: number
   /** Another name for `waitMs`. */
   pollTimeoutMs?: number
+  /** As on a gate. mppx does not pass on the socket's address, so `caller` needs `key` or `forwarded`. */
+  rateLimit?: RateLimitOptions | undefined
   /** Told of every event. */
   logger?: Logger | undefined
 } & {
@@ -39,13 +42,14 @@ const unused = z.optional(z.number())
 
 /** What is not named here is the engine's to check. */
 const ownOptions = z.looseObject({
-  network: z._default(z.string(), 'testnet'),
+  network: z._default(z.unknown(), 'testnet'),
   store: anything,
   sponsor: z.optional(z.looseObject({})),
   signer: anything,
   feePayer: z.optional(z.strictObject({ envelopeSigner: anything, feeBumpSigner: anything })),
   maxFeeBumpStroops: z.optional(integer(1)),
   pollTimeoutMs: z.optional(integer(1)),
+  rateLimit: rateLimitOption,
   logger: z.optional(
     z.custom<Logger>(
       (logger) => LEVELS.every((level) => hasMethod(logger, level)),
@@ -70,7 +74,12 @@ export function readChargeOptions(options: ChargeOptions) {
     sponsor: sponsorFor(parsed),
     waitMs: parsed.waitMs ?? parsed.pollTimeoutMs,
   })
-  return { settings: toSettings(payments), logger: parsed.logger }
+  const { logger, rateLimit } = parsed
+  if (rateLimit?.caller && !rateLimit.key && !rateLimit.forwarded) {
+    const problem = "needs `key` or `forwarded`, since mppx does not pass on the caller's address"
+    throw invalidOption('rateLimit.caller', problem)
+  }
+  return { settings: toSettings(payments), logger, rateLimit }
 }
 
 const OUR_STORES =

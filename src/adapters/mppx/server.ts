@@ -11,6 +11,7 @@ import { toBaseUnits } from '../../stellar/amount.ts'
 import { ASSET_DECIMALS } from '../../stellar/currency.ts'
 import { Checkout } from './checkout.ts'
 import { methodWith } from './method.ts'
+import { RateLimits } from './rate-limits.ts'
 import { type ChargeOptions, type Logger, readChargeOptions } from './server-options.ts'
 
 export { Expires, Mppx, Store } from 'mppx/server/core'
@@ -42,14 +43,14 @@ export interface Till extends Operator, Auditing {
 export function charge(
   options: ChargeOptions,
 ): Method.Server<Charge, Account, undefined, object, undefined> & Till {
-  const { settings, logger } = readChargeOptions(options)
+  const { settings, logger, rateLimit } = readChargeOptions(options)
   const engine = new Engine(settings)
   const { token, events } = engine.context
   // mppx works out a route's request before it can wait for anything, so `decimals` is not asked.
   const decimals = token.knownDecimals ?? ASSET_DECIMALS
   const account = { currency: token.id, recipient: settings.recipient }
   const request = requestSchema(account, decimals, engine.methodDetails)
-  const checkout = new Checkout(engine, decimals)
+  const checkout = new Checkout(engine, decimals, rateLimit && new RateLimits(rateLimit, engine))
   if (logger) logTo(logger, events)
 
   const method = methodWith(request)
@@ -118,6 +119,8 @@ function logTo(logger: Logger, events: Pick<Till, 'on'>) {
   events.on('payment', ({ step, payment }) => logger.info(`Payment ${step}`, payment))
   events.on('traffic', (event) => logger.debug('RPC traffic', event))
   events.on('refusal', (event) => logger.warn('Credential refused', event))
+  // The key is left out, since it is a caller's address or API key.
+  events.on('rateLimited', ({ key: _, ...event }) => logger.warn('Rate limited', event))
   events.on('sponsorLow', (event) => logger.warn("The sponsor's XLM is low", event))
   events.on('error', (event) => logger.error('Payment error', event))
 }
