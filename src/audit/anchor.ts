@@ -6,6 +6,7 @@ import { fromHex, toHex } from '../stellar/crypto.ts'
 import { buildTransaction, decodeEnvelope, MIN_BID, signTransaction } from '../stellar/envelope.ts'
 import type { Key } from '../stellar/keys.ts'
 import type { Ledger } from '../stellar/ledger.ts'
+import { describe } from '../stellar/submission.ts'
 import type { Rpc } from '../stellar/rpc.ts'
 import { isHex } from './statement.ts'
 
@@ -42,8 +43,9 @@ export async function sendAnchor(ledger: Ledger, key: Key, entryHash: string): P
     bid: Math.min(Math.max(2 * MIN_BID, inclusionFee.p90), MAX_BID),
     maxTime: Math.floor((clock.now() + LIFE_MS) / 1000),
   })
-  const envelope = await signTransaction(tx, [key], network)
-  const fate = await broadcast(ledger, envelope, since, { deadline: clock.now() + WAIT_MS })
+  const { hash, signed } = describe(await signTransaction(tx, [key], network), network)
+  const options = { deadline: clock.now() + WAIT_MS, isNew: true }
+  const fate = await broadcast(ledger, { envelope: signed, hashes: [hash], since }, options)
   if (fate.is === 'landed') return fate.landing.hash
   const reason = 'reason' in fate ? fate.reason : 'The anchor has not been seen on the ledger.'
   const advice = reason.includes('txInsufficientBalance') ? ' The attestor needs more XLM.' : ''

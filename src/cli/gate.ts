@@ -48,11 +48,11 @@ export async function withGate<Result>(
 
 /** A refund that was interrupted holds the refund account, and no other goes out until it ends. */
 export async function resumeRefunds(gate: Gate): Promise<void> {
-  const { context, settler, refunds } = partsOf(gate).engine
-  if (!refunds) return
+  const { context, refunds } = partsOf(gate).engine
+  if (!context.settings.refunds) return
   const query = { state: 'refunding', flagged: false, limit: 100 } as const
   for (const payment of await context.store.listPayments(query)) {
-    if (payment.network === context.ledger.network.id) void settler.follow(payment)
+    if (payment.network === context.ledger.network.id) void refunds.resume(payment)
   }
 }
 

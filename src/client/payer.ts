@@ -5,13 +5,7 @@ import { type AuthVersion, authPreimage, signedAuth, sourceAuth } from '../stell
 import { broadcast } from '../stellar/broadcast.ts'
 import { randomBytes, toHex, utf8 } from '../stellar/crypto.ts'
 import { diagnose, xlmShortfall } from '../stellar/diagnosis.ts'
-import {
-  buildTransaction,
-  decodeEnvelope,
-  encodeEnvelope,
-  MIN_BID,
-  unsigned,
-} from '../stellar/envelope.ts'
+import { buildTransaction, encodeEnvelope, MIN_BID, unsigned } from '../stellar/envelope.ts'
 import type { Ledger } from '../stellar/ledger.ts'
 import { ledgersIn } from '../stellar/network.ts'
 import { nextSequence } from '../stellar/sequence.ts'
@@ -118,11 +112,12 @@ export class Payer {
 
   /** Sends the transaction to the network: true once it has landed. Throws only if it never can. */
   async push(submission: Submission, signal: AbortSignal | undefined): Promise<boolean> {
-    const envelope = decodeEnvelope(submission.envelope?.xdr ?? '')
-    if (!envelope) throw new CannotPayError('transfer-fails', 'There is no transaction to push.')
-    const patience = { deadline: this.#ledger.clock.now() + PUSH_WAIT_MS, signal }
+    const { envelope } = submission
+    if (!envelope?.xdr)
+      throw new CannotPayError('transfer-fails', 'There is no transaction to push.')
+    const patience = { deadline: this.#ledger.clock.now() + PUSH_WAIT_MS, signal, isNew: true }
     const fate = await abortable(
-      broadcast(this.#ledger, envelope, submission.since, patience),
+      broadcast(this.#ledger, { ...submission, envelope }, patience),
       signal,
     )
     if ('reason' in fate) throw new CannotPayError('transfer-fails', fate.reason)

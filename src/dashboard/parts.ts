@@ -60,7 +60,7 @@ export const isAddress = (name: string) => /^[GCM][A-Z2-7]{55,68}$/.test(name)
 export const party = (name: string) => (isAddress(name) ? code(short(name)) : text(name))
 
 export function explorerLink(view: View, target: ExplorerTarget, label: Content = code(target.id)) {
-  const url = view.explorer && view.explorer(target)
+  const url = view.explorer ? view.explorer(target) : undefined
   if (!url) return label
   return html`<a class="out" href="${url}" target="_blank" rel="noreferrer noopener" title="Open in the block explorer">${label}</a>`
 }

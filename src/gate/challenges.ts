@@ -85,11 +85,7 @@ export class Challenges {
   }
 
   /** Accepts the challenge of a new payment as our own, on the terms that hold now. */
-  accept(
-    credential: ChargeCredential,
-    offers: Offer[],
-    target: Target,
-  ): Omit<Presented, 'receivedAt'> {
+  accept(credential: ChargeCredential, offers: Offer[], target: Target): Presented {
     const { challenge, request, payload } = credential
     if (!this.isOurs(credential)) {
       throw invalid('The challenge was not issued by this server, or has been altered.')

@@ -60,7 +60,6 @@ export class Flow<Context> {
     if (isPreflight(request)) return { response: new Response(null, { status: 204 }) }
     try {
       const credential = this.#challenges.credentialIn(request)
-      const receivedAt = this.#engine.context.clock.now()
       const limiter = this.#limiterFor(exchange)
       const overLimit = limiter && (await limiter.screenCaller(exchange, credential))
       const target = await targetOf(request, this.route.bodyLimit)
@@ -74,9 +73,7 @@ export class Flow<Context> {
       }
 
       const answer = await this.#engine
-        .track((engine) =>
-          this.#collect(engine, { text: credential, receivedAt }, offers, target, exchange),
-        )
+        .track((engine) => this.#collect(engine, credential, offers, target, exchange))
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
       if (overLimit) throw overLimit
@@ -106,7 +103,7 @@ export class Flow<Context> {
    */
   async #collect(
     engine: Engine,
-    { text, receivedAt }: { text: string; receivedAt: number },
+    text: string,
     offers: Offer[],
     target: Target,
     exchange: Exchange<Context>,
@@ -123,7 +120,7 @@ export class Flow<Context> {
       if (isFree && credential.payload.type === 'transaction') {
         return admission.paymentDespite(needless(), credential, patience)
       }
-      const presented = { ...this.#challenges.accept(credential, offers, target), receivedAt }
+      const presented = this.#challenges.accept(credential, offers, target)
       return admission.admit(presented, patience, undefined, screen)
     }
 

@@ -100,10 +100,7 @@ export function operatorOf(root: Engine): Operator {
     sponsor: () => root.track(async ({ sponsor }) => sponsor?.status()),
     refund: (id, options = {}) =>
       root.track(async (engine) => {
-        const request = { ...parseOptions(refundOptions, options), actor: 'operator' } as const
-        if (!engine.refunds) {
-          throw new PaymentError('refunds-not-configured', 'Set `refunds.signer` to send refunds.')
-        }
+        const request = { ...parseOptions(refundOptions, options), id, actor: 'operator' } as const
         return toPayment(
           await engine.refunds.refund(await existing(id), request, engine.patience()),
         )
@@ -112,12 +109,7 @@ export function operatorOf(root: Engine): Operator {
       root.track(async (engine) => {
         const payment = await existing(id)
         const verdict = verdictOf(payment, parseOptions(finding, found), clock.now())
-        const conclude = (known: PaymentRecord) =>
-          engine.settler.conclude(known, verdict, 'operator')
-        const concluded = await conclude(payment)
-        // One that was on the ledger already fails first, and no node could take it on to owed.
-        const isHalfway = payment.state === 'settling' && concluded.state === 'failed'
-        return toPayment(isHalfway ? await conclude(concluded) : concluded)
+        return toPayment(await engine.settler.conclude(payment, verdict, 'operator'))
       }),
     reconcile: () => root.track((engine) => engine.recovery.reconcile(engine.patience())),
   }
@@ -138,8 +130,7 @@ function verdictOf(payment: PaymentRecord, found: z.output<typeof finding>, now:
   }
   const { innerHash } = envelope
   const { ledger, transaction: hash = hashes.at(-1) ?? innerHash } = found
-  return {
-    is: 'landed',
-    landing: { hash, innerHash, ledger, at: now, positions: [0], isHearsay: true },
-  }
+  // An operator gives no close time, so the transfer is taken to have landed in time.
+  const at = Math.min(now, submission.window?.closes ?? now)
+  return { is: 'landed', landing: { hash, innerHash, ledger, at, positions: [0] } }
 }

@@ -155,14 +155,15 @@ export class Admission {
         label: presented.label,
         sponsored,
       })
-    const recordAndSend = (submission: Submission, sponsored?: Recording['sponsored']) => {
+    const recordAndSend = async (submission: Submission, sponsored?: Recording['sponsored']) => {
       fee = sponsored?.fee.stroops ?? 0
       const dueAt = clock.now() + RECOVER_AFTER_MS
       const payment = { ...drafted(), submission, hash: submission.hashes[0] ?? null, dueAt }
       // Anyone may have sent a client's envelope since it was verified, but not one of our own.
       const unsentAt = sponsored ? ledger.rpc.latestLedger : submission.since
-      const recording = record(payment, claimsOf(submission), sponsored)
-      return this.#settler.followOnceRecorded(payment.id, recording, unsentAt)
+      const recorded = await record(payment, claimsOf(submission), sponsored)
+      if (recorded.is === 'recorded') void this.#settler.follow(recorded.payment, unsentAt)
+      return recorded
     }
 
     let recorded: Recorded | undefined
@@ -210,9 +211,7 @@ export class Admission {
       case 'claimed':
         if (outcome.by.state === 'settling') return stillSettling(outcome.by.hash)
         return outcome.by.state === 'failed'
-          ? unverified(
-              'This transfer, or an earlier one for this challenge, was already on the ledger.',
-            )
+          ? unverified('This credential has already failed. Pay the new challenge.')
           : unverified('The transfer has already been used for another payment.')
       case 'barred':
         return new NotYet(

@@ -1,7 +1,7 @@
 import { toEntry } from '../audit/entry.ts'
 import type { Emitter } from '../emitter.ts'
 import type { Logged } from '../store/audit.ts'
-import type { Changed, Effects, Recorded, Recording } from '../store/payments.ts'
+import type { Change, Changed, Effects, Recorded, Recording } from '../store/payments.ts'
 import type { Patch, PaymentRecord } from '../store/record.ts'
 import type { StoreMethods } from '../store/store.ts'
 import type { Clock } from '../traffic/clock.ts'
@@ -58,24 +58,43 @@ export class Books {
   ): Promise<Moved> {
     for (let payment = known; ; ) {
       const move = decide(payment)
-      const state = move?.step && stateAfter(move.step, payment)
-      if (!move || (move.step && !state)) return { is: 'left', payment }
-
-      const { step, actor = 'gate', detail, patch, ...effects } = move
-      const changed = await this.#store.changePayment({
-        ...effects,
-        id: payment.id,
-        version: payment.version,
-        patch: state ? { ...patch, state } : patch,
-        entry: step && { ...this.#entry(step, actor), detail },
-        now: this.#clock.now(),
-      })
+      const change = move && this.#changeFor(payment, move)
+      if (!change) return { is: 'left', payment }
+      const changed = await this.#store.changePayment(change)
       payment = changed.payment
       if (changed.is === 'stale') continue
-      if (changed.logged) this.announceLogged(changed.logged)
-      if (changed.is === 'changed' && step) this.#announce(step, payment)
+      this.#announceChange(move, changed)
       return { is: changed.is, payment, attested: changed.attested }
     }
+  }
+
+  /** Makes every move in one transaction, or none if any of the payments has changed meanwhile. */
+  async updateTogether(moves: { payment: PaymentRecord; move: Move }[]) {
+    const changes = moves.flatMap(({ payment, move }) => this.#changeFor(payment, move) ?? [])
+    const changed =
+      changes.length === moves.length ? await this.#store.changePayments(changes) : undefined
+    for (const [i, each] of changed?.entries() ?? []) this.#announceChange(moves[i]?.move, each)
+    return changed?.map(({ payment }) => payment)
+  }
+
+  /** Gives nothing if the payment cannot take the move's step from its state. */
+  #changeFor(payment: PaymentRecord, move: Move): Change | undefined {
+    const { step, actor = 'gate', detail, patch, ...effects } = move
+    const state = step && stateAfter(step, payment)
+    if (step && !state) return undefined
+    return {
+      ...effects,
+      id: payment.id,
+      version: payment.version,
+      patch: state ? { ...patch, state } : patch,
+      entry: step && { ...this.#entry(step, actor), detail },
+      now: this.#clock.now(),
+    }
+  }
+
+  #announceChange(move: Move | undefined, { is, logged, payment }: Changed) {
+    if (logged) this.announceLogged(logged)
+    if (is === 'changed' && move?.step) this.#announce(move.step, payment)
   }
 
   announceLogged({ opened, entries }: Logged): void {

@@ -1,11 +1,12 @@
 import { UnavailableError } from '../errors.ts'
+import { ChannelPool } from '../payouts/channel-pool.ts'
 import { channelKey } from '../stellar/channel-keys.ts'
 import { accountKey } from '../stellar/entries.ts'
 import type { Key } from '../stellar/keys.ts'
 import { sleep } from '../traffic/clock.ts'
-import { ChannelPool } from './channel-pool.ts'
 import type { Context } from './context.ts'
 import type { SponsorSettings } from './options.ts'
+import { freesAccount } from './states.ts'
 
 /** How long channels that were missing from the ledger stay out of the pool. */
 const RECHECK_MS = 60_000
@@ -33,6 +34,7 @@ export class ChannelRoster {
     this.#keys = settings.channelKeys
     this.#count = settings.derivedChannels
     this.pool = new ChannelPool(context, [], { max: settings.queue, whenFull: busy })
+    context.events.on('payment', ({ step }) => freesAccount(step) && this.pool.wake())
   }
 
   /** The key of a channel, or of the sponsor itself. */

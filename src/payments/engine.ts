@@ -26,7 +26,7 @@ export class Engine {
   readonly admission: Admission
   readonly sponsor: Sponsor | undefined
   readonly settler: Settler
-  readonly refunds: Refunds | undefined
+  readonly refunds: Refunds
   readonly recovery: Recovery
   readonly #busy = new Set<Promise<unknown>>()
   #closing: Promise<void> | undefined
@@ -40,7 +40,7 @@ export class Engine {
     this.sponsor = sponsor
     this.settler = new Settler(context, sponsor)
     this.admission = new Admission(context, sponsor, this.settler)
-    this.refunds = settings.refunds && new Refunds(context, this.settler, settings.refunds.key)
+    this.refunds = new Refunds(context, this.settler)
     this.recovery = new Recovery(context, this.settler, this.refunds)
     if (recovers && !settings.store.waitUntil) this.recovery.start()
     if (!settings.store.durable) warnOfMemoryStore()
@@ -115,7 +115,7 @@ export class Engine {
   async #drain() {
     while (this.#busy.size > 0) await Promise.allSettled(this.#busy)
     await this.recovery.idle()
-    await this.settler.idle()
+    await Promise.all([this.settler.idle(), this.refunds.idle()])
   }
 }
 

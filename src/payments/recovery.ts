@@ -1,13 +1,12 @@
-import { UnavailableError } from '../errors.ts'
 import { Inquiry } from '../stellar/inquiry.ts'
 import { tipOf } from '../stellar/watcher.ts'
 import { PAYMENT_STATES, type PaymentRecord, type PaymentState } from '../store/record.ts'
 import { type Patience, within } from '../traffic/clock.ts'
 import type { Context } from './context.ts'
 import { isLeased, owing } from './delivery.ts'
+import { PaymentError } from './errors.ts'
 import type { Payee } from './payee.ts'
 import type { Refunds } from './refunds.ts'
-import { isInFlight } from './sending.ts'
 import type { Settler } from './settler.ts'
 import { RECOVER_AFTER_MS } from './states.ts'
 import { tidy } from './tidy.ts'
@@ -18,6 +17,8 @@ const TIDY_EVERY_MS = 60_000
 const ASK_AGAIN_EVERY_MS = 10 * 60_000
 /** For each state, in one pass. The rest are first in line for the next. */
 const BATCH = 1000
+/** How long an automatic refund waits for its turn. After that, a later pass queues it again. */
+const REFUND_WAIT_MS = 5 * 60_000
 
 /** How the payments that a pass looked at stand after it. */
 export type Reconciled = Record<PaymentState, number> & {
@@ -28,13 +29,13 @@ export type Reconciled = Record<PaymentState, number> & {
 }
 
 /** Each payment that a pass has looked at, as it last stood. */
-type Outcomes = Map<string, PaymentRecord>
+type Outcomes = Map<string, Pick<PaymentRecord, 'state' | 'flagged'>>
 
 /** Finishes what requests left unfinished, with the code that requests use. */
 export class Recovery {
   readonly #context: Context
   readonly #settler: Settler
-  readonly #refunds: Refunds | undefined
+  readonly #refunds: Refunds
   #passing: Promise<unknown> | undefined
   #refunding: Promise<void> | undefined
   #tidyAt = 0
@@ -42,10 +43,10 @@ export class Recovery {
   #cancelTimer = () => {}
   #stopped = false
 
-  constructor(context: Context, settler: Settler, refunds: Refunds | undefined) {
+  constructor(context: Context, settler: Settler, refunds: Refunds) {
     this.#context = context
     this.#settler = settler
-    this.#refunds = context.settings.refunds?.automatic ? refunds : undefined
+    this.#refunds = refunds
   }
 
   /** Runs a pass every few seconds, without keeping the process alive. */
@@ -62,6 +63,7 @@ export class Recovery {
   stop(): void {
     this.#stopped = true
     this.#cancelTimer()
+    this.#refunds.cancelAutomatic()
   }
 
   async idle(): Promise<void> {
@@ -74,9 +76,14 @@ export class Recovery {
     this.#tidyAt = this.#askAgainAt = 0
     const outcomes: Outcomes = new Map()
     let errors = 0
-    const stopCounting = this.#context.events.on('error', () => errors++)
-    await this.#pass(outcomes, patience).finally(stopCounting)
-    return { ...tally([...outcomes.values()]), errors }
+    const { events } = this.#context
+    const listeners = [
+      events.on('error', () => errors++),
+      // Work that the deadline cuts short has still moved its payment on.
+      events.on('payment', ({ payment }) => outcomes.has(payment.id) && outcomes.set(payment.id, payment)),
+    ]
+    await this.#pass(outcomes, patience).finally(() => listeners.map((stop) => stop()))
+    return { ...tally(outcomes), errors }
   }
 
   async #pass(outcomes: Outcomes, patience?: Patience): Promise<void> {
@@ -93,7 +100,10 @@ export class Recovery {
       Promise.all(payments.map((payment) => this.#attend(outcomes, payment, step(payment))))
 
     // A transfer that is slow to settle must not use up the time for refunds.
-    const following = each([...settling, ...refunding], (p) => this.#follow(p, patience))
+    const following = Promise.all([
+      each(settling, (payment) => this.#follow(payment, patience)),
+      each(refunding, (payment) => this.#refunds.resume(payment, patience)),
+    ])
     await Promise.all([
       each(failed, (payment) => this.#watch(payment)),
       each(flagged, (payment) => this.#inquire(payment)),
@@ -107,15 +117,12 @@ export class Recovery {
     }
   }
 
-  /** Gives the error, if the work failed. */
   async #attend(outcomes: Outcomes, payment: PaymentRecord, work: Promise<PaymentRecord>) {
     outcomes.set(payment.id, payment)
     try {
       outcomes.set(payment.id, await work)
-      return undefined
     } catch (error) {
       this.#context.events.emit('error', { error, payment: payment.id })
-      return error
     }
   }
 
@@ -133,7 +140,7 @@ export class Recovery {
   }
 
   async #follow(payment: PaymentRecord, patience: Patience | undefined) {
-    if (isInFlight(payment)) void this.#settler.follow(payment)
+    void this.#settler.follow(payment)
     return patience ? this.#settler.settled(payment, patience) : payment
   }
 
@@ -182,21 +189,32 @@ export class Recovery {
     await waitForTurn()
   }
 
-  /** One after another, since the refund account can send one transaction a ledger. */
+  /** Queues every owed payment at once, so that `payouts` can send them in batches. */
   async #refundOwed(outcomes: Outcomes, patience: Patience | undefined) {
-    const { clock, settings, payee } = this.#context
-    if (!this.#refunds) return
-    for (const payment of await this.#due('owed', clock.now(), payee)) {
-      const turn = patience ?? { deadline: clock.now() + settings.waitMs, background: true }
-      if (this.#stopped || clock.now() >= turn.deadline) return
-      const refund = this.#refunds.refund(payment, { actor: 'gate' }, turn)
-      // The rest would meet the same outage.
-      if ((await this.#attend(outcomes, payment, refund)) instanceof UnavailableError) return
+    const { clock, settings, payee, events } = this.#context
+    if (!settings.refunds?.automatic) return
+    const owed = await this.#due('owed', clock.now(), payee)
+    if (this.#stopped) return
+    const wait = patience ?? { deadline: clock.now() + REFUND_WAIT_MS, background: true }
+    // An outage fails the whole queue with one error, which is reported once.
+    const reported = new Set<unknown>()
+    const refund = async (payment: PaymentRecord) => {
+      const { id } = payment
+      outcomes.set(id, payment)
+      try {
+        outcomes.set(id, await this.#refunds.refund(payment, { id, actor: 'gate' }, wait))
+      } catch (error) {
+        const hadNoTurn = error instanceof PaymentError && error.code === 'refunds-busy'
+        if (!hadNoTurn && !reported.has(error)) events.emit('error', { error, payment: id })
+        reported.add(error)
+      }
     }
+    await Promise.all(owed.map(refund))
   }
 }
 
-function tally(payments: PaymentRecord[]) {
+function tally(outcomes: Outcomes) {
+  const payments = [...outcomes.values()]
   const count = (state: PaymentState) => payments.filter((p) => p.state === state).length
   const counts = Object.fromEntries(PAYMENT_STATES.map((state) => [state, count(state)]))
   const flagged = payments.filter((payment) => payment.flagged).length

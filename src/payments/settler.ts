@@ -1,31 +1,34 @@
 import { Inquiry } from '../stellar/inquiry.ts'
-import { RESEND_AFTER_LEDGERS } from '../stellar/submission.ts'
 import type { Tip } from '../stellar/watcher.ts'
-import type { Recorded } from '../store/payments.ts'
 import type { PaymentRecord } from '../store/record.ts'
 import { type Patience, sleep, within } from '../traffic/clock.ts'
 import type { Move } from './books.ts'
 import { nonceClaim } from './claims.ts'
 import type { Context } from './context.ts'
 import { isSamePayee } from './payee.ts'
-import { type Attempt, awaitFirstAnswer, isInFlight, sendRecorded } from './sending.ts'
+import { type Attempt, hasHadTime, isResendDue, sendRecorded, turnedAway } from './sending.ts'
 import type { Sponsor } from './sponsor.ts'
 import { moveFor, type Verdict } from './verdicts.ts'
 
 /** How soon a ledger is looked at again, after the node or the store has failed. */
 const AFTER_ERROR_MS = 2000
 
+const COUNTED_ELSEWHERE: Verdict = {
+  is: 'dead',
+  reason: 'The transfer has been counted for another payment.',
+}
+
+const isSettling = ({ state, flagged }: PaymentRecord) => state === 'settling' && !flagged
+
 /**
- * Sees recorded transfers through to a verdict: payments and refunds, for a request and for
- * recovery alike. It needs no lease. Sending the same bytes twice is harmless, and every new
- * envelope and every verdict is a change that only one process can make.
+ * Sends a recorded payment, and sends it again, until the ledger shows whether it has landed.
+ * Requests and recovery both use it, in any number of processes and without a lock: sending the
+ * same bytes twice is harmless, and only one process can book each new envelope or outcome.
  */
 export class Settler {
   readonly #context: Context
   readonly #sponsor: Sponsor | undefined
   readonly #following = new Map<string, Promise<PaymentRecord>>()
-  /** Payments whose record others may be able to read before its writer is told. */
-  readonly #recording = new Map<string, Promise<unknown>>()
 
   constructor(context: Context, sponsor: Sponsor | undefined) {
     this.#context = context
@@ -33,30 +36,27 @@ export class Settler {
   }
 
   /**
-   * Follows payment `id` once it is recorded. Whoever finds it sooner waits to join this run, which
-   * alone can tell that a send is the very first.
+   * Follows a payment in the background until it has settled. Never rejects. `unsentAt` is a ledger
+   * at which its envelope had not been applied, so that the first look can wait for the next.
    */
-  followOnceRecorded(id: string, recording: Promise<Recorded>, unsentAt: number) {
-    const started = recording.then((recorded) => {
-      if (recorded.is === 'recorded') void this.#join(recorded.payment, unsentAt)
-      return recorded
+  follow(payment: PaymentRecord, unsentAt = 0): Promise<PaymentRecord> {
+    const { ledger, payee } = this.#context
+    const known = this.#following.get(payment.id)
+    if (known) return known
+    const stopExpecting = isSamePayee(payment, payee)
+      ? undefined
+      : ledger.watcher.expect(payment.currency, payment.recipient)
+    const following = this.#run(payment, unsentAt).finally(() => {
+      this.#following.delete(payment.id)
+      stopExpecting?.()
     })
-    this.#recording.set(id, Promise.allSettled([started]))
-    return started.finally(() => this.#recording.delete(id))
+    this.#following.set(payment.id, following)
+    return following
   }
 
-  /**
-   * Follows a transfer in the background until its fate is known. Never rejects. Whoever recorded
-   * it gives `unsentAt`, a ledger at which its envelope had not been applied.
-   */
-  follow(payment: PaymentRecord, { unsentAt }: { unsentAt?: number } = {}): Promise<PaymentRecord> {
-    const recording = this.#recording.get(payment.id)
-    return recording?.then(() => this.#join(payment)) ?? this.#join(payment, unsentAt)
-  }
-
-  /** The payment once its transfer's fate is known, or as it was if the caller's time runs out. */
+  /** The payment once it has settled, or as it was if the caller's time runs out. */
   async settled(payment: PaymentRecord, patience: Patience): Promise<PaymentRecord> {
-    if (!isInFlight(payment)) return payment
+    if (!isSettling(payment)) return payment
     const { clock } = this.#context
     const ms = patience.deadline - clock.now()
     return (await within(clock, ms, this.follow(payment), patience)) ?? payment
@@ -66,94 +66,64 @@ export class Settler {
     while (this.#following.size > 0) await Promise.all(this.#following.values())
   }
 
-  /** Books a verdict, unless the payment has since moved on to another transfer or envelope. */
+  /** Books what became of a payment's transfer or refund, unless it has a newer envelope by now. */
   async conclude(known: PaymentRecord, verdict: Verdict, actor?: string): Promise<PaymentRecord> {
     const { books, clock, ledger } = this.#context
-    // The next look goes to another node, which may remember more.
+    // The next look goes to another node, whose history may be longer.
     if (verdict.is === 'unknowable') ledger.rpc.failOver()
     if (verdict.is === 'landed' && known.submission) {
       this.#sponsor?.landed(known.submission, verdict.landing.ledger)
     }
-    const taken = {
-      is: 'dead',
-      reason: 'The transfer has been counted for another payment.',
-    } as const
-    const standing = verdict.is === 'landed' && (await this.#isSuperseded(known)) ? taken : verdict
+    const isSuperseded = verdict.is === 'landed' && (await this.#isSuperseded(known))
     const moved = await books.update(known, (payment) => {
       const same = payment.submission?.envelope?.innerHash === known.submission?.envelope?.innerHash
-      const move = same ? moveFor(payment, standing, clock.now()) : undefined
-      return move && { ...move, actor }
+      const move = same && moveFor(payment, isSuperseded ? COUNTED_ELSEWHERE : verdict, clock.now())
+      return move ? { ...move, actor } : undefined
     })
-    return moved.is === 'claimed' ? this.conclude(moved.payment, taken, actor) : moved.payment
+    if (moved.is === 'claimed') return this.conclude(moved.payment, COUNTED_ELSEWHERE, actor)
+    return moved.payment
   }
 
-  #join(payment: PaymentRecord, unsentAt?: number): Promise<PaymentRecord> {
-    const key = `${payment.id} ${payment.state === 'refunding' ? payment.submission?.hashes[0] : ''}`
-    let following = this.#following.get(key)
-    if (!following) {
-      const { ledger, payee } = this.#context
-      const isElsewhere = payment.state === 'settling' && !isSamePayee(payment, payee)
-      const forget = isElsewhere
-        ? ledger.watcher.expect(payment.currency, payment.recipient)
-        : undefined
-      following = this.#run(payment, unsentAt).finally(() => {
-        this.#following.delete(key)
-        forget?.()
-      })
-      this.#following.set(key, following)
-    }
-    return following
-  }
-
-  async #run(recorded: PaymentRecord, unsentAt: number | undefined): Promise<PaymentRecord> {
+  async #run(recorded: PaymentRecord, unsentAt: number): Promise<PaymentRecord> {
     const { ledger, clock, events, isClosed } = this.#context
     const inquiry = new Inquiry(ledger)
-    const isFirstSender = unsentAt !== undefined
-    let attempt = await sendRecorded(this.#context, recorded, isFirstSender)
-    let { payment } = attempt
-    let seen = unsentAt ?? 0
+    let payment = recorded
+    let attempt = await sendRecorded(this.#context, payment)
 
-    while (isInFlight(payment) && payment.submission && !isClosed()) {
+    for (let seen = unsentAt; isSettling(payment) && payment.submission && !isClosed(); ) {
       try {
-        if (attempt.refusal) {
-          payment = await this.conclude(payment, attempt.refusal)
-          attempt.refusal = undefined
-          continue
-        }
         const tip = await ledger.watcher.next(seen)
         if (!tip) break
         const fate = await inquiry.fate(payment.submission, tip)
-        const again = fate.is === 'displaced' && (await this.#signAgain(payment))
-        if (!again && fate.is !== 'pending') {
-          if (!isFirstSender && fate.is === 'landed')
-            await awaitFirstAnswer(this.#context, payment, fate.landing)
-          payment = await this.conclude(payment, fate)
-        } else if (again || isDue(attempt, tip)) {
-          const newest = again || (await this.#refresh(payment, attempt, tip))
-          attempt = await sendRecorded(this.#context, newest)
-          payment = attempt.payment
+        const verdict = fate.is === 'pending' ? rejectionOf(payment, attempt, tip) : fate
+        let toSend: PaymentRecord | undefined
+        // A displaced envelope can never land, so it is not sent again. The auth entry in it still
+        // can: the sponsor signs a new envelope, and any other payment waits for the entry to expire.
+        if (verdict?.is === 'displaced') toSend = await this.#signAgain(payment)
+        else if (verdict) payment = await this.conclude(payment, verdict)
+        else if (isResendDue(attempt, tip.ledger))
+          toSend = await this.#newest(payment, attempt, tip)
+        if (toSend) {
+          payment = toSend
+          attempt = await sendRecorded(this.#context, payment)
         }
         seen = tip.ledger
       } catch (error) {
         if (!isClosed()) events.emit('error', { error, payment: payment.id })
-        attempt.refusal = undefined
         await sleep(clock, AFTER_ERROR_MS, { background: true })
       }
     }
     return payment
   }
 
-  /** Picks up what other processes have done, and outbids ourselves if the bid was not enough. */
-  async #refresh(known: PaymentRecord, { sent, ledger }: Attempt, tip: Tip) {
+  /** Picks up what other processes have done, and raises the sponsor's bid if it was passed over. */
+  async #newest(known: PaymentRecord, attempt: Attempt, tip: Tip) {
     const payment = (await this.#context.store.getPayment(known.id)) ?? known
-    const passedOver = sent && sent.is !== 'invalid' && tip.ledger >= ledger + RESEND_AFTER_LEDGERS
-    if (payment.version !== known.version || !(passedOver || sent?.is === 'underbid'))
-      return payment
-    const submission = sponsoredSubmission(payment)
-    return this.#replace(
-      payment,
-      submission && (await this.#sponsor?.bidAgain(submission, sent?.is === 'deferred')),
-    )
+    const answer = attempt.sent?.is
+    const wasPassedOver = answer && answer !== 'invalid' && hasHadTime(attempt, tip.ledger)
+    const submission = payment.version === known.version && sponsoredSubmission(payment)
+    if (!submission || !(wasPassedOver || answer === 'underbid')) return payment
+    return this.#replace(payment, await this.#sponsor?.bidAgain(submission, answer === 'deferred'))
   }
 
   async #signAgain(payment: PaymentRecord): Promise<PaymentRecord | undefined> {
@@ -168,18 +138,28 @@ export class Settler {
     return (await this.#context.books.update(known, decide)).payment
   }
 
-  /** A failed payment leaves its transfer to a later one that signed the same on the same nonce. */
+  /**
+   * Whether a failed payment's buyer signed the same transfer again with the same nonce. That later
+   * payment is the one which the buyer is waiting on, so a landing counts for it.
+   */
   async #isSuperseded(payment: PaymentRecord): Promise<boolean> {
     const nonce = payment.state === 'failed' && payment.submission?.auth?.nonce
-    const heir = nonce && (await this.#context.store.claimHolder(nonceClaim(payment.payer, nonce)))
-    if (!heir || heir.id === payment.id || heir.state === 'failed') return false
-    return (['currency', 'recipient', 'amount'] as const).every((key) => heir[key] === payment[key])
+    const later = nonce && (await this.#context.store.claimHolder(nonceClaim(payment.payer, nonce)))
+    if (!later || later.id === payment.id || later.state === 'failed') return false
+    return isSamePayee(later, payment) && later.amount === payment.amount
   }
 }
 
 const sponsoredSubmission = ({ state, mode, submission }: PaymentRecord) =>
   state === 'settling' && mode === 'sponsored' && submission ? submission : undefined
 
-/** A send that a node answered gets time to work. One that got no answer is repeated at once. */
-const isDue = ({ sent, ledger }: Attempt, tip: Tip) =>
-  !sent || sent.is === 'underbid' || tip.ledger >= ledger + RESEND_AFTER_LEDGERS
+/**
+ * A node's rejection of a client's envelope fails the payment only after the transaction has had
+ * time to land, since another node may have taken it.
+ */
+function rejectionOf({ mode }: PaymentRecord, attempt: Attempt, tip: Tip): Verdict | undefined {
+  const { sent } = attempt
+  if (mode !== 'pull' || sent?.is !== 'invalid' || !hasHadTime(attempt, tip.ledger))
+    return undefined
+  return { is: 'rejected', reason: turnedAway(sent) }
+}

@@ -158,7 +158,7 @@ export class Sponsor {
   /** A payment's first envelope, and the limits that the store is to hold it to. */
   async #draft(verified: VerifiedSponsored, channel: ChannelLease, bid: number) {
     const { ledger, tokens } = this.#context
-    const { transfer, since, receivedAt, auth } = verified
+    const { transfer, since, window, auth } = verified
     const fee = Number(verified.sorobanData.resourceFee) + bid
     // A payer who has waited for a ledger or more may have spent the money meanwhile.
     const isStale = verified.funds && verified.funds.ledger < ledger.rpc.latestLedger
@@ -172,7 +172,7 @@ export class Sponsor {
       submission: {
         transfer: storable(transfer),
         since,
-        precedence: { receivedAt },
+        window,
         auth,
         envelope: signed,
         hashes: [hash],

@@ -16,9 +16,9 @@ type Rule = {
 export const STEPS = {
   recorded:           { from: [],                                  to: 'settling',  status: 'success' },
   'signed-again':     { from: ['settling'],                        to: 'same',      status: 'success' },
-  paid:               { from: ['settling'],                        to: 'paid',      status: 'success' },
+  paid:               { from: ['settling', 'failed'],              to: 'paid',      status: 'success' },
   failed:             { from: ['settling'],                        to: 'failed',    status: 'failure' },
-  'landed-late':      { from: ['failed'],                          to: 'owed',      status: 'success' },
+  'landed-late':      { from: ['settling', 'failed'],              to: 'owed',      status: 'success' },
   flagged:            { from: ['settling', 'failed', 'refunding'], to: 'same',      status: 'failure' },
   cleared:            { from: ['failed'],                          to: 'same',      status: 'success' },
 
@@ -46,7 +46,15 @@ export function stateAfter(step: Step, { state, resumeState }: Standing): Paymen
   return to === 'same' ? state : to
 }
 
+/** Whether a step ends a transaction of ours, and so frees the account that it was sent from. */
+export const freesAccount = (step: Step): boolean => {
+  const { from }: Rule = STEPS[step]
+  return step !== 'signed-again' && (from.includes('settling') || from.includes('refunding'))
+}
+
 /** How long a paid request may wait to be collected before the money is owed back. */
 export const COLLECT_WITHIN_MS = 60 * 60_000
 /** By then the process that sent a transfer has normally seen it land, unless it has died. */
 export const RECOVER_AFTER_MS = 10_000
+/** How long after a failed refund the next automatic one is tried. */
+export const REFUND_AGAIN_MS = 10 * 60_000

@@ -1,35 +1,46 @@
 import type { Patience } from '../traffic/clock.ts'
-import type { Envelope } from './envelope.ts'
 import { type Fate, Inquiry } from './inquiry.ts'
 import type { Ledger } from './ledger.ts'
-import { describe, mayBeTakenElsewhere, RESEND_AFTER_LEDGERS, send } from './submission.ts'
+import {
+  mayBeTakenElsewhere,
+  RESEND_AFTER_LEDGERS,
+  type SignedEnvelope,
+  send,
+} from './submission.ts'
+
+/** A signed transaction, and a ledger at which it had not been applied. */
+export type Broadcast = { envelope: SignedEnvelope; hashes: string[]; since: number }
+
+export type BroadcastOptions = Patience & {
+  /** Set if it has never been sent, in which case a node's rejection shows that it cannot land. */
+  isNew?: boolean
+  /** Told of each failed call. The broadcast goes on. */
+  onError?(error: unknown): void
+}
 
 /**
- * Sends a transaction that needs no store behind it, again if need be, until the ledger has decided.
- * `since` is a ledger at which it had not been applied. Gives `pending` if patience runs out.
+ * Sends a transaction, again if need be, until the ledger has decided. Gives `pending` at the
+ * deadline. It never changes the transaction, so any number of processes may do this at once.
  */
 export async function broadcast(
   ledger: Ledger,
-  envelope: Envelope,
-  since: number,
-  patience: Patience,
+  { envelope, hashes, since }: Broadcast,
+  options: BroadcastOptions,
 ): Promise<Fate> {
-  const { rpc, watcher, network } = ledger
-  const { hash, signed } = describe(envelope, network)
-  const trySending = () => send(rpc, signed.xdr).catch(() => undefined)
+  const { rpc, watcher } = ledger
+  const report = (error: unknown) => void options.onError?.(error)
+  const trySending = () => send(rpc, envelope.xdr ?? '').catch(report)
 
   let sent = await trySending()
-  if (sent?.is === 'invalid' && !mayBeTakenElsewhere(sent)) {
+  if (options.isNew && sent?.is === 'invalid' && !mayBeTakenElsewhere(sent)) {
     return { is: 'dead', reason: `The network turned the transaction away with ${sent.code}.` }
   }
   const inquiry = new Inquiry(ledger)
   for (let sentAt = rpc.latestLedger, seen = since; ; ) {
-    const tip = await watcher.nextBy(seen, patience)
+    const tip = await watcher.nextBy(seen, options)
     if (!tip) return { is: 'pending' }
     seen = tip.ledger
-    const fate = await inquiry
-      .fate({ envelope: signed, since, hashes: [hash] }, tip)
-      .catch(() => undefined)
+    const fate = await inquiry.fate({ envelope, since, hashes }, tip).catch(report)
     if (fate && fate.is !== 'pending') return fate
     if (sent && tip.ledger < sentAt + RESEND_AFTER_LEDGERS) continue
     sent = await trySending()

@@ -16,24 +16,19 @@ const AUTH_FAULTS: Record<string, string> = {
   'Error(Auth, ExistingValue)': "The authorisation's nonce has already been used on the ledger.",
 }
 
-/** The host's errors do not say whose balance or trustline is at fault, so this looks at both. */
-export async function diagnose(
+/** What a reason calls the two sides of a transfer. */
+type Roles = { sender: string; receiver: string }
+
+/** What stands in a transfer's way in the two sides' balances and trustlines, if anything does. */
+export async function findObstacle(
   token: Token,
   transfer: Transfer,
-  error: string,
-  roles = { sender: 'payer', receiver: 'recipient' },
-): Promise<Diagnosis> {
-  const authFault = AUTH_FAULTS[error]
-  if (authFault) return { fault: 'sender', reason: authFault }
-
-  const [sender, receiver, decimals] = await Promise.all([
-    token.holding(transfer.from),
-    token.holding(transfer.to),
-    token.decimals(),
-  ])
+  [sender, receiver]: [Holding, Holding],
+  roles: Roles,
+): Promise<Diagnosis | undefined> {
+  const decimals = await token.decimals()
   const amount = fromBaseUnits(transfer.amount, decimals)
   const [from, to] = [`${roles.sender} ${transfer.from}`, `${roles.receiver} ${transfer.to}`]
-
   if (sender.obstacle) return { fault: 'sender', reason: obstacleOf(from, sender, token) }
   if (sender.spendable !== undefined && sender.spendable < transfer.amount) {
     const spendable = fromBaseUnits(sender.spendable, decimals)
@@ -44,6 +39,21 @@ export async function diagnose(
   if (receiver.room !== undefined && receiver.room < transfer.amount) {
     return { fault: 'receiver', reason: `The trustline of the ${to} has no room for ${amount}.` }
   }
+  return undefined
+}
+
+/** Explains a failed simulation. Its error does not say whose balance or trustline is at fault. */
+export async function diagnose(
+  token: Token,
+  transfer: Transfer,
+  error: string,
+  roles: Roles = { sender: 'payer', receiver: 'recipient' },
+): Promise<Diagnosis> {
+  const authFault = AUTH_FAULTS[error]
+  if (authFault) return { fault: 'sender', reason: authFault }
+  const holdings = await Promise.all([token.holding(transfer.from), token.holding(transfer.to)])
+  const obstacle = await findObstacle(token, transfer, holdings, roles)
+  if (obstacle) return obstacle
   if (error === 'Error(Storage, MissingValue)') {
     const reason = `The contract of the token ${token.id}, or of the ${roles.sender}, is not deployed on this network.`
     return { fault: 'sender', reason }

@@ -11,9 +11,11 @@ export type Market = {
   bid: number
   /** Below this, a transaction has had next to no chance lately. */
   floor: number
+  /** What to offer for a classic operation, which has a market of its own. */
+  classicBid: number
 }
 
-/** The going price of getting a contract call into a ledger. */
+/** The going price of getting a transaction into a ledger. */
 export class FeeMarket {
   readonly #rpc: Rpc
   readonly #clock: Clock
@@ -29,8 +31,8 @@ export class FeeMarket {
     const now = this.#clock.now()
     if (!this.#last || now - this.#last.at > FRESH_MS) {
       const market = this.#rpc.call('getFeeStats', {}, { once: true }).then(
-        ({ sorobanInclusionFee }) => marketOf(sorobanInclusionFee),
-        () => marketOf({ p10: 0, p90: 0 }),
+        ({ sorobanInclusionFee, inclusionFee }) => marketOf(sorobanInclusionFee, inclusionFee.p90),
+        () => marketOf({ p10: 0, p90: 0 }, 0),
       )
       this.#last = { at: now, market }
     }
@@ -38,9 +40,10 @@ export class FeeMarket {
   }
 }
 
-const marketOf = ({ p10, p90 }: { p10: number; p90: number }): Market => ({
+const marketOf = ({ p10, p90 }: { p10: number; p90: number }, classicP90: number): Market => ({
   // The bare minimum often fails to land on the public network.
   bid: Math.max(2 * MIN_BID, p90),
   // The figures are per transaction, and a fee bump counts as two operations.
   floor: Math.max(MIN_BID, Math.floor(p10 / 2)),
+  classicBid: Math.max(2 * MIN_BID, classicP90),
 })

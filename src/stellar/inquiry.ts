@@ -5,7 +5,7 @@ import { decodeEnvelope, hashesOf } from './envelope.ts'
 import type { Ledger } from './ledger.ts'
 import { appliedMovements, carriesOut, movementFilter } from './movements.ts'
 import type { AppliedTransaction } from './replies.ts'
-import { innerHashIn, resultCode } from './results.ts'
+import { failedOperationsIn, innerHashIn, resultCode } from './results.ts'
 import { type SignedEnvelope, type Submission, transferOf } from './submission.ts'
 import type { Tip } from './watcher.ts'
 
@@ -18,12 +18,15 @@ export type Landing = {
   at: number
   /** Which of the payer's transfers in that transaction fit; a plain payment has only number 0. */
   positions: number[]
-  /** An operator's word, which no node can confirm. `at` is when it was given. */
-  isHearsay?: true
 }
 
 /** `costly`: our envelope was applied, or is likely to be, and pays its fee for nothing. */
-type Failure = { reason: string; costly?: boolean }
+type Failure = {
+  reason: string
+  costly?: boolean
+  /** Set if the envelope was applied and failed: the positions of the operations that did. */
+  failedOperations?: number[] | undefined
+}
 
 export type Fate =
   | { is: 'pending' }
@@ -76,7 +79,7 @@ export class Inquiry {
     if (snapshot.ledger < since) return PENDING
     if (!submission.auth || !nonce) {
       const fate = envelope ? await this.#envelopeFate(envelope, since, snapshot, tip) : PENDING
-      return 'reason' in fate ? { is: 'dead', reason: fate.reason } : fate
+      return 'reason' in fate ? { ...fate, is: 'dead' } : fate
     }
 
     const { auth } = submission
@@ -130,7 +133,12 @@ export class Inquiry {
   #appliedFate(found: AppliedTransaction, innerHash: string): Fate {
     if (found.status === 'FAILED') {
       const reason = `The transaction failed on the ledger with ${resultCode(found.resultXdr)}.`
-      return { is: 'rejected', reason, costly: true }
+      return {
+        is: 'rejected',
+        reason,
+        costly: true,
+        failedOperations: failedOperationsIn(found.resultXdr),
+      }
     }
     const envelope = decodeEnvelope(found.envelopeXdr)
     const hash = envelope ? hashesOf(envelope, this.#ledger.network).hash : innerHash

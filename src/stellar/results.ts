@@ -1,18 +1,29 @@
 import { xdr } from '@stellar/stellar-sdk/base'
 import { fromBase64, toHex } from './crypto.ts'
 
-/** The most telling code in a transaction's result, such as `txBadSeq`, from inside a fee bump too. */
-export function resultCode(resultXdr: string | undefined): string {
+/** A transaction's result code, from inside a fee bump too, and each operation's if it failed. */
+function codesIn(resultXdr: string | undefined): { code: string; operations: string[] } {
   try {
     const { result: outer } = xdr.TransactionResult.fromXdr(resultXdr ?? '', 'base64')
     const result = 'innerResultPair' in outer ? outer.innerResultPair.result.result : outer
-    if (result.type !== 'txFailed') return result.type
-    const codes = result.results.map((op) => (op.type === 'opInner' ? op.tr.value.type : op.type))
-    return codes.find((code) => !code.endsWith('Success')) ?? result.type
+    const results = result.type === 'txFailed' ? result.results : []
+    const operations = results.map((op) => (op.type === 'opInner' ? op.tr.value.type : op.type))
+    return { code: result.type, operations }
   } catch {
-    return 'an unknown result'
+    return { code: 'an unknown result', operations: [] }
   }
 }
+
+const isFailure = (code: string) => !code.endsWith('Success')
+
+/** The most telling code in a transaction's result, such as `txBadSeq` or `paymentNoTrust`. */
+export function resultCode(resultXdr: string | undefined): string {
+  const { code, operations } = codesIn(resultXdr)
+  return operations.find(isFailure) ?? code
+}
+
+export const failedOperationsIn = (resultXdr: string): number[] =>
+  codesIn(resultXdr).operations.flatMap((code, position) => (isFailure(code) ? position : []))
 
 const FEE_BUMP_INNER_SUCCESS = 1
 

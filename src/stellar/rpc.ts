@@ -53,12 +53,7 @@ export type CallOptions = {
   signal?: AbortSignal | undefined
   /** One try at one endpoint, for a caller that has its own rhythm or must know what was sent. */
   once?: boolean
-  /** Called as the request leaves, after any wait for its turn or for a rate limit. */
-  onPost?: (() => void) | undefined
 }
-
-/** A node's HTTP 429, by which it says that it has not acted on the call. */
-export class RateLimitedByNode extends UnavailableError {}
 
 /** A JSON-RPC client for Stellar nodes. Every failure is an `UnavailableError`. */
 export class Rpc {
@@ -154,10 +149,10 @@ export class Rpc {
     params: object,
     options: CallOptions,
   ) {
-    const explain = (fault: string) =>
-      `The RPC node at ${endpoint.origin} failed ${method}: ${withoutKeys(fault, endpoint).slice(0, 200)}.`
-    const unavailable = (fault: string, cause?: unknown) =>
-      new UnavailableError('rpc-unavailable', explain(fault), { cause })
+    const unavailable = (fault: string, cause?: unknown) => {
+      const message = `The RPC node at ${endpoint.origin} failed ${method}: ${withoutKeys(fault, endpoint).slice(0, 200)}.`
+      return new UnavailableError('rpc-unavailable', message, { cause })
+    }
     const { signal, once } = options
     const exchange = await this.#parts.backoff
       .run(endpoint.origin, () => this.#post(endpoint, method, params, options), {
@@ -168,14 +163,13 @@ export class Rpc {
       .catch((cause) => {
         throw unavailable('no answer', cause)
       })
-    if (exchange.status === 429) throw new RateLimitedByNode('rpc-unavailable', explain('HTTP 429'))
     if (exchange.fault) throw unavailable(exchange.fault)
     const parsed = replies[method].safeParse(exchange.result)
     if (!parsed.success) throw unavailable('its reply has an unknown shape', parsed.error)
     return parsed.data as Reply<M>
   }
 
-  async #post(node: RpcNode, method: Method, params: object, { signal, onPost }: CallOptions) {
+  async #post(node: RpcNode, method: Method, params: object, { signal }: CallOptions) {
     const { clock, post, onCall } = this.#parts
     const call = new AbortController()
     const abort = () => call.abort()
@@ -185,7 +179,6 @@ export class Rpc {
     let exchange: Exchange | undefined
     try {
       const json = JSON.stringify({ jsonrpc: '2.0', id: 1, method, params })
-      onPost?.()
       exchange = interpret(method, await post(node, json, MAX_REPLY_BYTES, call.signal))
       return exchange
     } finally {

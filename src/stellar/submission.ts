@@ -11,8 +11,8 @@ export type Submission = {
   transfer: Omit<Transfer, 'amount'> & { amount: string }
   /** A ledger at which the transfer had not happened. */
   since: number
-  /** Set when someone else signed the transfer. */
-  precedence?: Precedence
+  /** When the transfer has to land to pay its challenge. Version 0.1.0 stored none. */
+  window?: TimeWindow
   /** Set when the payer signed an auth entry, which can land in anyone's transaction. */
   auth?: { nonce: string; expiry: number }
   /** The newest envelope. Absent when there is nothing for us to send. */
@@ -21,19 +21,12 @@ export type Submission = {
   hashes: string[]
   /** What a sponsor offers for inclusion in the newest envelope, in stroops. */
   bid?: number
+  /** Which operation makes the transfer, in an envelope that holds a batch of payouts. */
+  operation?: number
 }
 
-/** What shows whether a transfer was on the ledger before it was handed to us. */
-export type Precedence = {
-  /** In milliseconds. */
-  receivedAt: number
-  /** Set if the node did not take our very first send: the latest ledger that it named. */
-  declinedAtLedger?: number
-  /** A node has, or may have, taken another send of ours. */
-  takenLater?: true
-  /** The ledger has shown that it was. */
-  landedFirst?: true
-}
+/** A span of ledger close times, in milliseconds since the epoch. Both ends are included. */
+export type TimeWindow = { opens: number; closes: number }
 
 export type SignedEnvelope = {
   /** Dropped once the envelope will not be sent again. */
@@ -42,7 +35,7 @@ export type SignedEnvelope = {
   source: string
   sequence: string
   maxTime?: number
-  /** The last ledger in which the transfer can happen, if a client's ledger bounds decide that. */
+  /** The last ledger that may include the envelope, if a client's ledger bounds name one. */
   lastLedger?: number | undefined
 }
 
@@ -84,8 +77,8 @@ const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknow
  */
 export const mayBeTakenElsewhere = ({ code }: { code: string }) => code === 'txTooLate'
 
-export async function send(rpc: Rpc, transaction: string, onPost?: () => void): Promise<Sent> {
-  const reply = await rpc.call('sendTransaction', { transaction }, { once: true, onPost })
+export async function send(rpc: Rpc, transaction: string): Promise<Sent> {
+  const reply = await rpc.call('sendTransaction', { transaction }, { once: true })
   return { ...answerIn(reply), ledger: reply.latestLedger }
 }
 

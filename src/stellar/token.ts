@@ -65,9 +65,9 @@ export class Token {
     return value.u32
   }
 
-  /** Whether it is the network's own contract for a classic asset. */
-  async isAsset(): Promise<boolean> {
-    return (await this.#findAsset()) !== null
+  /** The classic asset behind it, if it is the network's own contract for one. */
+  async asset(): Promise<Asset | undefined> {
+    return (await this.#findAsset()) ?? undefined
   }
 
   /** Nothing for XLM, or for a token that wraps no classic asset. */

@@ -69,10 +69,10 @@ export class Watcher {
   }
 
   /** Like `next`, but gives `undefined` at the deadline, or at once if too many are waiting. */
-  async nextBy(after: number, { deadline, signal }: Patience): Promise<Tip | undefined> {
+  async nextBy(after: number, { deadline, ...options }: Patience): Promise<Tip | undefined> {
     const { clock } = this.#parts
     if (this.#waiters.size >= MAX_WAITERS || deadline <= clock.now()) return undefined
-    return this.#wait(after, (tip) => within(clock, deadline - clock.now(), tip, { signal }))
+    return this.#wait(after, (tip) => within(clock, deadline - clock.now(), tip, options))
   }
 
   /**

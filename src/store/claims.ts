@@ -11,12 +11,11 @@ export function* claimHolder(claim: string): Work<PaymentRecord | undefined> {
   return row && fromRow(row)
 }
 
-export type Claimant = Pick<PaymentRecord, 'id' | 'credentialHash' | 'mode'>
+export type Claimant = Pick<PaymentRecord, 'id' | 'credentialHash'>
 
 /**
- * The payment that keeps `claimant` from taking a claim. A failed payment gives way, but not to its
- * own credential: that has been answered as failed, and its buyer has gone. One whose transfer was
- * on the ledger already gives way only to a push, which its payer has signed for.
+ * The payment that keeps `claimant` from taking a claim. A failed payment gives way, except to its
+ * own credential: the buyer has been told that this failed, so it must not pay after all.
  */
 export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord | undefined> {
   const held = yield* first<{ payment: string }>(
@@ -25,8 +24,8 @@ export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord
   )
   if (!held || held.payment === claimant.id) return undefined
   const holder = yield* claimHolder(claim)
-  if (holder?.state !== 'failed' || holder.credentialHash === claimant.credentialHash) return holder
-  return holder.submission?.precedence?.landedFirst && claimant.mode !== 'push' ? holder : undefined
+  const givesWay = holder?.state === 'failed' && holder.credentialHash !== claimant.credentialHash
+  return givesWay ? undefined : holder
 }
 
 /** False if the claimant held it already. The caller lists a new claim in its audit entry. */

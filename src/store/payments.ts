@@ -162,6 +162,22 @@ export function* changePayment(change: Change): Work<Changed> {
   return { is: 'changed', payment: { ...payment, ...patch }, logged, attested: Boolean(attested) }
 }
 
+/** Makes all of the changes or none. They may hold a channel, and may take no claim or fee. */
+export function* changePayments(changes: Change[]): Work<Changed[] | undefined> {
+  for (const { id, version, holdChannel } of changes) {
+    if ((yield* getPayment(id))?.version !== version) return undefined
+    if (holdChannel && !(yield* stillHeld(holdChannel))) return undefined
+  }
+  const changed: Changed[] = []
+  for (const change of changes) {
+    const outcome = yield* changePayment(change)
+    if (outcome.is !== 'changed')
+      throw new Error(`Payment ${change.id} was not changed: ${outcome.is}.`)
+    changed.push(outcome)
+  }
+  return changed
+}
+
 function* firstFree(claims: string[], claimant: Claimant): Work<string | undefined> {
   for (const claim of claims) if (!(yield* rivalFor(claim, claimant))) return claim
   return undefined

@@ -12,7 +12,7 @@ import { chainHead, listEntries, logOperation } from './audit.ts'
 import { heldChannels, leaseChannels, releaseChannel } from './channels.ts'
 import { claimHolder } from './claims.ts'
 import { countOpen, duePayments, listPayments } from './listing.ts'
-import { changePayment, getPayment, recordPayment } from './payments.ts'
+import { changePayment, changePayments, getPayment, recordPayment } from './payments.ts'
 import { paymentsTouched, paymentsUnlogged } from './replay.ts'
 import { forgetOldResponses, getResponse } from './responses.ts'
 import { resetRevenue, revenueInLog, revenueOverTime, sumRevenue, topRevenue } from './revenue.ts'
@@ -71,6 +71,7 @@ const reads = {
 const writes = {
   recordPayment,
   changePayment,
+  changePayments,
   leaseChannels,
   releaseChannel,
   useToken,

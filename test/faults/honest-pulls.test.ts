@@ -3,7 +3,7 @@ import { addressEntry, land, rpc, transactionFor, visit } from '../support/forge
 import { expectOneSale, onFirstSend, slowToReport, turnAwayNextSend } from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
 
-// Each of these looks in some way like an onlooker's copy of a transfer that has already landed.
+// Whatever nodes and proxies answer to the sends, a transfer that lands in time counts.
 describe('an honest pull is served', () => {
   const aheadBy = ({ clock }, ms) => ({ now: () => clock.now() + ms, after: clock.after })
 
@@ -96,6 +96,47 @@ describe('an honest pull is served', () => {
     expect([world.takings(), shops.flatMap(({ runs }) => runs).length]).toEqual([PRICE, 1])
   })
 
+  test("when one node takes it, and a proxy passes on another's rejection", async () => {
+    const world = await openWorld()
+    async function fetch(url, init) {
+      if (`${init.body}`.includes('sendTransaction')) {
+        await world.sandbox.fetch(url, init)
+        turnAwayNextSend(world)
+      }
+      return world.sandbox.fetch(url, init)
+    }
+    const shop = world.shop({ fetch })
+    const { pay, present } = await visit(world, shop)
+    await expectOneSale(world, shop, await present(await pay('pull')))
+  })
+
+  test("when its auth entry lands in another transaction, past its envelope's maxTime", async () => {
+    const world = await openWorld()
+    const { sandbox, sponsor, clock } = world
+    const shop = world.shop({ waitMs: 60_000 })
+    const { call, pay, present } = await visit(world, shop)
+    const auth = [await addressEntry(world, world.payer, call())]
+    const maxTime = Math.floor(clock.now() / 1000) + 15
+    sandbox.inject({ method: 'sendTransaction', forMs: 31_000, status: 503 })
+    const answer = present(await pay('pull', { auth, maxTime }))
+    await clock.sleep(32_000)
+    const strangers = { source: sponsor.address, signers: [sponsor] }
+    await land(world, await transactionFor(world, call(), auth, strangers))
+    await expectOneSale(world, shop, await answer)
+  })
+
+  test('when it is presented again, after it was refused and its payer submitted it in time', async () => {
+    const world = await openWorld()
+    const shop = world.shop()
+    const { transaction, pull, present } = await visit(world, shop)
+    const tx = await transaction()
+    turnAwayNextSend(world)
+    expect((await present(pull(tx))).status).toBe(402)
+    await land(world, tx)
+    await world.clock.sleep(20_000)
+    await expectOneSale(world, shop, await present(pull(tx)))
+  })
+
   test('when its ledger bounds are only just wide enough', async () => {
     const world = await openWorld()
     const shop = world.shop()
@@ -143,7 +184,7 @@ test.each(['pull', 'push'])(
   },
 )
 
-test('a pull that a slow node turns away is refused at once, with the cause', async () => {
+test('a pull that a slow node turns away is refused, with the cause', async () => {
   const world = await openWorld()
   const fetch = (url, init) => world.clock.sleep(1200).then(() => world.sandbox.fetch(url, init))
   const shop = world.shop({ fetch })
@@ -196,7 +237,21 @@ test('a pull whose auth entry lands in another transaction, past its last ledger
   await expectOneSale(world, shop, await answer)
 })
 
-test('a pull that slow nodes turn away at two gates is refused at once, with the cause', async () => {
+test('a pull past its last ledger is not sent again, and fails when its auth entry expires', async () => {
+  const world = await openWorld()
+  const { sandbox, clock } = world
+  const shop = world.shop()
+  const { pay, present } = await visit(world, shop)
+  const ledgerBounds = { minLedger: 0, maxLedger: sandbox.ledger + 3 }
+  const result = { status: 'TRY_AGAIN_LATER', latestLedger: sandbox.ledger }
+  sandbox.inject({ method: 'sendTransaction', result })
+  const credential = await pay('pull', { entry: {}, ledgerBounds })
+  expect((await present(credential)).status).toBe(503)
+  await clock.sleep(5 * 60_000)
+  expect([(await present(credential)).status, sandbox.calls.sendTransaction]).toEqual([402, 1])
+})
+
+test('a pull that slow nodes turn away at two gates is refused, with the cause', async () => {
   const world = await openWorld()
   const slowBy = (ms) => async (url, init) => {
     if (`${init.body}`.includes('sendTransaction')) {

@@ -245,7 +245,7 @@ describe('after a payment has failed on the ledger', () => {
     ])
   })
 
-  test('its auth entry is watched, and if it lands late the money is owed', async () => {
+  test('its auth entry is watched, and if it lands and is not collected the money is owed', async () => {
     const { world, shop, entry, transaction } = await failOnce('sponsored')
     await world.clock.sleep(60_000)
     const rival = world.sandbox.createAccount()
@@ -253,7 +253,7 @@ describe('after a payment has failed on the ledger', () => {
       world,
       await transaction({ entry, source: rival.address, signers: [rival] }),
     )
-    await world.clock.sleep(30_000)
+    await world.clock.sleep(61 * 60_000)
     expect([world.takings(), shop.runs]).toEqual([PRICE, []])
     expect(await shop.gate.payments.list()).toMatchObject([{ state: 'owed', transaction: hash }])
   })

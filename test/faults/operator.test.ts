@@ -161,15 +161,14 @@ test('a key whose refund failed can be used again', async () => {
 })
 
 test('refunds that get no turn say that nothing was sent', async () => {
-  const world = await openWorld()
-  await owe(world, 4)
-  const refunds = { signer: world.recipient.secret, automatic: false }
+  const { world, refunds, id, back } = await sale()
   const gate = world.gate({ refunds, waitMs: 7000 })
-  const asked = (await gate.payments.list()).map(({ id }) => gate.refund(id).catch((e) => e))
+  // Refunds of one payment go one to a ledger.
+  const asked = [1, 2, 3, 4].map(() => gate.refund(id, { amount: '0.001' }).catch((error) => error))
   const busy = (await Promise.all(asked)).filter(({ code }) => code === 'refunds-busy')
   await world.clock.sleep(30_000)
   expect(busy.length).toBeGreaterThan(0)
-  expect(world.takings()).toBe(BigInt(busy.length) * PRICE)
+  expect(back()).toBe(BigInt(4 - busy.length) * 10_000n)
 })
 
 test('a gate refunds only its own currency by itself', async () => {

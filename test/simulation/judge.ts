@@ -11,11 +11,16 @@ function transfersOn({ sandbox }) {
   const transfers = sandbox
     .transactions()
     .filter(({ successful }) => successful)
-    .map(({ envelope }) => {
+    .flatMap(({ envelope }) => {
       const tx = TransactionBuilder.fromXdr(envelope, sandbox.passphrase)
-      const [{ func }] = (tx.innerTransaction ?? tx).operations
-      const [from, to, amount] = func.invokeContract.args.map(scValToNative)
-      return { from, to, amount }
+      const { source, operations } = tx.innerTransaction ?? tx
+      return operations.map(({ func, destination, amount: decimal }) => {
+        // A batch of refunds is made of classic payments, whose amounts have seven decimals.
+        if (!func)
+          return { from: source, to: destination, amount: BigInt(decimal.replace('.', '')) }
+        const [from, to, amount] = func.invokeContract.args.map(scValToNative)
+        return { from, to, amount }
+      })
     })
   return Map.groupBy(transfers, ({ amount }) => amount)
 }

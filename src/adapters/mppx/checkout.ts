@@ -138,7 +138,7 @@ export class Checkout {
     }
     // mppx's challenges do not say when they were issued.
     const issuedAt = Math.min(clock.now(), expiresAt) - DEFAULT_EXPIRY_MS
-    return { credential, route: routeOf(occasion), issuedAt, expiresAt, receivedAt: clock.now() }
+    return { credential, route: routeOf(occasion), issuedAt, expiresAt }
   }
 
   async #assertDecimals() {

@@ -2,10 +2,9 @@ import { Refusal, unverified } from '../../protocol/refusal.ts'
 import { decodeEnvelope, MAX_XDR_DEPTH } from '../../stellar/envelope.ts'
 import type { Patience } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
-import type { Sponsor } from '../sponsor.ts'
 import { type VerifiedPull, verifyPull } from './pull.ts'
 import { type VerifiedPush, verifyPush } from './push.ts'
-import { type VerifiedSponsored, verifySponsored } from './sponsored.ts'
+import { type SponsorChecks, type VerifiedSponsored, verifySponsored } from './sponsored.ts'
 import type { Presented } from './terms.ts'
 
 export type Verified = VerifiedPull | VerifiedSponsored | VerifiedPush
@@ -13,7 +12,7 @@ export type Verified = VerifiedPull | VerifiedSponsored | VerifiedPush
 /** Checks that a credential pays its challenge. Changes nothing, so junk cannot use a challenge up. */
 export async function verify(
   shared: Context,
-  sponsor: Sponsor | undefined,
+  sponsor: SponsorChecks | undefined,
   presented: Presented,
   patience: Patience,
 ): Promise<Verified> {

@@ -13,7 +13,7 @@ import type { Patience } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import { checkAuth, checkAuthExpiry, checkCall, checkMaxTime, LEDGER_ALLOWANCE } from './call.ts'
 import { checkSimulation } from './simulation.ts'
-import type { Presented } from './terms.ts'
+import { type Presented, windowOf } from './terms.ts'
 
 export type VerifiedPull = { mode: 'pull'; transfer: Transfer; submission: Submission }
 
@@ -65,10 +65,9 @@ export async function verifyPull(
   const submission = {
     transfer: storable(transfer),
     since,
-    precedence: { receivedAt: presented.receivedAt },
+    window: windowOf(presented),
     auth,
-    // An auth entry outlives the bounds, and is waited for in anyone's transaction.
-    envelope: auth ? signed : { ...signed, lastLedger },
+    envelope: { ...signed, lastLedger },
     hashes: [hash],
   }
   return { mode: 'pull', transfer, submission }

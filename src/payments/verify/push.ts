@@ -17,7 +17,7 @@ import { stillSettling } from '../errors.ts'
 import { COLLECT_WITHIN_MS } from '../states.ts'
 import { checkCall } from './call.ts'
 import { checkMovements } from './simulation.ts'
-import type { Presented } from './terms.ts'
+import { CLOCK_ALLOWANCE_MS, isWithin, type Presented, windowOf } from './terms.ts'
 
 export type VerifiedPush = {
   mode: 'push'
@@ -32,9 +32,6 @@ export type VerifiedPush = {
 
 type PushPayload = Exclude<ChargePayload, { type: 'transaction' }>
 
-/** How far our clock and the ledger's may be apart. */
-const CLOCK_ALLOWANCE_MS = 60_000
-
 /** After this, nothing that landed while the challenge was valid can be presented any more. */
 export const lastChanceToPresent = (expiresAt: number) =>
   expiresAt + CLOCK_ALLOWANCE_MS + COLLECT_WITHIN_MS
@@ -46,17 +43,14 @@ export async function verifyPush(
   presented: Presented,
   patience: Patience,
 ): Promise<VerifiedPush> {
-  const { ledger, token } = context
+  const { ledger, token, clock } = context
   const { challenge, source } = presented.credential
-  const [opens, closes] = [
-    presented.issuedAt - CLOCK_ALLOWANCE_MS,
-    presented.expiresAt + CLOCK_ALLOWANCE_MS,
-  ]
-  checkPresentedBy(lastChanceToPresent(presented.expiresAt), presented.receivedAt)
+  const [window, receivedAt] = [windowOf(presented), clock.now()]
+  checkPresentedBy(lastChanceToPresent(presented.expiresAt), receivedAt)
   if (source) await checkSignature(payload, challenge.id, source.split(':').at(-1) ?? '')
 
   const hash = payload.hash.toLowerCase()
-  const found = await awaitTransaction(context, hash, closes, patience)
+  const found = await awaitTransaction(context, hash, window.closes, patience)
   if (found.status === 'FAILED') {
     throw unverified(`The transaction failed on the ledger with ${resultCode(found.resultXdr)}.`)
   }
@@ -66,7 +60,7 @@ export async function verifyPush(
   if (!source) await checkSignature(payload, challenge.id, transfer.from)
   if (found.events) {
     checkMovements(appliedMovements(found.events.contractEventsXdr.flat()), transfer)
-  } else if (!(await token.isAsset())) {
+  } else if (!(await token.asset())) {
     // Only of the network's own token contract do we know what a successful transfer does.
     const message =
       "The RPC node leaves events out of transactions, so this token's cannot be verified."
@@ -74,10 +68,10 @@ export async function verifyPush(
   }
 
   const paidAt = found.createdAt * 1000
-  if (paidAt < opens || paidAt > closes) {
+  if (!isWithin(window, paidAt)) {
     throw unverified('The transfer did not land while this challenge was valid.')
   }
-  checkPresentedBy(paidAt + COLLECT_WITHIN_MS, presented.receivedAt)
+  checkPresentedBy(paidAt + COLLECT_WITHIN_MS, receivedAt)
 
   const nonces = auth
     .flatMap((entry) => addressCredentials(entry) ?? [])

@@ -3,23 +3,23 @@ import { unverified } from '../../protocol/refusal.ts'
 import { fromScAddress, fromSource, ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { addressCredentials } from '../../stellar/auth.ts'
 import type { Envelope } from '../../stellar/envelope.ts'
-import type { Submission } from '../../stellar/submission.ts'
+import type { Submission, TimeWindow } from '../../stellar/submission.ts'
 import type { Holding } from '../../stellar/token.ts'
 import { invoke, type Transfer } from '../../stellar/transfer.ts'
 import type { Funds } from '../../store/sponsorship.ts'
 import type { Patience } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
-import type { Sponsor } from '../sponsor.ts'
+import type { SponsorSettings } from '../options.ts'
 import { checkAuthFee, withoutSpareSignatures } from './auth-cost.ts'
 import { checkAuth, checkAuthExpiry, checkCall, checkMaxTime } from './call.ts'
 import { checkSimulation } from './simulation.ts'
-import type { Presented } from './terms.ts'
+import { type Presented, windowOf } from './terms.ts'
 
 export type VerifiedSponsored = {
   mode: 'sponsored'
   transfer: Transfer
   since: number
-  receivedAt: number
+  window: TimeWindow
   auth: NonNullable<Submission['auth']>
   /** Built afresh from the call and its auth entry. Nothing else that the client wrote is kept. */
   operation: xdr.Operation
@@ -28,9 +28,19 @@ export type VerifiedSponsored = {
   funds: Funds | undefined
 }
 
+/** What verification needs to ask of the sponsor. */
+export type SponsorChecks = {
+  settings: SponsorSettings
+  /** Derives the channels' keys without blocking, so that `owns` is quick. */
+  prepare(): Promise<void>
+  owns(address: string): boolean
+  /** Throws if no more payments can wait for a channel, which spares the node a simulation. */
+  assertRoom(): void
+}
+
 export async function verifySponsored(
   context: Context,
-  sponsor: Sponsor,
+  sponsor: SponsorChecks,
   envelope: Envelope,
   presented: Presented,
   { signal }: Patience,
@@ -73,7 +83,7 @@ export async function verifySponsored(
     mode: 'sponsored',
     transfer,
     since: simulation.ledger,
-    receivedAt: presented.receivedAt,
+    window: windowOf(presented),
     auth: { nonce: `${credentials.nonce}`, expiry },
     operation,
     sorobanData: simulation.sorobanData,

@@ -1,5 +1,6 @@
 import type { ChargeRequest } from '../../protocol/charge.ts'
 import type { ChargeCredential } from '../../protocol/credential.ts'
+import type { TimeWindow } from '../../stellar/submission.ts'
 import type { Transfer } from '../../stellar/transfer.ts'
 
 /** A credential whose challenge the caller has found to be its own, and what that challenge says. */
@@ -12,9 +13,21 @@ export type Presented = {
   texts?: Pick<ChargeRequest, 'description' | 'externalId'>
   issuedAt: number
   expiresAt: number
-  /** When its request came, which may be well before it is verified. */
-  receivedAt: number
 }
+
+/** How far our clock and the ledger's may be apart. */
+export const CLOCK_ALLOWANCE_MS = 60_000
+
+/**
+ * The one rule for all modes: a transfer counts if it landed while its challenge was valid, give or
+ * take a minute, and no other payment has claimed it. This gives that time.
+ */
+export const windowOf = ({ issuedAt, expiresAt }: Presented): TimeWindow => ({
+  opens: issuedAt - CLOCK_ALLOWANCE_MS,
+  closes: expiresAt + CLOCK_ALLOWANCE_MS,
+})
+
+export const isWithin = ({ opens, closes }: TimeWindow, at: number) => opens <= at && at <= closes
 
 /** The transfer that a challenge asks for, from whoever cares to pay. */
 export const demandOf = ({ credential: { request } }: Presented): Omit<Transfer, 'from'> => ({

@@ -32,15 +32,6 @@ export function claims(fresh) {
     expect(await store.listPayments({ limit: 99 })).toHaveLength(8)
   })
 
-  test('a failed payment whose transfer had landed first gives way only to a push', async () => {
-    const { store } = await fresh()
-    const submission = { hashes: [], precedence: { receivedAt: 1, landedFirst: true } }
-    await record(store, 'copy', { state: 'failed', submission, claims: ['transfer'] })
-    const claim = async (mode) =>
-      (await store.recordPayment(recording(mode, { mode, claims: ['transfer'] }))).is
-    expect([await claim('pull'), await claim('push')]).toEqual(['claimed', 'recorded'])
-  })
-
   test('of 40 payments for one claim over two connections, one is recorded', async () => {
     const { store, either } = await fresh()
     const outcomes = await Promise.all(

@@ -1,27 +1,21 @@
 import type { ChannelLease } from '../store/channels.ts'
-import type { PaymentRecord } from '../store/record.ts'
-import { type Patience, within } from '../traffic/clock.ts'
+import type { StoreMethods } from '../store/store.ts'
+import { type Clock, type Patience, within } from '../traffic/clock.ts'
 import type { QueueLimit } from '../traffic/turns.ts'
-import type { Context } from './context.ts'
-import type { Step } from './states.ts'
 
 /** Long enough to read a sequence number and sign; short enough that a crash costs little. */
 const TICKET_MS = 15_000
 /** How often to look for channels that another process has let go. */
 const POLL_MS = 200
 
-const FREEING_STEPS = new Set<Step>([
-  'paid',
-  'failed',
-  'flagged',
-  'refunded',
-  'partly-refunded',
-  'refund-failed',
-])
+type Context = { store: Pick<StoreMethods, 'leaseChannels' | 'releaseChannel'>; clock: Clock }
 
 type Waiter = { resolve(lease: ChannelLease): void; reject(error: unknown): void }
 
-/** Hands out the accounts that we send from, first come first served, each to one holder. */
+/**
+ * Hands out the accounts that we send from, first come first served. An account can send one
+ * transaction a ledger, so each has one holder at a time, across all processes on the store.
+ */
 export class ChannelPool {
   readonly #context: Context
   readonly #queue: QueueLimit
@@ -36,7 +30,11 @@ export class ChannelPool {
     this.#context = context
     this.#addresses = new Set(addresses)
     this.#queue = queue
-    context.events.on('payment', ({ step }) => FREEING_STEPS.has(step) && this.#wake())
+  }
+
+  /** Looks for a free account now, instead of at the next poll. */
+  wake(): void {
+    this.#wake()
   }
 
   get size(): number {
@@ -134,12 +132,4 @@ export class ChannelPool {
     await this.#context.store.releaseChannel({ address, holder: ticket }).catch(() => {})
     this.#wake()
   }
-}
-
-/** Frees the account that a payment or its refund was sent from. */
-export function releaseOf({ id, submission, mode, state }: PaymentRecord, wasApplied: boolean) {
-  const envelope = submission?.envelope
-  if (!envelope || (mode !== 'sponsored' && state !== 'refunding')) return undefined
-  const usedSequence = wasApplied ? envelope.sequence : undefined
-  return { address: envelope.source, holder: id, usedSequence }
 }
