@@ -10,12 +10,13 @@ export type { AuditEntry, AuditSession } from './audit/entry.ts'
 export { AuditError } from './audit/errors.ts'
 export type { BooksLine } from './audit/lines.ts'
 export { ConfigError, TollgateError, UnavailableError } from './errors.ts'
-export type { EntryQuery, Operation, SessionQuery } from './gate/audit-log.ts'
-export type { RecordedAttestation } from './gate/auditing.ts'
 export type { DiscoveryOptions } from './gate/discovery.ts'
 export { createGate, type Gate } from './gate/gate.ts'
-export type { Finding, PaymentQuery } from './gate/operator.ts'
+export type { EntryQuery, Operation, SessionQuery } from './gate/operator/audit-log.ts'
+export type { RecordedAttestation } from './gate/operator/auditing.ts'
+export type { Finding, PaymentQuery } from './gate/operator/operator.ts'
 export type { GateOptions } from './gate/options.ts'
+export type { RateLimitOptions } from './gate/rate-limit/options.ts'
 export {
   type Free,
   free,
@@ -23,21 +24,20 @@ export {
   type Pricer,
   type Quote,
   type RouteOptions,
-} from './gate/price.ts'
-export type { RateLimitOptions } from './gate/rate-limit-options.ts'
+} from './gate/request/price.ts'
 export { PaymentError } from './payments/errors.ts'
 export type { GateEvents } from './payments/events.ts'
 export type { SponsorOptions } from './payments/options.ts'
 export type { Doubt, Payment } from './payments/payment.ts'
-export type { Reconciled } from './payments/recovery.ts'
-export type { SponsorStatus } from './payments/sponsor.ts'
+export type { Reconciled } from './payments/recover/recovery.ts'
+export type { SponsorStatus } from './payments/sponsor/sponsor.ts'
 export {
   USDC_SAC_MAINNET,
   USDC_SAC_TESTNET,
   XLM_SAC_MAINNET,
   XLM_SAC_TESTNET,
-} from './stellar/currency.ts'
-export type { PaymentMode, PaymentState } from './store/record.ts'
+} from './stellar/tokens/currency.ts'
+export type { PaymentMode, PaymentState } from './store/payments/record.ts'
 export type { Store } from './store/store.ts'
 export type { Clock } from './traffic/clock.ts'
 export type { PaceOptions } from './traffic/pace.ts'

@@ -10,7 +10,7 @@ export type Checkpoint = {
   time: number
   attestor: string
   signature: string
-  /** The Stellar transaction whose memo is `hash`, if one has been sent. */
+  /** The Stellar transaction that published this checkpoint, with `hash` as its memo, if any. */
   anchor: string | null
 }
 

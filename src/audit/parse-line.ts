@@ -51,7 +51,7 @@ export function parseLine(json: string, number: number): BooksLine {
   return line as BooksLine
 }
 
-/** The checkpoint in a parsed value, if it has the fields of one. Its anchor may be left out. */
+/** The checkpoint in a parsed value, if it has the fields of one. Its `anchor` field may be left out. */
 export function checkpointIn(value: unknown): Checkpoint | undefined {
   const fields = { anchor: null, ...(value as Fields) }
   return badField(fields, CHECKPOINT) ? undefined : (fields as Checkpoint)

@@ -1,7 +1,7 @@
 import { ConfigError } from '../errors.ts'
 import { type Gate, openGate, partsOf } from '../gate/gate.ts'
+import { MAX_CHANNELS } from '../stellar/accounts/channel-keys.ts'
 import { ZERO_ACCOUNT } from '../stellar/address.ts'
-import { MAX_CHANNELS } from '../stellar/channel-keys.ts'
 import { randomBytes, toHex } from '../stellar/crypto.ts'
 import { connectionIn } from './connection.ts'
 import { UsageError } from './failure.ts'

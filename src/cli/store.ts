@@ -2,8 +2,8 @@ import { existsSync, statSync } from 'node:fs'
 import { resolve } from 'node:path'
 import type { OpenStore, Store, StoreMethods } from '../store/store.ts'
 import { UsageError } from './failure.ts'
-import { fileHoldsBooks, postgresHoldsBooks } from './holds-books.ts'
 import type { Setting } from './settings.ts'
+import { storeExistsInFile, storeExistsInPostgres } from './store-exists.ts'
 
 type StoreFor<Given> = Given extends Setting ? StoreMethods : undefined
 
@@ -36,7 +36,7 @@ async function openPostgres({ value, origin }: Setting): Promise<Store> {
     if (error?.code !== 'ERR_MODULE_NOT_FOUND') throw error
     throw new UsageError('A Postgres store needs the package pg. Run: npm install pg')
   })
-  if ((await postgresHoldsBooks(value)) === false) throw noBooks(origin, 'a database')
+  if ((await storeExistsInPostgres(value)) === false) throw noBooks(origin, 'a database')
   return postgresStore(value)
 }
 
@@ -50,7 +50,7 @@ async function openSqlite({ value, origin }: Setting): Promise<Store> {
   if (!existsSync(path) || !statSync(path).isFile()) {
     throw new UsageError(`${origin} names ${path}, and there is no such file.`)
   }
-  if (fileHoldsBooks(path) === false) throw noBooks(origin, path)
+  if (storeExistsInFile(path) === false) throw noBooks(origin, path)
   return (await import('../store/sqlite.ts')).sqliteStore(path)
 }
 

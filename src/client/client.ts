@@ -1,16 +1,16 @@
 import { ZERO_ACCOUNT } from '../stellar/address.ts'
 import { connect } from '../stellar/ledger.ts'
-import { outgoingFilter } from '../stellar/movements.ts'
+import { outgoingFilter } from '../stellar/tokens/movements.ts'
 import { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
 import { postWithFetch } from '../traffic/post.ts'
 import type { RateStanding } from '../traffic/rate.ts'
-import { Buyer } from './buyer.ts'
-import { Call } from './call.ts'
 import { pastPatches, patchGlobalFetch, plainFetch } from './global-fetch.ts'
 import { type ClientOptions, readClientOptions } from './options.ts'
-import { OpenPurchase, type Purchase } from './purchase.ts'
-import { chargesIn } from './terms.ts'
+import { OpenPurchase, type Purchase } from './purchase/purchase.ts'
+import { PurchaseStarter } from './purchase/start.ts'
+import { RepeatableRequest } from './request/repeatable-request.ts'
+import { chargesIn } from './signing/terms.ts'
 
 export interface Client {
   /**
@@ -47,28 +47,28 @@ export function createClient(options: ClientOptions): Client {
   const post = postWithFetch(rpcFetch)
   const ledger = connect({ ...settings, post, backoff, filter, background: false })
   const transport = { ...settings, fetch: pastPatches(settings.fetch ?? plainFetch()), backoff }
-  const buyer = new Buyer(settings, ledger)
+  const starter = new PurchaseStarter(settings, ledger)
 
   const payingFetch: typeof fetch = async (input, init) => {
-    const call = new Call(transport, input, init)
-    const unpaid = await call.followRedirects(await call.sendUnpaid())
+    const request = new RepeatableRequest(transport, input, init)
+    const unpaid = await request.followRedirects(await request.sendUnpaid())
     const charges = chargesIn(unpaid)
-    if (charges.length === 0 || !call.mayPay) return unpaid
+    if (charges.length === 0 || !request.mayPay) return unpaid
     discard(unpaid)
-    return buyer.buy(call, charges)
+    return starter.buy(request, charges)
   }
 
   return {
     fetch: payingFetch,
     patchFetch: () => patchGlobalFetch(payingFetch),
-    unfinished: () => buyer.collector.unfinished.list(),
+    unfinished: () => starter.finisher.unfinished.list(),
     standing: (origin) => backoff.standing(origin),
     async resume(saved, { signal, redirect } = {}) {
       const purchase = OpenPurchase.restore(saved, ledger)
       const { url, ...init } = purchase.facts.request
-      const call = new Call(transport, url, { ...init, signal, redirect })
-      call.assertSecure(settings.allowHttp)
-      return buyer.collector.resume(call, purchase)
+      const request = new RepeatableRequest(transport, url, { ...init, signal, redirect })
+      request.assertSecure(settings.allowHttp)
+      return starter.finisher.resume(request, purchase)
     },
   }
 }

@@ -1,8 +1,5 @@
 import { TollgateError } from '../errors.ts'
-import type { Purchase } from './purchase.ts'
-
-/** A price as a person would read it. `amount` is a decimal string, `currency` a contract id. */
-export type AskedPrice = { amount: string; currency: string; recipient: string }
+import type { AskedPrice, Purchase } from './purchase/purchase.ts'
 
 export type LimitName =
   | 'perRequest'

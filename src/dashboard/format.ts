@@ -1,6 +1,6 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import { fromBaseUnits } from '../stellar/amount.ts'
-import { currencyName, USDC_SAC_MAINNET, XLM_SAC_MAINNET } from '../stellar/currency.ts'
+import { currencyName, USDC_SAC_MAINNET, XLM_SAC_MAINNET } from '../stellar/tokens/currency.ts'
 import type { View } from './view.ts'
 
 const MONTHS =

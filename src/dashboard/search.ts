@@ -1,4 +1,4 @@
-import type { PaymentQuery } from '../gate/operator.ts'
+import type { PaymentQuery } from '../gate/operator/operator.ts'
 import type { Payment } from '../payments/payment.ts'
 import { isAddress } from './parts.ts'
 import type { View } from './view.ts'

@@ -2,8 +2,8 @@ import * as z from 'zod/mini'
 import { UnavailableError } from '../errors.ts'
 import { invalidOption, parseOptions } from '../options.ts'
 import { INTENT, METHOD } from '../protocol/charge.ts'
-import { unavailable } from './answers.ts'
-import type { Listing } from './priced-route.ts'
+import type { Listing } from './request/priced-route.ts'
+import { unavailable } from './response/answers.ts'
 
 type Members = Record<string, unknown>
 

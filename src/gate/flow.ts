@@ -1,6 +1,6 @@
 import { UnavailableError } from '../errors.ts'
 import { invalidOption } from '../options.ts'
-import { Delivery } from '../payments/delivery.ts'
+import { Delivery } from '../payments/deliver/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
 import { NotYet, RateLimited } from '../payments/errors.ts'
 import { gateOf, isSamePayee } from '../payments/payee.ts'
@@ -11,14 +11,21 @@ import { parseCredential } from '../protocol/credential.ts'
 import type { Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import { toBaseUnits } from '../stellar/amount.ts'
-import { answerFor, callerLeft, notYet, priceChanged, rateLimited, unavailable } from './answers.ts'
-import { routeOf, type Target, targetOf } from './binding.ts'
-import { type Challenges, covers } from './challenges.ts'
-import { isPreflight } from './cors.ts'
-import type { PricedRoute } from './priced-route.ts'
-import type { Caller, RateLimiter } from './rate-limiter.ts'
-import { deliveryKeyOf, replay } from './replay.ts'
-import { Caught, type Handling, serve, serveFree } from './serve.ts'
+import type { Caller, RateLimiter } from './rate-limit/rate-limiter.ts'
+import { routeOf, type Target, targetOf } from './request/binding.ts'
+import { type Challenges, covers } from './request/challenges.ts'
+import type { PricedRoute } from './request/priced-route.ts'
+import {
+  answerFor,
+  callerLeft,
+  notYet,
+  priceChanged,
+  rateLimited,
+  unavailable,
+} from './response/answers.ts'
+import { isPreflight } from './response/cors.ts'
+import { deliveryKeyOf, replay } from './response/replay.ts'
+import { Caught, type Handling, serve, serveFree } from './response/serve.ts'
 
 /** One request to a priced route, as an adapter hands it over. */
 export type Exchange<Context> = Handling &
@@ -110,7 +117,7 @@ export class Flow<Context> {
   ) {
     const { admission, settler, context } = engine
     const { request, run } = exchange
-    const patience = engine.patience(request.signal)
+    const wait = engine.wait(request.signal)
     const credential = parseCredential(text)
     const key = deliveryKeyOf(request, credential)
     this.#challenges.assertIsFor(credential, target)
@@ -118,17 +125,17 @@ export class Flow<Context> {
     const isFree = offers.length === 0
     const admit = () => {
       if (isFree && credential.payload.type === 'transaction') {
-        return admission.paymentDespite(needless(), credential, patience)
+        return admission.paymentDespite(needless(), credential, wait)
       }
       const presented = this.#challenges.accept(credential, offers, target)
-      return admission.admit(presented, patience, undefined, screen)
+      return admission.admit(presented, wait, undefined, screen)
     }
 
     // A known credential resumes its payment, whatever has become of its challenge or the secret.
     const recorded = (await admission.find(credential)) ?? (await admit())
     // A gate that shares the store may have taken it, for a route that is not free.
     if (isFree && !isSamePayee(gateOf(recorded), context.payee)) throw needless()
-    let payment = await settler.settled(recorded, patience)
+    let payment = await settler.settled(recorded, wait)
 
     if (payment.state === 'paid') {
       const isEnough = isFree || offers.some((offer) => covers(credential.request, offer.request))
@@ -162,7 +169,7 @@ export class Flow<Context> {
     return alike.some(({ request }) => toBaseUnits(paid.amount, decimals) >= BigInt(request.amount))
   }
 
-  /** Nothing here may become a 402, since the payment's fate may be unknown. */
+  /** Nothing here may become a 402, since the payment's outcome may be unknown. */
   #explain(error: unknown, request: Request): Problem {
     const { events, clock } = this.#engine.context
     if (error instanceof RateLimited) {

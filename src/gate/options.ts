@@ -3,7 +3,7 @@ import { integer, invalidOption, parseOptions } from '../options.ts'
 import { type PaymentOptions, paymentOptions, toSettings } from '../payments/options.ts'
 import { CREDENTIAL_HEADERS, type CredentialHeader, DEFAULT_EXPIRY_MS } from '../protocol/charge.ts'
 import { utf8 } from '../stellar/crypto.ts'
-import { type RateLimitOptions, rateLimitOption } from './rate-limit-options.ts'
+import { type RateLimitOptions, rateLimitOption } from './rate-limit/options.ts'
 
 export type GateOptions = PaymentOptions & {
   /**

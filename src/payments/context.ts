@@ -1,6 +1,6 @@
 import type { Emitter } from '../emitter.ts'
 import type { Ledger } from '../stellar/ledger.ts'
-import type { Token, Tokens } from '../stellar/token.ts'
+import type { Token, Tokens } from '../stellar/tokens/token.ts'
 import type { StoreMethods } from '../store/store.ts'
 import type { Clock } from '../traffic/clock.ts'
 import type { Books } from './books.ts'

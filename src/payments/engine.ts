@@ -1,20 +1,20 @@
 import { Emitter } from '../emitter.ts'
 import { UnavailableError } from '../errors.ts'
 import { connect } from '../stellar/ledger.ts'
-import { movementFilter } from '../stellar/movements.ts'
-import { Token, Tokens } from '../stellar/token.ts'
+import { movementFilter } from '../stellar/tokens/movements.ts'
+import { Token, Tokens } from '../stellar/tokens/token.ts'
 import { Backoff } from '../traffic/backoff.ts'
-import { type Clock, type Patience, within } from '../traffic/clock.ts'
+import { type Clock, type WaitLimit, within } from '../traffic/clock.ts'
 import { postWithFetch, postWithNode } from '../traffic/post.ts'
-import { Admission } from './admission.ts'
 import { Books } from './books.ts'
 import type { Context } from './context.ts'
 import type { GateEvents } from './events.ts'
 import type { Settings } from './options.ts'
-import { Recovery } from './recovery.ts'
-import { Refunds } from './refunds.ts'
-import { Settler } from './settler.ts'
-import { Sponsor } from './sponsor.ts'
+import { Recovery } from './recover/recovery.ts'
+import { Refunds } from './refund/refunds.ts'
+import { Admission } from './settle/admission.ts'
+import { Settler } from './settle/settler.ts'
+import { Sponsor } from './sponsor/sponsor.ts'
 
 const STAY_ALIVE_MS = 60 * 60_000
 
@@ -54,7 +54,7 @@ export class Engine {
     return { network: network.id, credentialTypes }
   }
 
-  patience(signal?: AbortSignal): Patience {
+  wait(signal?: AbortSignal): WaitLimit {
     const { clock, settings } = this.context
     return { deadline: clock.now() + settings.waitMs, signal }
   }

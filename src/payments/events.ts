@@ -1,7 +1,7 @@
 import type { Checkpoint } from '../audit/checkpoint.ts'
 import type { AuditEntry, AuditSession } from '../audit/entry.ts'
 import type { RefusalCode } from '../protocol/refusal.ts'
-import type { RpcCall } from '../stellar/rpc.ts'
+import type { RpcCall } from '../stellar/rpc/rpc.ts'
 import type { TrafficEvent } from '../traffic/backoff.ts'
 import type { Payment } from './payment.ts'
 import type { Step } from './states.ts'

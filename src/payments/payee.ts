@@ -1,7 +1,7 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import { invalidOption } from '../options.ts'
 import { isAddress } from '../stellar/address.ts'
-import type { PaymentRecord } from '../store/record.ts'
+import type { PaymentRecord } from '../store/payments/record.ts'
 
 /** Who is paid, and in which token. A gate has one of its own, and a price may name another. */
 export type Payee = { recipient: string; currency: string }

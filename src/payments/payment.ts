@@ -1,7 +1,7 @@
 import { fromBaseUnits } from '../stellar/amount.ts'
-import type { PaymentMode, PaymentRecord, PaymentState } from '../store/record.ts'
+import type { PaymentMode, PaymentRecord, PaymentState } from '../store/payments/record.ts'
 
-/** The transfer whose fate a flagged payment waits on: what to look for in an archive. */
+/** The transfer whose outcome a flagged payment waits on: what to look for in an archive. */
 export type Doubt = {
   about: 'payment' | 'refund'
   from: string

@@ -1,4 +1,4 @@
-import type { PaymentState } from '../store/record.ts'
+import type { PaymentState } from '../store/payments/record.ts'
 
 type Rule = {
   from: PaymentState[]
@@ -36,10 +36,13 @@ export const STEPS = {
 
 export type Step = keyof typeof STEPS
 
-type Standing = { state: PaymentState; resumeState: PaymentState | null }
+type CurrentState = { state: PaymentState; resumeState: PaymentState | null }
 
 /** Where a step takes a payment, or `undefined` if it cannot take that step now. */
-export function stateAfter(step: Step, { state, resumeState }: Standing): PaymentState | undefined {
+export function stateAfter(
+  step: Step,
+  { state, resumeState }: CurrentState,
+): PaymentState | undefined {
   const { from, to }: Rule = STEPS[step]
   if (!from.includes(state)) return undefined
   if (to === 'back') return resumeState ?? 'owed'

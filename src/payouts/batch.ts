@@ -1,16 +1,20 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import { spendableXlm } from '../stellar/accounts.ts'
+import { spendableXlm } from '../stellar/accounts/accounts.ts'
+import { nextSequence } from '../stellar/accounts/sequence.ts'
 import { inXlm } from '../stellar/amount.ts'
-import { sourceAuth } from '../stellar/auth.ts'
-import { diagnose, findObstacle, xlmShortfall } from '../stellar/diagnosis.ts'
-import { buildTransaction, signTransaction, type TransactionPlan } from '../stellar/envelope.ts'
 import type { Key } from '../stellar/keys.ts'
 import type { Ledger } from '../stellar/ledger.ts'
-import { nextSequence } from '../stellar/sequence.ts'
-import { simulate } from '../stellar/simulate.ts'
-import { describe, storable } from '../stellar/submission.ts'
-import type { Holding } from '../stellar/token.ts'
-import { classicPayment, invoke, type Transfer, transferCall } from '../stellar/transfer.ts'
+import { simulate } from '../stellar/rpc/simulate.ts'
+import { diagnose, findObstacle, xlmShortfall } from '../stellar/tokens/diagnosis.ts'
+import type { Holding } from '../stellar/tokens/token.ts'
+import { classicPayment, invoke, type Transfer, transferCall } from '../stellar/tokens/transfer.ts'
+import { sourceAuth } from '../stellar/transactions/auth.ts'
+import {
+  buildTransaction,
+  signTransaction,
+  type TransactionPlan,
+} from '../stellar/transactions/envelope.ts'
+import { describe, storable } from '../stellar/transactions/submission.ts'
 import type { Payout, SignedPayout } from './payout.ts'
 
 // Chooses the payouts for one transaction, and signs it. One failing operation fails them all, so

@@ -1,6 +1,6 @@
-import type { ChannelLease } from '../store/channels.ts'
+import type { ChannelLease } from '../store/sponsor/channels.ts'
 import type { StoreMethods } from '../store/store.ts'
-import { type Clock, type Patience, within } from '../traffic/clock.ts'
+import { type Clock, type WaitLimit, within } from '../traffic/clock.ts'
 import type { QueueLimit } from '../traffic/turns.ts'
 
 /** Long enough to read a sequence number and sign; short enough that a crash costs little. */
@@ -51,11 +51,11 @@ export class ChannelPool {
 
   /** Runs `work` with a lease, which ends with it unless `work` has handed it to a payment. */
   async withLease<Result>(
-    patience: Patience,
+    wait: WaitLimit,
     work: (lease: ChannelLease) => Promise<Result>,
     wasHandedOn: (result: Result) => boolean,
   ): Promise<Result> {
-    const lease = await this.#take(patience)
+    const lease = await this.#take(wait)
     let handedOn = false
     try {
       const result = await work(lease)
@@ -66,7 +66,7 @@ export class ChannelPool {
     }
   }
 
-  async #take(patience: Patience): Promise<ChannelLease> {
+  async #take(wait: WaitLimit): Promise<ChannelLease> {
     const { clock } = this.#context
     this.assertRoom()
     const waiter: Waiter = { resolve() {}, reject() {} }
@@ -75,8 +75,8 @@ export class ChannelPool {
     })
     this.#waiters.add(waiter)
     if (!this.#pumping) void this.#pump()
-    const lease = await within(clock, patience.deadline - clock.now(), granted, patience).finally(
-      () => this.#waiters.delete(waiter),
+    const lease = await within(clock, wait.deadline - clock.now(), granted, wait).finally(() =>
+      this.#waiters.delete(waiter),
     )
     if (!lease) throw this.#queue.whenFull()
     return lease

@@ -1,6 +1,6 @@
-import type { Submission } from '../stellar/submission.ts'
-import type { Token } from '../stellar/token.ts'
-import type { ChannelLease } from '../store/channels.ts'
+import type { Token } from '../stellar/tokens/token.ts'
+import type { Submission } from '../stellar/transactions/submission.ts'
+import type { ChannelLease } from '../store/sponsor/channels.ts'
 
 /** Money to send: `amount` base units of a token, to a G or C address. */
 export type Payout = { to: string; token: Token; amount: bigint }

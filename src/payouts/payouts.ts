@@ -1,5 +1,5 @@
 import type { Ledger } from '../stellar/ledger.ts'
-import type { ChannelLease } from '../store/channels.ts'
+import type { ChannelLease } from '../store/sponsor/channels.ts'
 import type { StoreMethods } from '../store/store.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { MAX_BATCH, type Sender, signBatch } from './batch.ts'

@@ -1,7 +1,7 @@
-import { broadcast } from '../stellar/broadcast.ts'
-import type { Fate } from '../stellar/inquiry.ts'
 import type { Ledger } from '../stellar/ledger.ts'
-import type { Submission } from '../stellar/submission.ts'
+import { broadcast } from '../stellar/transactions/broadcast.ts'
+import type { Outcome } from '../stellar/transactions/outcome.ts'
+import type { Submission } from '../stellar/transactions/submission.ts'
 
 /** Well past a payout's validity. Only an outage lasts this long, and then its owner asks again. */
 const MAX_FOLLOW_MS = 10 * 60_000
@@ -14,7 +14,7 @@ export class PayoutTracker {
   readonly #ledger: Ledger
   readonly #onError: (error: unknown) => void
   /** By transaction, so that the payouts of a batch share their sends and lookups. */
-  readonly #following = new Map<string, Promise<Fate>>()
+  readonly #following = new Map<string, Promise<Outcome>>()
 
   constructor(ledger: Ledger, onError: (error: unknown) => void) {
     this.#ledger = ledger
@@ -22,7 +22,7 @@ export class PayoutTracker {
   }
 
   /** Never rejects. Gives `pending` if the ledger could not be asked. */
-  async follow({ envelope, hashes, since }: Submission): Promise<Fate> {
+  async follow({ envelope, hashes, since }: Submission): Promise<Outcome> {
     if (!envelope?.xdr) return { is: 'pending' }
     const { innerHash } = envelope
     const known = this.#following.get(innerHash)

@@ -27,7 +27,7 @@ export type Offer = {
 /** The HTTP request that a challenge is good for. */
 export type Binding = { scope: string; digest: string | undefined }
 
-export type Occasion = Binding & {
+export type Issuance = Binding & {
   realm: string
   issuedAt: number
   expiresAt: number
@@ -86,9 +86,9 @@ export function challengeId(secret: Uint8Array, fields: BoundFields): string {
 }
 
 /** A new challenge: its id, and the value of its `WWW-Authenticate` header. */
-export function issueChallenge(secret: Uint8Array, offer: Offer, occasion: Occasion) {
-  const { realm, digest, header, scope, issuedAt, gate } = occasion
-  const expires = isoTime(occasion.expiresAt)
+export function issueChallenge(secret: Uint8Array, offer: Offer, issuance: Issuance) {
+  const { realm, digest, header, scope, issuedAt, gate } = issuance
+  const expires = isoTime(issuance.expiresAt)
   // Canonical JSON: the keys are in order, and no value needs escaping.
   const opaque = toBase64Url(
     `{"at":"${issuedAt}",${gate ? `"gate":"${gate}",` : ''}"nonce":"${crypto.randomUUID()}","scope":"${scope}"}`,

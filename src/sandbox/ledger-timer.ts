@@ -9,7 +9,7 @@ export function ledgerTimer(clock: Clock, ms: number | 'manual', close: () => vo
   }
 
   function tick(): void {
-    // Set again before closing, so that the rhythm holds and a listener can pause it.
+    // Set again before closing, so that the schedule holds and a listener can pause it.
     cancel = undefined
     resume()
     close()

@@ -1,9 +1,9 @@
 import type { Clock } from '../traffic/clock.ts'
-import { Entries } from './entries.ts'
-import { FeeMarket } from './fees.ts'
 import type { Network } from './network.ts'
-import { Rpc, type RpcParts } from './rpc.ts'
-import { Watcher, type WatcherParts } from './watcher.ts'
+import { Entries } from './rpc/entries.ts'
+import { FeeMarket } from './rpc/fees.ts'
+import { Rpc, type RpcParts } from './rpc/rpc.ts'
+import { Watcher, type WatcherParts } from './watcher/watcher.ts'
 
 /** One network, and the ways of looking at it that callers share. */
 export type Ledger = {

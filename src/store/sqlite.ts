@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { messageOf, UnavailableError } from '../errors.ts'
 import { invalidOption } from '../options.ts'
+import { GroupCommit, WorkFailed } from './drivers/group-commit.ts'
+import { BLOCKING_WAIT_MS, LOCK_WAIT_MS, SqliteConnection } from './drivers/sqlite-connection.ts'
 import { withFormatCheck } from './format-check.ts'
-import { GroupCommit, WorkFailed } from './group-commit.ts'
 import { migrate } from './migrations.ts'
 import { perform, type Work } from './sql.ts'
-import { BLOCKING_WAIT_MS, LOCK_WAIT_MS, SqliteConnection } from './sqlite-connection.ts'
 import { createStore, type Store } from './store.ts'
 
 export type { Journal } from './journal/journal.ts'

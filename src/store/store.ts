@@ -7,19 +7,25 @@ import {
   listCheckpoints,
   registerAttestor,
   revokeAttestor,
-} from './attestations.ts'
-import { chainHead, listEntries, logOperation } from './audit.ts'
-import { heldChannels, leaseChannels, releaseChannel } from './channels.ts'
-import { claimHolder } from './claims.ts'
-import { countOpen, duePayments, listPayments } from './listing.ts'
-import { changePayment, changePayments, getPayment, recordPayment } from './payments.ts'
-import { paymentsTouched, paymentsUnlogged } from './replay.ts'
-import { forgetOldResponses, getResponse } from './responses.ts'
-import { resetRevenue, revenueInLog, revenueOverTime, sumRevenue, topRevenue } from './revenue.ts'
-import { getSession, listSessions, openSession } from './sessions.ts'
-import { forgetOldFees, offeredInLastHour } from './sponsorship.ts'
+} from './audit/attestations.ts'
+import { chainHead, listEntries, logOperation } from './audit/log.ts'
+import { paymentsTouched, paymentsUnlogged } from './audit/replay.ts'
+import { getSession, listSessions, openSession } from './audit/sessions.ts'
+import { claimHolder } from './payments/claims.ts'
+import { countOpen, duePayments, listPayments } from './payments/listing.ts'
+import { changePayment, changePayments, getPayment, recordPayment } from './payments/payments.ts'
+import { forgetOldResponses, getResponse } from './payments/responses.ts'
+import {
+  resetRevenue,
+  revenueInLog,
+  revenueOverTime,
+  sumRevenue,
+  topRevenue,
+} from './payments/revenue.ts'
+import { forgetOldUsage, getUsage, useToken } from './rate-limits.ts'
+import { heldChannels, leaseChannels, releaseChannel } from './sponsor/channels.ts'
+import { forgetOldFees, offeredInLastHour } from './sponsor/sponsorship.ts'
 import type { Work } from './sql.ts'
-import { forgetOldUsage, getUsage, useToken } from './usage.ts'
 import {
   claimsWithEntries,
   entriesThatChangeTables,

@@ -21,7 +21,7 @@ export const systemClock: Clock = {
 }
 
 /** How long a caller is prepared to wait. */
-export type Patience = WaitOptions & { deadline: number }
+export type WaitLimit = WaitOptions & { deadline: number }
 
 export type WaitOptions = { signal?: AbortSignal | undefined; background?: boolean }
 

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest'
-import { AnchorCheck } from '../../src/audit/anchor-check.ts'
 import { signCheckpoint } from '../../src/audit/checkpoint.ts'
-import { LedgerCheck } from '../../src/audit/ledger-check.ts'
-import { verifyBooks } from '../../src/audit/verify.ts'
+import { LedgerCheck } from '../../src/audit/verify/ledger-check.ts'
+import { PublicationCheck } from '../../src/audit/verify/publication-check.ts'
+import { verifyBooks } from '../../src/audit/verify/verify.ts'
 import { ledgerFor } from '../../src/cli/connection.ts'
 import { Key } from '../../src/stellar/keys.ts'
 import { TESTNET } from '../../src/stellar/network.ts'
@@ -153,11 +153,11 @@ test('what the node has forgotten is too old, and a search goes on past 10,000 l
   })
 })
 
-test('an anchor that the node lacks is a fault, unless its checkpoint predates the history', async () => {
+test('a publication that the node lacks is a fault, unless its checkpoint predates the history', async () => {
   const world = await openWorld({ historyLedgers: 20 })
   await world.clock.sleep(200_000)
   const noMemo = await land(world, await (await visit(world, world.shop())).transaction())
-  const check = new AnchorCheck(rpcOf(world))
+  const check = new PublicationCheck(rpcOf(world))
   const now = world.clock.now()
   const named = [
     [now - 150_000, 'ab'.repeat(32)],

@@ -2,9 +2,9 @@ import { verify as verifySignature } from 'node:crypto'
 import { Keypair } from '@stellar/stellar-sdk'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { signCheckpoint } from '../../src/audit/checkpoint.ts'
-import { verifyBooks } from '../../src/audit/verify.ts'
+import { verifyBooks } from '../../src/audit/verify/verify.ts'
 import { Key } from '../../src/stellar/keys.ts'
-import { readBooks } from '../../src/store/export.ts'
+import { readBooks } from '../../src/store/audit/export.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
 import { openWorld, tempDir } from '../support/world.ts'
 import { booksOf, kindsOf, rehashed, rehashStore, streamOf, tamper } from './verify-kit.ts'
@@ -197,9 +197,9 @@ describe('in an export', () => {
     expect([kindsOf(pinned), pinned.provenUpTo]).toEqual([['checkpoint', 'unproven'], 0])
     const kept = await verifyExport(forgery, { checkpoints: [books.kept] })
     expect([kindsOf(kept), kept.provenUpTo]).toEqual([['rewritten'], 0])
-    const anchors = new Map([['transaction', books.kept.hash]])
-    expect(kindsOf(await verifyExport(forgery, { anchors }))).toEqual(['anchor'])
-    expect(await verifyExport(uncheckpointed, { anchors })).toMatchObject({ provenUpTo: 12 })
+    const publications = new Map([['transaction', books.kept.hash]])
+    expect(kindsOf(await verifyExport(forgery, { publications }))).toEqual(['anchor'])
+    expect(await verifyExport(uncheckpointed, { publications })).toMatchObject({ provenUpTo: 12 })
   })
 
   test('deleting the checkpoints does not satisfy a pinned attestor', async () => {

@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { verifyBooks } from '../../src/audit/verify.ts'
+import { verifyBooks } from '../../src/audit/verify/verify.ts'
 import { csvRow } from '../../src/cli/audit/csv.ts'
 import { evidenceIn } from '../../src/cli/audit/evidence.ts'
 import { readExport } from '../../src/cli/audit/export-file.ts'

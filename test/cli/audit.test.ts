@@ -35,9 +35,9 @@ async function openBooks({ onTestFinished: defer }, { postgres } = {}) {
 const mistake = (code, words) => ({ code, stdout: '', stderr: expect.stringMatching(words) })
 
 describe.concurrent('tollgate audit', () => {
-  test('anchors once, and verifies against the anchor, the checkpoint and the ledger', async (t) => {
+  test('publishes once, and verifies against the publication, the checkpoint and the ledger', async (t) => {
     const { world, shop, attestor, path, run, online } = await openBooks(t)
-    const first = await run(['anchor'], online)
+    const first = await run(['publish'], online)
     const kept = JSON.parse(first.stdout)
     const sent = world.sandbox.transactions().at(-1)
     const { memo, operations } = TransactionBuilder.fromXdr(sent.envelope, world.sandbox.passphrase)
@@ -51,14 +51,14 @@ describe.concurrent('tollgate audit', () => {
     await world.client(shop).fetch(shop.url)
     const stray = await land(world, await (await visit(world, shop)).transaction())
     writeFileSync(path('kept.jsonl'), `${first.stdout}\r\n${again.stdout}`)
-    const evidence = ['--checkpoint', 'kept.jsonl', '--anchor', kept.anchor]
+    const evidence = ['--checkpoint', 'kept.jsonl', '--published', kept.anchor]
     const sound = await run(['verify', ...evidence, '--attestor', attestor.address], online)
     expect(sound).toMatchObject({ code: 0, stderr: expect.stringContaining('12 of 12') })
     for (const words of [
       `Proven: entries 1 to 8, signed by ${attestor.address}.`,
       'Not proven: entries 9 to 12',
       'Payments: 3 confirmed.',
-      'Anchors: 1 confirmed.',
+      'Published checkpoints: 1 confirmed.',
       stray,
     ])
       expect(sound.stdout).toContain(words)
@@ -141,6 +141,6 @@ describe.concurrent('tollgate audit', () => {
     const run = (...args) => tollgate(['audit', ...args], { defer: t.onTestFinished })
     const anchored = await run('verify', 'books.jsonl', '--anchor', 'ab'.repeat(32))
     expect(anchored).toMatchObject(mistake(2, /^error: --anchor needs an RPC node.*\n$/))
-    expect((await run('anchor', '--help')).stdout).toContain('Example:\n  tollgate audit anchor')
+    expect((await run('anchor', '--help')).stdout).toContain('Example:\n  tollgate audit publish')
   })
 })

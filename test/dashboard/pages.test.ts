@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest'
-import { axisFor } from '../../src/dashboard/chart.ts'
+import { axisFor } from '../../src/dashboard/revenue/chart.ts'
 import { newPaymentId } from '../../src/payments/payment.ts'
 import { createStore } from '../../src/store/store.ts'
 import { range, record } from '../store/samples.ts'

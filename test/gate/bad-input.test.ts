@@ -3,7 +3,7 @@ import { xdr } from '@stellar/stellar-sdk'
 import * as fc from 'fast-check'
 import { describe, expect, test } from 'vitest'
 import { MAX_CREDENTIAL_BYTES } from '../../src/protocol/credential.ts'
-import { MAX_XDR_DEPTH } from '../../src/stellar/envelope.ts'
+import { MAX_XDR_DEPTH } from '../../src/stellar/transactions/envelope.ts'
 import { addressEntry, visit } from '../support/forge.ts'
 import { MODES, openWorld, PRICE, problemOf } from '../support/world.ts'
 

@@ -47,7 +47,7 @@ test('/charge/client loads no server code', () => {
     }
   }
   expect([sources, packages]).toEqual([
-    expect.arrayContaining(['src/client/payer.ts']),
+    expect.arrayContaining(['src/client/signing/transfer-signer.ts']),
     expect.arrayContaining(['mppx/client']),
   ])
   expect(

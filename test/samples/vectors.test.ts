@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest'
 import { receiptOf } from '../../src/client/index.ts'
-import { chargesIn, parseChallenge } from '../../src/client/terms.ts'
+import { chargesIn, parseChallenge } from '../../src/client/signing/terms.ts'
 import { receiptOf as receiptFor } from '../../src/payments/payment.ts'
 import { challengeId, issueChallenge, offerOf } from '../../src/protocol/challenge.ts'
 import { findCredential, parseCredential, writeCredential } from '../../src/protocol/credential.ts'

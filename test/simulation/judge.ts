@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { scValToNative, TransactionBuilder } from '@stellar/stellar-sdk'
-import { verifyBooks } from '../../src/audit/verify.ts'
+import { verifyBooks } from '../../src/audit/verify/verify.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
 import { verifyTables } from '../../src/store/verify/tables.ts'
 import { allEntries, assertSoundChain } from '../support/chain.ts'

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http'
-import { privateCaching, setCaching } from '../../gate/caching.ts'
+import { privateCaching, setCaching } from '../../gate/response/caching.ts'
 import { applyHeadHeaders, type HeadHeaders, headersOf } from './headers.ts'
 
 /**

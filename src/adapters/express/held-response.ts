@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http'
-import { Caught } from '../../gate/serve.ts'
+import { Caught } from '../../gate/response/serve.ts'
 import { applyHeadHeaders, type HeadHeaders, headersOf, splitHeaders } from './headers.ts'
-import type { Flushable, Outlet } from './outlet.ts'
+import type { Flushable, ResponseWriter } from './response-writer.ts'
 import { type Written, WrittenBody } from './written-body.ts'
 
 /**
@@ -21,7 +21,7 @@ export class HeldResponse {
   /** Settles once the handler has written its head. The body follows as a stream. */
   readonly outcome: Promise<Response | Caught>
   readonly #res: Flushable
-  readonly #outlet: Outlet
+  readonly #writer: ResponseWriter
   readonly #body = new WrittenBody()
   #resolve: (outcome: Response | Caught) => void = () => {}
   #reject: (error: unknown) => void = () => {}
@@ -30,9 +30,9 @@ export class HeldResponse {
   #hasEnded = false
   #abandonment: NodeJS.Timeout | undefined
 
-  constructor(res: Flushable, outlet: Outlet) {
+  constructor(res: Flushable, writer: ResponseWriter) {
     this.#res = res
-    this.#outlet = outlet
+    this.#writer = writer
     this.outcome = new Promise((resolve, reject) => {
       this.#resolve = resolve
       this.#reject = reject
@@ -73,7 +73,7 @@ export class HeldResponse {
     })
     if (flush) {
       res.flush = () => {
-        this.#outlet.flushesEachChunk = true
+        this.#writer.flushesEachChunk = true
         flush.call(res)
       }
     }
@@ -84,7 +84,7 @@ export class HeldResponse {
     })
   }
 
-  /** The handler waits for room in the held body. The socket's own `drain` is for the outlet. */
+  /** The handler waits for room in the held body. The socket's own `drain` is for the writer. */
   #takeOverDrain(): void {
     const res = this.#res
     for (const name of ['on', 'addListener', 'off', 'removeListener'] as const) {
@@ -98,7 +98,7 @@ export class HeldResponse {
     }
   }
 
-  #seemsSent = () => (this.#hasHead || this.#outlet.hasSentHead) && !this.#outlet.isWritingHead
+  #seemsSent = () => (this.#hasHead || this.#writer.hasSentHead) && !this.#writer.isWritingHead
 
   #assertNoHead(): void {
     if (!this.#seemsSent()) return
@@ -112,14 +112,14 @@ export class HeldResponse {
     const given = typeof reason === 'string' ? headers : (headers ?? reason)
     if (given) applyHeadHeaders(res, given)
     if (typeof reason === 'string') res.statusMessage = reason
-    const { own, inherited } = splitHeaders(headersOf(res), this.#outlet.inherited)
+    const { own, inherited } = splitHeaders(headersOf(res), this.#writer.inherited)
     const body = this.#mayHaveBody(status) ? this.#body.stream : null
     const response = new Response(body, { status, statusText: res.statusMessage, headers: own })
 
     res.statusCode = status
     this.#hasHead = true
-    this.#outlet.inherited = inherited
-    this.#outlet.isStreaming = true
+    this.#writer.inherited = inherited
+    this.#writer.isStreaming = true
     // Node ignores what is written to such a response.
     if (!body) this.#body.stream.pipeTo(new WritableStream()).catch(() => {})
     const isGoods = !this.#failure && status < 400
@@ -162,7 +162,7 @@ export class HeldResponse {
     this.#body.write(bytes)
     this.#body.end()
     this.#hasEnded = true
-    this.#outlet.isStreaming = false
+    this.#writer.isStreaming = false
     clearTimeout(this.#abandonment)
     return res
   }

@@ -3,14 +3,14 @@ import type { Request as ExpressRequest, NextFunction } from 'express'
 import { withPrice } from '../../gate/discovery.ts'
 import type { Flow } from '../../gate/flow.ts'
 import { flowFor, type Gate } from '../../gate/gate.ts'
-import type { Pricing } from '../../gate/price.ts'
+import type { Pricing } from '../../gate/request/price.ts'
 import { invalidOption } from '../../options.ts'
 import type { Payment } from '../../payments/payment.ts'
 import { errorFrom, prepareRouter, watchErrors } from './errors.ts'
 import { keepPrivate } from './free-response.ts'
 import { HeldResponse } from './held-response.ts'
-import { Outlet } from './outlet.ts'
 import { webRequestOf } from './request.ts'
+import { ResponseWriter } from './response-writer.ts'
 
 declare global {
   namespace Express {
@@ -69,7 +69,7 @@ async function answer(
   const paid = payments.get(req)
   if (!paid) assertCanServe(req, res)
   const { request, putBodyBack } = webRequestOf(req, res, flow.route.bodyLimit)
-  const outlet = new Outlet(request, res)
+  const writer = new ResponseWriter(request, res)
   let hasRun = false
   /** The request has gone on with `res` as it was, so this `charge` has nothing to send. */
   let isPassedOn = false
@@ -82,7 +82,7 @@ async function answer(
     if (payment) payments.set(req, payment)
     Object.assign(req, { payment })
     if (payment && !paid) {
-      const held = new HeldResponse(res, outlet)
+      const held = new HeldResponse(res, writer)
       watchErrors(req, held)
       next()
       return held.outcome
@@ -106,5 +106,5 @@ async function answer(
       return { response: new Response(null, { status: 500, headers }) }
     })
     .finally(putBodyBack)
-  if (!isPassedOn) await outlet.send(answered)
+  if (!isPassedOn) await writer.send(answered)
 }

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http'
 import type { Request as ExpressRequest } from 'express'
-import { bindsBody } from '../../gate/binding.ts'
+import { bindsBody } from '../../gate/request/binding.ts'
 import { invalidOption } from '../../options.ts'
 import { encodeParsedBody } from './parsed-body.ts'
 import { isUnread, peekBody } from './peeked-body.ts'

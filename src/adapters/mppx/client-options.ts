@@ -1,14 +1,14 @@
 import * as z from 'zod/mini'
-import type { AskedPrice } from '../../client/errors.ts'
+import { type Limits, limitsOption } from '../../client/budget/limits.ts'
 import { plainFetch } from '../../client/global-fetch.ts'
 import { journalOption } from '../../client/journal.ts'
-import { type Limits, limitsOption } from '../../client/limits.ts'
 import { authVersionOption, type ClientOptions, modeOption } from '../../client/options.ts'
+import type { AskedPrice } from '../../client/purchase/purchase.ts'
 import { callback, clockOption, integer, invalidOption, parseOptions } from '../../options.ts'
 import { Key, type SecretKey } from '../../stellar/keys.ts'
 import { type NetworkOption, networkOption } from '../../stellar/network.ts'
-import { rpcUrlOption } from '../../stellar/rpc-nodes.ts'
-import { MAX_DECIMALS } from '../../stellar/token.ts'
+import { rpcUrlOption } from '../../stellar/rpc/nodes.ts'
+import { MAX_DECIMALS } from '../../stellar/tokens/token.ts'
 import { retryOption } from '../../traffic/backoff.ts'
 
 export type ProgressEvent =
@@ -82,4 +82,4 @@ export function readChargeOptions(options: ChargeOptions) {
   return { ...parsed, key, limited: options.limits !== undefined }
 }
 
-export type PurseSettings = ReturnType<typeof readChargeOptions>
+export type SignerSettings = ReturnType<typeof readChargeOptions>

@@ -2,10 +2,10 @@ import { Method } from 'mppx'
 import * as z from 'zod/mini'
 import { chargeRequest } from '../../protocol/charge.ts'
 import { type ChargeOptions, type ProgressEvent, readChargeOptions } from './client-options.ts'
+import { CredentialSigner } from './credential-signer.ts'
 import { methodWith } from './method.ts'
-import { Purse } from './purse.ts'
 
-export type { AskedPrice } from '../../client/errors.ts'
+export type { AskedPrice } from '../../client/purchase/purchase.ts'
 export { Mppx } from './mppx-export.js'
 export type { ChargeOptions, ProgressEvent }
 
@@ -21,7 +21,7 @@ const context = z.object({ mode: z.optional(z.enum(['pull', 'push'])) })
  */
 export function charge(options: ChargeOptions) {
   const settings = readChargeOptions(options)
-  const purse = new Purse(settings)
+  const signer = new CredentialSigner(settings)
   return Method.toClient(methodWith(chargeRequest), {
     context,
     canHandleChallenge: ({ challenge }) =>
@@ -29,7 +29,7 @@ export function charge(options: ChargeOptions) {
       chargeRequest.safeParse(challenge.request).data?.methodDetails?.network ===
         settings.network.id,
     createCredential: ({ challenge, context }) =>
-      purse.pay(challenge, context?.mode ?? settings.mode),
+      signer.pay(challenge, context?.mode ?? settings.mode),
   })
 }
 

@@ -1,6 +1,6 @@
 import type { Method } from 'mppx'
-import type { RateLimitSettings } from '../../gate/rate-limit-options.ts'
-import { RateLimiter } from '../../gate/rate-limiter.ts'
+import type { RateLimitSettings } from '../../gate/rate-limit/options.ts'
+import { RateLimiter } from '../../gate/rate-limit/rate-limiter.ts'
 import type { Engine } from '../../payments/engine.ts'
 import type { RateLimited } from '../../payments/errors.ts'
 import type { Verified } from '../../payments/verify/index.ts'

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini'
-import { type RateLimitOptions, rateLimitOption } from '../../gate/rate-limit-options.ts'
+import { type RateLimitOptions, rateLimitOption } from '../../gate/rate-limit/options.ts'
 import { hasMethod, integer, invalidOption, parseOptions } from '../../options.ts'
 import { type PaymentOptions, paymentOptions, toSettings } from '../../payments/options.ts'
 import { fromBaseUnits, XLM_DECIMALS } from '../../stellar/amount.ts'

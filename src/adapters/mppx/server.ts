@@ -1,18 +1,18 @@
 import { Keypair } from '@stellar/stellar-sdk/base'
 import { Method } from 'mppx'
 import * as z from 'zod/mini'
-import { type Auditing, auditingOf } from '../../gate/auditing.ts'
-import { type Operator, operatorOf } from '../../gate/operator.ts'
+import { type Auditing, auditingOf } from '../../gate/operator/auditing.ts'
+import { type Operator, operatorOf } from '../../gate/operator/operator.ts'
 import { invalidOption } from '../../options.ts'
 import { Engine } from '../../payments/engine.ts'
 import type { GateEvents } from '../../payments/events.ts'
 import { type ChargeRequest, chargeRequest } from '../../protocol/charge.ts'
 import { toBaseUnits } from '../../stellar/amount.ts'
-import { ASSET_DECIMALS } from '../../stellar/currency.ts'
-import { Checkout } from './checkout.ts'
+import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
 import { methodWith } from './method.ts'
 import { RateLimits } from './rate-limits.ts'
 import { type ChargeOptions, type Logger, readChargeOptions } from './server-options.ts'
+import { ServerPayments } from './server-payments.ts'
 
 export { Expires, Mppx, Store } from 'mppx/server/core'
 export type { PaymentOptions } from '../../payments/options.ts'
@@ -50,19 +50,23 @@ export function charge(
   const decimals = token.knownDecimals ?? ASSET_DECIMALS
   const account = { currency: token.id, recipient: settings.recipient }
   const request = requestSchema(account, decimals, engine.methodDetails)
-  const checkout = new Checkout(engine, decimals, rateLimit && new RateLimits(rateLimit, engine))
+  const payments = new ServerPayments(
+    engine,
+    decimals,
+    rateLimit && new RateLimits(rateLimit, engine),
+  )
   if (logger) logTo(logger, events)
 
   const method = methodWith(request)
   const server = Method.toServer<Charge, Account>(method, {
     defaults: account,
     async request({ credential, request: asked, capturedRequest }) {
-      await checkout.screen(credential, request.parse(asked), capturedRequest)
+      await payments.screen(credential, request.parse(asked), capturedRequest)
       return asked
     },
     async validate({ credential, envelope }) {
       const { challenge, source } = credential
-      const payer = await checkout.validate(credential, envelope?.capturedRequest)
+      const payer = await payments.validate(credential, envelope?.capturedRequest)
       const names = { method: method.name, intent: method.intent }
       return {
         ...names,
@@ -74,7 +78,7 @@ export function charge(
         details: {},
       }
     },
-    broadcast: ({ credential, envelope }) => checkout.settle(credential, envelope?.capturedRequest),
+    broadcast: ({ credential, envelope }) => payments.settle(credential, envelope?.capturedRequest),
   })
   const till: Till = {
     ...operatorOf(engine),

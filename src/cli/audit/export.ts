@@ -1,7 +1,7 @@
 import { open, rm } from 'node:fs/promises'
 import type { BooksLine } from '../../audit/lines.ts'
 import { TollgateError } from '../../errors.ts'
-import { readBooks } from '../../store/export.ts'
+import { readBooks } from '../../store/audit/export.ts'
 import { UsageError } from '../failure.ts'
 import { escapedUnit, plain, write } from '../output.ts'
 import { withProgress } from '../progress.ts'

@@ -1,9 +1,9 @@
-import { AnchorCheck } from '../../audit/anchor-check.ts'
-import { LedgerCheck } from '../../audit/ledger-check.ts'
+import { LedgerCheck } from '../../audit/verify/ledger-check.ts'
+import { PublicationCheck } from '../../audit/verify/publication-check.ts'
 import { ConfigError } from '../../errors.ts'
 import { ZERO_ACCOUNT } from '../../stellar/address.ts'
-import { resolveCurrency } from '../../stellar/currency.ts'
 import type { Network } from '../../stellar/network.ts'
+import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { openLedger } from '../connection.ts'
 import { UsageError } from '../failure.ts'
 import type { Settings } from '../settings.ts'
@@ -17,7 +17,7 @@ export async function beginLedgerChecks(settings: Settings) {
   if (recipient && transfers.watch(token, recipient.value) === undefined) {
     throw new UsageError(`${recipient.origin} must be a Stellar address (G…, M… or C…).`)
   }
-  return { transfers, anchors: new AnchorCheck(rpc) }
+  return { transfers, publications: new PublicationCheck(rpc) }
 }
 
 function tokenIn(settings: Settings, network: Network): string {

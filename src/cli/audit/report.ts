@@ -1,16 +1,16 @@
-import type { AnchorFindings } from '../../audit/anchor-check.ts'
 import type { Checkpoint } from '../../audit/checkpoint.ts'
-import type { LedgerFindings, Tally } from '../../audit/ledger-check.ts'
-import type { Verdict } from '../../audit/verify.ts'
-import { currencyName } from '../../stellar/currency.ts'
+import type { LedgerFindings, Tally } from '../../audit/verify/ledger-check.ts'
+import type { PublicationFindings } from '../../audit/verify/publication-check.ts'
+import type { Verification } from '../../audit/verify/verify.ts'
+import { currencyName } from '../../stellar/tokens/currency.ts'
 import type { TableFindings } from '../../store/verify/tables.ts'
 import { bold, counted, plain, print, printTable } from '../output.ts'
 import { isoTime } from './books.ts'
 
-export type Report = Verdict & {
+export type Report = Verification & {
   ok: boolean
   tables: TableFindings | null
-  ledger: (LedgerFindings & { anchors: AnchorFindings }) | null
+  ledger: (LedgerFindings & { anchors: PublicationFindings }) | null
 }
 
 /** What the auditor gave, which decides how much a pass is worth. */
@@ -18,7 +18,7 @@ type Given = {
   hasNode: boolean
   checkpoints: Checkpoint[]
   attestors: string[] | undefined
-  anchored: boolean
+  published: boolean
 }
 
 const MAX_SHOWN = 20
@@ -85,8 +85,9 @@ function proof({ ok, entries, provenUpTo, attestors }: Report, given: Given) {
   if (provenUpTo === 0) {
     return ['None. Whoever can write to the books could have rewritten or shortened the whole log.']
   }
-  const isKept = given.checkpoints.length > 0 || given.anchored
-  const by = attestors.length > 0 ? `signed by ${attestors.join(', ')}` : 'by an anchor'
+  const isKept = given.checkpoints.length > 0 || given.published
+  const by =
+    attestors.length > 0 ? `signed by ${attestors.join(', ')}` : 'by a published checkpoint'
   return [
     `Proven: ${entriesFrom(1, provenUpTo)}, ${by}.`,
     provenUpTo < entries
@@ -96,7 +97,7 @@ function proof({ ok, entries, provenUpTo, attestors }: Report, given: Given) {
       !given.attestors &&
       'Any key was accepted, and a forger has one too. Name yours with --attestor.',
     !isKept &&
-      'A tail cut off together with its checkpoints shows only against --checkpoint or --anchor.',
+      'A tail cut off together with its checkpoints shows only against --checkpoint or --published.',
   ]
 }
 
@@ -120,9 +121,9 @@ function printLedger(ledger: NonNullable<Report['ledger']>) {
     payments.settling > 0 && `Still settling, and not checked: ${payments.settling}.`,
     payments.otherNetwork > 0 && `On another network, and not checked: ${payments.otherNetwork}.`,
     tally('Refunds', refunds),
-    tally('Anchors', { ...found, missing: 0, tooNew: 0 }),
+    tally('Published checkpoints', { ...found, missing: 0, tooNew: 0 }),
     latest !== undefined &&
-      `The latest anchor was sent by ${latest.source} and landed at ${isoTime(latest.time)}.`,
+      `The latest one was published by ${latest.source} and landed at ${isoTime(latest.time)}.`,
     `Transfers that the books lack: ${unbookedCount}.`,
   ])
   if (unbookedCount === 0) return

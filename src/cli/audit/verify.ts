@@ -1,7 +1,7 @@
-import { MAX_FAULTS } from '../../audit/faults.ts'
 import type { BooksLine } from '../../audit/lines.ts'
-import { type Verdict, verifyBooks } from '../../audit/verify.ts'
-import { readBooks } from '../../store/export.ts'
+import { MAX_FAULTS } from '../../audit/verify/faults.ts'
+import { type Verification, verifyBooks } from '../../audit/verify/verify.ts'
+import { readBooks } from '../../store/audit/export.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import { verifyTables } from '../../store/verify/tables.ts'
 import { EXIT, UsageError } from '../failure.ts'
@@ -14,7 +14,7 @@ import { readExport } from './export-file.ts'
 import { printReport, type Report } from './report.ts'
 
 type Flags = AuditFlags & EvidenceFlags
-type Check = (lines: AsyncIterable<BooksLine>) => Promise<Verdict>
+type Check = (lines: AsyncIterable<BooksLine>) => Promise<Verification>
 
 export async function verify(file: string | undefined, flags: Flags): Promise<void> {
   const settings = new Settings(flags)
@@ -25,38 +25,39 @@ export async function verify(file: string | undefined, flags: Flags): Promise<vo
   const checks = hasNode
     ? await (await import('./on-ledger.ts')).beginLedgerChecks(settings)
     : undefined
-  const anchors = await checks?.anchors.read(transactions)
+  const publications = await checks?.publications.read(transactions)
 
-  const evidence = { ...given, anchors, onCheckpoint: checks?.anchors.noteCheckpoint }
+  const evidence = { ...given, publications, onCheckpoint: checks?.publications.noteCheckpoint }
   const check: Check = (lines) => verifyBooks(lines, evidence, checks?.transfers)
-  const { verdict, compared } =
+  const { verification, compared } =
     file === undefined
       ? await withBooks(settings, (store) => verifyStore(store, check))
-      : { verdict: await showingProgress(readExport(file), check), compared: undefined }
+      : { verification: await showingProgress(readExport(file), check), compared: undefined }
 
   // Books that were read only in part would seem to lack every later transfer.
   let ledger: Report['ledger'] = null
-  if (checks && verdict.complete) {
+  if (checks && verification.complete) {
     note('Checking the ledger.')
-    ledger = { ...(await checks.transfers.finish()), anchors: await checks.anchors.finish() }
+    ledger = { ...(await checks.transfers.finish()), anchors: await checks.publications.finish() }
   }
-  const faults = [verdict, compared, checks?.anchors, checks?.transfers]
+  const faults = [verification, compared, checks?.publications, checks?.transfers]
     .flatMap((finder) => finder?.faults ?? [])
     .slice(0, MAX_FAULTS)
   const tables = compared?.findings ?? null
-  const report = { ok: faults.length === 0, ...verdict, faults, tables, ledger }
+  const report = { ok: faults.length === 0, ...verification, faults, tables, ledger }
   if (flags.json) printJson(report)
-  else printReport(report, { hasNode, ...given, anchored: transactions.length > 0 })
+  else printReport(report, { hasNode, ...given, published: transactions.length > 0 })
   if (!report.ok) process.exitCode = EXIT.failed
 }
 
 async function verifyStore(store: StoreMethods, check: Check) {
-  const verdict = await showingProgress(readBooks(store), check)
+  const verification = await showingProgress(readBooks(store), check)
   // Damaged entries or payments would make sound rows of the other tables look wrong.
-  const isIntact = verdict.complete && !verdict.faults.some(({ kind }) => kind === 'payment')
-  if (!isIntact) return { verdict, compared: undefined }
+  const isIntact =
+    verification.complete && !verification.faults.some(({ kind }) => kind === 'payment')
+  if (!isIntact) return { verification, compared: undefined }
   note('Comparing the other tables with the log.')
-  return { verdict, compared: await verifyTables(store) }
+  return { verification, compared: await verifyTables(store) }
 }
 
 function assertUsable(

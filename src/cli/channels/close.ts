@@ -6,8 +6,8 @@ import {
   closure,
   exists,
   lockedFor,
-} from '../../stellar/channel-accounts.ts'
-import { TRANSACTION_LIFE_MS, TransactionError } from '../../stellar/reconfigure.ts'
+} from '../../stellar/accounts/channel-accounts.ts'
+import { TRANSACTION_LIFE_MS, TransactionError } from '../../stellar/accounts/reconfigure.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import { sleep } from '../../traffic/clock.ts'
 import { counted, note, print, printJson } from '../output.ts'

@@ -1,15 +1,15 @@
 import { UnavailableError } from '../../errors.ts'
-import { spendableXlm } from '../../stellar/accounts.ts'
-import { inXlm } from '../../stellar/amount.ts'
+import { spendableXlm } from '../../stellar/accounts/accounts.ts'
 import {
   CHANNEL_RESERVE,
   CHANNELS_PER_TRANSACTION,
   creation,
   exists,
   readChannels,
-} from '../../stellar/channel-accounts.ts'
-import { channelKeys } from '../../stellar/channel-keys.ts'
-import { sponsorMissing } from '../../stellar/reconfigure.ts'
+} from '../../stellar/accounts/channel-accounts.ts'
+import { channelKeys } from '../../stellar/accounts/channel-keys.ts'
+import { sponsorMissing } from '../../stellar/accounts/reconfigure.ts'
+import { inXlm } from '../../stellar/amount.ts'
 import { UsageError } from '../failure.ts'
 import { counted, print, printJson } from '../output.ts'
 import { withProgress } from '../progress.ts'

@@ -1,4 +1,4 @@
-import { exists, lockedFor } from '../../stellar/channel-accounts.ts'
+import { exists, lockedFor } from '../../stellar/accounts/channel-accounts.ts'
 import { counted, print, printJson, printTable } from '../output.ts'
 import { withStore } from '../store.ts'
 import { type ChannelFlags, channelsOf, setUp, totalXlm, xlm } from './setup.ts'

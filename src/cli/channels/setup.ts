@@ -1,9 +1,13 @@
+import {
+  type Channel,
+  findChannels,
+  readChannels,
+} from '../../stellar/accounts/channel-accounts.ts'
+import { MAX_CHANNELS } from '../../stellar/accounts/channel-keys.ts'
+import { type Change, reconfigure } from '../../stellar/accounts/reconfigure.ts'
 import { fromBaseUnits, XLM_DECIMALS } from '../../stellar/amount.ts'
-import { type Channel, findChannels, readChannels } from '../../stellar/channel-accounts.ts'
-import { MAX_CHANNELS } from '../../stellar/channel-keys.ts'
 import type { Key } from '../../stellar/keys.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
-import { type Change, reconfigure } from '../../stellar/reconfigure.ts'
 import { openLedger } from '../connection.ts'
 import { UsageError } from '../failure.ts'
 import { keyIn, readKeyFile } from '../keys.ts'

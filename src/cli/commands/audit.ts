@@ -15,7 +15,7 @@ is too old to check, are reported and are not faults.`
 export function registerAudit(program: Command): void {
   const audit = program
     .command('audit')
-    .description('Read, export, verify and anchor the audit log')
+    .description('Read, export, verify and publish the audit log')
     .addHelpText('after', '\nExample:\n  tollgate audit verify --store tollgate.db')
 
   function finish(command: Command, settings: SettingName[], example: string, json: string) {
@@ -67,7 +67,11 @@ export function registerAudit(program: Command): void {
     .argument('[file]', 'an export to check in place of the store, or - for stdin')
     .option('--checkpoint <file>', 'checkpoints kept outside the books; may be repeated', collect)
     .option('--attestor <address>', 'trust only this attestor; may be repeated', collect)
-    .option('--anchor <transaction>', 'an anchor that the log must match; may be repeated', collect)
+    .option(
+      '--published, --anchor <transaction>',
+      'a published checkpoint that the log must match; may be repeated',
+      collect,
+    )
     .addHelpText('after', VERIFY_HELP)
     .action(async (file, flags) => {
       keepHeapSmall()
@@ -92,13 +96,14 @@ export function registerAudit(program: Command): void {
     .command('checkpoint')
     .description("Sign the log's last entry, and print the checkpoint to keep")
     .addOption(keptBefore())
-    .action(async (flags) => (await import('../audit/anchor.ts')).checkpoint(flags))
+    .action(async (flags) => (await import('../audit/checkpoints.ts')).checkpoint(flags))
   finish(checkpoint, ['attestorSecret'], keep, quietly)
 
-  const anchor = audit
-    .command('anchor')
+  const publish = audit
+    .command('publish')
+    .alias('anchor')
     .description("Sign the log's last entry, and write its hash to Stellar as a memo")
     .addOption(keptBefore())
-    .action(async (flags) => (await import('../audit/anchor.ts')).anchor(flags))
-  finish(anchor, ['network', 'rpcUrl', 'attestorSecret'], keep, quietly)
+    .action(async (flags) => (await import('../audit/checkpoints.ts')).publish(flags))
+  finish(publish, ['network', 'rpcUrl', 'attestorSecret'], keep, quietly)
 }

@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { MAX_CHANNELS } from '../../stellar/channel-keys.ts'
+import { MAX_CHANNELS } from '../../stellar/accounts/channel-keys.ts'
 import { type SettingName, wholeNumber, withSettings } from '../settings.ts'
 
 const DEFAULT_WAIT_SECONDS = 120

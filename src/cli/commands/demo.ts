@@ -27,8 +27,8 @@ export function registerDemo(program: Command): void {
       if (options.serve && options.network !== 'sandbox') {
         throw new UsageError('--serve runs on the sandbox only.')
       }
-      if (options.serve) return (await import('../demo-serve.ts')).serveDemo(options)
+      if (options.serve) return (await import('../demo/serve.ts')).serveDemo(options)
       if (options.port !== undefined) throw new UsageError('--port needs --serve.')
-      return (await import('../demo.ts')).demo(options)
+      return (await import('../demo/demo.ts')).demo(options)
     })
 }

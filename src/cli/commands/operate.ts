@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { PAYMENT_STATES } from '../../store/record.ts'
+import { PAYMENT_STATES } from '../../store/payments/record.ts'
 import { type SettingName, wholeNumber, withSettings } from '../settings.ts'
 
 const LEDGER: SettingName[] = ['network', 'rpcUrl', 'store']

@@ -1,7 +1,7 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import type { Purchase } from '../../client/purchase.ts'
+import type { Purchase } from '../../client/purchase/purchase.ts'
 import { messageOf } from '../../errors.ts'
 import { UsageError } from '../failure.ts'
 

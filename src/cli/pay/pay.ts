@@ -1,13 +1,13 @@
 import { Keypair } from '@stellar/stellar-sdk/base'
+import type { Limits } from '../../client/budget/limits.ts'
 import { type Client, createClient } from '../../client/client.ts'
 import { CannotPayError, LimitError, NotServedError } from '../../client/errors.ts'
-import type { Limits } from '../../client/limits.ts'
 import type { ClientOptions, Mode, ProgressEvent } from '../../client/options.ts'
-import { purchaseOf } from '../../client/purchase.ts'
+import { purchaseOf } from '../../client/purchase/purchase.ts'
 import { ConfigError, messageOf, TollgateError } from '../../errors.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
-import { currencyName, resolveCurrency } from '../../stellar/currency.ts'
 import type { Network } from '../../stellar/network.ts'
+import { currencyName, resolveCurrency } from '../../stellar/tokens/currency.ts'
 import type { Journal } from '../../store/journal/journal.ts'
 import { connectionIn } from '../connection.ts'
 import { EXIT, UsageError } from '../failure.ts'
@@ -182,10 +182,10 @@ async function outcomeOf(response: Response): Promise<number> {
     note(`What was paid for is at ${location}. Pass -L to follow redirects.`)
   if (response.status < 400) return EXIT.done
   note(`error: The server answered ${response.status}.`)
-  const standing = await purchase?.check().catch(() => undefined)
-  if (!purchase || standing?.state === 'unpaid') return EXIT.failed
+  const status = await purchase?.check().catch(() => undefined)
+  if (!purchase || status?.state === 'unpaid') return EXIT.failed
   const where = purchase.transaction ? `: transaction ${purchase.transaction}` : '.'
-  if (standing?.state === 'paid') note(`It was paid, and has not served the request${where}`)
+  if (status?.state === 'paid') note(`It was paid, and has not served the request${where}`)
   else note(`The payment has not been seen on the ledger, and can still land${where}`)
   return EXIT.paidNotServed
 }

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs'
 import { Readable } from 'node:stream'
-import { MAX_BODY_BYTES } from '../../client/call.ts'
+import { MAX_BODY_BYTES } from '../../client/request/repeatable-request.ts'
 import { messageOf, TollgateError } from '../../errors.ts'
 import { utf8 } from '../../stellar/crypto.ts'
 import { concat, readUpTo } from '../../traffic/body.ts'

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { PaymentQuery } from '../../gate/operator.ts'
+import type { PaymentQuery } from '../../gate/operator/operator.ts'
 import type { Payment } from '../../payments/payment.ts'
 import { showing } from '../format.ts'
 import { empty, heading, PAGE_SIZE, pageOf, pager, paymentHref } from '../parts.ts'

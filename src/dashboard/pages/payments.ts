@@ -1,10 +1,10 @@
 import { html } from 'hono/html'
-import { PAYMENT_STATES } from '../../store/record.ts'
+import { PAYMENT_STATES } from '../../store/payments/record.ts'
 import { readDay } from '../format.ts'
 import { empty, heading, PAGE_SIZE, pageOf, pager } from '../parts.ts'
 import { paymentTable } from '../payment-table.ts'
+import { DAY_MS } from '../revenue/span.ts'
 import { search } from '../search.ts'
-import { DAY_MS } from '../span.ts'
 import { href, type Page, type View } from '../view.ts'
 
 export async function paymentsPage(view: View): Promise<Page> {

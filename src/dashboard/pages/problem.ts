@@ -1,6 +1,6 @@
 import { html } from 'hono/html'
+import { Problem } from '../http/problem.ts'
 import { text } from '../parts.ts'
-import { Problem } from '../problem.ts'
 import { href, type Page, type View } from '../view.ts'
 
 const unexpected = () =>

@@ -4,8 +4,8 @@ import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
 import { randomBytes, toHex } from '../../stellar/crypto.ts'
 import { within } from '../../traffic/clock.ts'
 import { currencyLabel, less, networkName, padded, showing } from '../format.ts'
+import { Problem, problemOf } from '../http/problem.ts'
 import { code, facts, money, notice, paymentHref, text } from '../parts.ts'
-import { Problem, problemOf } from '../problem.ts'
 import { type Content, href, type Page, type View } from '../view.ts'
 
 /** Two ledgers and a little. The refund goes on after that, without the page. */

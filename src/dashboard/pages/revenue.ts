@@ -1,9 +1,15 @@
 import { html } from 'hono/html'
-import { chart } from '../chart.ts'
 import { currencyLabel, grouped, isoDay } from '../format.ts'
 import { empty, figures, heading, meter, notice, party, searchLink, table, text } from '../parts.ts'
-import { nameOf, type Span, shifted, spanIn } from '../span.ts'
-import { amountsOf, catchUp, readTakings, type Sum, type Takings } from '../takings.ts'
+import { chart } from '../revenue/chart.ts'
+import { nameOf, type Span, shifted, spanIn } from '../revenue/span.ts'
+import {
+  amountsOf,
+  type CurrencyRevenue,
+  catchUp,
+  readRevenue,
+  type Sum,
+} from '../revenue/totals.ts'
 import { type Html, href, type Page, type View } from '../view.ts'
 
 const PERIODS = { day: 'Day', month: 'Month', all: 'All time' }
@@ -11,11 +17,11 @@ const PERIODS = { day: 'Day', month: 'Month', all: 'All time' }
 export async function revenuePage(view: View): Promise<Page> {
   const span = spanIn(view.query, view.clock.now())
   const isCurrent = await catchUp(view)
-  const { takings, more } = await readTakings(view, span)
+  const { revenue, more } = await readRevenue(view, span)
   const body = html`${heading('Revenue', nameOf(span.period, span.start), spanPicker(view, span))}
 ${!isCurrent && notice('warn', 'These sums are still behind the newest payments. Reload to add more of them.')}
-${takings.map((one) => currencyCard(view, span, one))}
-${takings.length === 0 && html`<div class="card">${nothing(view, span)}</div>`}
+${revenue.map((one) => currencyCard(view, span, one))}
+${revenue.length === 0 && html`<div class="card">${nothing(view, span)}</div>`}
 ${more > 0 && notice('plain', `${more} more currencies with fewer payments are not shown.`)}`
   return { title: 'Revenue', section: 'Revenue', body }
 }
@@ -44,10 +50,10 @@ function spanPicker(view: View, { period, start }: Span) {
   return html`<nav class="pickers" aria-label="Period"><div>${choices}</div><div>${arrow(-1, 'Previous', '‹')}${arrow(1, 'Next', '›')}</div></nav>`
 }
 
-function currencyCard(view: View, span: Span, takings: Takings) {
-  const { currency, total, routes, payers } = takings
+function currencyCard(view: View, span: Span, revenue: CurrencyRevenue) {
+  const { currency, total, routes, payers } = revenue
   const unit = currencyLabel(view, currency)
-  const amount = amountsOf(takings)
+  const amount = amountsOf(revenue)
 
   function ranking(title: string, sums: Sum[], label: (name: string) => Html) {
     const name = (sum: Sum) => [
@@ -73,7 +79,7 @@ ${figures({
   Refunded: amount(total.refunded),
   Payments: grouped(total.payments),
 })}
-${chart(view, span, takings, unit)}
+${chart(view, span, revenue, unit)}
 <div class="halves">${ranking('Top routes', routes, text)}${ranking('Top payers', payers, party)}</div>
 </section>`
 }

@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import type { SponsorStatus } from '../../payments/sponsor.ts'
+import type { SponsorStatus } from '../../payments/sponsor/sponsor.ts'
 import { fromBaseUnits, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
 import { within } from '../../traffic/clock.ts'
 import { grouped, padded, showing } from '../format.ts'

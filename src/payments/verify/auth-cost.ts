@@ -1,11 +1,16 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { unverified } from '../../protocol/refusal.ts'
-import { fewestSigners } from '../../stellar/accounts.ts'
+import { fewestSigners } from '../../stellar/accounts/accounts.ts'
 import { isContract, toScVal, ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { inXlm } from '../../stellar/amount.ts'
-import { signaturesIn, signerOf, sourceAuth, withSignatures } from '../../stellar/auth.ts'
-import { simulate } from '../../stellar/simulate.ts'
-import { contractCall, invoke, type Transfer, transferCall } from '../../stellar/transfer.ts'
+import { simulate } from '../../stellar/rpc/simulate.ts'
+import { contractCall, invoke, type Transfer, transferCall } from '../../stellar/tokens/transfer.ts'
+import {
+  signaturesIn,
+  signerOf,
+  sourceAuth,
+  withSignatures,
+} from '../../stellar/transactions/auth.ts'
 import type { Context } from '../context.ts'
 import type { SponsorSettings } from '../options.ts'
 

@@ -2,10 +2,10 @@ import type { xdr } from '@stellar/stellar-sdk/base'
 import { sourceOf } from '../../protocol/charge.ts'
 import { unverified } from '../../protocol/refusal.ts'
 import { baseOf, fromScAddress } from '../../stellar/address.ts'
-import { addressCredentials } from '../../stellar/auth.ts'
-import { maxTimeOf } from '../../stellar/envelope.ts'
 import { ledgersIn, type Network } from '../../stellar/network.ts'
-import { invocationIn, type Transfer, transferIn } from '../../stellar/transfer.ts'
+import { invocationIn, type Transfer, transferIn } from '../../stellar/tokens/transfer.ts'
+import { addressCredentials } from '../../stellar/transactions/auth.ts'
+import { maxTimeOf } from '../../stellar/transactions/envelope.ts'
 import { demandOf, type Presented } from './terms.ts'
 
 // The checks that need nothing but the transaction itself.

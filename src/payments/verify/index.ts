@@ -1,6 +1,6 @@
 import { Refusal, unverified } from '../../protocol/refusal.ts'
-import { decodeEnvelope, MAX_XDR_DEPTH } from '../../stellar/envelope.ts'
-import type { Patience } from '../../traffic/clock.ts'
+import { decodeEnvelope, MAX_XDR_DEPTH } from '../../stellar/transactions/envelope.ts'
+import type { WaitLimit } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import { type VerifiedPull, verifyPull } from './pull.ts'
 import { type VerifiedPush, verifyPush } from './push.ts'
@@ -14,7 +14,7 @@ export async function verify(
   shared: Context,
   sponsor: SponsorChecks | undefined,
   presented: Presented,
-  patience: Patience,
+  wait: WaitLimit,
 ): Promise<Verified> {
   const { payload, request } = presented.credential
   const context = { ...shared, token: shared.tokens.get(request.currency) }
@@ -22,7 +22,7 @@ export async function verify(
   if (payload.type !== 'transaction') {
     if (sponsored)
       throw unverified('The server pays the fee, so send the `transaction`, not a hash.')
-    return verifyPush(context, payload, presented, patience)
+    return verifyPush(context, payload, presented, wait)
   }
 
   if (context.clock.now() >= presented.expiresAt) {
@@ -39,6 +39,6 @@ export async function verify(
     )
   }
   return sponsor
-    ? verifySponsored(context, sponsor, envelope, presented, patience)
-    : verifyPull(context, envelope, presented, patience)
+    ? verifySponsored(context, sponsor, envelope, presented, wait)
+    : verifyPull(context, envelope, presented, wait)
 }

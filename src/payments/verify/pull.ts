@@ -2,14 +2,19 @@ import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { isMarkedForPush } from '../../protocol/charge.ts'
 import { unverified } from '../../protocol/refusal.ts'
-import { isSignedBy } from '../../stellar/accounts.ts'
+import { isSignedBy } from '../../stellar/accounts/accounts.ts'
 import { fromSource } from '../../stellar/address.ts'
-import { xlmShortfall } from '../../stellar/diagnosis.ts'
-import { accountKey, type Snapshot } from '../../stellar/entries.ts'
-import { type Envelope, hashOf, sorobanDataOf, timeBoundsOf } from '../../stellar/envelope.ts'
-import { describe, type Submission, storable } from '../../stellar/submission.ts'
-import type { Transfer } from '../../stellar/transfer.ts'
-import type { Patience } from '../../traffic/clock.ts'
+import { accountKey, type Snapshot } from '../../stellar/rpc/entries.ts'
+import { xlmShortfall } from '../../stellar/tokens/diagnosis.ts'
+import type { Transfer } from '../../stellar/tokens/transfer.ts'
+import {
+  type Envelope,
+  hashOf,
+  sorobanDataOf,
+  timeBoundsOf,
+} from '../../stellar/transactions/envelope.ts'
+import { describe, type Submission, storable } from '../../stellar/transactions/submission.ts'
+import type { WaitLimit } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import { checkAuth, checkAuthExpiry, checkCall, checkMaxTime, LEDGER_ALLOWANCE } from './call.ts'
 import { checkSimulation } from './simulation.ts'
@@ -25,7 +30,7 @@ export async function verifyPull(
   context: Context,
   envelope: Envelope,
   presented: Presented,
-  patience: Patience,
+  wait: WaitLimit,
 ): Promise<VerifiedPull> {
   const { ledger, clock } = context
   const now = clock.now()
@@ -44,7 +49,7 @@ export async function verifyPull(
 
   const feeSource = envelope.bump ? fromSource(envelope.bump.tx.feeSource) : source
   const parties = { source, caller, feeSource }
-  const snapshot = await readInStep(context, parties, tx.seqNum, patience)
+  const snapshot = await readInStep(context, parties, tx.seqNum, wait)
   const lastLedger = checkLedgerBounds(tx, ledger.rpc.latestLedger)
   await checkSigned(context, envelope, parties, snapshot)
   const fee = envelope.bump?.tx.fee ?? BigInt(tx.fee)
@@ -52,7 +57,7 @@ export async function verifyPull(
   const shortfall = xlmShortfall(feePayer, fee, transfer, ledger.network)
   if (shortfall) throw unverified(shortfall)
 
-  const { signal } = patience
+  const { signal } = wait
   const simulation = await checkSimulation(context, operation, transfer, { source, signal })
   const auth = credentials && {
     nonce: `${credentials.nonce}`,
@@ -120,12 +125,7 @@ type Parties = { source: string; caller: string; feeSource: string }
  * behind, ours or the client's, gets a few ledgers to catch up: a stale read would refuse an honest
  * payer, or let through a transfer that is already on the ledger.
  */
-async function readInStep(
-  context: Context,
-  parties: Parties,
-  sequence: bigint,
-  patience: Patience,
-) {
+async function readInStep(context: Context, parties: Parties, sequence: bigint, wait: WaitLimit) {
   const { ledger } = context
   const keys = Object.values(parties).map(accountKey)
   const known = ledger.rpc.latestLedger
@@ -142,7 +142,7 @@ async function readInStep(
     }
     const worthWaiting = waited < LEDGER_ALLOWANCE && sequence <= next + BigInt(LEDGER_ALLOWANCE)
     const seen = Math.max(knownAtRead, snapshot.ledger)
-    if (worthWaiting && (await ledger.watcher.nextBy(seen, patience))) continue
+    if (worthWaiting && (await ledger.watcher.nextBy(seen, wait))) continue
     if (stale) throw new UnavailableError('rpc-unavailable', 'The RPC node is behind the ledger.')
     throw unverified(`The transaction's sequence number must be ${next}.`)
   }

@@ -3,14 +3,14 @@ import { UnavailableError } from '../../errors.ts'
 import { type ChargePayload, pushMessage } from '../../protocol/charge.ts'
 import { Refusal, unverified } from '../../protocol/refusal.ts'
 import { fromScAddress, publicKeyOf } from '../../stellar/address.ts'
-import { addressCredentials } from '../../stellar/auth.ts'
 import { fromHex, utf8, verifyEd25519 } from '../../stellar/crypto.ts'
-import { decodeEnvelope } from '../../stellar/envelope.ts'
-import { appliedMovements } from '../../stellar/movements.ts'
-import { resultCode } from '../../stellar/results.ts'
-import { describe, type Submission, storable } from '../../stellar/submission.ts'
-import type { Transfer } from '../../stellar/transfer.ts'
-import type { Patience } from '../../traffic/clock.ts'
+import { appliedMovements } from '../../stellar/tokens/movements.ts'
+import type { Transfer } from '../../stellar/tokens/transfer.ts'
+import { addressCredentials } from '../../stellar/transactions/auth.ts'
+import { decodeEnvelope } from '../../stellar/transactions/envelope.ts'
+import { resultCode } from '../../stellar/transactions/results.ts'
+import { describe, type Submission, storable } from '../../stellar/transactions/submission.ts'
+import type { WaitLimit } from '../../traffic/clock.ts'
 import { nonceClaim, transferClaim } from '../claims.ts'
 import type { Context } from '../context.ts'
 import { stillSettling } from '../errors.ts'
@@ -41,7 +41,7 @@ export async function verifyPush(
   context: Context,
   payload: PushPayload,
   presented: Presented,
-  patience: Patience,
+  wait: WaitLimit,
 ): Promise<VerifiedPush> {
   const { ledger, token, clock } = context
   const { challenge, source } = presented.credential
@@ -50,7 +50,7 @@ export async function verifyPush(
   if (source) await checkSignature(payload, challenge.id, source.split(':').at(-1) ?? '')
 
   const hash = payload.hash.toLowerCase()
-  const found = await awaitTransaction(context, hash, window.closes, patience)
+  const found = await awaitTransaction(context, hash, window.closes, wait)
   if (found.status === 'FAILED') {
     throw unverified(`The transaction failed on the ledger with ${resultCode(found.resultXdr)}.`)
   }
@@ -107,7 +107,7 @@ async function awaitTransaction(
   context: Context,
   hash: string,
   closes: number,
-  { deadline }: Patience,
+  { deadline }: WaitLimit,
 ) {
   const { rpc, watcher } = context.ledger
   for (let seenPastClosing = false; ; ) {

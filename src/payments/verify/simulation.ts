@@ -1,10 +1,10 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { unverified } from '../../protocol/refusal.ts'
-import { diagnose } from '../../stellar/diagnosis.ts'
-import { carriesOut, type Movement, simulatedMovements } from '../../stellar/movements.ts'
-import { simulate } from '../../stellar/simulate.ts'
-import type { Transfer } from '../../stellar/transfer.ts'
+import { simulate } from '../../stellar/rpc/simulate.ts'
+import { diagnose } from '../../stellar/tokens/diagnosis.ts'
+import { carriesOut, type Movement, simulatedMovements } from '../../stellar/tokens/movements.ts'
+import type { Transfer } from '../../stellar/tokens/transfer.ts'
 import type { Context } from '../context.ts'
 
 /** The operation succeeds with its auth enforced, and moves exactly the price. */

@@ -1,13 +1,13 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { unverified } from '../../protocol/refusal.ts'
 import { fromScAddress, fromSource, ZERO_ACCOUNT } from '../../stellar/address.ts'
-import { addressCredentials } from '../../stellar/auth.ts'
-import type { Envelope } from '../../stellar/envelope.ts'
-import type { Submission, TimeWindow } from '../../stellar/submission.ts'
-import type { Holding } from '../../stellar/token.ts'
-import { invoke, type Transfer } from '../../stellar/transfer.ts'
-import type { Funds } from '../../store/sponsorship.ts'
-import type { Patience } from '../../traffic/clock.ts'
+import type { Holding } from '../../stellar/tokens/token.ts'
+import { invoke, type Transfer } from '../../stellar/tokens/transfer.ts'
+import { addressCredentials } from '../../stellar/transactions/auth.ts'
+import type { Envelope } from '../../stellar/transactions/envelope.ts'
+import type { Submission, TimeWindow } from '../../stellar/transactions/submission.ts'
+import type { Funds } from '../../store/sponsor/sponsorship.ts'
+import type { WaitLimit } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import type { SponsorSettings } from '../options.ts'
 import { checkAuthFee, withoutSpareSignatures } from './auth-cost.ts'
@@ -43,7 +43,7 @@ export async function verifySponsored(
   sponsor: SponsorChecks,
   envelope: Envelope,
   presented: Presented,
-  { signal }: Patience,
+  { signal }: WaitLimit,
 ): Promise<VerifiedSponsored> {
   const { ledger, token, clock } = context
   const msLeft = presented.expiresAt - clock.now()

@@ -1,7 +1,7 @@
 import type { ChargeRequest } from '../../protocol/charge.ts'
 import type { ChargeCredential } from '../../protocol/credential.ts'
-import type { TimeWindow } from '../../stellar/submission.ts'
-import type { Transfer } from '../../stellar/transfer.ts'
+import type { Transfer } from '../../stellar/tokens/transfer.ts'
+import type { TimeWindow } from '../../stellar/transactions/submission.ts'
 
 /** A credential whose challenge the caller has found to be its own, and what that challenge says. */
 export type Presented = {

@@ -55,7 +55,7 @@ export function applyLedger(
     const source = operationSource(tx, first)
     if (!readAccount(draft, source)) {
       const operations = [xdr.OperationResult.opNoAccount()]
-      return { verdict: { code: 'txFailed', operations }, effects: [] }
+      return { codes: { code: 'txFailed', operations }, effects: [] }
     }
     const invocation = { entries: state.snapshot(), ledger, source, operation: first.body.value }
     const allowance = { resources: sorobanData.resources, refundableFee }
@@ -76,7 +76,7 @@ export function applyLedger(
     const refundable = envelope.resourceFee - fixed
     const draft = new Draft(state, ledger.sequence)
     const execution: Execution = refusal
-      ? { verdict: refusal, effects: [] }
+      ? { codes: refusal, effects: [] }
       : execute(envelope, refundable, draft)
     state.commit(draft.changes())
     const unused = refundable - (execution.call?.refundableFee ?? 0n)

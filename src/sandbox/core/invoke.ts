@@ -6,10 +6,10 @@ import { diagnosticEvent } from '../ledger/events.ts'
 import { diskReads, storedBytes } from '../ledger/resources.ts'
 import { symbol, text } from '../ledger/values.ts'
 import type { Effects } from './operations/index.ts'
-import type { Verdict } from './results.ts'
+import type { ResultCodes } from './results.ts'
 
 export type Execution = {
-  verdict: Verdict
+  codes: ResultCodes
   effects: Effects[]
   diagnostics?: xdr.DiagnosticEvent[]
   /** Only for a contract call that succeeded. */
@@ -51,7 +51,7 @@ export function applyInvocation(
   const digest = sha256(new xdr.InvokeHostFunctionSuccessPreImage({ returnValue, events }).toXdr())
   const result = xdr.InvokeHostFunctionResult.invokeHostFunctionSuccess(digest)
   return {
-    verdict: { code: 'txSuccess', operations: [operationResult(result)] },
+    codes: { code: 'txSuccess', operations: [operationResult(result)] },
     effects: [{ changes: after.changes(), events }],
     diagnostics: [
       ...diagnostics,
@@ -67,7 +67,7 @@ function failure(
   diagnostics: xdr.DiagnosticEvent[],
 ): Execution {
   const result = operationResult(xdr.InvokeHostFunctionResult[`invokeHostFunction${code}`]())
-  return { verdict: { code: 'txFailed', operations: [result] }, effects: [], diagnostics }
+  return { codes: { code: 'txFailed', operations: [result] }, effects: [], diagnostics }
 }
 
 const operationResult = (result: xdr.InvokeHostFunctionResult) =>

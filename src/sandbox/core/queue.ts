@@ -4,7 +4,7 @@ import { BASE_FEE } from '../ledger/settings.ts'
 import { accountHex, sameAccount } from '../ledger/values.ts'
 import type { Included } from './apply.ts'
 import { bidOf, byBid, type Envelope } from './envelope.ts'
-import type { Verdict } from './results.ts'
+import type { ResultCodes } from './results.ts'
 
 const MAX_AGE_LEDGERS = 4
 const BAN_LEDGERS = 10
@@ -13,9 +13,9 @@ const REPLACEMENT_FACTOR = 10n
 const QUEUE_LEDGERS = 2
 
 export type Admission =
-  { status: 'PENDING' | 'DUPLICATE' | 'TRY_AGAIN_LATER' } | { status: 'ERROR'; verdict: Verdict }
+  { status: 'PENDING' | 'DUPLICATE' | 'TRY_AGAIN_LATER' } | { status: 'ERROR'; codes: ResultCodes }
 
-type Validator = (envelope: Envelope) => Verdict | undefined
+type Validator = (envelope: Envelope) => ResultCodes | undefined
 type Waiting = { envelope: Envelope; age: number }
 
 /** The transactions of one kind that wait for a ledger. Both maps are keyed by `accountHex`. */
@@ -86,8 +86,8 @@ export class Queue {
       return underbid(envelope, (bidOf(cheapest) + 1n) * envelope.operationCount)
     }
 
-    const verdict = validate(envelope) ?? this.#checkFunds(envelope, rival?.envelope)
-    if (verdict) return { status: 'ERROR', verdict }
+    const codes = validate(envelope) ?? this.#checkFunds(envelope, rival?.envelope)
+    if (codes) return { status: 'ERROR', codes }
 
     if (cheapest) this.#drop(cheapest)
     if (rival) lane.remove(rival.envelope)
@@ -135,7 +135,7 @@ export class Queue {
     return [...this.#lanes.classic.bySource.values(), ...this.#lanes.soroban.bySource.values()]
   }
 
-  #checkFunds({ lane, feeSource, fee }: Envelope, replaced?: Envelope): Verdict | undefined {
+  #checkFunds({ lane, feeSource, fee }: Envelope, replaced?: Envelope): ResultCodes | undefined {
     const freed = replaced && sameAccount(replaced.feeSource, feeSource) ? replaced.fee : 0n
     const owed = (this.#lanes[lane].owed.get(accountHex(feeSource)) ?? 0n) - freed + fee
     const payer = readAccount(this.#entries, feeSource)
@@ -159,7 +159,7 @@ function checkReplacement(envelope: Envelope, queued: Envelope): Admission | und
     return { status: 'DUPLICATE' }
   }
   if (envelope.tx.seqNum < queued.tx.seqNum) {
-    return { status: 'ERROR', verdict: { code: 'txBadSeq', outer: true } }
+    return { status: 'ERROR', codes: { code: 'txBadSeq', outer: true } }
   }
   if (!envelope.bump || envelope.tx.seqNum > queued.tx.seqNum) return { status: 'TRY_AGAIN_LATER' }
   const scaled = REPLACEMENT_FACTOR * queued.inclusionFee * envelope.operationCount
@@ -169,5 +169,5 @@ function checkReplacement(envelope: Envelope, queued: Envelope): Admission | und
 
 const underbid = ({ resourceFee }: Envelope, inclusionFee: bigint): Admission => ({
   status: 'ERROR',
-  verdict: { code: 'txInsufficientFee', outer: true, feeNeeded: resourceFee + inclusionFee },
+  codes: { code: 'txInsufficientFee', outer: true, feeNeeded: resourceFee + inclusionFee },
 })

@@ -4,7 +4,7 @@ import type { Envelope } from './envelope.ts'
 type Code = xdr.InnerTransactionResultResult['type']
 
 /** How a transaction ended, or why it was refused. */
-export type Verdict = {
+export type ResultCodes = {
   code: Code
   operations?: xdr.OperationResult[]
   /** The code concerns a fee bump itself and not the transaction inside it. */
@@ -15,10 +15,10 @@ export type Verdict = {
   reason?: string
 }
 
-export function transactionResult(envelope: Envelope, verdict: Verdict, feeCharged: bigint) {
-  const { code, operations = [] } = verdict
+export function transactionResult(envelope: Envelope, codes: ResultCodes, feeCharged: bigint) {
+  const { code, operations = [] } = codes
   const ext = xdr.TransactionResultExt.v0()
-  if (!envelope.bump || verdict.outer) {
+  if (!envelope.bump || codes.outer) {
     const result = xdr.TransactionResultResult[code](operations)
     return new xdr.TransactionResult({ feeCharged, result, ext })
   }

@@ -6,7 +6,7 @@ import { footprintKeys, nonRefundableFee } from '../ledger/resources.ts'
 import { BASE_FEE, TRANSACTION_LIMITS } from '../ledger/settings.ts'
 import type { Envelope, Signed } from './envelope.ts'
 import { checkOperations } from './operations/index.ts'
-import type { Verdict } from './results.ts'
+import type { ResultCodes } from './results.ts'
 import { SignatureCheck } from './signatures.ts'
 
 /** The ledger that a transaction would go into, and the times at which that might close. */
@@ -19,7 +19,7 @@ export function validate(
   envelope: Envelope,
   entries: Entries,
   window: Window,
-): Verdict | undefined {
+): ResultCodes | undefined {
   const refusal = envelope.bump ? checkBump(envelope, envelope.bump, entries) : undefined
   if (refusal) return { ...refusal, outer: true }
   return (
@@ -39,7 +39,7 @@ export function checkAccounts(
   entries: Entries,
   ledger: number,
   fee: bigint | null,
-): Verdict | undefined {
+): ResultCodes | undefined {
   const account = readAccount(entries, source)
   if (!account) return { code: 'txNoAccount' }
   const conditions = tx.cond.type === 'precondV2' ? tx.cond.v2 : undefined
@@ -59,7 +59,7 @@ export function checkAccounts(
   return signatures.allUsed ? undefined : { code: 'txBadAuthExtra' }
 }
 
-function checkBump(envelope: Envelope, bump: Signed, entries: Entries): Verdict | undefined {
+function checkBump(envelope: Envelope, bump: Signed, entries: Entries): ResultCodes | undefined {
   const { tx, inclusionFee, resourceFee, operationCount } = envelope
   if (envelope.fee < 0n) return { code: 'txMalformed' }
   const underbid = checkBid(envelope)
@@ -76,13 +76,17 @@ function checkBump(envelope: Envelope, bump: Signed, entries: Entries): Verdict 
   return signatures.allUsed ? undefined : { code: 'txBadAuthExtra' }
 }
 
-function checkBid({ inclusionFee, resourceFee, operationCount }: Envelope): Verdict | undefined {
+function checkBid({
+  inclusionFee,
+  resourceFee,
+  operationCount,
+}: Envelope): ResultCodes | undefined {
   const minimum = BASE_FEE * operationCount
   if (inclusionFee >= minimum) return undefined
   return { code: 'txInsufficientFee', feeNeeded: minimum + resourceFee }
 }
 
-function checkShape(envelope: Envelope): Verdict | undefined {
+function checkShape(envelope: Envelope): ResultCodes | undefined {
   const { tx, lane, sorobanData } = envelope
   if (tx.operations.length === 0) return { code: 'txMissingOperation' }
   if (tx.cond.type === 'precondV2' && (tx.cond.v2.minSeqAge || tx.cond.v2.minSeqLedgerGap)) {
@@ -124,7 +128,7 @@ function sorobanFault(envelope: Envelope, { resources, resourceFee }: xdr.Soroba
   return new Set(keys.map(keyId)).size < keys.length ? 'the footprint repeats a key' : undefined
 }
 
-function checkBounds({ cond }: xdr.Transaction, window: Window): Verdict | undefined {
+function checkBounds({ cond }: xdr.Transaction, window: Window): ResultCodes | undefined {
   if (cond.type === 'precondNone') return undefined
   const { timeBounds, ledgerBounds } =
     cond.type === 'precondV2' ? cond.v2 : { timeBounds: cond.timeBounds, ledgerBounds: null }

@@ -17,7 +17,7 @@ export function feeEvents({ envelope, charged, refund }: Receipt, lumens: xdr.Sc
 }
 
 export function resultMeta(receipt: Receipt, lumens: xdr.ScAddressContract) {
-  const { envelope, verdict, changes } = receipt
+  const { envelope, codes, changes } = receipt
   const { charge, refund } = feeEvents(receipt, lumens)
   const stages = xdr.TransactionEventStage
   const events = [
@@ -40,7 +40,7 @@ export function resultMeta(receipt: Receipt, lumens: xdr.ScAddressContract) {
     ext,
     result: new xdr.TransactionResultPair({
       transactionHash: new xdr.Hash(envelope.hash),
-      result: transactionResult(envelope, verdict, receipt.charged - receipt.refund),
+      result: transactionResult(envelope, codes, receipt.charged - receipt.refund),
     }),
     feeProcessing: entryChanges(changes.fee),
     txApplyProcessing: xdr.TransactionMeta.v4(meta),

@@ -30,7 +30,7 @@ export class TransactionRecord {
     this.innerHash = envelope.innerHash
     this.ledger = ledger
     this.order = order
-    this.successful = receipt.verdict.code === 'txSuccess'
+    this.successful = receipt.codes.code === 'txSuccess'
     this.lane = envelope.lane
     this.source = accountHex(envelope.source)
     this.feeSource = accountHex(envelope.feeSource)

@@ -19,7 +19,7 @@ const Message = z.object({
 type Outcome = { result: unknown } | { error: { code: number; message: string } }
 
 /** What becomes of one call: a JSON-RPC reply, none for a notification, or the whole request fails. */
-type Fate = { reply?: object } | { failure: Answer }
+type Handled = { reply?: object } | { failure: Answer }
 
 /** JSON-RPC over HTTP, with the injected faults in the way. */
 export class Endpoint {
@@ -48,15 +48,15 @@ export class Endpoint {
     const batch = Array.isArray(json) && json.length > 0
     const replies = []
     for (const message of batch ? json : [json]) {
-      const fate = await this.#receive(message)
-      if ('failure' in fate) return fate.failure
-      if (fate.reply) replies.push(fate.reply)
+      const outcome = await this.#receive(message)
+      if ('failure' in outcome) return outcome.failure
+      if (outcome.reply) replies.push(outcome.reply)
     }
     if (replies.length === 0) return { status: 204, headers: {}, body: '' }
     return jsonReply(200, batch ? replies : replies[0])
   }
 
-  async #receive(message: unknown): Promise<Fate> {
+  async #receive(message: unknown): Promise<Handled> {
     const { data } = Message.safeParse(message)
     if (!data) {
       const error = { code: RPC_CODES.invalidRequest, message: 'not a JSON-RPC 2.0 request' }

@@ -25,14 +25,14 @@ export function sendTransaction(network: Network, params: unknown) {
   }
   if (admission.status !== 'ERROR') return reply
 
-  const { verdict } = admission
+  const { codes } = admission
   const resourceFee = envelope.resourceFee > 0n ? envelope.resourceFee : 0n
-  const fee = verdict.feeNeeded ?? resourceFee + BASE_FEE * envelope.operationCount
+  const fee = codes.feeNeeded ?? resourceFee + BASE_FEE * envelope.operationCount
   const invalid = xdr.ScError.sceStorage(xdr.ScErrorCode.scecInvalidInput)
   return {
     ...reply,
-    errorResultXdr: base64(transactionResult(envelope, verdict, BigInt.asIntN(64, fee))),
-    diagnosticEventsXdr: verdict.reason && [base64(errorEvent(invalid, verdict.reason))],
+    errorResultXdr: base64(transactionResult(envelope, codes, BigInt.asIntN(64, fee))),
+    diagnosticEventsXdr: codes.reason && [base64(errorEvent(invalid, codes.reason))],
   }
 }
 

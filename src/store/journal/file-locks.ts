@@ -1,5 +1,5 @@
 import { existsSync, rmSync } from 'node:fs'
-import { type Database, isBusy, openDatabase } from '../sqlite-database.ts'
+import { type Database, isBusy, openDatabase } from '../drivers/sqlite-database.ts'
 
 // Node has no file locks of its own, so a lock is an exclusive transaction on an empty SQLite file.
 // The operating system releases it when its process dies, also across containers that share a disk.

@@ -1,6 +1,6 @@
 import type { Attestor } from '../../audit/attestation.ts'
-import type { Fault } from '../../audit/faults.ts'
-import { resultOf } from '../../audit/payment-replay.ts'
+import type { Fault } from '../../audit/verify/faults.ts'
+import { resultOf } from '../../audit/verify/payment-replay.ts'
 import type { TableEntry } from './reads.ts'
 
 /** Rebuilds the list of attestors from the log, and compares the stored one with it. */

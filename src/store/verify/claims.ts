@@ -1,6 +1,6 @@
 import type { StoredEntry } from '../../audit/entry.ts'
-import type { Fault } from '../../audit/faults.ts'
-import { resultOf } from '../../audit/payment-replay.ts'
+import type { Fault } from '../../audit/verify/faults.ts'
+import { resultOf } from '../../audit/verify/payment-replay.ts'
 import type { StoreMethods } from '../store.ts'
 import { everyRow } from './pages.ts'
 import {
@@ -43,8 +43,8 @@ export class ClaimCheck {
     const rows = everyRow<ClaimRow>((last) => this.#store.claimsWithEntries(last?.claim))
     for await (const row of rows) {
       counts.claims++
-      if (row.standing === 'old') this.#checkOldRow(row)
-      else if (row.standing !== 'unlisted') continue
+      if (row.kind === 'old') this.#checkOldRow(row)
+      else if (row.kind !== 'unlisted') continue
       else if (!(await this.#tookAfter(0, row))) this.#fault(row, 'and the log does not say so')
       counts.unlistedClaims++
     }

@@ -1,7 +1,7 @@
 import type { Attestor } from '../../audit/attestation.ts'
 import type { AuditSession, StoredEntry } from '../../audit/entry.ts'
-import { REVENUE_COLUMNS, type Revenue } from '../revenue.ts'
-import { SESSION_COLUMNS } from '../sessions.ts'
+import { SESSION_COLUMNS } from '../audit/sessions.ts'
+import { REVENUE_COLUMNS, type Revenue } from '../payments/revenue.ts'
 import { all, type Work, where } from '../sql.ts'
 
 // The reads that compare tables with the audit log. Each is one statement, so that it sees a row
@@ -103,7 +103,7 @@ const SELECT_HOLDERS = `SELECT claim, payment FROM tollgate_claims
 export type ClaimRow = Held & {
   firstEntry: number | null
   /** `old` if version 0.1.0 recorded its payment, and otherwise whether an entry of that lists it. */
-  standing: 'attestation' | 'old' | 'listed' | 'unlisted'
+  kind: 'attestation' | 'old' | 'listed' | 'unlisted'
   /** Given for a claim of an `old` payment. */
   payer: string | null
 }
@@ -118,7 +118,7 @@ export function* claimsWithEntries(after: string | undefined): Work<ClaimRow[]> 
          WHEN c.claim LIKE '%:%' AND EXISTS (SELECT 1 FROM tollgate_entries AS e WHERE e.payment = c.payment
            AND REPLACE(e.result, '"' || c.claim || '"', '') <> e.result) THEN 'listed'
          ELSE 'unlisted'
-       END AS standing,
+       END AS kind,
        CASE WHEN f.result NOT ${LISTS_CLAIMS}
          THEN (SELECT payer FROM tollgate_payments WHERE id = c.payment) END AS payer
      FROM (SELECT claim, payment FROM tollgate_claims ${clause} ORDER BY claim LIMIT ${PAGE}) AS c

@@ -1,6 +1,6 @@
-import type { Fault } from '../../audit/faults.ts'
+import type { Fault } from '../../audit/verify/faults.ts'
 import { randomBytes, sha256, toHex } from '../../stellar/crypto.ts'
-import type { Addition, Revenue } from '../revenue.ts'
+import type { Addition, Revenue } from '../payments/revenue.ts'
 import type { StoreMethods } from '../store.ts'
 import { everyRow } from './pages.ts'
 import { PAGE } from './reads.ts'

@@ -1,5 +1,5 @@
-import type { Fault } from '../../audit/faults.ts'
-import { resultOf } from '../../audit/payment-replay.ts'
+import type { Fault } from '../../audit/verify/faults.ts'
+import { resultOf } from '../../audit/verify/payment-replay.ts'
 import type { StoreMethods } from '../store.ts'
 import { everyRow } from './pages.ts'
 import type { SessionRow } from './reads.ts'

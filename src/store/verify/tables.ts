@@ -1,4 +1,4 @@
-import { type Fault, Faults } from '../../audit/faults.ts'
+import { type Fault, Faults } from '../../audit/verify/faults.ts'
 import type { StoreMethods } from '../store.ts'
 import { AttestorCheck } from './attestors.ts'
 import { ClaimCheck } from './claims.ts'

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest'
-import { verifyBooks } from '../../../src/audit/verify.ts'
-import { readBooks } from '../../../src/store/export.ts'
+import { verifyBooks } from '../../../src/audit/verify/verify.ts'
+import { readBooks } from '../../../src/store/audit/export.ts'
 import { change, entry, idsOf, NOW, record } from '../samples.ts'
 
 const DAY = 86_400_000

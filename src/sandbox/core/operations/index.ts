@@ -2,7 +2,7 @@ import { xdr } from '@stellar/stellar-sdk/base'
 import { readAccount } from '../../ledger/accounts.ts'
 import type { Change, Draft, Entries } from '../../ledger/draft.ts'
 import { operationSource } from '../envelope.ts'
-import type { Verdict } from '../results.ts'
+import type { ResultCodes } from '../results.ts'
 import type { SignatureCheck } from '../signatures.ts'
 import { accountMerge, bumpSequence, createAccount } from './accounts.ts'
 import { changeTrust } from './change-trust.ts'
@@ -69,7 +69,7 @@ export function applyClassic(
   tx: xdr.Transaction,
   ledger: Draft,
   networkId: Uint8Array,
-): { verdict: Verdict; effects: Effects[] } {
+): { codes: ResultCodes; effects: Effects[] } {
   const transaction = ledger.fork()
   const sponsors: Context['sponsors'] = new Map()
   const effects: Effects[] = []
@@ -86,9 +86,9 @@ export function applyClassic(
     return (outcome ?? refused('opNotSupported')).result
   })
   if (effects.length < operations.length) {
-    return { verdict: { code: 'txFailed', operations }, effects: [] }
+    return { codes: { code: 'txFailed', operations }, effects: [] }
   }
-  if (sponsors.size > 0) return { verdict: { code: 'txBadSponsorship' }, effects: [] }
+  if (sponsors.size > 0) return { codes: { code: 'txBadSponsorship' }, effects: [] }
   ledger.merge(transaction.changes())
-  return { verdict: { code: 'txSuccess', operations }, effects }
+  return { codes: { code: 'txSuccess', operations }, effects }
 }

@@ -1,0 +1,89 @@
+import type { StoredEntry } from '../entry.ts'
+import { BOOKED_FIELDS, type BookedPayment } from '../lines.ts'
+import type { Fault } from './faults.ts'
+
+/** A refund that the log says has landed. */
+export type LoggedRefund = { hash: unknown; amount: unknown; ledger: unknown }
+
+/** Is told what the log says, whether or not the stored payment agrees. */
+export type ReplayListener = {
+  /** Once for each payment, after its last entry. */
+  notePayment(payment: BookedPayment): void
+  noteRefund(payment: BookedPayment, refund: LoggedRefund): void
+}
+
+const BOOKED = new Set<string>(BOOKED_FIELDS)
+const isBooked = (name: string): name is (typeof BOOKED_FIELDS)[number] => BOOKED.has(name)
+/** With every field from the start, all payments have one shape, which V8 keeps small and quick. */
+const BLANK = Object.fromEntries(['id', ...BOOKED_FIELDS].map((name) => [name, undefined]))
+const REFUND_LANDED = new Set(['payment.refunded', 'payment.partly-refunded'])
+
+/** Rebuilds each payment from its entries, and holds it only until the stored one comes by. */
+export class PaymentReplay {
+  readonly counts = { payments: 0, moved: 0 }
+  readonly #open = new Map<string, BookedPayment>()
+  readonly #onFault: (fault: Fault) => void
+  readonly #listener: ReplayListener | undefined
+
+  constructor(onFault: (fault: Fault) => void, listener: ReplayListener | undefined) {
+    this.#onFault = onFault
+    this.#listener = listener
+  }
+
+  apply(entry: StoredEntry): void {
+    const { type, session, payment: id } = entry
+    if (id === null || !type.startsWith('payment.')) return
+    const changes = resultOf(entry)
+    const payment = this.#open.get(id) ?? { ...BLANK, id, session }
+    for (const name in changes) if (isBooked(name)) payment[name] = changes[name]
+    this.#open.set(id, payment)
+    if (!REFUND_LANDED.has(type)) return
+    const { refundHash: hash, refundAmount: amount, refundLedger: ledger } = changes
+    this.#listener?.noteRefund(payment, { hash, amount, ledger })
+  }
+
+  compare(stored: BookedPayment): void {
+    const replayed = this.#close(stored.id)
+    this.counts.payments++
+    const field = replayed && BOOKED_FIELDS.find((name) => stored[name] !== replayed[name])
+    if (!replayed) this.#fault(stored.id, 'is stored, and not in the log')
+    else if (field) {
+      const [is, was] = [stored[field], replayed[field]].map((value) => JSON.stringify(value))
+      this.#fault(stored.id, `is stored with ${field} ${is}, and its entries make that ${was}`)
+    }
+  }
+
+  /** For a payment that changed after the last entry, and so has nothing to be compared with. */
+  skip(id: string): void {
+    if (this.#close(id)) this.counts.moved++
+  }
+
+  /** Call it once all of the books have been read. */
+  finish(): void {
+    for (const id of this.#open.keys()) {
+      this.#close(id)
+      this.#fault(id, 'is in the log, and not stored')
+    }
+  }
+
+  #close(id: string): BookedPayment | undefined {
+    const replayed = this.#open.get(id)
+    this.#open.delete(id)
+    if (replayed) this.#listener?.notePayment(replayed)
+    return replayed
+  }
+
+  #fault(payment: string, problem: string) {
+    this.#onFault({ kind: 'payment', payment, message: `Payment ${payment} ${problem}.` })
+  }
+}
+
+/** Empty if it is not a JSON object, which only a forger can have written. */
+export function resultOf({ result }: Pick<StoredEntry, 'result'>): Record<string, unknown> {
+  try {
+    const parsed = JSON.parse(result)
+    return typeof parsed === 'object' && parsed !== null ? parsed : {}
+  } catch {
+    return {}
+  }
+}

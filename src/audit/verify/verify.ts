@@ -1,0 +1,89 @@
+import { GENESIS_HASH } from '../entry.ts'
+import { type BooksLine, MalformedLine } from '../lines.ts'
+import { explainBreak, isNext, type Link } from './chain-break.ts'
+import { type Fault, Faults } from './faults.ts'
+import { PaymentReplay, type ReplayListener } from './payment-replay.ts'
+import { type Evidence, Proofs } from './proofs.ts'
+
+export type Verification = {
+  /** Whether the books were read to their end. Nothing is checked after a break in the chain. */
+  complete: boolean
+  /** How many entries form one chain, and the hash of the last of them. */
+  entries: number
+  head: string
+  payments: number
+  /** Payments that changed while the store was being read, and so were not compared. */
+  moved: number
+  /** The last entry under a trusted or published checkpoint. Later ones could have been rewritten. */
+  provenUpTo: number
+  /** Whose checkpoints hold. */
+  attestors: string[]
+  /** The first 100. */
+  faults: Fault[]
+}
+
+/** Checks the chain, the checkpoints and the payments in one pass, holding only what is unfinished. */
+export async function verifyBooks(
+  lines: AsyncIterable<BooksLine>,
+  evidence: Evidence = {},
+  listener?: ReplayListener,
+): Promise<Verification> {
+  const faults = new Faults()
+  const proofs = new Proofs(evidence, faults.add)
+  const replay = new PaymentReplay(faults.add, listener)
+  const iterator = lines[Symbol.asyncIterator]()
+  let last: Link = { id: 0, hash: GENESIS_HASH }
+
+  /** Gives the fault that stopped it, if one did. */
+  async function read(): Promise<Fault | undefined> {
+    let announced: number | undefined
+    let ended = false
+    for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
+      const line = next.value
+      ended = line.kind === 'end'
+      if (line.kind === 'entry') {
+        if (line.id !== last.id + 1 || !isNext(last, line))
+          return explainBreak(line, last, iterator)
+        last = line
+        replay.apply(line)
+        const checking = proofs.pass(line)
+        if (checking) await checking
+      } else if (line.kind === 'payment') replay.compare(line)
+      else if (line.kind === 'checkpoint') await proofs.check([line], last)
+      else if (line.kind === 'moved') replay.skip(line.id)
+      else if (line.kind === 'start') announced ??= line.entries
+    }
+    await proofs.finish(last)
+    return ended && announced === last.id ? undefined : brokenOff(last.id, announced)
+  }
+
+  const stop = await read()
+    .catch(asFault)
+    .finally(() => iterator.return?.())
+  if (stop) faults.add(stop)
+  else replay.finish()
+  return {
+    complete: !stop,
+    entries: last.id,
+    head: last.hash,
+    ...replay.counts,
+    provenUpTo: proofs.provenUpTo,
+    attestors: [...proofs.attestors],
+    faults: faults.list(),
+  }
+}
+
+function brokenOff(entries: number, announced: number | undefined): Fault {
+  const problem =
+    announced === undefined
+      ? 'have no start line'
+      : announced === entries
+        ? 'break off before their end line'
+        : `hold ${entries} entries, and their start line announces ${announced}`
+  return { kind: 'incomplete', entry: entries + 1, message: `The books ${problem}.` }
+}
+
+function asFault(error: unknown): Fault {
+  if (error instanceof MalformedLine) return { kind: 'malformed', message: error.message }
+  throw error
+}

@@ -1,0 +1,230 @@
+import { notify } from '../../emitter.ts'
+import { sourceOf } from '../../protocol/charge.ts'
+import { writeCredential } from '../../protocol/credential.ts'
+import type { Ledger } from '../../stellar/ledger.ts'
+import { resolveCurrency } from '../../stellar/tokens/currency.ts'
+import { Token } from '../../stellar/tokens/token.ts'
+import { type Submission, transferOf } from '../../stellar/transactions/submission.ts'
+import { isTransient } from '../../traffic/backoff.ts'
+import { discard } from '../../traffic/body.ts'
+import { abortable, within } from '../../traffic/clock.ts'
+import type { Spending } from '../budget/spending.ts'
+import { CannotPayError, NotServedError } from '../errors.ts'
+import { tryToRecord } from '../journal.ts'
+import type { ClientSettings, ProgressEvent } from '../options.ts'
+import type { RepeatableRequest } from '../request/repeatable-request.ts'
+import { requestKey } from '../request/request-key.ts'
+import { sameTransferIn } from '../signing/terms.ts'
+import type { Order, TransferSigner } from '../signing/transfer-signer.ts'
+import { boughtWith, type OpenPurchase } from './purchase.ts'
+import { sendCredential } from './send-credential.ts'
+import { Unfinished } from './unfinished.ts'
+
+/** How long a resumed purchase waits to hear from the ledger. Without an answer it goes on. */
+const CHECK_WAIT_MS = 3000
+
+/** Takes a signed purchase to the server's final answer, and never lets it cost twice. */
+export class PurchaseFinisher {
+  readonly unfinished: Unfinished
+  readonly #settings: ClientSettings
+  readonly #ledger: Ledger
+  readonly #signer: TransferSigner
+  readonly #spending: Spending
+
+  constructor(
+    settings: ClientSettings,
+    ledger: Ledger,
+    signer: TransferSigner,
+    spending: Spending,
+  ) {
+    this.unfinished = new Unfinished(settings.journal, ledger)
+    this.#settings = settings
+    this.#ledger = ledger
+    this.#signer = signer
+    this.#spending = spending
+  }
+
+  /** With `earlier`, only one of the two can land: a push is reused, and a pull keeps its nonce. */
+  async sign(request: RepeatableRequest, id: string, order: Order, earlier?: Submission) {
+    let signed = order.pushes && earlier && { submission: earlier, transaction: '' }
+    if (!signed) {
+      this.#tell({ type: 'signing' })
+      signed = await this.#signer.sign(order, earlier)
+      this.#tell({ type: 'signed' })
+    }
+    const { challenge, header } = order.terms
+    const value = writeCredential({
+      challenge,
+      payload: await this.#signer.payloadFor(signed, order),
+      source: sourceOf(this.#ledger.network.id, signed.submission.transfer.from),
+      idempotencyKey: request.isPreflighted ? id : undefined,
+    })
+    return { credential: { header, value }, submission: signed.submission }
+  }
+
+  /** Writes a credential to the journal, and lets the caller save it, before it may leave. */
+  async record({ signal }: RepeatableRequest, purchase: OpenPurchase): Promise<void> {
+    this.#settings.journal.atomically(() => {
+      this.#spending.noteSigned(purchase.id, purchase.facts.signed)
+      this.#keep(purchase)
+    })
+    await abortable(Promise.resolve(this.#settings.onPurchase?.(purchase)), signal)
+  }
+
+  /** Forgets a purchase whose credential never left. */
+  cancel(id: string): void {
+    this.#spending.release(id)
+    this.unfinished.remove(id)
+  }
+
+  /** Sends a new purchase, and gives the server's answer. */
+  async pay(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
+    this.#tell({ type: 'paying' })
+    if (purchase.facts.pushed) {
+      this.#tell({ type: 'confirming', hash: purchase.transaction ?? '' })
+      await this.#signer.push(purchase.firstSigned, request.signal)
+    }
+    return this.#answerRefusal(request, purchase, await this.#present(request, purchase))
+  }
+
+  /** Sends a saved purchase again. It signs nothing, so it cannot pay a second time. */
+  async resume(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
+    const unlock = this.#settings.journal.tryLock(purchase.id)
+    return this.finish(request, purchase, this.#sendAgain(request, purchase)).finally(unlock)
+  }
+
+  /** Resumes the unfinished purchase that a call repeats. Gives nothing if a new one is needed. */
+  async resumeIfRepeated(request: RepeatableRequest): Promise<Response | undefined> {
+    const key = requestKey(await request.snapshot(), this.#settings.account.knownAddress)
+    const { purchase, unlock } = this.unfinished.claim(key) ?? {}
+    if (!purchase) return undefined
+    request.repeat(purchase.facts.request)
+    return this.finish(request, purchase, this.#sendUnlessOver(request, purchase)).finally(unlock)
+  }
+
+  /** Follows a paid redirect, and writes down whether the purchase is finished. */
+  async finish<Answer extends Response | undefined>(
+    request: RepeatableRequest,
+    purchase: OpenPurchase,
+    answering: Promise<Answer>,
+  ): Promise<Response | Answer> {
+    let isFinished = false
+    try {
+      const answer = await answering
+      const response = answer && boughtWith(purchase, await this.#follow(request, purchase, answer))
+      // A caller retries a 5xx from behind a paid redirect, and must not pay for that again.
+      isFinished = !response || !isTransient(response.status)
+      return response || answer
+    } catch (error) {
+      isFinished = error instanceof CannotPayError
+      throw error
+    } finally {
+      tryToRecord(this.#settings.journal, () => {
+        if (purchase.receipt) this.#spending.spend(purchase.id)
+        if (isFinished) this.unfinished.remove(purchase.id)
+        else this.#keep(purchase)
+      })
+    }
+  }
+
+  /** Gives nothing if the transfer can never land, or the server has given the payment up. */
+  async #sendUnlessOver(
+    request: RepeatableRequest,
+    purchase: OpenPurchase,
+  ): Promise<Response | undefined> {
+    if (await this.#canNeverLand(request, purchase)) return undefined
+    const response = await this.#sendAgain(request, purchase)
+    const isRefused = response.status === 402
+    if (response.status === 410 || (isRefused && (await this.#canNeverLand(request, purchase)))) {
+      discard(response)
+      return undefined
+    }
+    return this.#answerRefusal(request, purchase, response)
+  }
+
+  async #canNeverLand({ signal }: RepeatableRequest, purchase: OpenPurchase): Promise<boolean> {
+    const checking = purchase.check().catch(() => undefined)
+    const status = await within(this.#ledger.clock, CHECK_WAIT_MS, checking, { signal })
+    return status?.state === 'unpaid'
+  }
+
+  async #sendAgain(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
+    const { signal } = request
+    if (purchase.facts.pushed && (await abortable(purchase.check(), signal)).state === 'pending') {
+      await this.#signer.push(purchase.firstSigned, signal)
+    }
+    return this.#present(request, purchase)
+  }
+
+  /** A refusal with a new challenge for the same transfer is signed for once more. */
+  async #answerRefusal(
+    request: RepeatableRequest,
+    purchase: OpenPurchase,
+    refusal: Response,
+  ): Promise<Response> {
+    // A browser does not say whether the 402 came from behind a paid redirect.
+    const second =
+      !(refusal.redirected && request.isInBrowser) &&
+      (await this.#signAgain(request, purchase, refusal))
+    if (!second || !this.#spending.isReserved(purchase.id)) return refusal
+    discard(refusal)
+    purchase.replace(second.credential, second.submission)
+    await this.record(request, purchase)
+    return this.#present(request, purchase)
+  }
+
+  async #signAgain(
+    request: RepeatableRequest,
+    { id, price, facts, firstSigned }: OpenPurchase,
+    refusal: Response,
+  ) {
+    const first = { ...transferOf(firstSigned), sponsored: firstSigned.auth !== undefined }
+    const mode = facts.pushed ? 'push' : 'pull'
+    const renewed = sameTransferIn(refusal, first, { network: this.#ledger.network, mode })
+    if (!renewed) return undefined
+    const token = new Token(resolveCurrency(first.token, this.#ledger.network), this.#ledger)
+    const order = { ...renewed, price, token, signal: request.signal }
+    return this.sign(request, id, order, firstSigned).catch(() => {
+      // The server's refusal tells the caller more than our failure to answer it.
+      request.signal?.throwIfAborted()
+      return undefined
+    })
+  }
+
+  async #present(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
+    const { journal } = this.#settings
+    const onBodyLost = () => tryToRecord(journal, () => this.#keep(purchase))
+    const { response, receipt } = await sendCredential(
+      request,
+      purchase,
+      this.#settings,
+      onBodyLost,
+    )
+    if (receipt) {
+      this.#signer.landed(purchase.firstSigned)
+      this.#tell({ type: 'paid', hash: receipt.reference })
+    }
+    return response
+  }
+
+  /** Where a paid redirect leads is not paid for again. */
+  async #follow(
+    request: RepeatableRequest,
+    purchase: OpenPurchase,
+    answer: Response,
+  ): Promise<Response> {
+    return request.followRedirects(answer).catch((cause) => {
+      request.signal?.throwIfAborted()
+      throw new NotServedError('its redirect could not be followed', purchase, { cause })
+    })
+  }
+
+  #keep(purchase: OpenPurchase) {
+    const key = requestKey(purchase.facts.request, this.#settings.account.knownAddress)
+    this.unfinished.keep(purchase, key)
+  }
+
+  #tell(event: ProgressEvent) {
+    notify(this.#settings.onProgress, event)
+  }
+}

@@ -1,0 +1,145 @@
+import { notify } from '../../emitter.ts'
+import type { Offered } from '../../protocol/authenticate.ts'
+import type { Ledger } from '../../stellar/ledger.ts'
+import { discard } from '../../traffic/body.ts'
+import { abortable } from '../../traffic/clock.ts'
+import { Budget } from '../budget/budget.ts'
+import { CannotPayError, LimitError } from '../errors.ts'
+import { tryToRecord } from '../journal.ts'
+import type { ClientSettings } from '../options.ts'
+import type { RepeatableRequest } from '../request/repeatable-request.ts'
+import { AccountQueue } from '../signing/account-queue.ts'
+import { chargesIn, readCharge, sameTransferIn } from '../signing/terms.ts'
+import { type Order, TransferSigner } from '../signing/transfer-signer.ts'
+import { PurchaseFinisher } from './finish.ts'
+import { OpenPurchase } from './purchase.ts'
+
+/** A call that has waited this long since its 402 asks for a new challenge before it signs. */
+const RENEW_AFTER_MS = 60_000
+
+/** Decides whether a 402 is paid, and signs for it. `PurchaseFinisher` takes the purchase from there. */
+export class PurchaseStarter {
+  readonly finisher: PurchaseFinisher
+  readonly #settings: ClientSettings
+  readonly #ledger: Ledger
+  readonly #budget: Budget
+  readonly #signer: TransferSigner
+  readonly #account: AccountQueue
+
+  constructor(settings: ClientSettings, ledger: Ledger) {
+    const { account, journal, limits } = settings
+    this.#settings = settings
+    this.#ledger = ledger
+    this.#budget = new Budget(limits, journal, ledger)
+    this.#signer = new TransferSigner(account, ledger, { ...settings, maxFee: this.#budget.maxFee })
+    this.#account = new AccountQueue(journal, ledger.clock, account.knownAddress)
+    this.finisher = new PurchaseFinisher(settings, ledger, this.#signer, this.#budget.spending)
+  }
+
+  /**
+   * Answers a 402. A call that repeats an unfinished purchase resumes that. Any other pays the
+   * first of the charges that is within the limits.
+   */
+  async buy(request: RepeatableRequest, charges: Offered[]): Promise<Response> {
+    request.assertSecure(this.#settings.allowHttp)
+    const challengedAt = this.#ledger.clock.now()
+    const resumed = await this.finisher.resumeIfRepeated(request)
+    if (resumed) return resumed
+
+    const id = crypto.randomUUID()
+    const unlock = this.#settings.journal.tryLock(id)
+    try {
+      return await this.#purchase(
+        request,
+        id,
+        await this.#choose(request, id, charges),
+        challengedAt,
+      )
+    } finally {
+      unlock?.()
+    }
+  }
+
+  async #choose(
+    { url, signal }: RepeatableRequest,
+    id: string,
+    charges: Offered[],
+  ): Promise<Order> {
+    const failures: unknown[] = []
+    for (const charge of charges) {
+      try {
+        const { terms, pushes } = readCharge(charge, this.#settings)
+        return {
+          ...(await this.#budget.reserve(id, terms, url.origin, signal)),
+          terms,
+          pushes,
+          signal,
+        }
+      } catch (error) {
+        signal?.throwIfAborted()
+        failures.push(error)
+      }
+    }
+    throw failures[0]
+  }
+
+  async #purchase(
+    request: RepeatableRequest,
+    id: string,
+    chosen: Order,
+    challengedAt: number,
+  ): Promise<Response> {
+    const { journal } = this.#settings
+    let order = chosen
+    let leaveAccount = () => {}
+    let purchase: OpenPurchase | undefined
+    let paid: Promise<Response> | undefined
+    try {
+      const snapshot = await request.snapshot()
+      await this.#approve(request, order)
+      if (!order.terms.sponsored) {
+        leaveAccount = await this.#account.enter(request.signal)
+        await this.#signer.waitForAccount(request.signal)
+      }
+      if (this.#ledger.clock.now() - challengedAt > RENEW_AFTER_MS) {
+        const response = await request.sendUnpaid()
+        if (chargesIn(response).length === 0 || request.url.href !== snapshot.url) {
+          return request.followRedirects(response)
+        }
+        discard(response)
+        order = { ...order, ...sameTransferIn(response, order.terms, this.#settings) }
+      }
+      const { credential, submission } = await this.finisher.sign(request, id, order)
+      const facts = {
+        id,
+        network: this.#ledger.network.id,
+        price: order.price,
+        pushed: order.pushes,
+      }
+      purchase = new OpenPurchase(
+        { ...facts, request: snapshot, credential, signed: [submission] },
+        this.#ledger,
+      )
+      await this.finisher.record(request, purchase)
+      paid = this.finisher.pay(request, purchase)
+      // The account is free once the server has answered, before any redirect is followed.
+      await paid.catch(
+        (error) => error instanceof CannotPayError || this.#signer.abandoned(submission),
+      )
+    } finally {
+      leaveAccount()
+      if (!paid) tryToRecord(journal, () => this.finisher.cancel(id))
+    }
+    return this.finisher.finish(request, purchase, paid)
+  }
+
+  async #approve({ url, method, signal }: RepeatableRequest, { price, terms }: Order) {
+    const { approve, onProgress } = this.#settings
+    const asked = { ...price, description: terms.description, sponsored: terms.sponsored }
+    notify(onProgress, { type: 'challenge', ...asked })
+    if (!approve) return
+    const answer = Promise.resolve(approve({ ...asked, url: url.href, method }))
+    if ((await abortable(answer, signal)) === true) return
+    throw new LimitError('approve', price, `The price of ${price.amount} was not approved.`)
+  }
+}

@@ -1,0 +1,81 @@
+import type { Ledger } from '../../stellar/ledger.ts'
+import type { OpenJournal, Table } from '../../store/journal/journal.ts'
+import { isUnderWay } from '../journal.ts'
+import { OpenPurchase } from './purchase.ts'
+
+/** The oldest purchases are forgotten beyond this many, or this many bytes of request bodies. */
+const MAX_KEPT = 1000
+const MAX_BYTES = 256 * 1024 * 1024
+/** A gate keeps a payment for an hour. A call that comes much later is a new one, and no retry. */
+const RESUME_WITHIN_MS = 2 * 60 * 60_000
+
+/** What is searched, kept apart from the purchase, whose request may be large. */
+type Summary = { requestKey: string; at: number; bytes: number }
+
+/**
+ * Every purchase from before its credential leaves until its caller has a final answer. While a
+ * call works on one it holds the lock of its id. One that nobody holds is there to be resumed.
+ */
+export class Unfinished {
+  readonly #journal: OpenJournal
+  readonly #ledger: Ledger
+  readonly #summaries: Table<Summary>
+  readonly #purchases: Table<OpenPurchase>
+
+  constructor(journal: OpenJournal, ledger: Ledger) {
+    this.#journal = journal
+    this.#ledger = ledger
+    this.#summaries = journal.table(`unfinished ${ledger.network.id}`)
+    this.#purchases = journal.table(`purchases ${ledger.network.id}`, {
+      encode: (purchase) => purchase.save(),
+      decode: (saved) => OpenPurchase.restore(saved, ledger),
+    })
+  }
+
+  /** Those that no call is working on, oldest first. */
+  list(): OpenPurchase[] {
+    return this.#journal.atomically(() =>
+      [...this.#summaries.entries()]
+        .filter(([id]) => !isUnderWay(this.#journal, id))
+        .flatMap(([id]) => this.#purchases.get(id) ?? []),
+    )
+  }
+
+  /** Locks and gives the oldest purchase of this request that no call is working on. */
+  claim(requestKey: string): { purchase: OpenPurchase; unlock(): void } | undefined {
+    const since = this.#ledger.clock.now() - RESUME_WITHIN_MS
+    return this.#journal.atomically(() => {
+      for (const [id, summary] of this.#summaries.entries()) {
+        if (summary.requestKey !== requestKey || summary.at < since) continue
+        const unlock = this.#journal.tryLock(id)
+        const purchase = unlock && this.#purchases.get(id)
+        if (purchase) return { purchase, unlock }
+        unlock?.()
+      }
+      return undefined
+    })
+  }
+
+  /** Adds a purchase, or brings it up to date. RepeatableRequest it in a transaction. */
+  keep(purchase: OpenPurchase, requestKey: string): void {
+    this.#purchases.set(purchase.id, purchase)
+    if (this.#summaries.get(purchase.id)) return
+    const bytes = purchase.facts.request.body?.length ?? 0
+    this.#summaries.set(purchase.id, { requestKey, at: this.#ledger.clock.now(), bytes })
+    this.#forgetOldest()
+  }
+
+  remove(id: string): void {
+    this.#summaries.delete(id)
+    this.#purchases.delete(id)
+  }
+
+  #forgetOldest() {
+    let bytes = 0
+    for (const [newer, [id, summary]] of [...this.#summaries.entries()].reverse().entries()) {
+      bytes += summary.bytes
+      const isBeyond = newer >= MAX_KEPT || bytes > MAX_BYTES
+      if (isBeyond && !isUnderWay(this.#journal, id)) this.remove(id)
+    }
+  }
+}

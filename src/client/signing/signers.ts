@@ -1,0 +1,162 @@
+import { StrKey, xdr } from '@stellar/stellar-sdk/base'
+import { messageOf } from '../../errors.ts'
+import { hasMethod, invalidOption } from '../../options.ts'
+import { publicKeyOf } from '../../stellar/address.ts'
+import { fromBase64, sha256, toBase64, verifyEd25519 } from '../../stellar/crypto.ts'
+import { Key, type SecretKey } from '../../stellar/keys.ts'
+import type { Network } from '../../stellar/network.ts'
+import { accountSignature } from '../../stellar/transactions/auth.ts'
+import {
+  decodeEnvelope,
+  type Envelope,
+  encodeEnvelope,
+  hashesOf,
+  signTransaction,
+  unsigned,
+} from '../../stellar/transactions/envelope.ts'
+import { CannotPayError } from '../errors.ts'
+
+type WalletOptions = { networkPassphrase: string; address: string }
+type WalletReply<Fields> = Promise<Partial<Fields> & { error?: { message?: string } | undefined }>
+
+/** A wallet with the functions of SEP-43. Give its `address`, or `getAddress` to ask for each purchase. */
+export type Wallet = {
+  signTransaction(xdr: string, options: WalletOptions): WalletReply<{ signedTxXdr: string }>
+  signAuthEntry(
+    preimageXdr: string,
+    options: WalletOptions,
+  ): WalletReply<{ signedAuthEntry: string | null; signerAddress: string }>
+  /** Asks the user to allow this site. Called when `getAddress` gives no address, as Freighter's does until then. */
+  requestAccess?(): WalletReply<{ address: string }>
+} & ({ address: string } | { getAddress(): WalletReply<{ address: string }> })
+
+/** An `ScVal` of the Stellar SDK, or its XDR in base64. */
+type ScValLike = string | { toXdr(format: 'base64'): string }
+
+/** A smart wallet. It can pay only where the server sponsors the fee. */
+export type ContractAccount = {
+  /** The contract's address (C…). */
+  address: string
+  /** Gives the signature that the contract's `__check_auth` takes for this 32-byte payload. */
+  signAuth(payload: Uint8Array): ScValLike | Promise<ScValLike>
+}
+
+export type Signer = SecretKey | Wallet | ContractAccount
+
+/** Any signer, as the payer uses it. What it cannot sign is left out. */
+export type Account = {
+  /** Set unless it has to be asked for. */
+  knownAddress: string | undefined
+  address(): Promise<string>
+  authorise(preimage: Uint8Array, address: string, network: Network): Promise<xdr.ScVal>
+  transact?(tx: xdr.Transaction, address: string, network: Network): Promise<Envelope>
+  signBytes?(bytes: Uint8Array): Promise<Uint8Array>
+}
+
+export function accountOf(signer: unknown): Account {
+  const has = (name: string): boolean => hasMethod(signer, name)
+  if (has('signAuth')) return contractAccount(signer as ContractAccount)
+  if (has('signAuthEntry') || has('signTransaction')) return walletAccount(signer as Wallet)
+  return keyAccount(Key.from(signer, 'signer'))
+}
+
+export const keyAccount = (key: Key): Account => ({
+  knownAddress: key.address,
+  address: async () => key.address,
+  authorise: async (preimage) => accountSignature(key.publicKey, await key.sign(sha256(preimage))),
+  transact: (tx, _, network) => signTransaction(tx, [key], network),
+  signBytes: key.sign,
+})
+
+function contractAccount(contract: ContractAccount): Account {
+  const { address } = contract
+  if (typeof address !== 'string' || !StrKey.isValidContract(address)) {
+    throw invalidOption('signer.address', "must be the contract's address (C…)")
+  }
+  return {
+    knownAddress: address,
+    address: async () => address,
+    authorise: (preimage) =>
+      asSigner(async () => {
+        const signature = await contract.signAuth(sha256(preimage))
+        const encoded = typeof signature === 'string' ? signature : signature.toXdr('base64')
+        return xdr.ScVal.fromXdr(encoded, 'base64')
+      }),
+  }
+}
+
+function walletAccount(wallet: Wallet): Account {
+  const knownAddress = 'getAddress' in wallet ? undefined : wallet.address
+  if (!hasMethod(wallet, 'getAddress') && !isAccount(knownAddress)) {
+    throw invalidOption('signer', 'is a wallet, so it needs an `address` (G…) or `getAddress`')
+  }
+  const at = (address: string, { passphrase }: Network) => ({
+    address,
+    networkPassphrase: passphrase,
+  })
+  return {
+    knownAddress,
+    address: () =>
+      asSigner(async () => {
+        const address = await addressOf(wallet)
+        if (!isAccount(address)) throw new Error('It gave no account address (G…).')
+        return address
+      }),
+    authorise: (preimage, address, network) =>
+      asSigner(async () => {
+        const reply = await answer(wallet.signAuthEntry(toBase64(preimage), at(address, network)))
+        // The key may be one of the account's signers, and not its master key.
+        const publicKey = publicKeyOf(reply.signerAddress || address)
+        const signature = signatureIn(reply.signedAuthEntry ?? '')
+        if (!(await verifyEd25519(publicKey, sha256(preimage), signature))) {
+          throw new Error('Its signature is not valid for the authorisation.')
+        }
+        return accountSignature(publicKey, signature)
+      }),
+    transact: (tx, address, network) =>
+      asSigner(async () => {
+        const asked = unsigned(tx)
+        const reply = await answer(
+          wallet.signTransaction(encodeEnvelope(asked), at(address, network)),
+        )
+        const signed = decodeEnvelope(reply.signedTxXdr ?? '')
+        if (!signed || hashesOf(signed, network).hash !== hashesOf(asked, network).hash) {
+          throw new Error(
+            'It gave back another transaction than the one that it was asked to sign.',
+          )
+        }
+        return signed
+      }),
+  }
+}
+
+async function addressOf(wallet: Wallet): Promise<string | undefined> {
+  if (!('getAddress' in wallet)) return wallet.address
+  if (!wallet.requestAccess) return (await answer(wallet.getAddress())).address
+  const allowed = await answer(wallet.getAddress()).catch(() => undefined)
+  return allowed?.address || (await answer(wallet.requestAccess())).address
+}
+
+const SIGNATURE_BYTES = 64
+
+/** Stellar Wallets Kit 1.9 encodes a signature that is in base64 already a second time. */
+function signatureIn(base64: string): Uint8Array {
+  const bytes = fromBase64(base64)
+  return bytes.length > SIGNATURE_BYTES ? fromBase64(new TextDecoder().decode(bytes)) : bytes
+}
+
+const isAccount = (address: unknown): address is string =>
+  typeof address === 'string' && StrKey.isValidEd25519PublicKey(address)
+
+/** A wallet reports a refusal as a value. */
+async function answer<Fields>(reply: WalletReply<Fields>) {
+  const { error, ...fields } = await reply
+  if (error) throw new Error(error.message ?? 'It gave no reason.', { cause: error })
+  return fields
+}
+
+const asSigner = <Result>(work: () => Promise<Result>) =>
+  work().catch((cause) => {
+    const message = `The signer did not sign: ${messageOf(cause)}`
+    throw new CannotPayError('signer-failed', message, { cause })
+  })

@@ -1,0 +1,89 @@
+import type { Revenue } from '../../store/payments/revenue.ts'
+import { within } from '../../traffic/clock.ts'
+import { amountsLike } from '../format.ts'
+import type { View } from '../view.ts'
+import { boundsOf, type Span, stepsOf } from './span.ts'
+
+/** Of 500 entries each: more than a gate's own upkeep leaves behind on all but the busiest day. */
+const MAX_SUM_BATCHES = 10
+const SUM_WAIT_MS = 500
+export const MAX_CURRENCIES = 12
+const TOP = 8
+
+/** Amounts are in base units. */
+export type Sum = {
+  start: number
+  name: string
+  received: bigint
+  refunded: bigint
+  net: bigint
+  payments: number
+}
+
+/** One currency's revenue in a span. */
+export type CurrencyRevenue = {
+  currency: string
+  decimals: number
+  total: Sum
+  steps: Sum[]
+  routes: Sum[]
+  payers: Sum[]
+}
+
+/** Adds the newest entries to the sums, and says whether that was all of them. */
+export async function catchUp({ store, clock }: View): Promise<boolean> {
+  const deadline = clock.now() + SUM_WAIT_MS
+  async function sum() {
+    for (let batch = 0; batch < MAX_SUM_BATCHES && clock.now() < deadline; batch++) {
+      if (await store.sumRevenue()) return true
+    }
+    return false
+  }
+  // A store that is locked or full can still be read.
+  return (await within(clock, SUM_WAIT_MS, sum()).catch(() => false)) ?? false
+}
+
+/** The gate's own currency first, and then the busiest. `more` were left out. */
+export async function readRevenue({ store, clock, settings }: View, span: Span) {
+  const { period, start, step } = span
+  const now = clock.now()
+  const [totals, overTime] = await Promise.all([
+    store.revenueOverTime({ period, from: start, to: start + 1 }),
+    store.revenueOverTime({ period: step, ...boundsOf(span, now) }),
+  ])
+  const starts = stepsOf(span, now, overTime[0]?.start ?? now)
+  const isOwn = ({ currency }: Revenue) => Number(currency === settings.currency.id)
+  totals.sort((a, b) => isOwn(b) - isOwn(a) || b.payments - a.payments)
+
+  async function revenueOf(total: Revenue): Promise<CurrencyRevenue> {
+    const { currency, decimals } = total
+    const top = async (dimension: 'route' | 'payer') =>
+      (await store.topRevenue({ dimension, period, start, currency, limit: TOP })).map(toSum)
+    const [routes, payers] = await Promise.all([top('route'), top('payer')])
+    const own = overTime.filter((row) => row.currency === currency)
+    const steps = starts.map((at) => toSum(own.find((row) => row.start === at) ?? nothingAt(at)))
+    return { currency, decimals, total: toSum(total), steps, routes, payers }
+  }
+  const revenue = await Promise.all(totals.slice(0, MAX_CURRENCIES).map(revenueOf))
+  return { revenue, more: totals.length - revenue.length }
+}
+
+/** Writes any amount of one currency's revenue, all with the same number of places. */
+export function amountsOf({ total, steps, routes, payers, decimals }: CurrencyRevenue) {
+  const flows = [total, ...steps].flatMap(({ received, refunded }) => [received, refunded])
+  const nets = [...routes, ...payers].map(({ net }) => net)
+  return amountsLike([...flows, ...nets], decimals)
+}
+
+const nothingAt = (start: number) => ({
+  start,
+  name: '',
+  received: '0',
+  refunded: '0',
+  payments: 0,
+})
+
+function toSum({ start, name, payments, ...amounts }: ReturnType<typeof nothingAt>): Sum {
+  const [received, refunded] = [BigInt(amounts.received), BigInt(amounts.refunded)]
+  return { start, name, payments, received, refunded, net: received - refunded }
+}

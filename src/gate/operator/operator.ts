@@ -1,0 +1,142 @@
+import * as z from 'zod/mini'
+import { integer, invalidOption, parseOptions } from '../../options.ts'
+import type { Engine } from '../../payments/engine.ts'
+import { PaymentError } from '../../payments/errors.ts'
+import { firstIdAt, type Payment, toPayment } from '../../payments/payment.ts'
+import type { Reconciled } from '../../payments/recover/recovery.ts'
+import type { FinalOutcome } from '../../payments/settle/next-step.ts'
+import type { SponsorStatus } from '../../payments/sponsor/sponsor.ts'
+import {
+  PAYMENT_STATES,
+  type PaymentRecord,
+  type PaymentState,
+} from '../../store/payments/record.ts'
+import { hash, limit, searchText, time, word } from './queries.ts'
+
+export type PaymentQuery = {
+  state?: PaymentState
+  payer?: string
+  /** The method and path, such as `GET /weather`. */
+  route?: string
+  externalId?: string
+  /** The hash of the payment's transaction, or of its latest refund. */
+  transaction?: string
+  flagged?: boolean
+  /** Made at or after `from` and before `to`, in milliseconds since the epoch. */
+  from?: number
+  to?: number
+  /** The id of the last payment on the page before. */
+  before?: string
+  /** Up to 1000. @default 100 */
+  limit?: number
+}
+
+/** What an operator has found out elsewhere about the transfer in a flagged payment's `doubt`. */
+export type Finding = { landed: false } | { landed: true; ledger: number; transaction?: string }
+
+/** What a gate lets its operator read and do. */
+export interface Operator {
+  payments: {
+    get(id: string): Promise<Payment | undefined>
+    /** Newest first. */
+    list(query?: PaymentQuery): Promise<Payment[]>
+  }
+  /** The sponsor's balance, fees and channels, if there is one. */
+  sponsor(): Promise<SponsorStatus | undefined>
+  /**
+   * Sends all that is left of a delivered or owed payment, or `amount` of it, back to the payer.
+   * Needs `refunds.signer`. If the ledger takes longer than `waitMs`, the payment is `refunding`.
+   * With a `key`, the call is safe to repeat: a payment gets one refund for each key.
+   */
+  refund(id: string, options?: { amount?: string; key?: string }): Promise<Payment>
+  /** Settles a flagged payment by what the operator has found in a history archive or an explorer. */
+  resolve(id: string, finding: Finding): Promise<Payment>
+  /** Finishes unfinished payments now, as a long-lived process does by itself. For cron jobs. */
+  reconcile(): Promise<Reconciled>
+}
+
+const paymentQuery = z.strictObject({
+  state: z.optional(z.enum(PAYMENT_STATES)),
+  payer: z.optional(word),
+  route: z.optional(searchText),
+  externalId: z.optional(searchText),
+  transaction: z.optional(hash),
+  flagged: z.optional(z.boolean()),
+  from: z.optional(time),
+  to: z.optional(time),
+  before: z.optional(word),
+  limit,
+})
+const refundOptions = z.strictObject({
+  amount: z.optional(z.custom<string>()),
+  key: z.optional(
+    z.string().check(z.regex(/^[!-~]{1,100}$/, 'must be up to 100 ASCII characters')),
+  ),
+})
+const finding = z.discriminatedUnion('landed', [
+  z.strictObject({ landed: z.literal(false) }),
+  z.strictObject({
+    landed: z.literal(true),
+    ledger: integer(1),
+    transaction: z.optional(hash),
+  }),
+])
+
+export function operatorOf(root: Engine): Operator {
+  const { store, clock } = root.context
+  const find = async (id: string) => (word.safeParse(id).success ? store.getPayment(id) : undefined)
+  const existing = async (id: string) => {
+    const payment = await find(id)
+    if (!payment) throw new PaymentError('payment-not-found', `There is no payment ${id}.`)
+    return payment
+  }
+
+  return {
+    payments: {
+      get: (id) => find(id).then((payment) => payment && toPayment(payment)),
+      async list(query = {}) {
+        const { from, to, before, ...filters } = parseOptions(paymentQuery, query)
+        const [since, until] = [from, to].map((at) => (at === undefined ? at : firstIdAt(at)))
+        const [earliest] = [before ?? [], until ?? []].flat().sort()
+        return (await store.listPayments({ ...filters, since, before: earliest })).map(toPayment)
+      },
+    },
+    sponsor: () => root.track(async ({ sponsor }) => sponsor?.status()),
+    refund: (id, options = {}) =>
+      root.track(async (engine) => {
+        const request = { ...parseOptions(refundOptions, options), id, actor: 'operator' } as const
+        return toPayment(await engine.refunds.refund(await existing(id), request, engine.wait()))
+      }),
+    resolve: (id, found) =>
+      root.track(async (engine) => {
+        const payment = await existing(id)
+        const outcome = outcomeOf(payment, parseOptions(finding, found), clock.now())
+        return toPayment(await engine.settler.conclude(payment, outcome, 'operator'))
+      }),
+    reconcile: () => root.track((engine) => engine.recovery.reconcile(engine.wait())),
+  }
+}
+
+function outcomeOf(
+  payment: PaymentRecord,
+  found: z.output<typeof finding>,
+  now: number,
+): FinalOutcome {
+  const { submission } = payment
+  if (!payment.flagged || !submission?.envelope) {
+    throw new PaymentError('payment-not-flagged', `Payment ${payment.id} is not flagged.`)
+  }
+  if (!found.landed) return { is: 'dead', reason: 'The operator found that it never landed.' }
+  const { envelope, hashes, since } = submission
+  if (found.ledger < since) {
+    throw invalidOption(
+      'ledger',
+      `must be ${since} or later: the transfer was not signed before then`,
+    )
+  }
+  const { innerHash } = envelope
+  const { ledger, transaction: hash = hashes.at(-1) ?? innerHash } = found
+  // An operator gives no close time, so the transfer is taken to have landed in time.
+  const at = Math.min(now, submission.window?.closes ?? now)
+  return { is: 'landed', landing: { hash, innerHash, ledger, at, positions: [0] } }
+}

@@ -1,0 +1,111 @@
+import { invalidOption } from '../../options.ts'
+import type { Engine } from '../../payments/engine.ts'
+import { RateLimited } from '../../payments/errors.ts'
+import type { Verified } from '../../payments/verify/index.ts'
+import type { ChargeCredential } from '../../protocol/credential.ts'
+import type { Meter } from '../../traffic/meter.ts'
+import type { RateStanding } from '../../traffic/rate.ts'
+import { rateFor } from '../../traffic/rate-rule.ts'
+import { Recent } from '../../traffic/recent.ts'
+import { forwardedAddress, networkOf } from './address.ts'
+import { Exemptions, type Issuer } from './exemptions.ts'
+import { memoryMeter, storeMeter } from './meters.ts'
+import type { RateLimitSettings } from './options.ts'
+
+export type Caller = {
+  request: Request
+  /** The socket's address, where the adapter knows it. Asked only if callers are limited. */
+  address?: () => string | undefined
+}
+
+/**
+ * The longest wait that is asked of a signed transaction. A copy of it may be getting in at another
+ * process, and its buyer has to be back while the response is still kept.
+ */
+const ASK_AGAIN_MS = 60_000
+
+const UNKNOWN_CALLER = 'unknown'
+
+/** A gate's limits on callers and payers. They never keep a buyer from what it has paid for. */
+export class RateLimiter {
+  readonly #settings: RateLimitSettings
+  readonly #engine: Engine
+  readonly #exemptions: Exemptions
+  readonly #meters: Record<RateLimited['by'], Meter>
+  /** What the payer's limit has said to each credential, so that its copies share one token. */
+  readonly #payerDecisions: Recent<Promise<RateLimited | undefined> | undefined>
+
+  constructor(settings: RateLimitSettings, engine: Engine, challenges: Issuer) {
+    const { state, maxKeys } = settings
+    const meter = (kind: string) =>
+      state === 'store' ? storeMeter(engine.context.store, kind) : memoryMeter(maxKeys)
+    this.#settings = settings
+    this.#engine = engine
+    this.#exemptions = new Exemptions(engine, challenges, meter('challenge'))
+    this.#meters = { caller: meter('caller'), payer: meter('payer') }
+    this.#payerDecisions = new Recent(maxKeys)
+  }
+
+  /**
+   * Counts a request, and throws if its caller is over the limit. For one that may be collecting it
+   * gives the error instead, to be thrown in place of a fresh challenge.
+   */
+  async screenCaller(caller: Caller, credential?: string): Promise<RateLimited | undefined> {
+    const limited = await this.countCaller(caller)
+    if (limited) await this.refuseUnlessCollecting(limited, credential)
+    return limited
+  }
+
+  /** Counts a request, and gives the error for it if its caller is over the limit. */
+  async countCaller(caller: Caller): Promise<RateLimited | undefined> {
+    return this.#settings.caller ? this.#count('caller', await this.#keyOf(caller)) : undefined
+  }
+
+  /** Throws `limited`, unless the credential's money has moved or may be on its way. */
+  async refuseUnlessCollecting(
+    limited: RateLimited,
+    credential?: string | ChargeCredential,
+  ): Promise<void> {
+    const claim = credential ? await this.#exemptions.claimIn(credential) : 'none'
+    if (claim !== 'collecting') throw claim === 'unrecorded' ? askingAgainSoon(limited) : limited
+  }
+
+  /** A pushed transfer counts, but is never refused: its money has moved. */
+  async screenPayer(
+    { mode, transfer }: Verified,
+    { fingerprint }: ChargeCredential,
+  ): Promise<void> {
+    if (!this.#settings.payer) return
+    const decision = this.#payerDecisions.get(fingerprint) ?? this.#count('payer', transfer.from)
+    this.#payerDecisions.set(fingerprint, decision)
+    const forget = () => this.#payerDecisions.set(fingerprint, undefined)
+    decision.then((limited) => limited && forget(), forget)
+    const limited = await decision
+    if (limited && mode !== 'push') throw askingAgainSoon(limited)
+  }
+
+  async standing(by: RateLimited['by'], key: string): Promise<RateStanding | undefined> {
+    const rate = rateFor(this.#settings[by], key, `rateLimit.${by}`)
+    return rate && this.#meters[by].standing(key, rate, this.#engine.context.clock.now())
+  }
+
+  async #count(by: RateLimited['by'], key: string) {
+    const rate = rateFor(this.#settings[by], key, `rateLimit.${by}`)
+    if (!rate) return undefined
+    const decision = await this.#meters[by].take(key, rate, this.#engine.context.clock.now())
+    return decision.allowed ? undefined : new RateLimited(by, key, decision)
+  }
+
+  async #keyOf({ request, address: socket }: Caller): Promise<string> {
+    const { key, forwarded, ipv6Prefix } = this.#settings
+    const address =
+      networkOf(forwarded && forwardedAddress(request, forwarded), ipv6Prefix) ??
+      networkOf(socket?.(), ipv6Prefix)
+    const named = (await key?.(request, address)) ?? ''
+    if (typeof named !== 'string') throw invalidOption('rateLimit.key', 'must give a string')
+    return named || address || UNKNOWN_CALLER
+  }
+}
+
+const askingAgainSoon = ({ by, key, standing }: RateLimited) =>
+  new RateLimited(by, key, { ...standing, waitMs: Math.min(standing.waitMs, ASK_AGAIN_MS) })

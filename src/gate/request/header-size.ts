@@ -1,0 +1,60 @@
+import { type Offer, offerOf } from '../../protocol/challenge.ts'
+import type { ChargeRequest } from '../../protocol/charge.ts'
+
+// nginx answers 502 if a response's headers pass 4 KiB, so a 402's are kept under 4,000 bytes.
+// What is left out of a challenge here is still in the 402's body and in the books.
+
+/** Descriptions may fill `WWW-Authenticate` up to this, which leaves the app about 1,200 bytes. */
+const USUAL_BYTES = 2400
+/** The most that `WWW-Authenticate` ever takes. */
+const MAX_BYTES = 3450
+const ELLIPSIS = '…'
+
+/** A route with fixed prices has the same list for every request, so it is shortened once. */
+const remembered = new WeakMap<Offer[], { frameBytes: number; fitted: Offer[] }>()
+
+/**
+ * The offers as they go into the header, where each challenge takes `frameBytes` beside its offer.
+ * Descriptions are cut first. Then external ids are left out, and at last the final offers.
+ */
+export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
+  if (sizeOf(offers, frameBytes) <= USUAL_BYTES) return offers
+  const known = remembered.get(offers)
+  if (known?.frameBytes === frameBytes) return known.fitted
+
+  let bare = offers.map(({ request }) => offerOf({ ...request, description: undefined }))
+  if (sizeOf(bare, frameBytes) > MAX_BYTES) {
+    bare = bare.map(({ request }) => offerOf({ ...request, externalId: undefined }))
+  }
+  while (bare.length > 1 && sizeOf(bare, frameBytes) > MAX_BYTES) bare.pop()
+  const spareBytes = (USUAL_BYTES - sizeOf(bare, frameBytes)) / bare.length
+  const fitted = bare.map((offer, i) =>
+    described(offer, offers[i]?.request.description, spareBytes),
+  )
+  remembered.set(offers, { frameBytes, fitted })
+  return fitted
+}
+
+/** The texts to book for a paid challenge: its own, completed from the offer that it was made of. */
+export function wholeTexts(paid: ChargeRequest, offered: ChargeRequest | undefined) {
+  const { description: shown = ELLIPSIS, externalId = offered?.externalId } = paid
+  const wasCut = shown.endsWith(ELLIPSIS) && offered?.description?.startsWith(shown.slice(0, -1))
+  return { description: wasCut ? offered?.description : paid.description, externalId }
+}
+
+const sizeOf = (offers: Offer[], frameBytes: number) =>
+  offers.reduce((sum, { bytes }) => sum + frameBytes + bytes, 0)
+
+/** `bare` with as much of the description as fits in `spareBytes`, found by halving. */
+function described(bare: Offer, description: string | undefined, spareBytes: number): Offer {
+  const characters = [...(description ?? '')]
+  let best = bare
+  for (let low = 1, high = characters.length; low <= high; ) {
+    const length = Math.ceil((low + high) / 2)
+    const text = characters.slice(0, length).join('') + (length < characters.length ? ELLIPSIS : '')
+    const offer = offerOf({ ...bare.request, description: text })
+    if (offer.bytes - bare.bytes > spareBytes) high = length - 1
+    else [best, low] = [offer, length + 1]
+  }
+  return best
+}

@@ -1,0 +1,123 @@
+import type { Payout, PayoutBook, SignedPayout } from '../../payouts/payout.ts'
+import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
+import type { Token } from '../../stellar/tokens/token.ts'
+import type { PaymentRecord } from '../../store/payments/record.ts'
+import type { ChannelLease } from '../../store/sponsor/channels.ts'
+import type { Move } from '../books.ts'
+import type { Context } from '../context.ts'
+import { PaymentError } from '../errors.ts'
+import { RECOVER_AFTER_MS, REFUND_AGAIN_MS, stateAfter } from '../states.ts'
+
+const ENTRIES_PER_PAGE = 1000
+
+export type RefundRequest = {
+  /** The payment's id. */
+  id: string
+  /** A decimal string. @default all that is left */
+  amount?: string | undefined
+  /** A payment gets one refund for each key. */
+  key?: string | undefined
+  /** `gate` is an automatic refund, which is only ever of an owed payment. */
+  actor: 'gate' | 'operator'
+}
+
+/** `payment` is as it stood when the refund was prepared, and then as it was recorded. */
+export type Refund = Payout & { payment: PaymentRecord; request: RefundRequest }
+
+/** What may be refunded of a payment, and how a refund is written into the books. */
+export class RefundBook implements PayoutBook<RefundRequest, Refund> {
+  readonly #context: Context
+
+  constructor(context: Context) {
+    this.#context = context
+  }
+
+  /** Reads the payment afresh, since an earlier refund may have taken what was left. */
+  async prepare(request: RefundRequest): Promise<Refund | undefined> {
+    const { id, key, actor } = request
+    const payment = await this.#context.store.getPayment(id)
+    if (!payment) throw new PaymentError('payment-not-found', `There is no payment ${id}.`)
+    // Another gate has refunded it, or has tried and set a time for the next try.
+    const isDue = payment.state === 'owed' && (payment.dueAt ?? 0) <= this.#context.clock.now()
+    if (actor === 'gate' && !isDue) return undefined
+    if (key && (await this.#isKeyUsed(id, key))) return undefined
+    const amount = this.amountFor(payment, request)
+    return { payment, request, to: payment.payer, token: this.#tokenOf(payment), amount }
+  }
+
+  async record(batch: SignedPayout<Refund>[], lease: ChannelLease): Promise<boolean> {
+    const { books, clock } = this.#context
+    const moves = batch.map(({ payout: { payment, request, amount }, submission }, i) => {
+      const move: Move = {
+        step: 'refund-started',
+        patch: { submission, resumeState: payment.state, dueAt: clock.now() + RECOVER_AFTER_MS },
+        detail: {
+          refundAmount: `${amount}`,
+          refundSent: submission.hashes[0],
+          refundKey: request.key,
+        },
+        actor: request.actor,
+        ...(i === 0 && { holdChannel: lease }),
+      }
+      return { payment, move }
+    })
+    const recorded = await books.updateTogether(moves)
+    for (const [i, { payout }] of batch.entries()) payout.payment = recorded?.[i] ?? payout.payment
+    return recorded !== undefined
+  }
+
+  /** Books why a refund cannot be sent. An automatic one is tried again later, and logs no repeat. */
+  async recordRefusal({ payment, request: { actor } }: Refund, reason: string): Promise<void> {
+    const { books, clock } = this.#context
+    await books.update(payment, ({ state, reason: known }) => {
+      const dueAt = state === 'owed' ? clock.now() + REFUND_AGAIN_MS : null
+      const isNews = reason !== known || actor === 'operator'
+      if (isNews) return { step: 'refund-refused', patch: { reason, dueAt }, actor }
+      return state === 'owed' ? { patch: { dueAt } } : undefined
+    })
+  }
+
+  /** The base units that a request asks for. Throws if the payment does not allow that. */
+  amountFor(payment: PaymentRecord, { amount }: RefundRequest): bigint {
+    const { id, state, decimals, network } = payment
+    if (network !== this.#context.ledger.network.id) {
+      throw new PaymentError('not-refundable', `Payment ${id} was made on ${network}.`)
+    }
+    if (!stateAfter('refund-started', payment)) {
+      const message = `Payment ${id} is ${state}. Only a delivered or owed payment can be refunded.`
+      throw new PaymentError('not-refundable', message)
+    }
+    const left = BigInt(payment.amount) - BigInt(payment.refunded)
+    const units = amount === undefined ? left : toBaseUnits(amount, decimals)
+    if (units <= left) return units
+    const message = `Only ${fromBaseUnits(left, decimals)} of payment ${id} is left to refund.`
+    throw new PaymentError('refund-too-large', message)
+  }
+
+  /** Whether the audit log has a refund with this key that has landed, or still may. */
+  async #isKeyUsed(payment: string, key: string): Promise<boolean> {
+    let [uses, latestKey] = [0, undefined as unknown]
+    for (let after: number | undefined = 0; after !== undefined; ) {
+      const page = await this.#context.store.listEntries({
+        payment,
+        after,
+        limit: ENTRIES_PER_PAGE,
+      })
+      for (const { type, result } of page) {
+        if (type === 'payment.refund-started') latestKey = JSON.parse(result).refundKey
+        if (latestKey !== key) continue
+        if (type === 'payment.refund-started') uses++
+        if (type === 'payment.refund-failed') uses--
+      }
+      after = page[ENTRIES_PER_PAGE - 1]?.id
+    }
+    return uses > 0
+  }
+
+  #tokenOf({ currency, decimals }: PaymentRecord): Token {
+    const token = this.#context.tokens.get(currency)
+    // The payment knows them even if the contract does not tell.
+    if (token.knownDecimals === undefined) token.knownDecimals = decimals
+    return token
+  }
+}

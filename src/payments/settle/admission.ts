@@ -1,0 +1,292 @@
+import { UnavailableError } from '../../errors.ts'
+import type { ChargeCredential } from '../../protocol/credential.ts'
+import { Refusal, unverified } from '../../protocol/refusal.ts'
+import type { Submission } from '../../stellar/transactions/submission.ts'
+import type { Recorded, Recording } from '../../store/payments/payments.ts'
+import type { NewPayment, PaymentRecord } from '../../store/payments/record.ts'
+import { abortable, type WaitLimit, within } from '../../traffic/clock.ts'
+import { challengeClaim, nonceClaim, transferClaim } from '../claims.ts'
+import type { Context } from '../context.ts'
+import { NotYet, stillSettling } from '../errors.ts'
+import { newPaymentId } from '../payment.ts'
+import type { Sponsor } from '../sponsor/sponsor.ts'
+import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from '../states.ts'
+import { type Verified, verify } from '../verify/index.ts'
+import type { VerifiedPush } from '../verify/push.ts'
+import type { Presented } from '../verify/terms.ts'
+import type { Settler } from './settler.ts'
+
+/** Lets the calls that are out at the deadline finish. */
+const RPC_GRACE_MS = 5000
+
+const UNSIGNED_PUSH =
+  "A bare `hash` could be anyone's. Send a `signedHash` credential within an hour of the transfer. After that, an unclaimed transfer is owed back to its sender."
+
+/** Turns a credential into a payment: verify, record, and only then send. */
+export class Admission {
+  readonly #context: Context
+  readonly #sponsor: Sponsor | undefined
+  readonly #settler: Settler
+  /** The attempts under way to admit each credential. */
+  readonly #attempts = new Map<string, Set<Promise<PaymentRecord>>>()
+
+  constructor(context: Context, sponsor: Sponsor | undefined, settler: Settler) {
+    this.#context = context
+    this.#sponsor = sponsor
+    this.#settler = settler
+  }
+
+  /** The payment that this very credential made, if any. Throws if another holds its challenge. */
+  async find(credential: ChargeCredential): Promise<PaymentRecord | undefined> {
+    const { store, ledger } = this.#context
+    const holder = await store.claimHolder(challengeClaim(credential.challenge.id))
+    // Our node would find nothing of its transfer, and call it failed.
+    if (holder && holder.network !== ledger.network.id) {
+      throw new Refusal('invalid-challenge', `The challenge was issued for ${holder.network}.`)
+    }
+    if (!holder || holder.credentialHash === credential.fingerprint) return holder
+    if (holder.state === 'failed') return undefined
+    if (holder.state === 'settling') throw stillSettling(holder.hash)
+    throw new Refusal('invalid-challenge', 'The challenge has already been paid. Pay the new one.')
+  }
+
+  isAdmitting({ fingerprint }: ChargeCredential): boolean {
+    return this.#attempts.has(fingerprint)
+  }
+
+  async verify(presented: Presented, wait: WaitLimit): Promise<Verified> {
+    const { type } = presented.credential.payload
+    const check = (bound: WaitLimit) => verify(this.#context, this.#sponsor, presented, bound)
+    if (type === 'transaction') {
+      return this.#withinTime(wait, (bound) => abortable(check(bound), bound.signal))
+    }
+    // A pushed transfer is looked for even after its buyer has left, since its money may have moved.
+    const verified = await check(wait)
+    if (type === 'signedHash' || this.#context.settings.allowUnsignedPush) return verified
+    if (verified.mode === 'push') await this.#recordUnsignedPush(presented, verified)
+    throw unverified(UNSIGNED_PUSH)
+  }
+
+  /**
+   * A bare hash buys nothing, but its money has arrived. It is recorded as a failed payment, which
+   * gives way to a signed credential, and which recovery makes owed once the payer's hour is up.
+   */
+  async #recordUnsignedPush(presented: Presented, verified: VerifiedPush) {
+    const { books, ledger, tokens } = this.#context
+    const { transfer, hash, paidAt, submission } = verified
+    const decimals = await tokens.get(transfer.token).decimals()
+    await books.record({
+      payment: {
+        ...draft(this.#context, presented, verified, decimals),
+        state: 'failed',
+        reason: UNSIGNED_PUSH,
+        hash,
+        submission,
+        dueAt: paidAt + COLLECT_WITHIN_MS,
+        // All bare hashes count as one credential, so that a transfer is recorded only once.
+        credentialHash: 'unsigned push',
+      },
+      claims: claimsOf(submission),
+      ledger: ledger.rpc.latestLedger,
+      label: presented.label,
+    })
+  }
+
+  /**
+   * Gives the credential's payment, which is on its way to the ledger if it is not there yet.
+   * `screen` may throw to turn a verified payment away before it is recorded.
+   */
+  async admit(
+    presented: Presented,
+    wait: WaitLimit,
+    verified?: Verified,
+    screen?: (verified: Verified) => Promise<void> | undefined,
+  ): Promise<PaymentRecord> {
+    const { credential } = presented
+    try {
+      return await this.#attempt(credential, async () => {
+        const checked = verified ?? (await this.verify(presented, wait))
+        await screen?.(checked)
+        return this.#record(presented, checked, wait)
+      })
+    } catch (error) {
+      return this.paymentDespite(error, credential, wait)
+    }
+  }
+
+  /**
+   * The payment that another copy of the credential has made, which may be the very reason for
+   * `error`. Throws `error` if there is none.
+   */
+  async paymentDespite(error: unknown, credential: ChargeCredential, wait: WaitLimit) {
+    if (!(error instanceof Refusal || error instanceof NotYet)) throw error
+    const twins = this.#attempts.get(credential.fingerprint)
+    // A refusal says that no money moves, so it waits for any copy that could still be recorded.
+    if (twins && error instanceof Refusal) {
+      const { clock } = this.#context
+      const ms = wait.deadline - clock.now()
+      if (!(await within(clock, ms, Promise.allSettled(twins), wait))) throw stillSettling(null)
+    }
+    const payment = await this.find(credential)
+    if (!payment) throw error
+    return payment
+  }
+
+  #attempt({ fingerprint }: ChargeCredential, work: () => Promise<PaymentRecord>) {
+    const attempts = this.#attempts.get(fingerprint) ?? new Set()
+    const attempt = work().finally(() => {
+      attempts.delete(attempt)
+      if (attempts.size === 0) this.#attempts.delete(fingerprint)
+    })
+    this.#attempts.set(fingerprint, attempts.add(attempt))
+    return attempt
+  }
+
+  async #record(presented: Presented, verified: Verified, wait: WaitLimit) {
+    const { books, ledger, tokens, clock } = this.#context
+    const decimals = await tokens.get(verified.transfer.token).decimals()
+    let fee = 0
+    const drafted = () => draft(this.#context, presented, verified, decimals)
+    const record = (payment: NewPayment, claims: string[], sponsored?: Recording['sponsored']) =>
+      books.record({
+        payment,
+        claims: [challengeClaim(presented.credential.challenge.id), ...claims],
+        ledger: ledger.rpc.latestLedger,
+        label: presented.label,
+        sponsored,
+      })
+    const recordAndSend = async (submission: Submission, sponsored?: Recording['sponsored']) => {
+      fee = sponsored?.fee.stroops ?? 0
+      const dueAt = clock.now() + RECOVER_AFTER_MS
+      const payment = { ...drafted(), submission, hash: submission.hashes[0] ?? null, dueAt }
+      // Anyone may have sent a client's envelope since it was verified, but not one of our own.
+      const unsentAt = sponsored ? ledger.rpc.latestLedger : submission.since
+      const recorded = await record(payment, claimsOf(submission), sponsored)
+      if (recorded.is === 'recorded') void this.#settler.follow(recorded.payment, unsentAt)
+      return recorded
+    }
+
+    let recorded: Recorded | undefined
+    if (verified.mode === 'push') {
+      const { hash, paidAt } = verified
+      const dueAt = clock.now() + COLLECT_WITHIN_MS
+      recorded = await record(
+        { ...drafted(), state: 'paid', hash, ledger: verified.ledger, paidAt, dueAt },
+        verified.claims,
+      )
+    } else if (verified.mode === 'pull') {
+      wait.signal?.throwIfAborted()
+      recorded = await recordAndSend(verified.submission)
+    } else {
+      recorded = await this.#withinTime(wait, async (bound) =>
+        this.#sponsor?.admit(verified, bound, recordAndSend),
+      )
+    }
+
+    if (recorded?.is !== 'recorded') throw this.#explain(recorded, fee)
+    return recorded.payment
+  }
+
+  /** Gives `work` a signal that also ends it if the RPC node keeps it well past the deadline. */
+  async #withinTime<Result>(
+    { deadline, signal }: WaitLimit,
+    work: (bound: WaitLimit) => Promise<Result>,
+  ) {
+    const { clock } = this.#context
+    signal?.throwIfAborted()
+    const end = new AbortController()
+    const leave = () => end.abort(signal?.reason)
+    const cancel = clock.after(deadline + RPC_GRACE_MS - clock.now(), () =>
+      end.abort(new UnavailableError('rpc-unavailable', 'The RPC node is too slow to answer.')),
+    )
+    signal?.addEventListener('abort', leave)
+    return work({ deadline, signal: end.signal }).finally(() => {
+      cancel()
+      signal?.removeEventListener('abort', leave)
+    })
+  }
+
+  #explain(outcome: Exclude<Recorded, { is: 'recorded' }> | undefined, fee: number): Error {
+    switch (outcome?.is) {
+      case 'claimed':
+        if (outcome.by.state === 'settling') return stillSettling(outcome.by.hash)
+        return outcome.by.state === 'failed'
+          ? unverified('This credential has already failed. Pay the new challenge.')
+          : unverified('The transfer has already been used for another payment.')
+      case 'barred':
+        return new NotYet(
+          'payer-barred',
+          "Too many of this payer's payments have failed on the ledger.",
+          {
+            retryAfterMs: outcome.until - this.#context.clock.now(),
+          },
+        )
+      case 'uncovered':
+        return new NotYet(
+          'balance-committed',
+          "The payer's balance is too low for this payment on top of those still settling.",
+        )
+      case 'too-many':
+        return new NotYet('payer-busy', "Too many of this payer's payments are still settling.")
+      case 'sponsor-short':
+        return new UnavailableError(
+          'sponsor-unavailable',
+          'The sponsor cannot cover this fee on top of those still settling. It needs more XLM.',
+        )
+      default:
+        return (
+          (outcome?.is === 'over-budget' && this.#sponsor?.overBudget(fee)) ||
+          new UnavailableError('sponsor-busy', 'The lease on the sending account lapsed.')
+        )
+    }
+  }
+}
+
+function claimsOf({ transfer: { from }, envelope, auth }: Submission): string[] {
+  return [
+    envelope && transferClaim(envelope.innerHash, from),
+    auth && nonceClaim(from, auth.nonce),
+  ].filter((claim) => claim !== undefined)
+}
+
+function draft(
+  { ledger, clock, payee }: Context,
+  { credential, route, texts = credential.request }: Presented,
+  { mode, transfer }: Verified,
+  decimals: number,
+): NewPayment {
+  const now = clock.now()
+  return {
+    id: newPaymentId(now),
+    state: 'settling',
+    mode,
+    network: ledger.network.id,
+    payer: transfer.from,
+    recipient: transfer.to,
+    currency: transfer.token,
+    decimals,
+    amount: `${transfer.amount}`,
+    refunded: '0',
+    route,
+    description: texts.description ?? null,
+    externalId: texts.externalId ?? null,
+    hash: null,
+    ledger: null,
+    createdAt: now,
+    paidAt: null,
+    runs: 0,
+    reason: null,
+    flagged: false,
+    refundHash: null,
+    credentialHash: credential.fingerprint,
+    submission: null,
+    resumeState: null,
+    dueAt: null,
+    leaseUntil: null,
+    deliveryKey: null,
+    deliveredRun: null,
+    strikeAt: null,
+    gateRecipient: transfer.to === payee.recipient ? null : payee.recipient,
+    gateCurrency: transfer.token === payee.currency ? null : payee.currency,
+  }
+}

@@ -1,0 +1,249 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import { UnavailableError } from '../../errors.ts'
+import { spendableXlm } from '../../stellar/accounts/accounts.ts'
+import { nextSequence } from '../../stellar/accounts/sequence.ts'
+import { fromBaseUnits, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
+import { accountKey } from '../../stellar/rpc/entries.ts'
+import {
+  buildTransaction,
+  decodeEnvelope,
+  type Envelope,
+  feeBump,
+  MIN_BID,
+  signTransaction,
+  sorobanDataOf,
+} from '../../stellar/transactions/envelope.ts'
+import { describe, type Submission, storable } from '../../stellar/transactions/submission.ts'
+import type { Recorded, Recording } from '../../store/payments/payments.ts'
+import type { ChannelLease } from '../../store/sponsor/channels.ts'
+import { abortable, type WaitLimit } from '../../traffic/clock.ts'
+import type { Move } from '../books.ts'
+import type { Context } from '../context.ts'
+import type { SponsorSettings } from '../options.ts'
+import { fundsIn, type VerifiedSponsored } from '../verify/sponsored.ts'
+import { Bidding } from './bidding.ts'
+import { SponsorChannels } from './channels.ts'
+import { PayerQueues } from './payer-queues.ts'
+
+/** A payer with this many payments failed on the ledger in the window waits for the first to age out. */
+const STRIKES = { allowed: 3, windowMs: 10 * 60_000 }
+const MAX_ENVELOPES = 20
+const LOW_BALANCE_EVERY_MS = 60_000
+
+type Parts = { operation: xdr.Operation; sorobanData: xdr.SorobanTransactionData; expiry: number }
+
+type RecordFirst = (submission: Submission, limits: Recording['sponsored']) => Promise<Recorded>
+
+/** Amounts are in XLM. */
+export type SponsorStatus = {
+  address: string
+  /** What it can spend, or `null` if the RPC node cannot be reached. */
+  balance: string | null
+  isLow: boolean
+  /** In fees, over all processes. The network charges less than is offered. */
+  offeredLastHour: string
+  budgetPerHour: string
+  /** `usable` is 1 while the sponsor's own account stands in. */
+  channels: { configured: number; usable: number; inUse: number }
+}
+
+class ChannelGone extends UnavailableError {}
+
+/** Puts payers' auth entries into transactions of our own. */
+export class Sponsor {
+  readonly settings: SponsorSettings
+  readonly #context: Context
+  readonly #channels: SponsorChannels
+  readonly #bidding: Bidding
+  readonly #lines: PayerQueues
+
+  constructor(context: Context, settings: SponsorSettings) {
+    this.#context = context
+    this.settings = settings
+    this.#channels = new SponsorChannels(context, settings)
+    this.#bidding = new Bidding(context.ledger, settings.maxFee)
+    this.#lines = new PayerQueues(settings.perPayer)
+  }
+
+  /** Spares `owns` the work of deriving every channel's key at once. */
+  prepare(): Promise<void> {
+    return this.#channels.derive()
+  }
+
+  owns(address: string): boolean {
+    return this.#channels.keyOf(address) !== undefined
+  }
+
+  assertRoom(): void {
+    this.#channels.pool.assertRoom()
+  }
+
+  /** Waits for a channel, signs the first envelope, and hands it to `record`. */
+  admit(verified: VerifiedSponsored, wait: WaitLimit, record: RecordFirst): Promise<Recorded> {
+    const { signal } = wait
+    const queue = async () => {
+      const first = this.#bidding.first(Number(verified.sorobanData.resourceFee))
+      const [bid] = await abortable(Promise.all([first, this.#channels.ready()]), signal)
+      const start = async (channel: ChannelLease) => {
+        const { submission, limits } = await abortable(this.#draft(verified, channel, bid), signal)
+        return record(submission, limits)
+      }
+      return this.#channels.pool.withLease(wait, start, ({ is }) => is === 'recorded')
+    }
+    // By the second try, the channels has looked again which channels exist.
+    const tryTwice = () =>
+      queue().catch((error) => (error instanceof ChannelGone ? queue() : Promise.reject(error)))
+    return this.#lines.join(verified, signal, tryTwice)
+  }
+
+  async status(): Promise<SponsorStatus> {
+    const { ledger, store, clock } = this.#context
+    const { key, budgetPerHour, lowBalance } = this.settings
+    await this.prepare()
+    const now = clock.now()
+    const [spendable, offered, held] = await Promise.all([
+      this.#channels
+        .ready()
+        .then(() => ledger.entries.account(key.address))
+        .then(
+          ({ account }) => (account ? spendableXlm(account) : 0n),
+          () => null,
+        ),
+      store.offeredInLastHour({ sponsor: key.address, now }),
+      store.heldChannels(now),
+    ])
+    const xlm = (stroops: bigint | number) => fromBaseUnits(BigInt(stroops), XLM_DECIMALS)
+    return {
+      address: key.address,
+      balance: spendable === null ? null : xlm(spendable),
+      isLow: spendable !== null && spendable < lowBalance,
+      offeredLastHour: xlm(offered),
+      budgetPerHour: xlm(budgetPerHour),
+      channels: this.#channels.counts(held),
+    }
+  }
+
+  landed({ bid }: Submission, ledger: number): void {
+    if (bid) this.#bidding.taken(bid, ledger)
+  }
+
+  /** The same transaction with a higher bid, if one is called for and within the cap. */
+  async bidAgain(submission: Submission, isBanned: boolean): Promise<Move | undefined> {
+    const sent = this.#open(submission)
+    if (!sent) return undefined
+    const resourceFee = Number(sent.sorobanData.resourceFee)
+    const bid = await this.#bidding.next(sent.fee - resourceFee, resourceFee, isBanned)
+    const fee = resourceFee + bid
+    if (fee <= sent.fee) return undefined
+    const { key } = this.settings
+    const envelope = await feeBump(sent.envelope, key, fee, this.#context.ledger.network)
+    const move = this.#replacement({ ...submission, bid }, envelope, fee)
+    return { ...move, fee: this.#offer(fee - sent.fee) }
+  }
+
+  /** The same auth entry under the channel's next sequence number, after another took ours. */
+  async signAgain(submission: Submission): Promise<Move | undefined> {
+    const sent = this.#open(submission)
+    if (!sent) return undefined
+    const { envelope } = await this.#sign(sent, sent.source, sent.sequence, sent.fee)
+    return this.#replacement(submission, envelope, sent.fee)
+  }
+
+  overBudget(fee: number): UnavailableError {
+    const budget = inXlm(this.settings.budgetPerHour)
+    const message = `A fee of ${inXlm(fee)} would pass the sponsor's budget of ${budget} an hour.`
+    return new UnavailableError('fee-budget-spent', message)
+  }
+
+  /** A payment's first envelope, and the limits that the store is to hold it to. */
+  async #draft(verified: VerifiedSponsored, channel: ChannelLease, bid: number) {
+    const { ledger, tokens } = this.#context
+    const { transfer, since, window, auth } = verified
+    const fee = Number(verified.sorobanData.resourceFee) + bid
+    // A payer who has waited for a ledger or more may have spent the money meanwhile.
+    const isStale = verified.funds && verified.funds.ledger < ledger.rpc.latestLedger
+    const [{ envelope, room }, funds] = await Promise.all([
+      this.#sign({ ...verified, expiry: auth.expiry }, channel.address, channel.sequence, fee),
+      isStale ? tokens.get(transfer.token).holding(transfer.from).then(fundsIn) : verified.funds,
+    ])
+    const { hash, signed } = describe(envelope, ledger.network)
+    const { perPayer } = this.settings
+    return {
+      submission: {
+        transfer: storable(transfer),
+        since,
+        window,
+        auth,
+        envelope: signed,
+        hashes: [hash],
+        bid,
+      },
+      limits: { channel, fee: this.#offer(fee), strikes: STRIKES, funds, perPayer, room },
+    }
+  }
+
+  /** `room` is how many such fees the sponsor can have on offer at once. */
+  async #sign(parts: Parts, source: string, lastUsed: string, fee: number) {
+    const { entries, network } = this.#context.ledger
+    const sponsor = this.settings.key
+    const [sponsorKey, sourceKey] = [accountKey(sponsor.address), accountKey(source)]
+    const snapshot = await entries.read([sponsorKey, sourceKey])
+    const room = Number(this.#checkBalance(snapshot.account(sponsorKey), fee) / BigInt(fee))
+    const [account, key] = [snapshot.account(sourceKey), this.#channels.keyOf(source)]
+    if (!account || !key) {
+      this.#channels.doubt()
+      throw new ChannelGone('sponsor-unavailable', `The channel ${source} is not on the ledger.`)
+    }
+    const tx = buildTransaction({
+      operations: [parts.operation],
+      sorobanData: parts.sorobanData,
+      source,
+      sequence: nextSequence(account.seqNum, lastUsed),
+      bid: MIN_BID,
+      // Past its auth entry's expiry, the transaction could only fail at the sponsor's cost.
+      lastLedger: parts.expiry,
+    })
+    const inner = await signTransaction(tx, [key], network)
+    return { envelope: await feeBump(inner, sponsor, fee, network), room }
+  }
+
+  #checkBalance(account: xdr.AccountEntry | undefined, fee: number) {
+    const { clock, events } = this.#context
+    const { key, lowBalance, lowBalanceTold } = this.settings
+    const spendable = account ? spendableXlm(account) : 0n
+    if (spendable < lowBalance && clock.now() - lowBalanceTold.at >= LOW_BALANCE_EVERY_MS) {
+      lowBalanceTold.at = clock.now()
+      const balance = fromBaseUnits(spendable, XLM_DECIMALS)
+      events.emit('sponsorLow', { address: key.address, balance })
+    }
+    if (spendable >= fee) return spendable
+    const message = `The sponsor ${key.address} can spend ${inXlm(spendable)}, and the fee is ${inXlm(fee)}. It needs more XLM.`
+    throw new UnavailableError('sponsor-unavailable', message)
+  }
+
+  /** Takes apart an envelope that this sponsor signed, and may replace. */
+  #open({ envelope: signed, auth, hashes }: Submission) {
+    if (!signed?.xdr || !auth || !this.owns(signed.source) || hashes.length >= MAX_ENVELOPES) return
+    // The fee bump nests the client's entry deeper than it came.
+    const envelope = decodeEnvelope(signed.xdr, { trusted: true })
+    const operation = envelope?.inner.tx.operations[0]
+    const sorobanData = envelope && sorobanDataOf(envelope.inner.tx)
+    if (!envelope?.bump || !operation || !sorobanData) return
+    const fee = Number(envelope.bump.tx.fee)
+    return { ...signed, envelope, operation, sorobanData, expiry: auth.expiry, fee }
+  }
+
+  #replacement(submission: Submission, envelope: Envelope, fee: number): Move {
+    const { hash, signed } = describe(envelope, this.#context.ledger.network)
+    const hashes = [...submission.hashes, hash]
+    return {
+      step: 'signed-again',
+      patch: { hash, submission: { ...submission, envelope: signed, hashes } },
+      detail: { fee },
+    }
+  }
+
+  #offer(stroops: number) {
+    return { sponsor: this.settings.key.address, stroops, perHour: this.settings.budgetPerHour }
+  }
+}

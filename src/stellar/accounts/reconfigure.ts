@@ -1,0 +1,150 @@
+import type { xdr } from '@stellar/stellar-sdk/base'
+import { messageOf, TollgateError } from '../../errors.ts'
+import { sleep } from '../../traffic/clock.ts'
+import type { Key } from '../keys.ts'
+import type { Ledger } from '../ledger.ts'
+import { accountKey } from '../rpc/entries.ts'
+import { buildTransaction, MIN_BID, signTransaction } from '../transactions/envelope.ts'
+import { resultCode } from '../transactions/results.ts'
+import { type Answer, describe, send } from '../transactions/submission.ts'
+
+/** How long a transaction that has been sent can still be applied. */
+export const TRANSACTION_LIFE_MS = 60_000
+/** Short, because a busy sponsor is free only between a ledger and its next payment. */
+const POLL_MS = 250
+/** A node drops what it has queued for this many ledgers. */
+const DROPPED_AFTER_LEDGERS = 4
+/** Per operation, in stroops. It keeps a transaction of 57 operations under 0.06 XLM. */
+const MAX_BID = 10_000
+
+/** A state to bring accounts into, and the operations that do it for one of them. */
+export type Change = {
+  isDone(account: xdr.AccountEntry | undefined): boolean
+  operations(address: string, sponsor: string): xdr.Operation[]
+}
+
+export type Job = {
+  sponsor: Key
+  /** Each signs beside the sponsor, so there can be 19. */
+  keys: Key[]
+  change: Change
+  /** How long to try for a place in the queue. With one, the transaction is given its whole life. */
+  waitMs: number
+  /** Called each time that the node puts the transaction off. */
+  onDeferred(): void
+}
+
+/** After `transaction-pending` the transaction may still be applied; after the others it cannot. */
+export class TransactionError extends TollgateError<
+  'sponsor-missing' | 'transaction-failed' | 'transaction-deferred' | 'transaction-pending'
+> {
+  override name = 'TransactionError'
+}
+
+type Attempt = { hash: string; sequence: bigint; ledger: number; fault: string | undefined }
+
+/**
+ * Makes a change to some accounts in a classic transaction from the sponsor, and returns when the
+ * ledger shows it. What is left to do is read in one snapshot with the sponsor's sequence number. So
+ * a transaction built on a stale read, or beside one from an interrupted run, can never be applied.
+ */
+export async function reconfigure(ledger: Ledger, job: Job): Promise<void> {
+  const { clock, rpc } = ledger
+  const { inclusionFee } = await rpc.call('getFeeStats', {})
+  const bid = Math.min(Math.max(2 * MIN_BID, inclusionFee.p90), MAX_BID)
+  const queueBy = clock.now() + job.waitMs
+  let deadline = queueBy
+  let queued: Attempt | undefined
+  let lastAnswer: Answer['is'] | undefined
+
+  for (; ; await sleep(clock, POLL_MS)) {
+    const { keys, sequence, at } = await whatIsLeft(ledger, job)
+    if (keys.length === 0) return
+    if (queued && sequence > queued.sequence) {
+      await assertNotFailed(ledger, queued.hash)
+      queued = undefined
+    }
+    if (lastAnswer && clock.now() >= deadline) throw gaveUp(job, queued, lastAnswer)
+    if (queued && at < queued.ledger + DROPPED_AFTER_LEDGERS) continue
+
+    const { hash, signed } = await sign(ledger, { ...job, keys }, sequence, bid)
+    // A send that got no answer may well have been queued.
+    const sent: Answer & { fault?: string } = await send(rpc, signed.xdr).catch((error) => ({
+      is: 'queued',
+      fault: messageOf(error),
+    }))
+    if (sent.is === 'invalid') throw failed(sent.code)
+    if (sent.is === 'queued') {
+      queued = { hash, sequence, ledger: rpc.latestLedger, fault: sent.fault }
+      deadline = Math.max(queueBy, Math.min(clock.now(), queueBy) + TRANSACTION_LIFE_MS)
+    }
+    if (sent.is === 'deferred') job.onDeferred()
+    lastAnswer = sent.is
+  }
+}
+
+async function whatIsLeft({ entries }: Ledger, { sponsor, keys, change }: Job) {
+  const snapshot = await entries.read([sponsor, ...keys].map(({ address }) => accountKey(address)))
+  const accountOf = ({ address }: Key) => snapshot.account(accountKey(address))
+  const source = accountOf(sponsor)
+  if (!source) throw sponsorMissing(sponsor)
+  return {
+    keys: keys.filter((key) => !change.isDone(accountOf(key))),
+    sequence: source.seqNum + 1n,
+    at: snapshot.ledger,
+  }
+}
+
+async function sign({ network, clock }: Ledger, job: Job, sequence: bigint, bid: number) {
+  const { sponsor, keys, change } = job
+  const tx = buildTransaction({
+    operations: keys.flatMap(({ address }) => change.operations(address, sponsor.address)),
+    source: sponsor.address,
+    sequence,
+    bid,
+    maxTime: Math.floor((clock.now() + TRANSACTION_LIFE_MS) / 1000),
+  })
+  return describe(await signTransaction(tx, [sponsor, ...keys], network), network)
+}
+
+/** Trying again after a failure on the ledger would only pay its fee again. */
+async function assertNotFailed({ rpc }: Ledger, hash: string) {
+  const found = await rpc.call('getTransaction', { hash })
+  if (found.status === 'FAILED') throw failed(resultCode(found.resultXdr))
+}
+
+export const sponsorMissing = ({ address }: Key) =>
+  new TransactionError(
+    'sponsor-missing',
+    `The sponsor ${address} is not on the ledger. Send it XLM first.`,
+  )
+
+const ADVICE: Record<string, string> = {
+  txTooLate: " Check this machine's clock.",
+  txBadAuth: " The sponsor's own key must be enough to sign for it.",
+  txInsufficientBalance: ' The sponsor needs more XLM.',
+  createAccountLowReserve: ' The sponsor needs more XLM.',
+}
+
+const failed = (code: string) =>
+  new TransactionError(
+    'transaction-failed',
+    `The network refused the transaction with ${code}.${ADVICE[code] ?? ''}`,
+  )
+
+function gaveUp(
+  { waitMs }: Job,
+  queued: Attempt | undefined,
+  lastAnswer: Answer['is'] | undefined,
+) {
+  const within = `within ${waitMs / 1000} s`
+  if (queued) {
+    const message = `${queued.fault ?? ''} Transaction ${queued.hash} has not reached the ledger. It is safe to run this again.`
+    return new TransactionError('transaction-pending', message.trim())
+  }
+  const message =
+    lastAnswer === 'underbid'
+      ? `The network's fees did not fall to our bid ${within}. Run this again later.`
+      : `The sponsor did not become free ${within}. While it pays for queued payments, it cannot send a transaction of its own. Run this again at a quieter time, or stop the gate first.`
+  return new TransactionError('transaction-deferred', message)
+}

@@ -1,0 +1,112 @@
+import { type Asset, xdr } from '@stellar/stellar-sdk/base'
+import { type Clock, sleep } from '../../traffic/clock.ts'
+import { toAccountId, toScAddress } from '../address.ts'
+import { fromBase64, toBase64 } from '../crypto.ts'
+import type { Reply } from './replies.ts'
+import type { Rpc } from './rpc.ts'
+
+/** The most keys that a node takes in one call. */
+const MAX_KEYS = 200
+/** Reads that follow each other this closely share a call. The first after a lull goes at once. */
+const GATHER_MS = 50
+
+type Raw = Reply<'getLedgerEntries'>['entries'][number]
+type Batch = { keys: Set<string>; snapshot: Promise<Snapshot> }
+
+/** Ledger entries as of one ledger. */
+export class Snapshot {
+  readonly ledger: number
+  readonly #raw: Map<string, Raw>
+  readonly #decoded = new Map<string, xdr.LedgerEntryData>()
+
+  constructor({ latestLedger, entries }: Reply<'getLedgerEntries'>) {
+    this.ledger = latestLedger
+    this.#raw = new Map(entries.map((entry) => [entry.key, entry]))
+  }
+
+  /** Decodes on demand, so that an entry we cannot read troubles only the caller who wants it. */
+  data(key: string): xdr.LedgerEntryData | undefined {
+    const raw = this.#raw.get(key)
+    if (raw && !this.#decoded.has(key)) {
+      this.#decoded.set(key, xdr.LedgerEntryData.fromXdr(fromBase64(raw.xdr)))
+    }
+    return this.#decoded.get(key)
+  }
+
+  account(key: string): xdr.AccountEntry | undefined {
+    const data = this.data(key)
+    return data?.type === 'account' ? data.account : undefined
+  }
+
+  modifiedAt(key: string): number | undefined {
+    return this.#raw.get(key)?.lastModifiedLedgerSeq
+  }
+}
+
+/** Reads ledger entries, turning a crowd's many small reads into a few calls. */
+export class Entries {
+  readonly #rpc: Rpc
+  readonly #clock: Clock
+  #gathering: Batch | undefined
+  #lastCallAt = Number.NEGATIVE_INFINITY
+
+  constructor(rpc: Rpc, clock: Clock) {
+    this.#rpc = rpc
+    this.#clock = clock
+  }
+
+  read(keys: string[]): Promise<Snapshot> {
+    if (!this.#gathering || this.#gathering.keys.size + keys.length > MAX_KEYS) {
+      this.#gathering = this.#gather()
+    }
+    for (const key of keys) this.#gathering.keys.add(key)
+    return this.#gathering.snapshot
+  }
+
+  async account(address: string) {
+    const key = accountKey(address)
+    const snapshot = await this.read([key])
+    return { account: snapshot.account(key), ledger: snapshot.ledger }
+  }
+
+  #gather(): Batch {
+    // A set, since a repeated key fails the whole call.
+    const keys = new Set<string>()
+    const waitMs = Math.min(this.#lastCallAt + GATHER_MS - this.#clock.now(), GATHER_MS)
+    const snapshot = (waitMs > 0 ? sleep(this.#clock, waitMs) : Promise.resolve()).then(
+      async () => {
+        if (this.#gathering?.keys === keys) this.#gathering = undefined
+        this.#lastCallAt = this.#clock.now()
+        return new Snapshot(await this.#rpc.call('getLedgerEntries', { keys: [...keys] }))
+      },
+    )
+    return { keys, snapshot }
+  }
+}
+
+const encode = (key: xdr.LedgerKey) => toBase64(key.toXdr())
+
+export const accountKey = (account: string) =>
+  encode(xdr.LedgerKey.account(new xdr.LedgerKeyAccount({ accountId: toAccountId(account) })))
+
+export const trustlineKey = (account: string, asset: Asset) =>
+  encode(
+    xdr.LedgerKey.trustline(
+      new xdr.LedgerKeyTrustLine({
+        accountId: toAccountId(account),
+        asset: asset.toTrustLineXdrObject(),
+      }),
+    ),
+  )
+
+/** Using an auth entry writes this temporary entry under its signer's address, even a G address. */
+export const nonceKey = (address: string, nonce: bigint) =>
+  encode(
+    xdr.LedgerKey.contractData(
+      new xdr.LedgerKeyContractData({
+        contract: toScAddress(address),
+        key: xdr.ScVal.scvLedgerKeyNonce(new xdr.ScNonceKey({ nonce })),
+        durability: xdr.ContractDataDurability.temporary,
+      }),
+    ),
+  )

@@ -1,0 +1,49 @@
+import type { Clock } from '../../traffic/clock.ts'
+import { MIN_BID } from '../transactions/envelope.ts'
+import type { Rpc } from './rpc.ts'
+
+/** The statistics cover 50 ledgers, so they move slowly. */
+const FRESH_MS = 10_000
+
+/** Per operation, in stroops. */
+export type Market = {
+  /** What to offer. Everyone included pays the lowest included bid, so erring high costs nothing. */
+  bid: number
+  /** Below this, a transaction has had next to no chance lately. */
+  floor: number
+  /** What to offer for a classic operation, which has a market of its own. */
+  classicBid: number
+}
+
+/** The going price of getting a transaction into a ledger. */
+export class FeeMarket {
+  readonly #rpc: Rpc
+  readonly #clock: Clock
+  #last: { at: number; market: Promise<Market> } | undefined
+
+  constructor(rpc: Rpc, clock: Clock) {
+    this.#rpc = rpc
+    this.#clock = clock
+  }
+
+  /** Never fails: without statistics we bid low, and bid again if that is not enough. */
+  read(): Promise<Market> {
+    const now = this.#clock.now()
+    if (!this.#last || now - this.#last.at > FRESH_MS) {
+      const market = this.#rpc.call('getFeeStats', {}, { once: true }).then(
+        ({ sorobanInclusionFee, inclusionFee }) => marketOf(sorobanInclusionFee, inclusionFee.p90),
+        () => marketOf({ p10: 0, p90: 0 }, 0),
+      )
+      this.#last = { at: now, market }
+    }
+    return this.#last.market
+  }
+}
+
+const marketOf = ({ p10, p90 }: { p10: number; p90: number }, classicP90: number): Market => ({
+  // The bare minimum often fails to land on the public network.
+  bid: Math.max(2 * MIN_BID, p90),
+  // The figures are per transaction, and a fee bump counts as two operations.
+  floor: Math.max(MIN_BID, Math.floor(p10 / 2)),
+  classicBid: Math.max(2 * MIN_BID, classicP90),
+})

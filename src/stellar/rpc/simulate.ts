@@ -1,0 +1,45 @@
+import { xdr } from '@stellar/stellar-sdk/base'
+import { UnavailableError } from '../../errors.ts'
+import { fromBase64 } from '../crypto.ts'
+import { buildTransaction, encodeEnvelope, unsigned } from '../transactions/envelope.ts'
+import type { Rpc } from './rpc.ts'
+
+export type Simulation = { ledger: number } & (
+  | {
+      ok: true
+      /** The footprint, resources and resource fee that the call needs. */
+      sorobanData: xdr.SorobanTransactionData
+      events: string[]
+      returned: string | undefined
+    }
+  | {
+      ok: false
+      /** The host's error, such as `Error(Contract, #10)`. */
+      error: string
+    }
+)
+
+/**
+ * Runs an operation against the latest ledger without changing it. Auth is always enforced: left to
+ * its default, a node records what is missing, and a transfer that nobody signed succeeds.
+ */
+export async function simulate(
+  rpc: Rpc,
+  operation: xdr.Operation,
+  { source, signal }: { source?: string; signal?: AbortSignal | undefined } = {},
+): Promise<Simulation> {
+  const tx = buildTransaction({ operations: [operation], ...(source && { source }) })
+  const params = { transaction: encodeEnvelope(unsigned(tx)), authMode: 'enforce' }
+  const reply = await rpc.call('simulateTransaction', params, { signal })
+  const ledger = reply.latestLedger
+  if (reply.error) {
+    return { ok: false, ledger, error: /Error\(\w+, #?\w+\)/.exec(reply.error)?.[0] ?? 'HostError' }
+  }
+  try {
+    const sorobanData = xdr.SorobanTransactionData.fromXdr(fromBase64(reply.transactionData ?? ''))
+    return { ok: true, ledger, sorobanData, events: reply.events, returned: reply.results[0]?.xdr }
+  } catch (cause) {
+    const message = "The RPC node's simulation has no readable transaction data."
+    throw new UnavailableError('rpc-unavailable', message, { cause })
+  }
+}

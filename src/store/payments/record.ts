@@ -1,0 +1,143 @@
+import type { BOOKED_FIELDS } from '../../audit/lines.ts'
+import type { Submission } from '../../stellar/transactions/submission.ts'
+import type { Value } from '../sql.ts'
+
+export const PAYMENT_STATES = [
+  'settling',
+  'paid',
+  'delivered',
+  'failed',
+  'owed',
+  'refunding',
+  'refunded',
+] as const
+
+export type PaymentState = (typeof PAYMENT_STATES)[number]
+
+export type PaymentMode = 'pull' | 'sponsored' | 'push'
+
+/** What the books say about a payment. Every change to these has an audit entry. */
+export type BookedFields = {
+  state: PaymentState
+  mode: PaymentMode
+  network: string
+  payer: string
+  recipient: string
+  currency: string
+  decimals: number
+  /** In base units, like `refunded`. */
+  amount: string
+  refunded: string
+  route: string
+  description: string | null
+  externalId: string | null
+  hash: string | null
+  ledger: number | null
+  createdAt: number
+  paidAt: number | null
+  runs: number
+  reason: string | null
+  flagged: boolean
+  refundHash: string | null
+}
+
+/** What it takes to finish a payment. None of it reaches the audit log. */
+export type WorkingFields = {
+  credentialHash: string
+  /** The payment's transfer, or its refund, while that can still land. */
+  submission: Submission | null
+  /** The state to go back to when a refund leaves something unrefunded. */
+  resumeState: PaymentState | null
+  /** When recovery next has to look at the payment. */
+  dueAt: number | null
+  /** Until when a handler runs, or its response is being stored. */
+  leaseUntil: number | null
+  /** A hash of the `Idempotency-Key` under which it was delivered. */
+  deliveryKey: string | null
+  /** The run whose response used it up, which need not be the last to have started. */
+  deliveredRun: number | null
+  /** When it failed in a way that a payer can bring about at the sponsor's cost. */
+  strikeAt: number | null
+  /** The own recipient of the gate that took it, if its price named another. That gate refunds it. */
+  gateRecipient: string | null
+  /** The same for the currency. */
+  gateCurrency: string | null
+}
+
+export type NewPayment = { id: string } & BookedFields & WorkingFields
+export type PaymentRecord = NewPayment & { session: number; version: number }
+export type Patch = Partial<BookedFields & WorkingFields>
+
+/** The auditor's list of fields, so that the two cannot drift apart. */
+type Logged = Exclude<(typeof BOOKED_FIELDS)[number], 'session'>
+
+const BOOKED: Record<Logged, string> = {
+  state: 'state',
+  mode: 'mode',
+  network: 'network',
+  payer: 'payer',
+  recipient: 'recipient',
+  currency: 'currency',
+  decimals: 'decimals',
+  amount: 'amount',
+  refunded: 'refunded',
+  route: 'route',
+  description: 'description',
+  externalId: 'external_id',
+  hash: 'hash',
+  ledger: 'ledger',
+  createdAt: 'created_at',
+  paidAt: 'paid_at',
+  runs: 'runs',
+  reason: 'reason',
+  flagged: 'flagged',
+  refundHash: 'refund_hash',
+}
+
+const COLUMNS: Record<keyof PaymentRecord, string> = {
+  ...BOOKED,
+  id: 'id',
+  session: 'session',
+  version: 'version',
+  credentialHash: 'credential_hash',
+  submission: 'submission',
+  resumeState: 'resume_state',
+  dueAt: 'due_at',
+  leaseUntil: 'lease_until',
+  deliveryKey: 'delivery_key',
+  deliveredRun: 'delivered_run',
+  strikeAt: 'strike_at',
+  gateRecipient: 'gate_recipient',
+  gateCurrency: 'gate_currency',
+}
+
+const selectionOf = (columns: Record<string, string>) =>
+  Object.entries(columns)
+    .map(([field, column]) => `${column} AS "${field}"`)
+    .join(', ')
+
+export const BOOKED_COLUMNS = selectionOf(BOOKED)
+export const SELECT_PAYMENTS = `SELECT ${selectionOf(COLUMNS)} FROM tollgate_payments`
+
+export type PaymentRow = Omit<PaymentRecord, 'flagged' | 'submission'> & {
+  flagged: number
+  submission: string | null
+}
+
+export const fromRow = (row: PaymentRow): PaymentRecord => ({
+  ...row,
+  flagged: row.flagged === 1,
+  submission: row.submission === null ? null : JSON.parse(row.submission),
+})
+
+export function toColumns(fields: Partial<PaymentRecord>): { names: string[]; values: Value[] } {
+  const names = Object.keys(fields).map((field) => COLUMNS[field as keyof PaymentRecord])
+  const values = Object.values(fields).map((value) => {
+    if (typeof value === 'boolean') return Number(value)
+    return typeof value === 'object' && value !== null ? JSON.stringify(value) : value
+  })
+  return { names, values }
+}
+
+export const bookedIn = (fields: Patch) =>
+  Object.fromEntries(Object.entries(fields).filter(([field]) => field in BOOKED))
