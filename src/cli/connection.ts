@@ -10,7 +10,7 @@ import { postWithFetch } from '../traffic/post.ts'
 import { UsageError } from './failure.ts'
 import type { Setting, Settings } from './settings.ts'
 
-/** A command's view of the ledger, for work that `account` does. */
+/** Connects to the ledger, to follow the transfers that `account` sends. */
 export function ledgerFor(
   network: Network,
   rpcUrl: RpcUrlOption | undefined,
@@ -31,9 +31,9 @@ export function ledgerFor(
 export function connectionIn(settings: Settings) {
   const network = networkIn(settings)
   const keys = settings.get('rpcHeaders')
-  // Without an address of their own, the headers would go to the default node.
+  // Headers require an RPC URL, or they would be sent to the default node.
   const url = network.defaultRpcUrl && !keys ? settings.get('rpcUrl') : settings.require('rpcUrl')
-  const isTheirNode = url?.value === (settings.beside('rpcHeaders', 'rpcUrl') ?? url)?.value
+  const isTheirNode = url?.value === (settings.fromSameSource('rpcHeaders', 'rpcUrl') ?? url)?.value
   const node = url && { url: url.value, headers: keys && isTheirNode ? headersIn(keys) : undefined }
   try {
     return { network, rpcUrl: rpcNodesFor(network, node) }
@@ -43,7 +43,10 @@ export function connectionIn(settings: Settings) {
   }
 }
 
-/** A flag overrides the other setting's variable. Otherwise a name and a passphrase must agree. */
+/**
+ * The network, from its name or its passphrase. If only one of them is a flag, that one wins.
+ * Otherwise the two must agree.
+ */
 function networkIn(settings: Settings): Network {
   const [name, passphrase] = [settings.get('network'), settings.get('networkPassphrase')]
   const own = passphrase && networkWith(passphrase.value)
@@ -69,7 +72,7 @@ function headersIn({ value, origin }: Setting): Record<string, string> {
   return Object.fromEntries(lines)
 }
 
-/** Calls nobody yet. */
+/** Returns the ledger that the settings name. No request is made until it is used. */
 export function openLedger(settings: Settings, account: string): Ledger {
   const { network, rpcUrl } = connectionIn(settings)
   return ledgerFor(network, rpcUrl, account)

@@ -5,13 +5,14 @@ import { getRequestListener } from '@hono/node-server'
 import type { Hono } from 'hono'
 import { messageOf, TollgateError } from '../errors.ts'
 
-/** Any port, so that it works through an SSH tunnel. */
+/** The accepted `Host` headers. Any port is allowed, so that an SSH tunnel works. */
 const LOOPBACK_HOST = /^(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?$/i
 
 export async function listenOnLoopback(app: Hono, port: number) {
   const answer = getRequestListener(app.fetch, { overrideGlobalObjects: false })
   const server = createServer((request, response) => {
-    // A site can point its own name at 127.0.0.1, and would then be the same origin as these pages.
+    // Guards against DNS rebinding: a site can point its own name at 127.0.0.1, and would then have
+    // the same origin as these pages.
     if (LOOPBACK_HOST.test(request.headers.host ?? '')) return void answer(request, response)
     response.writeHead(403, { 'Content-Type': 'text/plain', 'Cache-Control': 'no-store' })
     response.end('Open the dashboard as 127.0.0.1 or localhost.\n')

@@ -13,7 +13,10 @@ export class UsageError extends TollgateError<'usage'> {
   }
 }
 
-/** Says in one line why a command ended, and gives its exit code. Only a bug keeps its stack. */
+/**
+ * Prints in one line why a command failed, and returns its exit code. An unexpected error is thrown
+ * on, so that its stack is shown.
+ */
 export function report(error: unknown): number {
   // Commander has already printed the help or the mistake.
   if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage

@@ -9,7 +9,10 @@ import { keyIn } from './keys.ts'
 import type { SettingName, Settings } from './settings.ts'
 import { openStore } from './store.ts'
 
-/** A gate on the operator's store, for work on the books. It sells nothing, and recovers only if asked. */
+/**
+ * Runs `work` with a gate on the operator's store, and closes both. The gate serves no requests,
+ * and recovers unfinished payments only if `recovers` is set.
+ */
 export async function withGate<Result>(
   settings: Settings,
   options: { recovers?: boolean; refundOwed?: boolean },
@@ -35,7 +38,8 @@ export async function withGate<Result>(
       sponsor: sponsor ? { signer: sponsor, channels: channelsIn(settings) } : undefined,
       refunds: refunder ? { signer: refunder, automatic: options.refundOwed ?? false } : undefined,
     }
-    // A pass would change other payments, offer the sponsor's fees and sign checkpoints.
+    // Recovery is off by default, because it would change other payments, spend the sponsor's fees
+    // and sign checkpoints.
     gate = openGate(gateOptions, { recovers: options.recovers ?? false })
     return await work(gate)
   } catch (error) {
@@ -46,7 +50,10 @@ export async function withGate<Result>(
   }
 }
 
-/** A refund that was interrupted holds the refund account, and no other goes out until it ends. */
+/**
+ * Resumes interrupted refunds in the background. Such a refund holds the refund account, and no
+ * other goes out until it ends.
+ */
 export async function resumeRefunds(gate: Gate): Promise<void> {
   const { context, refunds } = partsOf(gate).engine
   if (!context.settings.refunds) return

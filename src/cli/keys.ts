@@ -10,7 +10,7 @@ export function keyIn({ value, origin }: Setting): Key {
   throw new UsageError(`${origin} must be a secret key (S…, 56 characters)${hint}.`)
 }
 
-/** One secret key a line. Blank lines, `#` comments, quotes and repeats are passed over. */
+/** Reads one secret key a line. Blank lines, `#` comments, quotes and repeats are ignored. */
 export function readKeyFile(path: string, max: number): Key[] {
   const lines = new Map<string, Setting>()
   for (const [i, line] of readTextFile(path).split('\n').entries()) {

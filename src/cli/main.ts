@@ -1,4 +1,7 @@
 #!/usr/bin/env node
+// The `tollgate` command. This folder parses arguments and settings, calls the library and prints
+// the results.
+
 import { Command } from 'commander'
 import { registerAudit } from './commands/audit.ts'
 import { registerChannels } from './commands/channels.ts'
@@ -9,7 +12,7 @@ import { registerPay } from './commands/pay.ts'
 import { report, UsageError } from './failure.ts'
 import { holdsSecret, note } from './output.ts'
 
-// Set before the commands are added, since that is when they inherit it.
+// These options are set before the commands are added, because a command inherits them then.
 const program = new Command('tollgate')
   .description('Paid HTTP routes on Stellar')
   .exitOverride()

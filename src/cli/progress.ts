@@ -1,13 +1,13 @@
 import { note } from './output.ts'
 
 const BAR_WIDTH = 24
-/** A log gets a line for each of this many steps, however long the work is. */
+/** When stderr is not a terminal, progress is printed in this many steps, a line for each. */
 const PLAIN_STEPS = 20
 const ERASE_LINE = '\r\x1b[K'
 
 export type Progress = {
   advance(count: number): void
-  /** Says why nothing is moving. The same words are said only once. */
+  /** Prints why the work is waiting. The same text is printed only once. */
   explain(text: string): void
 }
 

@@ -8,7 +8,7 @@ const DEFAULT_FILE = '.env'
 
 type Definition = { variable: string; about: string; flag?: `--${string} <${string}>` }
 
-/** Each name is what commander makes of its flag. A setting with no flag is a secret. */
+/** Every setting, under the name that commander gives its flag. One with no flag is a secret. */
 const DEFINITIONS = {
   network: {
     variable: 'STELLAR_NETWORK',
@@ -65,7 +65,7 @@ const DEFINITIONS = {
 export type SettingName = keyof typeof DEFINITIONS
 export type SettingFlags = { [Name in SettingName | 'dotenv']?: string }
 
-/** `origin` says where the value was found, so that a message can point there without showing it. */
+/** A setting's value, and where it was found. Messages name the origin and never show the value. */
 export type Setting = { value: string; origin: string }
 
 /** A command that reads the setting on the left also reads the one on the right. */
@@ -81,7 +81,7 @@ export function withSettings(command: Command, names: SettingName[]): Command {
     if (flag) command.option(flag, `${about} (or set ${variable})`)
     else command.addHelpText('after', `\nSet ${variable}, or ${variable}_FILE, to ${about}.`)
   }
-  // Not --env-file: Node takes that for itself, even after the script's name.
+  // The flag cannot be --env-file, because Node takes that one even after the script's name.
   return command.option('--dotenv <file>', `read settings from this file, not ${DEFAULT_FILE}`)
 }
 
@@ -114,7 +114,8 @@ export class Settings {
   get(name: SettingName): Setting | undefined {
     const { variable, flag }: Definition = DEFINITIONS[name]
     const given = this.#flags[name]?.trim()
-    // As from `--store "$UNSET"`. Falling back could act on something that was not meant.
+    // An empty flag, as from `--store "$UNSET"`, is an error. Falling back to the environment could
+    // act on something that the user did not mean.
     if (flag && given === '') throw new UsageError(`${nameOf(flag)} is empty.`)
     if (flag && given) return { value: given, origin: nameOf(flag) }
 
@@ -127,8 +128,8 @@ export class Settings {
     return undefined
   }
 
-  /** The setting `other`, as it stands in the same place (environment or file) that sets `name`. */
-  beside(name: SettingName, other: SettingName): Setting | undefined {
+  /** Reads the setting `other` from the same source (environment or file) that sets `name`. */
+  fromSameSource(name: SettingName, other: SettingName): Setting | undefined {
     const { variable } = DEFINITIONS[name]
     const source = this.#sources.find(
       (at) => lookUp(at, variable) ?? lookUp(at, `${variable}_FILE`),

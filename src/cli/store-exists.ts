@@ -1,8 +1,9 @@
 import { messageOf } from '../errors.ts'
 import { type Database, openDatabase } from '../store/drivers/sqlite-database.ts'
 
-// Opening a store adds our tables, so a command looks first. A database that cannot be asked gives
-// `undefined`, and the store then says what is wrong with it.
+// Tells whether a database already holds a Tollgate store. Commands check this first, because
+// opening a store would add our tables. If the database cannot be queried, the result is
+// `undefined`, and opening the store then reports the error.
 
 const WAIT_MS = 5000
 

@@ -7,7 +7,7 @@ import { storeExistsInFile, storeExistsInPostgres } from './store-exists.ts'
 
 type StoreFor<Given> = Given extends Setting ? StoreMethods : undefined
 
-/** Runs `work` with the store that a setting names, or with none if it is not set, and closes it. */
+/** Runs `work` with the store that a setting names (none if it is not set), and closes it. */
 export async function withStore<Result, Given extends Setting | undefined>(
   setting: Given,
   work: (store: StoreFor<Given>) => Promise<Result>,
@@ -41,11 +41,12 @@ async function openPostgres({ value, origin }: Setting): Promise<Store> {
 }
 
 async function openSqlite({ value, origin }: Setting): Promise<Store> {
-  // Not repeated, since a connection string of another form may hold a password.
+  // The message does not quote the value, since a connection string may hold a password.
   if (/:\/\/|password=/i.test(value)) {
     throw new UsageError(`${origin} must be the path of a SQLite file, or a postgres:// URL.`)
   }
-  // Opening would create it, and a mistyped path would then pass for a gate with no payments.
+  // Opening a missing file would create it, and a mistyped path would then look like a gate with no
+  // payments.
   const path = resolve(value)
   if (!existsSync(path) || !statSync(path).isFile()) {
     throw new UsageError(`${origin} names ${path}, and there is no such file.`)

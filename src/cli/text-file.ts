@@ -16,11 +16,11 @@ export function readTextFile(path: string): string {
   const bytes = readBytes(path)
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes)
   if (text.includes('\0')) throw unreadable(path, 'it is not text. Save it as UTF-8')
-  // Files that were joined have a mark where each began.
+  // Files that were concatenated have a byte-order mark where each one began.
   return text.replaceAll('\ufeff', '').replace(/\r\n?/g, '\n')
 }
 
-/** Counts as it reads, since a pipe has no size to ask for. */
+/** Reads a file of up to `MAX_BYTES`. It counts as it reads, since a pipe has no size. */
 function readBytes(path: string): Uint8Array {
   const buffer = new Uint8Array(MAX_BYTES + 1)
   let length = 0

@@ -1,3 +1,6 @@
+// The `tollgate audit` commands, which read, export, verify and sign the books: the audit log and
+// the payments in a store. This file holds what the commands share.
+
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { BooksLine } from '../../audit/lines.ts'
 import type { StoreMethods } from '../../store/store.ts'
@@ -9,7 +12,7 @@ export type AuditFlags = SettingFlags & { json?: boolean }
 
 const ENTRIES_PER_STEP = 1000
 
-/** Runs `work` on the store itself. With no gate around it, nothing is recovered or sent. */
+/** Runs `work` on the store. No gate is opened, so nothing is recovered or sent. */
 export async function withBooks<Result>(
   settings: Settings,
   work: (store: StoreMethods) => Promise<Result>,
@@ -18,20 +21,21 @@ export async function withBooks<Result>(
   return work(store.methods).finally(() => store.close())
 }
 
-/** The same lines, moving a progress bar as their entries pass. */
-export async function* advancing(lines: AsyncIterable<BooksLine>, progress: Progress) {
+/** Yields the same lines, and advances a progress bar by the entries among them. */
+export async function* countingEntries(lines: AsyncIterable<BooksLine>, progress: Progress) {
   let entries = 0
   for await (const line of lines) {
     yield line
     if (line.kind !== 'entry' || ++entries < ENTRIES_PER_STEP) continue
     progress.advance(entries)
     entries = 0
-    // SQLite never waits, so nothing else would let the bar's writes or a socket's events through.
+    // SQLite is synchronous, so without this pause the event loop would never get to the bar's
+    // writes or a socket's events.
     await nextTurn()
   }
   progress.advance(entries)
 }
 
-/** Empty for a time that no calendar has, which tampered books can hold. */
+/** Formats a time as ISO 8601. An invalid time, which tampered books can hold, gives ''. */
 export const isoTime = (time: number | null) =>
   time === null ? '' : (new Date(time).toJSON() ?? '')

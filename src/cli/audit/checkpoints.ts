@@ -30,7 +30,8 @@ export async function publish(flags: Flags): Promise<void> {
   const kept = evidenceIn(flags).checkpoints
   const ledger = openLedger(settings, key.address)
   await withBooks(settings, async (store) => {
-    // An entry is published once, so doing it on the wrong network would block the right one.
+    // An entry can be published only once, so publishing it on the wrong network would prevent
+    // publishing it on the right one.
     const [latest] = await store.listPayments({ limit: 1 })
     if (latest && latest.network !== ledger.network.id) {
       throw new UsageError(
@@ -43,13 +44,16 @@ export async function publish(flags: Flags): Promise<void> {
     }
     if (!flags.json) note(`Sending the hash of entry ${signed.entry} to ${ledger.network.id}.`)
     const published = { ...signed, anchor: await publishHash(ledger, key, signed.hash) }
-    // Printed first, so that a store which fails now does not lose it.
+    // The checkpoint is printed before it is stored, so that it is not lost if the store fails.
     printToKeep(published, `Entry ${signed.entry} is published.`, flags)
     await keep(store, published)
   })
 }
 
-/** This key's checkpoint of the last entry, which is the stored one if it has signed that before. */
+/**
+ * Signs and stores a checkpoint of the last entry. If this key has signed that entry before, the
+ * stored checkpoint is returned.
+ */
 async function signHead(store: StoreMethods, key: Key, kept: Checkpoint[]): Promise<Checkpoint> {
   const { id: entry, hash } = await headToSign(store, kept)
   if (entry === 0) throw new TollgateError('log-empty', 'The log has no entry to sign yet.')
@@ -66,7 +70,7 @@ async function keep(store: StoreMethods, checkpoint: Checkpoint): Promise<Checkp
   return stored
 }
 
-/** On one line, so that runs can be appended to one file. */
+/** Prints a checkpoint on one line, so that several runs can append to one file. */
 function printToKeep(checkpoint: Checkpoint, news: string, { json }: AuditFlags) {
   if (!json) note(`${news} Keep this checkpoint where the store's writers cannot reach it.`)
   print(JSON.stringify(checkpoint))

@@ -1,11 +1,12 @@
 export type Cell = string | number | boolean | null
 
 /**
- * Where a spreadsheet would start a formula, also after blanks and in full-width forms. One that
- * splits on semicolons or tabs ignores our quotes, and so starts cells in the middle of ours.
+ * Matches where a spreadsheet would start a formula, also after blanks and in full-width forms. A
+ * spreadsheet that splits on semicolons or tabs ignores our quotes, so a formula can also start
+ * after one of those in the middle of a cell.
  */
 const FORMULA = /(?<=^|[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])|^(?=[\t\r\n])/g
-/** With the separators that spreadsheets use in place of a comma. */
+/** Includes semicolons and tabs, which some spreadsheets use in place of commas. */
 const NEEDS_QUOTES = /[",;\t\r\n]/
 
 /** One record of RFC 4180. Text that would run as a formula gets an apostrophe before it. */

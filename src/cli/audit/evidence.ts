@@ -6,7 +6,7 @@ import { readTextFile } from '../text-file.ts'
 
 export type EvidenceFlags = { checkpoint?: string[]; attestor?: string[]; anchor?: string[] }
 
-/** What the auditor brings from outside the books. */
+/** Reads the checkpoints, attestors and transactions that the auditor names in flags. */
 export function evidenceIn({ checkpoint = [], attestor, anchor = [] }: EvidenceFlags) {
   if (attestor && !attestor.every(isAttestor)) {
     throw new UsageError("--attestor must be an account's address (G…).")
@@ -21,7 +21,7 @@ export function evidenceIn({ checkpoint = [], attestor, anchor = [] }: EvidenceF
   }
 }
 
-/** One checkpoint a line, or one JSON value that is a checkpoint or a list of them. */
+/** Reads a file with one checkpoint a line, or with one JSON checkpoint or list of them. */
 function readCheckpoints(path: string): Checkpoint[] {
   const text = readTextFile(path)
   const whole = parse(text)

@@ -4,10 +4,10 @@ import { parseLine } from '../../audit/parse-line.ts'
 import { UsageError } from '../failure.ts'
 import { cannot } from './file-error.ts'
 
-/** In characters. The longest line that a gate writes has some thousands. */
+/** The longest line accepted, in characters. A gate writes at most a few thousand. */
 const MAX_LINE = 1024 * 1024
 
-/** The lines of an export, or of stdin for `-`. Blank ones are passed over. */
+/** Reads the lines of an export, or of stdin for `-`. Blank lines are skipped. */
 export async function* readExport(path: string): AsyncGenerator<BooksLine> {
   let number = 0
   let rest = ''
@@ -36,14 +36,14 @@ async function* bytesOf(path: string): AsyncGenerator<Buffer> {
   }
 }
 
-/** UTF-8 or UTF-16, without its byte-order mark. */
+/** Decodes UTF-8 or UTF-16, and drops the byte-order mark. */
 async function* decode(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let decoder: TextDecoder | undefined
   let start = Buffer.alloc(0)
   for await (const chunk of chunks) {
     if (decoder) yield decoder.decode(chunk, { stream: true })
     else {
-      // A pipe can give one byte at a time, and it takes two to tell.
+      // A pipe can give one byte at a time, and it takes two bytes to tell the encoding.
       start = Buffer.concat([start, chunk])
       if (start.length < 2) continue
       decoder = new TextDecoder(encodingOf(start))

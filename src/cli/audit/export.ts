@@ -6,7 +6,7 @@ import { UsageError } from '../failure.ts'
 import { escapedUnit, plain, write } from '../output.ts'
 import { withProgress } from '../progress.ts'
 import { Settings } from '../settings.ts'
-import { type AuditFlags, advancing, withBooks } from './books.ts'
+import { type AuditFlags, countingEntries, withBooks } from './books.ts'
 import { cannot } from './file-error.ts'
 import { entriesCsv, paymentsCsv } from './tables.ts'
 
@@ -20,17 +20,21 @@ export async function exportBooks(flags: Flags): Promise<void> {
   const toTerminal = toStdout && process.stdout.isTTY
   await withBooks(new Settings(flags), async (store) => {
     const { id: head } = await store.chainHead()
-    // A bar would be drawn among the rows, and payments are too many to count first.
+    // A total of 0 hides the progress bar. On a terminal it would be drawn among the rows, and
+    // counting the payments first would take too long.
     const total = toTerminal || csv === 'payments' ? 0 : head
     await withProgress('Exporting entries', total, (progress) => {
       const table = csv === 'payments' ? paymentsCsv(store) : entriesCsv(store, head, progress)
-      const chunks = inChunks(csv ? table : jsonLines(advancing(readBooks(store), progress)))
+      const chunks = inChunks(csv ? table : jsonLines(countingEntries(readBooks(store), progress)))
       return toStdout ? printAll(chunks, toTerminal) : save(chunks, output)
     })
   })
 }
 
-/** In ASCII, since a shell that re-encodes what it redirects would otherwise break the hashes. */
+/**
+ * Writes JSON Lines in ASCII only. Otherwise a shell that re-encodes redirected output would break
+ * the hashes.
+ */
 async function* jsonLines(lines: AsyncIterable<BooksLine>) {
   for await (const line of lines) yield `${JSON.stringify(line).replace(/[^ -~]/g, escapedUnit)}\n`
 }
@@ -52,7 +56,10 @@ async function printAll(chunks: AsyncIterable<string>, toTerminal: boolean) {
   }
 }
 
-/** Never overwrites: the path could be an earlier export, which is evidence, or the store itself. */
+/**
+ * Writes to a new file. It never overwrites, because the path could be an earlier export, which is
+ * evidence, or the store itself.
+ */
 async function save(chunks: AsyncIterable<string>, path: string) {
   const file = await open(path, 'wx').catch((error) => {
     throw new UsageError(cannot('write', path, error))
@@ -64,7 +71,7 @@ async function save(chunks: AsyncIterable<string>, path: string) {
     for await (const chunk of chunks) await file.writeFile(chunk).catch(failed)
     await file.close().catch(failed)
   } catch (error) {
-    // Half of a CSV file would pass for all of it.
+    // The partial file is removed, because half of a CSV file looks like a whole one.
     await file.close()
     await rm(path, { force: true })
     throw error

@@ -1,7 +1,8 @@
 /**
- * Left alone, V8 answers a long stream of short-lived objects by growing its young generation to
- * 128 MB, and lets the old one reach four times what is live. These two flags are read each time
- * that the heap would grow, so they work after start-up. Call it before the Stellar SDK is loaded.
+ * Limits the growth of V8's heap. Call it before the Stellar SDK is loaded. By default, a long
+ * stream of short-lived objects makes V8 grow its young generation to 128 MB, and the old one to
+ * four times what is live. These two flags are read each time that the heap would grow, so they
+ * work after start-up.
  */
 export function keepHeapSmall(): void {
   if (process.versions.bun || process.versions.deno) return

@@ -8,7 +8,7 @@ import { openLedger } from '../connection.ts'
 import { UsageError } from '../failure.ts'
 import type { Settings } from '../settings.ts'
 
-/** The checks that need the node which the settings name. Call it before the books are read. */
+/** Starts the checks against the RPC node in the settings. Call it before reading the books. */
 export async function beginLedgerChecks(settings: Settings) {
   const { rpc, network } = openLedger(settings, ZERO_ACCOUNT)
   const recipient = settings.get('recipient')

@@ -2,7 +2,10 @@ import { note, print, printJson } from '../output.ts'
 import { Settings } from '../settings.ts'
 import { type AuditFlags, withBooks } from './books.ts'
 
-/** Safe beside running gates and safe to interrupt, since any gate goes on with the summing. */
+/**
+ * Computes the revenue sums again from the log. It is safe to run beside gates and safe to
+ * interrupt, because any gate continues the summing.
+ */
 export async function rebuild(flags: AuditFlags): Promise<void> {
   const entries = await withBooks(new Settings(flags), async (store) => {
     if (!flags.json) note('Summing the revenue in the log.')

@@ -13,7 +13,7 @@ export type Report = Verification & {
   ledger: (LedgerFindings & { anchors: PublicationFindings }) | null
 }
 
-/** What the auditor gave, which decides how much a pass is worth. */
+/** The evidence that the auditor gave, which decides how much a clean result proves. */
 type Given = {
   hasNode: boolean
   checkpoints: Checkpoint[]

@@ -49,7 +49,7 @@ function printSession({ id, label, initiator, createdAt, nonce, count }: AuditSe
   print(`${plain(opened)} It has ${counted(count, 'operation')}.\n`)
 }
 
-/** A payment's changes are too long for a table, and are left to `--json`. */
+/** The ABOUT cell of an entry. A payment's changes are too long for it, and need `--json`. */
 function about(payment: string | null, { opensSession: _, ...result }: Record<string, unknown>) {
   if (payment !== null) return result.reason ? `${payment} ${result.reason}` : payment
   return Object.keys(result).length > 0 ? JSON.stringify(result) : ''

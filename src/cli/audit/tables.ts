@@ -18,7 +18,7 @@ const ENTRY_COLUMNS = [
   'id', 'session', 'index', 'time', 'type', 'status', 'actor', 'payment', 'result', 'hash',
 ] as const
 
-/** Newest first, with amounts as decimals. */
+/** The payments as CSV rows, newest first, with amounts as decimals. */
 export async function* paymentsCsv(store: StoreMethods): AsyncGenerator<string> {
   yield csvRow([...PAYMENT_COLUMNS])
   let before: string | undefined
@@ -32,7 +32,7 @@ export async function* paymentsCsv(store: StoreMethods): AsyncGenerator<string> 
   } while (before !== undefined)
 }
 
-/** Oldest first, up to the entry `head`. */
+/** The audit entries as CSV rows, oldest first, up to the entry `head`. */
 export async function* entriesCsv(store: StoreMethods, head: number, progress: Progress) {
   yield csvRow([...ENTRY_COLUMNS])
   for (let after = 0; after < head; ) {

@@ -8,7 +8,7 @@ import { EXIT, UsageError } from '../failure.ts'
 import { note, printJson } from '../output.ts'
 import { withProgress } from '../progress.ts'
 import { Settings } from '../settings.ts'
-import { type AuditFlags, advancing, withBooks } from './books.ts'
+import { type AuditFlags, countingEntries, withBooks } from './books.ts'
 import { type EvidenceFlags, evidenceIn } from './evidence.ts'
 import { readExport } from './export-file.ts'
 import { printReport, type Report } from './report.ts'
@@ -19,7 +19,7 @@ type Check = (lines: AsyncIterable<BooksLine>) => Promise<Verification>
 export async function verify(file: string | undefined, flags: Flags): Promise<void> {
   const settings = new Settings(flags)
   const { transactions, ...given } = evidenceIn(flags)
-  // Never the default node: reading the books must not call anyone whom the auditor did not name.
+  // The default node is never used: an audit must contact only a node that the auditor named.
   const hasNode = settings.get('rpcUrl') !== undefined
   assertUsable(file, flags, settings, hasNode)
   const checks = hasNode
@@ -34,7 +34,8 @@ export async function verify(file: string | undefined, flags: Flags): Promise<vo
       ? await withBooks(settings, (store) => verifyStore(store, check))
       : { verification: await showingProgress(readExport(file), check), compared: undefined }
 
-  // Books that were read only in part would seem to lack every later transfer.
+  // The ledger is compared only with complete books. Books that were read in part would seem to
+  // lack every later transfer.
   let ledger: Report['ledger'] = null
   if (checks && verification.complete) {
     note('Checking the ledger.')
@@ -72,16 +73,19 @@ function assertUsable(
   if (file === undefined && !settings.get('store')) {
     throw new UsageError('Name an export to verify, or a store with --store or TOLLGATE_STORE.')
   }
-  const idle = (['anchor', 'recipient', 'currency'] as const).find((name) => name in flags)
-  if (idle && !hasNode) {
-    throw new UsageError(`--${idle} needs an RPC node. Pass --rpc-url, or set RPC_URL.`)
+  const ledgerFlag = (['anchor', 'recipient', 'currency'] as const).find((name) => name in flags)
+  if (ledgerFlag && !hasNode) {
+    throw new UsageError(`--${ledgerFlag} needs an RPC node. Pass --rpc-url, or set RPC_URL.`)
   }
   if (flags.currency !== undefined && !settings.get('recipient')) {
     throw new UsageError('--currency needs an account to search. Pass --recipient.')
   }
 }
 
-/** The bar needs the count in the first line. An error there is left for `check` to meet. */
+/**
+ * Runs `check` with a progress bar, whose total comes from the first line. An error in reading that
+ * line is passed on to `check`.
+ */
 async function showingProgress(lines: AsyncGenerator<BooksLine>, check: Check) {
   const reading = lines.next()
   const first = (await reading.catch(() => undefined))?.value
@@ -91,7 +95,7 @@ async function showingProgress(lines: AsyncGenerator<BooksLine>, check: Check) {
     yield* lines
   }
   const total = first?.kind === 'start' ? first.entries : 0
-  return withProgress('Verifying entries', total, (bar) => check(advancing(all(), bar))).finally(
-    () => lines.return(undefined),
-  )
+  return withProgress('Verifying entries', total, (bar) =>
+    check(countingEntries(all(), bar)),
+  ).finally(() => lines.return(undefined))
 }

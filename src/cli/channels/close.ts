@@ -23,8 +23,11 @@ import {
   totalXlm,
 } from './setup.ts'
 
-/** The same in every run, so that a run can take over the leases of one that was interrupted. */
-const TICKET = 'tollgate channels close'
+/**
+ * The name under which channels are leased. It is the same in every run, so that a run can take
+ * over the leases of one that was interrupted.
+ */
+const LEASE_HOLDER = 'tollgate channels close'
 const POLL_MS = 250
 
 type Closing = { setup: Setup; store: StoreMethods | undefined; waitMs: number; progress: Progress }
@@ -33,7 +36,7 @@ export async function close(flags: ChannelFlags & { keep?: number; wait: number 
   const setup = setUp(flags)
   const { open, closed } = await withStore(setup.settings.get('store'), async (store) => {
     const open = (await channelsOf(setup)).slice(flags.keep).filter(exists)
-    // Last first, so that what an interrupted run leaves is a smaller pool with no gaps.
+    // The last channel is closed first, so that an interrupted run leaves a pool with no gaps.
     const mergeable = open.filter(canMerge).reverse()
     if (!store && mergeable.length > 0) {
       note('Without --store, channels are closed even if a payment is using them.')
@@ -66,7 +69,7 @@ const REASONS = {
   'not-empty': 'has a trustline, an offer, data or a sponsorship, which must be removed first',
 }
 
-/** Gives the channels that it closed: all but those that stayed in use for the whole wait. */
+/** Closes the channels and returns them, except those that stayed in use for the whole wait. */
 async function closeAll(closing: Closing, channels: Channel[]): Promise<Channel[]> {
   const { setup, store, waitMs, progress } = closing
   const { clock } = setup.ledger
@@ -86,16 +89,17 @@ async function closeAll(closing: Closing, channels: Channel[]): Promise<Channel[
   return channels.filter((channel) => !left.has(channel))
 }
 
-/** Takes free channels as a gate would, so that none can be given a payment while it is merged. */
+/** Leases free channels as a gate would, so that no payment uses one while it is being merged. */
 async function lease({ setup, store, waitMs }: Closing, channels: Channel[]): Promise<Channel[]> {
   if (!store) return channels.slice(0, CHANNELS_PER_TRANSACTION)
   const now = setup.ledger.clock.now()
   const leases = await store.leaseChannels({
     addresses: channels.map(addressOf),
     count: CHANNELS_PER_TRANSACTION,
-    ticket: TICKET,
+    ticket: LEASE_HOLDER,
     now,
-    // One life for sending again, one for the last transaction, and one for slow calls and clocks.
+    // The lease allows one transaction lifetime for sending again, one for the last transaction,
+    // and one for slow calls and clock drift.
     until: now + waitMs + 3 * TRANSACTION_LIFE_MS,
   })
   const leased = new Set(leases.map(({ address }) => address))
@@ -117,7 +121,7 @@ async function merge({ setup, store, waitMs, progress }: Closing, channels: Chan
 async function release(store: StoreMethods | undefined, channels: Channel[]) {
   await Promise.all(
     channels.map((channel) =>
-      store?.releaseChannel({ address: addressOf(channel), holder: TICKET }),
+      store?.releaseChannel({ address: addressOf(channel), holder: LEASE_HOLDER }),
     ),
   )
 }

@@ -15,7 +15,7 @@ import { counted, print, printJson } from '../output.ts'
 import { withProgress } from '../progress.ts'
 import { addressOf, apply, type ChannelFlags, type Setup, setUp, totalXlm } from './setup.ts'
 
-/** Three operations at our usual bid, in stroops. */
+/** The fee to create one channel, in stroops: three operations at our usual bid. */
 const FEE_PER_CHANNEL = 600n
 
 export async function create(flags: ChannelFlags & { count?: number; wait: number }) {
@@ -49,7 +49,10 @@ export async function create(flags: ChannelFlags & { count?: number; wait: numbe
   print(`Created ${counted(missing.length, 'channel')}, locking ${lockedXlm} XLM.${already}`)
 }
 
-/** Asked first, so that a sponsor does not lock the last of its XLM in half a pool. */
+/**
+ * Throws unless the sponsor can afford all the channels, so that it does not lock the last of its
+ * XLM in half a pool.
+ */
 async function assertAffordable({ ledger, sponsor }: Setup, count: number) {
   const { account } = await ledger.entries.account(sponsor.address)
   if (!account) throw sponsorMissing(sponsor)

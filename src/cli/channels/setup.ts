@@ -1,3 +1,6 @@
+// The `tollgate channels` commands, which create, list and close channels: the accounts that send a
+// sponsor's transactions, so that many fit in one ledger. This file holds what they share.
+
 import {
   type Channel,
   findChannels,
@@ -32,7 +35,7 @@ export function setUp(flags: ChannelFlags): Setup {
 export const channelsOf = ({ ledger, sponsor, listed }: Setup, atLeast?: number) =>
   listed ? readChannels(ledger, listed) : findChannels(ledger, sponsor, atLeast)
 
-/** Changes one transaction's worth of channels. */
+/** Applies a change to as many channels as fit in one transaction. */
 export async function apply(
   { ledger, sponsor }: Setup,
   batch: { channels: Channel[]; change: Change; waitMs: number },

@@ -18,6 +18,7 @@ export function registerAudit(program: Command): void {
     .description('Read, export, verify and publish the audit log')
     .addHelpText('after', '\nExample:\n  tollgate audit verify --store tollgate.db')
 
+  /** Gives a command its settings, `--json` and an example. */
   function finish(command: Command, settings: SettingName[], example: string, json: string) {
     return withSettings(command, ['store', ...settings])
       .option('--json', json)

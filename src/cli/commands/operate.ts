@@ -1,3 +1,6 @@
+// The files in this folder declare the commands, with their flags and help. Each command's code is
+// imported only when it runs, so that the program starts quickly.
+
 import { type Command, Option } from 'commander'
 import { PAYMENT_STATES } from '../../store/payments/record.ts'
 import { type SettingName, wholeNumber, withSettings } from '../settings.ts'

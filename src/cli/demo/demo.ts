@@ -1,3 +1,6 @@
+// The `tollgate demo` command. This file buys from a small API once in each payment mode, and
+// `serve.ts` keeps a shop and its dashboard running for `--serve`.
+
 import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import type { AddressInfo } from 'node:net'
@@ -16,7 +19,7 @@ import { Token } from '../../stellar/tokens/token.ts'
 import { sqliteStore } from '../../store/sqlite.ts'
 import type { Store } from '../../store/store.ts'
 import { bold, dim, print, printTable, short } from '../output.ts'
-import { type Account, type Stage, sandboxStage, testnetStage } from './stage.ts'
+import { type Account, type DemoNetwork, openSandbox, openTestnet } from './network.ts'
 
 const PRICE = '0.01'
 
@@ -34,51 +37,55 @@ const PURCHASES = [
   { title: 'Push: the buyer sends, and proves it to the gate', path: '/weather', mode: 'push' },
 ] as const
 
-type Cast = Record<'buyer' | 'seller' | 'sponsor', Account>
+type Accounts = Record<'buyer' | 'seller' | 'sponsor', Account>
 
 export async function demo(options: { network: string; rpcUrl?: string }): Promise<void> {
-  const stage = await (options.network === 'testnet'
-    ? testnetStage(options.rpcUrl)
-    : sandboxStage())
+  const network = await (options.network === 'testnet'
+    ? openTestnet(options.rpcUrl)
+    : openSandbox())
   const directory = await mkdtemp(join(tmpdir(), 'tollgate-demo-'))
   const store = sqliteStore(join(directory, 'tollgate.db'))
   try {
-    await perform(stage, store)
+    await run(network, store)
   } finally {
     await store.close()
-    await stage.close()
+    await network.close()
     await rm(directory, { recursive: true })
   }
 }
 
-async function perform(stage: Stage, store: Store) {
-  print(`Running on ${stage.title}.`)
-  const cast = {
-    buyer: await stage.openAccount('1'),
-    seller: await stage.openAccount(),
-    sponsor: await stage.openAccount(),
+async function run(network: DemoNetwork, store: Store) {
+  print(`Running on ${network.title}.`)
+  const accounts = {
+    buyer: await network.openAccount('1'),
+    seller: await network.openAccount(),
+    sponsor: await network.openAccount(),
   }
-  const api = await openApi(stage, cast, store)
+  const api = await openApi(network, accounts, store)
   try {
-    print(`An API at ${api.url} sells the weather for ${PRICE} ${stage.currency}.`)
-    await printBalances('Before', stage, cast)
+    print(`An API at ${api.url} sells the weather for ${PRICE} ${network.currency}.`)
+    await printBalances('Before', network, accounts)
     for (const [i, { title, path, mode }] of PURCHASES.entries()) {
       print(bold(`\n${i + 1}. ${title}`))
-      await buy(stage, cast.buyer, api.url + path, mode)
+      await buy(network, accounts.buyer, api.url + path, mode)
     }
-    await printBalances('After', stage, cast)
+    await printBalances('After', network, accounts)
     await printSession(api.gate)
   } finally {
     await api.close()
   }
 }
 
-async function openApi({ currency, rpcUrl }: Stage, cast: Cast, store: Store) {
+async function openApi({ currency, rpcUrl }: DemoNetwork, accounts: Accounts, store: Store) {
   const secretKey = toHex(randomBytes(32))
   const shared = { network: 'testnet', rpcUrl, currency, secretKey, store } as const
-  const recipient = cast.seller.address
+  const recipient = accounts.seller.address
   const gate = createGate({ ...shared, recipient })
-  const sponsored = createGate({ ...shared, recipient, sponsor: { signer: cast.sponsor.secret } })
+  const sponsored = createGate({
+    ...shared,
+    recipient,
+    sponsor: { signer: accounts.sponsor.secret },
+  })
 
   const app = new Hono()
   for (const [path, routeGate] of Object.entries({
@@ -102,7 +109,7 @@ async function openApi({ currency, rpcUrl }: Stage, cast: Cast, store: Store) {
 }
 
 async function buy(
-  { currency, rpcUrl }: Stage,
+  { currency, rpcUrl }: DemoNetwork,
   buyer: Account,
   url: string,
   mode: 'pull' | 'push',
@@ -142,10 +149,10 @@ function describe(event: ProgressEvent, currency: string): string | undefined {
   }
 }
 
-async function printBalances(title: string, { ledger, currency }: Stage, cast: Cast) {
+async function printBalances(title: string, { ledger, currency }: DemoNetwork, accounts: Accounts) {
   const names = [...new Set([currency, 'XLM'])]
   const tokens = names.map((name) => new Token(resolveCurrency(name, ledger.network), ledger))
-  const rows = Object.entries(cast).map(async ([role, { address }]) => {
+  const rows = Object.entries(accounts).map(async ([role, { address }]) => {
     const holdings = await Promise.all(tokens.map((token) => token.holding(address)))
     const amounts = holdings.map(({ spendable = 0n }) => fromBaseUnits(spendable, ASSET_DECIMALS))
     return [role, short(address), ...amounts]

@@ -21,8 +21,8 @@ export type Result = {
 export type Check = {
   name: string
   needsLedger: boolean
-  /** What to do if the check throws. */
-  otherwise: string
+  /** The advice to print if `run` throws. */
+  fixOnError: string
   run(settings: Settings, ledger: Ledger): Promise<Result>
 }
 
@@ -34,7 +34,10 @@ const unset = (variable: string): Result => ({
   found: `${variable} is not set.`,
 })
 
-/** A day of ledgers. Past its node's history, an outage leaves payments for an operator. */
+/**
+ * One day, in ledgers. If an outage outlasts the node's history, an operator has to resolve the
+ * unfinished payments.
+ */
 const SHORT_HISTORY = 17_280
 const LOW_SPONSOR_STROOPS = 200_000_000n
 const MAX_FEE_STROOPS = 1_000_000n
@@ -50,7 +53,7 @@ const currencyIn = (settings: Settings, { network }: Ledger) =>
 export const rpc: Check = {
   name: 'RPC node',
   needsLedger: false,
-  otherwise: 'Check RPC_URL and STELLAR_NETWORK, and that this machine can reach the node.',
+  fixOnError: 'Check RPC_URL and STELLAR_NETWORK, and that this machine can reach the node.',
   async run(_, { rpc, network }) {
     const { latestLedger, oldestLedger } = await rpc.tip()
     const found = `On ${network.id}, at ledger ${latestLedger}, with ${counted(latestLedger - oldestLedger + 1, 'ledger')} of history.`
@@ -63,7 +66,7 @@ export const rpc: Check = {
 const clock: Check = {
   name: 'Clock',
   needsLedger: true,
-  otherwise: rpc.otherwise,
+  fixOnError: rpc.fixOnError,
   async run(_, { rpc, clock }) {
     const age = Math.round(clock.now() / 1000 - (await rpc.tip()).latestLedgerCloseTime)
     const setClock = "Set this machine's clock from NTP"
@@ -79,7 +82,7 @@ const clock: Check = {
 const recipient: Check = {
   name: 'Recipient',
   needsLedger: true,
-  otherwise:
+  fixOnError:
     "Check RECIPIENT, and that CURRENCY is USDC, XLM, CODE:ISSUER or a token's contract id.",
   async run(settings, ledger) {
     const { value: address, origin } = settings.get('recipient') ?? {}
@@ -96,12 +99,15 @@ const recipient: Check = {
     const results = others.map((payee) =>
       canReceive(ledger, payee.recipient, resolveCurrency(payee.currency, ledger.network)),
     )
-    return together(own, await Promise.all(results))
+    return combine(own, await Promise.all(results))
   },
 }
 
-/** A fault in what only some prices name is a warning, since the gate's other routes still work. */
-function together(own: Result, others: Result[]): Result {
+/**
+ * Combines the result for the gate's own recipient and currency with those for others that its
+ * prices name. A fault in the others is only a warning, since the remaining routes still work.
+ */
+function combine(own: Result, others: Result[]): Result {
   const faults = others.filter(({ status }) => status !== 'ok')
   const found = [own, ...(faults.length > 0 ? faults : others)].map(({ found }) => found).join(' ')
   const fixes = new Set([own, ...faults].flatMap(({ fix }) => fix ?? []))
@@ -132,7 +138,7 @@ async function canReceive(ledger: Ledger, address: string, currency: Currency): 
 const sponsor: Check = {
   name: 'Sponsor',
   needsLedger: true,
-  otherwise: 'Check SPONSOR_SECRET.',
+  fixOnError: 'Check SPONSOR_SECRET.',
   async run(settings, ledger) {
     const secret = settings.get('sponsorSecret')
     if (!secret) return unset('SPONSOR_SECRET')
@@ -149,7 +155,7 @@ const sponsor: Check = {
 const channels: Check = {
   name: 'Channels',
   needsLedger: true,
-  otherwise: 'Check SPONSOR_SECRET and CHANNELS.',
+  fixOnError: 'Check SPONSOR_SECRET and CHANNELS.',
   async run(settings, { entries }) {
     const [secret, count] = [settings.get('sponsorSecret'), channelsIn(settings)]
     if (!secret) return unset('SPONSOR_SECRET')
@@ -175,7 +181,7 @@ const channels: Check = {
 const refunds: Check = {
   name: 'Refunds',
   needsLedger: true,
-  otherwise: 'Check REFUND_SECRET and CURRENCY.',
+  fixOnError: 'Check REFUND_SECRET and CURRENCY.',
   async run(settings, ledger) {
     const secret = settings.get('refundSecret')
     if (!secret) return unset('REFUND_SECRET')
@@ -190,7 +196,7 @@ const refunds: Check = {
     const results = [...new Set(others.map((payee) => payee.currency))]
       .filter((id) => id !== currency.id)
       .map((id) => canSend(ledger, address, resolveCurrency(id, ledger.network)))
-    return together(own, await Promise.all(results))
+    return combine(own, await Promise.all(results))
   },
 }
 
@@ -207,7 +213,7 @@ async function canSend(ledger: Ledger, address: string, currency: Currency): Pro
 const store: Check = {
   name: 'Store',
   needsLedger: false,
-  otherwise: 'Check TOLLGATE_STORE. A SQLite file is made when the gate first starts.',
+  fixOnError: 'Check TOLLGATE_STORE. A SQLite file is made when the gate first starts.',
   async run(settings, { network }) {
     const place = settings.get('store')
     if (!place) return unset('TOLLGATE_STORE')
@@ -241,7 +247,7 @@ const store: Check = {
 const secret: Check = {
   name: 'Secret',
   needsLedger: false,
-  otherwise: 'Check MPP_SECRET_KEY.',
+  fixOnError: 'Check MPP_SECRET_KEY.',
   async run(settings) {
     const { value, origin } = settings.get('challengeSecret') ?? {}
     if (!value) return unset('MPP_SECRET_KEY')

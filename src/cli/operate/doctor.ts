@@ -1,3 +1,6 @@
+// The operator's commands: `doctor`, `keygen`, `sandbox`, `payments`, `refund` and `reconcile`.
+// This file is `doctor`, which runs the checks in `checks.ts` and prints the results.
+
 import { TollgateError } from '../../errors.ts'
 import { ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { openLedger } from '../connection.ts'
@@ -19,7 +22,7 @@ export async function doctor(flags: SettingFlags & { json?: boolean }): Promise<
         ? NO_NODE
         : await check.run(settings, ledger).catch((error) => {
             if (!(error instanceof TollgateError)) throw error
-            return { status: 'failed', found: masked(error.message), fix: check.otherwise }
+            return { status: 'failed', found: masked(error.message), fix: check.fixOnError }
           })
     if (check === rpc) hasNode = result.status !== 'failed'
     results.push({ check: check.name, ...result })

@@ -28,7 +28,7 @@ export function keygen({
 
 function save(secret: string, path: string) {
   try {
-    // Never over another file, which may be the only copy of a key.
+    // An existing file is never overwritten, because it may be the only copy of a key.
     writeFileSync(path, `${secret}\n`, { flag: 'wx', mode: 0o600 })
   } catch (error) {
     throw new UsageError(`Cannot write a new file at ${path}: ${messageOf(error)}`)

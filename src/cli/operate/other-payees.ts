@@ -9,7 +9,8 @@ const MAX_PAYEES = 20
 
 /**
  * The recipients and currencies that a gate's prices have lately named in place of its own. Prices
- * are in the app's code, so only the store can tell them. Without `RECIPIENT`, any gate's count.
+ * are in the app's code, so they are read from recent payments in the store. If `RECIPIENT` is not
+ * set, the payments of every gate are included.
  */
 export async function otherPayees(
   settings: Settings,
@@ -20,7 +21,7 @@ export async function otherPayees(
   const payments = await withStore(settings.get('store'), async (store) =>
     store?.listPayments({ limit: RECENT_PAYMENTS }),
   ).catch((error) => {
-    // The check of the store reports a store that does not open.
+    // A store that does not open is ignored here, because the "Store" check reports it.
     if (!(error instanceof TollgateError)) throw error
   })
   const payees: Payee[] = []

@@ -76,7 +76,10 @@ export async function resolve(id: string, flags: ResolveFlags) {
   else print(`Payment ${payment.id} is ${payment.state}.`)
 }
 
-/** A pass on the wrong network would find nothing to do, and say that all is well. */
+/**
+ * Throws if the store's payments are on another network. Reconciling would then find nothing to do,
+ * and report that all is well.
+ */
 async function assertSameNetwork(gate: Gate, settings: Settings) {
   const [{ network }, recent] = [connectionIn(settings), await gate.payments.list()]
   if (recent.length === 0 || recent.some((payment) => payment.network === network.id)) return

@@ -1,3 +1,6 @@
+// The `tollgate pay` command, which requests a URL as curl does and pays its price. `quote.ts`
+// shows the price without paying, for `--dry-run`.
+
 import { Keypair } from '@stellar/stellar-sdk/base'
 import type { Limits } from '../../client/budget/limits.ts'
 import { type Client, createClient } from '../../client/client.ts'
@@ -14,7 +17,7 @@ import { EXIT, UsageError } from '../failure.ts'
 import { keyIn } from '../keys.ts'
 import { note, print, write } from '../output.ts'
 import { Settings } from '../settings.ts'
-import { KeptPurchase } from './kept-purchase.ts'
+import { PurchaseFile } from './purchase-file.ts'
 import { explainFetchFailure, type RequestFlags, redirectFor, requestFor } from './request.ts'
 
 type Flags = RequestFlags & {
@@ -35,7 +38,7 @@ export async function pay(url: string | undefined, flags: Flags): Promise<void> 
 }
 
 async function journalIn(settings: Settings, { perDay }: Flags): Promise<Journal | undefined> {
-  // A daily limit that each run forgot would limit nothing.
+  // `--per-day` requires a journal, since without one each run would forget what was spent.
   const path = perDay === undefined ? settings.get('journal') : settings.require('journal')
   return path && (await import('../../store/sqlite.ts')).sqliteJournal(path.value)
 }
@@ -46,11 +49,11 @@ async function payWith(
   url: string | undefined,
   flags: Flags,
 ) {
-  const kept = new KeptPurchase(flags.resume)
+  const file = new PurchaseFile(flags.resume)
   const { network } = connectionIn(settings)
   const client = clientFor(flags, settings, {
     journal,
-    onPurchase: (purchase) => kept.keep(purchase),
+    onPurchase: (purchase) => file.save(purchase),
   })
   const request = flags.resume ? undefined : await requestFor(url, flags)
   const interrupt = new AbortController()
@@ -62,17 +65,18 @@ async function payWith(
   try {
     const response = await (request
       ? client.fetch(request, { signal })
-      : client.resume(kept.read(), { signal, redirect: redirectFor(flags) }))
+      : client.resume(file.read(), { signal, redirect: redirectFor(flags) }))
     await show(response, flags.include)
     process.exitCode = await outcomeOf(response)
-    // The answer may be a proxy's, and then the file is the only way to what was paid for.
-    if (process.exitCode === EXIT.paidNotServed && response.status !== 410 && kept.path) {
-      note(`To present the same payment again: ${resumeLine(flags, kept.path)}`)
-    } else kept.forget()
+    // The file is kept, because the error may have come from a proxy, and the file is then the only
+    // way to collect what was paid for.
+    if (process.exitCode === EXIT.paidNotServed && response.status !== 410 && file.path) {
+      note(`To present the same payment again: ${resumeLine(flags, file.path)}`)
+    } else file.remove()
   } catch (error) {
-    const isUnfinished = error instanceof NotServedError || (signal.aborted && kept.path)
+    const isUnfinished = error instanceof NotServedError || (signal.aborted && file.path)
     if (journal && request && isUnfinished) {
-      kept.forget()
+      file.remove()
       note(`error: ${messageOf(error)}`)
       note(
         'The money may have moved. Run the same command again to collect it without paying twice.',
@@ -80,10 +84,10 @@ async function payWith(
       process.exitCode = EXIT.paidNotServed
       return
     }
-    if (error instanceof CannotPayError) kept.forget()
-    else if (kept.path && !(error instanceof UsageError || error instanceof ConfigError)) {
+    if (error instanceof CannotPayError) file.remove()
+    else if (file.path && !(error instanceof UsageError || error instanceof ConfigError)) {
       note(`error: ${messageOf(error)}`)
-      note(`The money may have moved. Collect it with: ${resumeLine(flags, kept.path)}`)
+      note(`The money may have moved. Collect it with: ${resumeLine(flags, file.path)}`)
       process.exitCode = EXIT.paidNotServed
       return
     }
@@ -91,7 +95,10 @@ async function payWith(
   }
 }
 
-/** With the flags that collecting needs too. An RPC URL's path and query may hold a key. */
+/**
+ * The command that resumes a purchase, with the flags that it needs. An RPC URL with a path or a
+ * query is not shown, because it may hold an API key.
+ */
 function resumeLine(flags: Flags, path = ''): string {
   const { location, allowHttp, network, networkPassphrase, rpcUrl, dotenv } = flags
   const isBare =
@@ -141,7 +148,7 @@ function limitsFor({ max, perDay, currency }: Flags, network: Network) {
     currencyName(id, network) === 'USDC'
       ? { perRequest: max, perDay }
       : { currencies: { [id]: { perRequest: max, perDay } } }
-  // A client always takes USDC, which the command must not when it is told another currency.
+  // A client always accepts USDC, so `approve` refuses it when `--currency` names another.
   return { limits, approve: (asked: { currency: string }) => asked.currency === id }
 }
 

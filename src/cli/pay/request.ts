@@ -54,7 +54,7 @@ function headersIn(lines: string[]): Headers {
     try {
       headers.append(name, Buffer.from(value).toString('latin1'))
     } catch {
-      // Not repeated, since it may hold a token.
+      // The message does not quote the header, since it may hold a token.
       throw new UsageError(`Header number ${i + 1} must have the form 'Name: value', on one line.`)
     }
   }

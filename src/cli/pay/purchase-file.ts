@@ -5,8 +5,11 @@ import type { Purchase } from '../../client/purchase/purchase.ts'
 import { messageOf } from '../../errors.ts'
 import { UsageError } from '../failure.ts'
 
-/** A purchase is on disk from before its credential leaves until it has been answered. */
-export class KeptPurchase {
+/**
+ * The file for `--resume`. It holds a purchase from before its credential is sent until the server
+ * has answered.
+ */
+export class PurchaseFile {
   path: string | undefined
   #folder: string | undefined
 
@@ -22,14 +25,14 @@ export class KeptPurchase {
     }
   }
 
-  keep(purchase: Purchase): void {
+  save(purchase: Purchase): void {
     this.#folder ??= mkdtempSync(join(tmpdir(), 'tollgate-'))
     this.path = join(this.#folder, 'purchase.json')
     writeFileSync(this.path, purchase.save(), { mode: 0o600 })
   }
 
-  /** Leaves a file that the user named alone. */
-  forget(): void {
+  /** Deletes the temporary file. A file that the user named is left alone. */
+  remove(): void {
     if (this.#folder) rmSync(this.#folder, { recursive: true })
   }
 }

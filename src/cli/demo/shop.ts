@@ -10,7 +10,7 @@ import { type Clock, systemClock } from '../../traffic/clock.ts'
 const PAYERS = 7
 const CHANNELS = 4
 const FUNDS = '100000'
-/** Never looked up: the buyers call the app in this process. */
+/** This host is never contacted, because the buyers call the app in this process. */
 const ORIGIN = 'https://demo.invalid'
 
 const ROUTES = [
@@ -21,13 +21,13 @@ const ROUTES = [
   { method: 'POST', path: '/reports', amount: '0.25', weight: 2 },
   { method: 'GET', path: '/tides', amount: '0.5', weight: 2, inXlm: true },
 ]
-const DRAW = ROUTES.flatMap((route) => Array.from({ length: route.weight }, () => route))
+const WEIGHTED_ROUTES = ROUTES.flatMap((route) => Array.from({ length: route.weight }, () => route))
 
 /** What becomes of a purchase. */
 export type Outcome = 'delivered' | 'owed' | 'refunded' | 'failed'
 
 /** A shop in two currencies on a sandbox, and payers who buy from it when asked. */
-export function openMarket(sandbox: Sandbox, store: Store, clock: Clock = systemClock) {
+export function openShop(sandbox: Sandbox, store: Store, clock: Clock = systemClock) {
   const account = () => sandbox.createAccount({ usdc: FUNDS, xlm: FUNDS })
   const connection = { network: 'testnet', rpcUrl: sandbox.rpcUrl, clock } as const
   const seller = account()
@@ -37,7 +37,7 @@ export function openMarket(sandbox: Sandbox, store: Store, clock: Clock = system
     fetch: sandbox.fetch,
     recipient: seller.address,
     secretKey: toHex(randomBytes(32)),
-    // What is owed is left for the visitor to refund.
+    // Automatic refunds are off, so that the visitor can try one in the dashboard.
     refunds: { signer: seller.secret, automatic: false },
   }
   const channels = Array.from({ length: CHANNELS }, () => account().secret)
@@ -65,8 +65,8 @@ export function openMarket(sandbox: Sandbox, store: Store, clock: Clock = system
     })
   const regulars = Array.from({ length: PAYERS }, () => clientOf(account()))
 
-  /** A payer whose money is gone between the gate's check and the ledger. */
-  function spendthrift() {
+  /** A client whose balance is emptied after the gate verifies its payment, which then fails. */
+  function drainedPayer() {
     const payer = account()
     const stop = gate.on('payment', ({ payment }) => {
       if (payment.payer !== payer.address) return
@@ -79,10 +79,12 @@ export function openMarket(sandbox: Sandbox, store: Store, clock: Clock = system
   let orders = 1000
   async function buy(outcome: Outcome): Promise<void> {
     const order = ++orders
-    const route = pick(outcome === 'failed' ? DRAW.filter(({ inXlm }) => !inXlm) : DRAW)
-    // The smaller of two draws, so that some payers buy more than others.
+    const route = pick(
+      outcome === 'failed' ? WEIGHTED_ROUTES.filter(({ inXlm }) => !inXlm) : WEIGHTED_ROUTES,
+    )
+    // The index is the smaller of two random numbers, so that some payers buy more than others.
     const regular = regulars[Math.floor(Math.min(Math.random(), Math.random()) * PAYERS)]
-    const client = outcome === 'failed' ? spendthrift() : regular
+    const client = outcome === 'failed' ? drainedPayer() : regular
     const url = `${ORIGIN}${route?.path}?order=${order}&outcome=${outcome}`
     try {
       await (await client?.fetch(url, { method: route?.method }))?.text()

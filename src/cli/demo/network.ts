@@ -12,7 +12,7 @@ const FRIENDBOT_WAIT_MS = 60_000
 export type Account = { address: string; secret: string }
 
 /** A network for the demo to run on, and the way to get funded accounts there. */
-export type Stage = {
+export type DemoNetwork = {
   title: string
   currency: 'USDC' | 'XLM'
   rpcUrl: string | undefined
@@ -21,7 +21,7 @@ export type Stage = {
   close(): Promise<void>
 }
 
-export async function sandboxStage(): Promise<Stage> {
+export async function openSandbox(): Promise<DemoNetwork> {
   const sandbox = await startSandbox()
   const { rpcUrl } = sandbox
   return {
@@ -34,8 +34,8 @@ export async function sandboxStage(): Promise<Stage> {
   }
 }
 
-/** In XLM, which is all that friendbot gives. */
-export async function testnetStage(rpcUrl: string | undefined): Promise<Stage> {
+/** The testnet. The demo pays in XLM there, because friendbot gives nothing else. */
+export async function openTestnet(rpcUrl: string | undefined): Promise<DemoNetwork> {
   const ledger = ledgerFor(TESTNET, rpcUrl, ZERO_ACCOUNT)
   const { friendbotUrl } = await ledger.rpc.call('getNetwork', {})
   if (!friendbotUrl) throw noFunds('The RPC node names no friendbot')
@@ -52,7 +52,7 @@ export async function testnetStage(rpcUrl: string | undefined): Promise<Stage> {
     discard(response)
     if (!response.ok) throw noFunds(`Friendbot answered ${response.status}`)
 
-    // Friendbot's node may be ahead of ours.
+    // Waits for the account to appear, because friendbot's node may be ahead of ours.
     const wait = { deadline: ledger.clock.now() + FRIENDBOT_WAIT_MS }
     for (;;) {
       const { account, ledger: seen } = await ledger.entries.account(address)
