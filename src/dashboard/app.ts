@@ -1,3 +1,6 @@
+// The operator's dashboard: a Hono app that shows a gate's revenue, payments and audit log, and
+// sends refunds. Its pages are rendered on the server and use no script.
+
 import { type Context, Hono } from 'hono'
 import { type Gate, partsOf } from '../gate/gate.ts'
 import { equalInConstantTime } from '../stellar/crypto.ts'
@@ -47,7 +50,8 @@ export function dashboard(gate: Gate, options: DashboardOptions): Hono {
   const access = new Access(own, clock)
   const shared = { gate, settings, store, clock, tokens, places: 2, explorer: own.explorer }
 
-  // Not middleware, which would also catch the host's routes when this is mounted at its root.
+  // Each handler is wrapped in this. Middleware would also run for the host app's routes when the
+  // dashboard is mounted at its root.
   const open = (answer: (view: View, c: Context) => Promise<Answer>) => async (c: Context) => {
     setHeaders(c)
     const query = new URL(c.req.url).searchParams
@@ -116,7 +120,7 @@ export function dashboard(gate: Gate, options: DashboardOptions): Hono {
       return c.redirect(href(view, ''), 303)
     }),
   )
-  // Hono tells /admin/ from /admin, and people do not.
+  // Redirects /admin/ to /admin, which Hono treats as different paths.
   app.get('*', async (c, next) => {
     const base = baseOf(c)
     return base && new URL(c.req.url).pathname === `${base}/` ? c.redirect(base, 303) : next()

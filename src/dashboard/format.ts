@@ -12,28 +12,28 @@ export const grouped = (number: string | number) =>
 
 const placesIn = (decimal: string) => decimal.split('.')[1]?.length ?? 0
 
-/** The view for a page with these amounts, which all get as many places as the finest needs. */
-export const showing = (view: View, amounts: string[]): View => ({
+/** Returns the view with `places` raised to the most decimal places among these amounts. */
+export const withPlacesFor = (view: View, amounts: string[]): View => ({
   ...view,
   places: Math.max(view.places, ...amounts.map(placesIn)),
 })
 
-/** With zeros up to `places`, so that the points of a column line up. */
+/** Pads a decimal with zeros up to `places`, so that the points of a column line up. */
 export function padded(decimal: string, places: number): string {
   const [whole = '', fraction = ''] = decimal.split('.')
   const digits = fraction.padEnd(places, '0')
   return grouped(whole) + (digits && `.${digits}`)
 }
 
-/** Writes base units with as many places as the finest of `among` needs. */
+/** Returns a formatter for base units, with as many places as any amount in `among` needs. */
 export function amountsLike(among: bigint[], decimals: number, least = 2) {
   const decimal = (units: bigint) => fromBaseUnits(units < 0n ? -units : units, decimals)
   const places = Math.max(Math.min(least, decimals), ...among.map((n) => placesIn(decimal(n))))
   return (units: bigint) => (units < 0n ? '−' : '') + padded(decimal(units), places)
 }
 
-/** `a` less `b`, both decimal strings, and `a` no smaller. */
-export function less(a: string, b: string): string {
+/** Subtracts one decimal string from another. `a` must be at least `b`. */
+export function subtract(a: string, b: string): string {
   const places = Math.max(placesIn(a), placesIn(b))
   const units = (decimal: string) => BigInt(padded(decimal, places).replace(/\D/g, ''))
   return fromBaseUnits(units(a) - units(b), places)
@@ -46,7 +46,7 @@ export const short = (id: string) => (id.length > 16 ? `${id.slice(0, 6)}…${id
 
 export const networkName = (id: string) => id.replace('stellar:', '')
 
-/** A name that no other currency in the store has. */
+/** The name to show for a currency, which no other currency in the store shares. */
 export function currencyLabel({ settings, tokens }: View, id: string): string {
   const name = currencyName(id)
   if (name !== id) {
@@ -68,7 +68,7 @@ export const monthName = (time: number) => MONTHS[new Date(time).getUTCMonth()] 
 export const yearOf = (time: number) => new Date(time).getUTCFullYear()
 export const dayOf = (time: number) => new Date(time).getUTCDate()
 
-/** The start of a day such as `2027-01-15`, if that is one since 1970. */
+/** Parses a day such as `2027-01-15` to its start in UTC. Days before 1970 are not accepted. */
 export function readDay(text: string | null): number | undefined {
   const time = /^\d{4}-\d\d-\d\d$/.test(text ?? '') ? Date.parse(`${text}T00:00Z`) : Number.NaN
   return time >= 0 && isoDay(time) === text ? time : undefined

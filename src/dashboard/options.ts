@@ -17,7 +17,10 @@ export type DashboardOptions = {
   token: string | undefined
   /** How long a sign-in lasts, up to 30 days. @default 12 hours */
   signInMs?: number
-  /** Gives the address of a block explorer's page. `false` links to none. @default stellar.expert, on the public networks */
+  /**
+   * Gives the address of a block explorer's page. `false` turns the links off.
+   * @default stellar.expert, on the public networks
+   */
   explorer?: ((target: ExplorerTarget) => string) | false
 }
 

@@ -8,7 +8,7 @@ import { type Content, type Html, href, type View } from './view.ts'
 
 export type Tone = 'good' | 'busy' | 'warn' | 'bad' | 'plain'
 
-/** Other people's text. Characters that would hide or reorder what is near it are made visible. */
+/** Renders untrusted text. Characters that would hide or reorder nearby text are made visible. */
 export const text = (theirs: string) =>
   html`<bdi>${theirs.replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd')}</bdi>`
 
@@ -69,7 +69,7 @@ export function addressLink(view: View, network: string, id: string) {
   return explorerLink(view, { network, id, kind: id.startsWith('C') ? 'contract' : 'account' })
 }
 
-/** Pairs without a value are left out. */
+/** Renders a list of names and values. Pairs without a value are left out. */
 export const facts = (pairs: Record<string, Content>) =>
   html`<dl class="facts">${Object.entries(pairs).map(
     ([name, value]) => value && html`<div><dt>${name}</dt><dd>${value}</dd></div>`,
@@ -80,13 +80,16 @@ export const figures = (pairs: Record<string, Content>) =>
     ([name, value]) => html`<div><dt>${name}</dt><dd>${value}</dd></div>`,
   )}</dl>`
 
-/** The share as a bar. It is only ever beside the figures that it draws. */
+/** Draws a share as a bar. Screen readers skip it, since the figures are always beside it. */
 export function meter(part: bigint, whole: bigint): Html {
   const percent = part > 0n && whole > 0n ? Math.min(100, Number((part * 1000n) / whole) / 10) : 0
   return html`<svg class="meter" aria-hidden="true"><rect width="${percent}%" height="100%" rx="2"/></svg>`
 }
 
-/** `kind` is a class: `number` aligns right, and the others place the cell in a phone's row. */
+/**
+ * A table's column. `kind` is a CSS class: `number` aligns right, and the others place the cell
+ * within its row on a narrow screen.
+ */
 export type Column<Row> = { title: string; kind?: string; cell(row: Row): Content }
 
 export const table = <Row>(kind: string, columns: Column<Row>[], rows: Row[]) =>
@@ -99,7 +102,7 @@ export const table = <Row>(kind: string, columns: Column<Row>[], rows: Row[]) =>
 
 export const PAGE_SIZE = 50
 
-/** Splits rows that were read with a limit of one more than a page. */
+/** Cuts rows, read with a limit of `PAGE_SIZE + 1`, to one page. `last` is set if more follow. */
 export const pageOf = <Row>(rows: Row[]) => ({
   rows: rows.slice(0, PAGE_SIZE),
   last: rows.length > PAGE_SIZE ? rows[PAGE_SIZE - 1] : undefined,

@@ -1,6 +1,6 @@
 import { html } from 'hono/html'
 import type { Payment } from '../payments/payment.ts'
-import { showing } from './format.ts'
+import { withPlacesFor } from './format.ts'
 import {
   type Column,
   money,
@@ -22,7 +22,7 @@ type Extras = {
 
 export function paymentTable(view: View, payments: Payment[], extras: Extras = {}) {
   const { note = ({ externalId }) => externalId, action } = extras
-  const aligned = showing(
+  const aligned = withPlacesFor(
     view,
     payments.map(({ amount }) => amount),
   )

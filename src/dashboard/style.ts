@@ -1,4 +1,7 @@
-/** Inline in every page, and allowed by its hash. A `style` attribute would be refused. */
+/**
+ * The stylesheet, which is inlined in every page. The Content-Security-Policy allows it by its
+ * hash, and would block a `style` attribute.
+ */
 export const STYLE = `
 :root { --page: #f5f6f8; --card: #fff; --line: #e3e6eb; --edge: #8a92a1; --ink: #161a22; --quiet: #5b6474;
   --accent: #3350d0; --bar: #4c6bee; --back: #e08a1e; --wash: #f0f2f6;

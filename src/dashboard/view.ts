@@ -13,16 +13,16 @@ export type Content = Html | string | false | null | undefined | Content[]
 export type Section = 'Revenue' | 'Payments' | 'Attention' | 'Sessions' | 'Sponsor'
 export type Page = { title: string; body: Html; section?: Section; status?: ContentfulStatusCode }
 
-/** All that a page is made from. */
+/** Everything that a page needs to render one request. */
 export type View = Pick<Context, 'settings' | 'store' | 'clock' | 'tokens'> & {
   gate: Gate
   explorer: DashboardSettings['explorer']
   /** Where the dashboard is mounted, without a slash at the end. */
   base: string
   query: URLSearchParams
-  /** Set if the visitor is signed in. */
+  /** The CSRF token for forms. It is set only if the visitor is signed in. */
   csrf: string | undefined
-  /** How many decimal places the page's amounts are written with. See `showing`. */
+  /** How many decimal places the page's amounts are written with. `withPlacesFor` raises it. */
   places: number
 }
 
@@ -34,7 +34,10 @@ export function href({ base }: View, path: string, query: Query = {}): string {
   return `${base + path || '/'}${search && `?${search}`}`
 }
 
-/** Cut from the address as it was sent, since the mount's pattern may have parameters. */
+/**
+ * The path at which the dashboard is mounted. It is cut from the request's URL, because the mount's
+ * pattern may have parameters.
+ */
 export function baseOf(c: HonoContext): string {
   const depth = baseRoutePath(c).split('/').filter(Boolean).length
   const segments = new URL(c.req.url).pathname.split('/').filter(Boolean)

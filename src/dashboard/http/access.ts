@@ -1,3 +1,5 @@
+// The dashboard's HTTP layer: sign-in, forms, security headers and errors.
+
 import type { Context } from 'hono'
 import { deleteCookie, getCookie, setCookie } from 'hono/cookie'
 import {
@@ -11,33 +13,36 @@ import {
 import type { Clock } from '../../traffic/clock.ts'
 import type { DashboardSettings } from '../options.ts'
 
-/** Who may come in. A cookie is signed and nothing is stored, so any process can check it. */
+/**
+ * Signs operators in and out. The cookie is signed and nothing is stored, so any process can check
+ * it.
+ */
 export class Access {
   readonly #key: Uint8Array
-  readonly #tokenMark: string
+  readonly #tokenMac: string
   readonly #signInMs: number
   readonly #clock: Clock
 
   constructor({ token, signInMs }: DashboardSettings, clock: Clock) {
     this.#key = hmacSha256(utf8(token), 'stellar-tollgate dashboard 1')
-    this.#tokenMark = this.#mark('token', token)
+    this.#tokenMac = this.#mac('token', token)
     this.#signInMs = signInMs
     this.#clock = clock
   }
 
   /** Compares digests, so that the time it takes does not even depend on the token's length. */
   isToken(given: string): boolean {
-    return equalInConstantTime(this.#mark('token', given.trim()), this.#tokenMark)
+    return equalInConstantTime(this.#mac('token', given.trim()), this.#tokenMac)
   }
 
   signIn(c: Context, base: string): void {
-    const pass = `${this.#clock.now() + this.#signInMs}.${toBase64Url(randomBytes(16))}`
-    setCookie(c, cookieName(c), `${pass}.${this.#mark('cookie', pass)}`, {
+    const payload = `${this.#clock.now() + this.#signInMs}.${toBase64Url(randomBytes(16))}`
+    setCookie(c, cookieName(c), `${payload}.${this.#mac('cookie', payload)}`, {
       path: base || '/',
       maxAge: Math.ceil(this.#signInMs / 1000),
       httpOnly: true,
       sameSite: 'Lax',
-      // Behind a proxy that ends TLS, only the browser's own header tells.
+      // Behind a proxy that ends TLS, only the browser's `Origin` shows that HTTPS is in use.
       secure: [c.req.url, c.req.header('Origin')].some((url) => url?.startsWith('https:')),
     })
   }
@@ -48,23 +53,26 @@ export class Access {
 
   /** The CSRF token of this request's sign-in, or `undefined` if it has none that is valid. */
   csrfTokenOf(c: Context): string | undefined {
-    const [expires, nonce, mark = ''] = getCookie(c, cookieName(c))?.split('.') ?? []
-    const pass = `${expires}.${nonce}`
-    const isOurs = equalInConstantTime(this.#mark('cookie', pass), mark)
-    return isOurs && Number(expires) > this.#clock.now() ? this.#mark('form', pass) : undefined
+    const [expires, nonce, mac = ''] = getCookie(c, cookieName(c))?.split('.') ?? []
+    const payload = `${expires}.${nonce}`
+    const isOurs = equalInConstantTime(this.#mac('cookie', payload), mac)
+    return isOurs && Number(expires) > this.#clock.now() ? this.#mac('form', payload) : undefined
   }
 
-  #mark(purpose: string, text: string): string {
+  #mac(purpose: string, text: string): string {
     return hmacBase64Url(this.#key, `${purpose} ${text}`)
   }
 }
 
-/** A host's ports share its cookies, and two dashboards there must not sign each other out. */
+/**
+ * The name includes the port, because all ports of a host share its cookies, and two dashboards
+ * there must not sign each other out.
+ */
 const cookieName = (c: Context) => `tollgate_dashboard${new URL(c.req.url).port}`
 
 /** Whether the browser says that one of the dashboard's own pages sent this. */
 export function isSameOrigin({ req }: Context): boolean {
-  // Preferred, since it still holds behind a proxy that rewrites Host.
+  // `Sec-Fetch-Site` is preferred, since it is still right behind a proxy that rewrites Host.
   const site = req.header('Sec-Fetch-Site')
   if (site) return site === 'same-origin'
   const origin = req.header('Origin') ?? ''

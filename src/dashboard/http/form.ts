@@ -16,7 +16,7 @@ export const foreignForm = () =>
 /** The fields of a form that one of the dashboard's own pages posted. */
 export async function readForm(c: Context): Promise<URLSearchParams> {
   if (!isSameOrigin(c)) throw foreignForm()
-  // The app's own middleware has read it, and Hono has kept it.
+  // If the host app's middleware has already read the body, Hono has a copy of it.
   if (c.req.raw.bodyUsed) return new URLSearchParams(await c.req.text())
   const signal = AbortSignal.timeout(FORM_WAIT_MS)
   const body = await readUpTo(c.req.raw.body, MAX_FORM_BYTES, signal).catch(() => {

@@ -13,7 +13,10 @@ export class Problem extends Error {
   }
 }
 
-/** Gives `undefined` for an error that nobody expected, whose text is not for a page. */
+/**
+ * Converts an error to a `Problem`. An unexpected error gives `undefined`, because its text must
+ * not be shown on a page.
+ */
 export function problemOf(error: unknown): Problem | undefined {
   if (error instanceof Problem) return error
   if (!(error instanceof TollgateError)) return undefined

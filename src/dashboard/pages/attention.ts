@@ -1,13 +1,13 @@
 import { html } from 'hono/html'
 import type { PaymentQuery } from '../../gate/operator/operator.ts'
 import type { Payment } from '../../payments/payment.ts'
-import { showing } from '../format.ts'
+import { withPlacesFor } from '../format.ts'
 import { empty, heading, PAGE_SIZE, pageOf, pager, paymentHref } from '../parts.ts'
 import { paymentTable } from '../payment-table.ts'
 import { href, type Page, type View } from '../view.ts'
 import { refundObstacle } from './refund.ts'
 
-/** A payment normally takes seconds. */
+/** A payment normally takes seconds, so one that is unfinished after this long is listed. */
 const STUCK_AFTER_MS = 2 * 60_000
 
 type Group = { name: string; title: string; about: string; query: PaymentQuery }
@@ -66,7 +66,7 @@ export async function attentionPage(view: View): Promise<Page> {
       .filter(({ name }) => !only || name === only)
       .map(read),
   )
-  const aligned = showing(
+  const aligned = withPlacesFor(
     view,
     groups.flatMap(({ rows }) => rows.map(({ amount }) => amount)),
   )
@@ -79,10 +79,10 @@ ${pager({ Older: last && href(view, '/attention', { only: name, before: last.id 
   }
 
   const sections = groups.map(section)
-  const calm = only
+  const nothing = only
     ? empty('No more of these', html`<a href="${href(view, '/attention')}">Show everything</a>`)
     : empty('Nothing needs you', 'No payment is owed, flagged or stuck.')
   const body = html`${heading('Attention', 'What is owed or stuck')}
-${sections.some(Boolean) ? sections : html`<div class="card">${calm}</div>`}`
+${sections.some(Boolean) ? sections : html`<div class="card">${nothing}</div>`}`
   return { title: 'Attention', section: 'Attention', body }
 }

@@ -1,7 +1,7 @@
 import { html } from 'hono/html'
 import type { AuditEntry } from '../../audit/entry.ts'
 import type { Doubt, Payment } from '../../payments/payment.ts'
-import { currencyLabel, networkName, showing } from '../format.ts'
+import { currencyLabel, networkName, withPlacesFor } from '../format.ts'
 import {
   addressLink,
   code,
@@ -33,7 +33,7 @@ export async function paymentPage(base: View, id: string): Promise<Page> {
   const entries = await base.gate.audit.entries({ payment: id, limit: MAX_ENTRIES })
   const { amount, currency, doubt, reason } = payment
   const refunds = entries.flatMap((entry) => refundIn(entry, entries) ?? [])
-  const view = showing(base, [amount, payment.refunded, ...refunds])
+  const view = withPlacesFor(base, [amount, payment.refunded, ...refunds])
   const body = html`${heading([money(view, amount, currency), ' ', stateBadge(payment)], code(id))}
 ${refundOutcome(view, entries)}
 ${reason && payment.state !== 'refunded' && notice('warn', text(reason))}
@@ -52,7 +52,10 @@ ${entries.length === MAX_ENTRIES && notice('plain', 'Later entries are in the pa
   return { title: `Payment ${id}`, section: 'Payments', body }
 }
 
-/** Told from the log, so that no address can make the page claim a refund. */
+/**
+ * The notice about a refund that was just sent. The outcome is read from the audit log and not from
+ * the URL, so that a crafted link cannot make the page claim a refund.
+ */
 function refundOutcome({ query }: View, entries: AuditEntry[]) {
   const key = query.get('refund')
   const started = key ? entries.findLastIndex(({ result }) => result.refundKey === key) : -1

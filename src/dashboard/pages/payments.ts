@@ -1,3 +1,6 @@
+// The dashboard's pages. Each is a function that reads what it needs through a `View` and returns a
+// title and a body. This one lists and searches payments.
+
 import { html } from 'hono/html'
 import { PAYMENT_STATES } from '../../store/payments/record.ts'
 import { readDay } from '../format.ts'

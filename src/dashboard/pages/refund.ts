@@ -3,19 +3,19 @@ import type { Payment } from '../../payments/payment.ts'
 import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
 import { randomBytes, toHex } from '../../stellar/crypto.ts'
 import { within } from '../../traffic/clock.ts'
-import { currencyLabel, less, networkName, padded, showing } from '../format.ts'
+import { currencyLabel, networkName, padded, subtract, withPlacesFor } from '../format.ts'
 import { Problem, problemOf } from '../http/problem.ts'
 import { code, facts, money, notice, paymentHref, text } from '../parts.ts'
 import { type Content, href, type Page, type View } from '../view.ts'
 
-/** Two ledgers and a little. The refund goes on after that, without the page. */
+/** How long the page waits for a refund: a little over two ledgers. The refund itself goes on. */
 const REFUND_WAIT_MS = 12_000
 
 /** What the operator confirms. The key makes it one refund, however often the form is sent. */
 type Order = { id: string; amount: string; key: string }
 
 export const isRefundable = ({ state }: Payment) => state === 'delivered' || state === 'owed'
-export const leftOf = ({ amount, refunded }: Payment) => less(amount, refunded)
+export const leftOf = ({ amount, refunded }: Payment) => subtract(amount, refunded)
 
 const unknown = () => new Problem(404, 'Not found', 'There is no payment with that id.')
 
@@ -36,7 +36,7 @@ export function refundObstacle({ settings }: View, payment: Payment): string | u
   return 'Refunds need an account to come from. Give the gate refunds.signer, or set REFUND_SECRET for the command.'
 }
 
-/** The step before a refund, which changes nothing. */
+/** The page that asks the operator to confirm a refund. It changes nothing. */
 export async function refundPage(view: View, id: string): Promise<Page> {
   const payment = await existing(view, id)
   const refuse = (status: 400 | 409, why: string) =>
@@ -59,7 +59,7 @@ export async function refundPage(view: View, id: string): Promise<Page> {
   }
 
   const amount = fromBaseUnits(units, decimals)
-  const aligned = showing(view, [payment.amount, left, amount])
+  const aligned = withPlacesFor(view, [payment.amount, left, amount])
   const sum = `${padded(amount, aligned.places)} ${unit}`
   const order = { id, amount, key: `dashboard-${toHex(randomBytes(16))}` }
   const content = html`<p class="quiet">This sends money on ${networkName(payment.network)}, and cannot be undone.</p>
@@ -68,13 +68,13 @@ ${facts({
   From: code(view.settings.refunds?.key.address ?? ''),
   For: text(route),
   Paid: money(aligned, payment.amount, currency),
-  'Left after': money(aligned, less(left, amount), currency),
+  'Left after': money(aligned, subtract(left, amount), currency),
 })}
 ${orderForm(view, order, `Send ${sum}`)}`
   return card(view, id, `Refund ${sum}?`, content, 200)
 }
 
-/** Gives the address to go on to, or a page that says what is wrong. */
+/** Sends a confirmed refund. Returns the URL to redirect to, or a page that says what is wrong. */
 export async function sendRefund(view: View, id: string, form: URLSearchParams) {
   const [amount, key] = [form.get('amount'), form.get('key')]
   if (!amount || !key)

@@ -41,7 +41,7 @@ function spanPicker(view: View, { period, start }: Span) {
     if (at < 0 || at > now) return html`<span aria-hidden="true">${sign}</span>`
     return html`<a href="${href(view, '', { period, at: isoDay(at) })}" aria-label="${label} ${period}">${sign}</a>`
   }
-  // From a span that is over, the others stay near it.
+  // When a past day or month is shown, the links to other periods keep its date.
   const at = period !== 'all' && shifted(period, start, 1) <= now ? isoDay(start) : undefined
   const choices = Object.entries(PERIODS).map(
     ([choice, label]) =>

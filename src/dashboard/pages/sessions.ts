@@ -29,9 +29,9 @@ const serialIn = (given: string | null) =>
 export async function sessionsPage(view: View): Promise<Page> {
   const q = view.query.get('q')?.trim() ?? ''
   const before = serialIn(view.query.get('before'))
-  const readings = q ? [{ initiator: q }, { label: q }] : [{}]
+  const queries = q ? [{ initiator: q }, { label: q }] : [{}]
   const found = await Promise.all(
-    readings.map((by) => view.gate.audit.sessions({ ...by, before, limit })),
+    queries.map((by) => view.gate.audit.sessions({ ...by, before, limit })),
   )
   const byId = new Map(found.flat().map((session) => [session.id, session]))
   const { rows, last } = pageOf([...byId.values()].sort((a, b) => b.id - a.id))
@@ -77,7 +77,11 @@ export async function sessionPage(view: View, given: string): Promise<Page> {
   const columns: Column<AuditEntry>[] = [
     { title: 'Index', kind: 'index', cell: ({ index }) => `${index}` },
     { title: 'Time (UTC)', kind: 'quiet', cell: ({ time }) => when(time) },
-    { title: 'What happened', kind: 'lead wide', cell: (entry) => [entryName(entry), gist(entry)] },
+    {
+      title: 'What happened',
+      kind: 'lead wide',
+      cell: (entry) => [entryName(entry), entryNote(entry)],
+    },
     { title: 'By', kind: 'soft', cell: ({ actor }) => party(actor) },
     { title: 'Payment', kind: 'end', cell: ({ payment }) => payment && paymentLink(view, payment) },
     {
@@ -104,8 +108,11 @@ ${pager({
   return { title: `Session ${id}`, section: 'Sessions', body }
 }
 
-/** A payment's own page has its details. Any other entry's are only here. */
-function gist({ payment, result: { opensSession: _, ...result } }: AuditEntry) {
+/**
+ * The note under an entry. For a payment it is only the reason, since the payment has its own page.
+ * For any other entry it is the whole result.
+ */
+function entryNote({ payment, result: { opensSession: _, ...result } }: AuditEntry) {
   const said = payment ? result.reason : Object.keys(result).length > 0 && JSON.stringify(result)
   return typeof said === 'string' && html`<small class="note">${text(said)}</small>`
 }

@@ -7,7 +7,7 @@ const OWN_PAGE = /^(\/(payments|sessions)(\/\w+(\/refund)?)?|\/attention|\/spons
 /** Where to go after signing in: only ever one of the dashboard's own pages. */
 export function returnAddress(view: View, next: string | null): string {
   const isOwn = next?.startsWith(view.base || '/') && OWN_PAGE.test(next.slice(view.base.length))
-  // Someone who tried the token in the address must not be sent back there with it.
+  // A URL with a token in its query is not used, so that the token is not sent in a URL again.
   return next && isOwn && !/[?&]token=/i.test(next) ? next : href(view, '')
 }
 

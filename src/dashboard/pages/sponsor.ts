@@ -2,11 +2,11 @@ import { html } from 'hono/html'
 import type { SponsorStatus } from '../../payments/sponsor/sponsor.ts'
 import { fromBaseUnits, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
 import { within } from '../../traffic/clock.ts'
-import { grouped, padded, showing } from '../format.ts'
+import { grouped, padded, withPlacesFor } from '../format.ts'
 import { addressLink, empty, facts, figures, heading, meter, notice } from '../parts.ts'
 import type { Page, View } from '../view.ts'
 
-/** The gate would go on asking a silent node for much longer. */
+/** How long the page waits for the RPC node. The gate's own retries would take much longer. */
 const NODE_WAIT_MS = 2500
 
 const fromStroops = (stroops: number) => fromBaseUnits(BigInt(stroops), XLM_DECIMALS)
@@ -30,7 +30,7 @@ async function sponsorCards(view: View) {
     store.offeredInLastHour({ sponsor: key.address, now: clock.now() }),
   ])
   const known = status?.balance ? { ...status, balance: status.balance } : undefined
-  const { places } = showing(view, [known?.balance ?? '0', fromStroops(offered)])
+  const { places } = withPlacesFor(view, [known?.balance ?? '0', fromStroops(offered)])
   const xlm = (amount: string) => html`${padded(amount, places)} <small>XLM</small>`
 
   return html`${!known && notice('bad', 'The RPC node did not answer, so the balance and the channels are unknown.')}
@@ -45,7 +45,7 @@ ${facts({
 <section class="card"><h2>Fees</h2>
 ${figures({ 'Offered in the last hour': xlm(fromStroops(offered)) })}
 ${meter(BigInt(offered), BigInt(budgetPerHour))}
-<p class="quiet">Of a budget of ${inXlm(budgetPerHour)} an hour, and at most ${inXlm(maxFee)} a payment. The network charges less than is offered.</p>
+<p class="quiet">Of a budget of ${inXlm(budgetPerHour)} an hour, and at most ${inXlm(maxFee)} a payment. The network charges subtract than is offered.</p>
 </section>
 <section class="card"><h2>Channels</h2>${known ? channels(known) : figures({ 'In use': 'Unknown' })}</section>
 </div>`

@@ -20,7 +20,10 @@ export function axisFor(largest: bigint): bigint[] {
 
 const percent = (value: number) => `${Number(value.toFixed(3))}%`
 
-/** Drawn in percentages, so that the bars stretch to any screen and the text keeps its size. */
+/**
+ * A bar chart of revenue. Its positions are percentages, so that the bars stretch to any screen
+ * while the text keeps its size.
+ */
 export function chart(view: View, span: Span, revenue: CurrencyRevenue, unit: string) {
   const { steps, decimals } = revenue
   const amounts = steps.flatMap(({ received, refunded }) => [received, refunded])
@@ -30,7 +33,7 @@ export function chart(view: View, span: Span, revenue: CurrencyRevenue, unit: st
   const [amount, tick] = [amountsOf(revenue), amountsLike(axis, decimals, 0)]
   const slot = 100 / steps.length
   const hasRefunds = steps.some(({ refunded }) => refunded > 0n)
-  const closer = ({ start }: Sum) =>
+  const zoomLink = ({ start }: Sum) =>
     span.step !== 'hour' && href(view, '', { period: span.step, at: isoDay(start) })
 
   function column(sum: Sum, i: number) {
@@ -40,7 +43,7 @@ export function chart(view: View, span: Span, revenue: CurrencyRevenue, unit: st
       html`<rect class="${kind}" x="${percent((i + from) * slot)}" width="${percent(width * slot)}" y="${percent(100 - heightOf(sum[kind]))}" height="${percent(heightOf(sum[kind]))}" rx="1.5"/>`
     const drawn = html`<g><title>${nameOf(span.step, sum.start)}: ${amount(sum.received)} ${unit} from ${counted(sum.payments, 'payment')}, ${amount(sum.refunded)} refunded</title><rect class="slot" x="${percent(i * slot)}" width="${percent(slot)}" height="100%"/>${bar('received', 0.13, hasRefunds ? 0.54 : 0.74)}${bar('refunded', 0.69, 0.18)}</g>`
     // The table below has the same links for the keyboard.
-    return closer(sum) ? html`<a href="${closer(sum)}" tabindex="-1">${drawn}</a>` : drawn
+    return zoomLink(sum) ? html`<a href="${zoomLink(sum)}" tabindex="-1">${drawn}</a>` : drawn
   }
 
   const every = span.step === 'day' ? 7 : Math.ceil(steps.length / TIME_TICKS)
@@ -54,7 +57,7 @@ export function chart(view: View, span: Span, revenue: CurrencyRevenue, unit: st
     const y = percent(100 - heightOf(units))
     return html`<line class="${units === 0n && 'zero'}" x2="100%" y1="${y}" y2="${y}"/>`
   })
-  // Shaded, so that time which has not come does not pass for time without revenue.
+  // The future is shaded, so that it does not look like time without revenue.
   const past = steps.filter(({ start }) => start <= view.clock.now()).length
   const future =
     past < steps.length &&
@@ -74,7 +77,8 @@ export function chart(view: View, span: Span, revenue: CurrencyRevenue, unit: st
     [
       {
         title: 'When (UTC)',
-        cell: (sum) => (closer(sum) ? html`<a href="${closer(sum)}">${name(sum)}</a>` : name(sum)),
+        cell: (sum) =>
+          zoomLink(sum) ? html`<a href="${zoomLink(sum)}">${name(sum)}</a>` : name(sum),
       },
       { title: 'Payments', kind: 'number', cell: (sum) => grouped(sum.payments) },
       { title: 'Received', kind: 'number', cell: (sum) => amount(sum.received) },

@@ -48,7 +48,7 @@ export function nameOf(period: Period, start: number): string {
   return period === 'day' ? `${dayOf(start)} ${month}` : month
 }
 
-/** Short enough for an axis. */
+/** A label for a step that is short enough for the chart's axis. */
 export function tickOf(step: Span['step'], start: number): string {
   if (step === 'hour') return nameOf(step, start)
   const month = monthName(start).slice(0, 3)

@@ -1,16 +1,22 @@
+// The figures and the chart of the revenue page. This file reads the sums from the store, `span.ts`
+// works out the period shown, and `chart.ts` draws it.
+
 import type { Revenue } from '../../store/payments/revenue.ts'
 import { within } from '../../traffic/clock.ts'
 import { amountsLike } from '../format.ts'
 import type { View } from '../view.ts'
 import { boundsOf, type Span, stepsOf } from './span.ts'
 
-/** Of 500 entries each: more than a gate's own upkeep leaves behind on all but the busiest day. */
+/**
+ * How many batches of 500 audit entries one page view adds to the revenue sums. A gate also sums in
+ * the background, and is further behind than this only on the busiest days.
+ */
 const MAX_SUM_BATCHES = 10
 const SUM_WAIT_MS = 500
 export const MAX_CURRENCIES = 12
 const TOP = 8
 
-/** Amounts are in base units. */
+/** The revenue of one period, route or payer. Amounts are in base units. */
 export type Sum = {
   start: number
   name: string
@@ -39,11 +45,14 @@ export async function catchUp({ store, clock }: View): Promise<boolean> {
     }
     return false
   }
-  // A store that is locked or full can still be read.
+  // A failure is ignored, because a store that is locked or full can still be read.
   return (await within(clock, SUM_WAIT_MS, sum()).catch(() => false)) ?? false
 }
 
-/** The gate's own currency first, and then the busiest. `more` were left out. */
+/**
+ * Reads a span's revenue in each currency: the gate's own first, and then the busiest. `more` is
+ * the number of currencies that were left out.
+ */
 export async function readRevenue({ store, clock, settings }: View, span: Span) {
   const { period, start, step } = span
   const now = clock.now()
@@ -68,7 +77,7 @@ export async function readRevenue({ store, clock, settings }: View, span: Span) 
   return { revenue, more: totals.length - revenue.length }
 }
 
-/** Writes any amount of one currency's revenue, all with the same number of places. */
+/** Returns a formatter that gives all amounts of one currency's revenue the same decimal places. */
 export function amountsOf({ total, steps, routes, payers, decimals }: CurrencyRevenue) {
   const flows = [total, ...steps].flatMap(({ received, refunded }) => [received, refunded])
   const nets = [...routes, ...payers].map(({ net }) => net)
