@@ -15,12 +15,13 @@ export function sha256(...parts: (Uint8Array | string)[]): Uint8Array {
 }
 
 const publicKeys = boundedCache<KeyObject>(4096)
-// A signature is seen at simulation, at submission and again when its ledger closes.
-const verdicts = boundedCache<boolean>(16_384)
+// Results are cached, because a signature is checked at simulation, at submission and again when
+// its ledger closes.
+const signatureResults = boundedCache<boolean>(16_384)
 
 export function verifyEd25519(key: Uint8Array, message: Uint8Array, signature: Uint8Array) {
   if (key.length !== 32 || signature.length !== 64) return false
-  return verdicts(Buffer.concat([key, signature, message]).toString('latin1'), () => {
+  return signatureResults(Buffer.concat([key, signature, message]).toString('latin1'), () => {
     const x = Buffer.from(key).toString('base64url')
     const publicKey = publicKeys(x, () =>
       createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x } }),

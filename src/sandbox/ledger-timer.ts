@@ -9,7 +9,8 @@ export function ledgerTimer(clock: Clock, ms: number | 'manual', close: () => vo
   }
 
   function tick(): void {
-    // Set again before closing, so that the schedule holds and a listener can pause it.
+    // The next timer is set before the ledger closes, so that the interval stays even and a
+    // listener can pause it.
     cancel = undefined
     resume()
     close()

@@ -15,7 +15,7 @@ import { Listeners } from './listeners.ts'
 import type { LedgerClose } from './types.ts'
 
 const FIRST_LEDGER = 1_000_000
-/** Empty ledgers before the first, so that looking back a little works from the start. */
+/** How many empty ledgers precede the first, so that a query can look back from the start. */
 const PAST_LEDGERS = 120
 const TARGET_CLOSE_SECONDS = 5
 
@@ -88,7 +88,7 @@ export class Network {
     this.history.append(sequence, closeTime, receipts)
   }
 
-  /** A transaction may wait only if it would still be valid two ledgers from now. */
+  /** Validates for the queue, which keeps a transaction only if it stays valid for two ledgers. */
   #validator() {
     const { sequence, closeTime } = this.history.latest
     const latest = this.#now() + 2 * TARGET_CLOSE_SECONDS

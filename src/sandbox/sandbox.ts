@@ -1,3 +1,6 @@
+// A local Stellar network for tests and demos, which runs in this process behind the real RPC
+// interface. It shares no verifying or fee code with the gate, so that it can catch its mistakes.
+
 import { setMaxListeners } from 'node:events'
 import { Networks, StrKey } from '@stellar/stellar-sdk/base'
 import { systemClock } from '../traffic/clock.ts'
@@ -22,7 +25,7 @@ const FRIENDBOT_PATH = '/friendbot'
 const MAX_LEDGERS = 1_000_000
 const MAX_CAPACITY = 100_000
 
-/** For the project's own tests: replaces or wraps what runs contracts. */
+/** Options for the project's own tests. `executor` replaces or wraps the contract executor. */
 export type InternalOptions = SandboxOptions & { executor?: (builtin: Executor) => Executor }
 
 /**
@@ -42,7 +45,7 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
   const setup = { ...accountCalls(network), ...contractCalls(network, hooks) }
 
   const closing = new AbortController()
-  // Every delayed or hanging call listens for it.
+  // Lifts the limit on listeners, because every delayed or hanging call adds one.
   setMaxListeners(0, closing.signal)
   const node: RpcNode = { network, friendbotUrl: '', manual: ledgerMs === 'manual', lag: () => 0 }
   const endpoint = new Endpoint(node, closing.signal)

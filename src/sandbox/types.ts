@@ -9,7 +9,7 @@ export type SandboxOptions = {
   clock?: Clock | undefined
   /** How many ledgers `getTransaction` and `getEvents` can see. @default 120960 */
   historyLedgers?: number | undefined
-  /** Contract ids of assets follow from it. @default the testnet's */
+  /** The network passphrase, which determines assets' contract ids. @default the testnet's */
   passphrase?: string | undefined
 }
 
@@ -61,7 +61,7 @@ export type RpcCall = { method: string; params: Record<string, unknown> }
 export type Fault = {
   /** @default every method */
   method?: string
-  /** Narrows the calls further. */
+  /** Limits the fault to the calls for which this returns true. */
   when?: (call: RpcCall) => boolean
   /** Ends after this many calls. With neither this nor `forMs`, it lasts until removed. */
   times?: number
@@ -70,7 +70,7 @@ export type Fault = {
 
   /** Answers in plain text with this HTTP status, from 400 to 599. The call is not executed. */
   status?: number
-  /** Sent with `status`. */
+  /** The headers to send with `status`. */
   headers?: Record<string, string>
   /** Answers with a JSON-RPC error. The call is not executed. */
   error?: { code: number; message: string }
@@ -87,7 +87,7 @@ export type Fault = {
 export type LedgerClose = { sequence: number; transactions: number }
 
 export type AppliedTransaction = {
-  /** The outer hash of a fee bump. */
+  /** The transaction's hash. For a fee bump, this is the outer hash. */
   hash: string
   /** The same as `hash`, except for a fee bump. */
   innerHash: string
@@ -95,9 +95,9 @@ export type AppliedTransaction = {
   successful: boolean
   source: string
   feeSource: string
-  /** In stroops, after any refund. */
+  /** The fee in stroops, after any refund. */
   feeCharged: bigint
-  /** XDR in base64. */
+  /** The envelope, as XDR in base64. */
   envelope: string
 }
 
@@ -123,11 +123,14 @@ export interface Sandbox {
   setBalance(address: string, currency: string, amount: string): void
   /** Makes or changes a trustline. `null` removes it, with its balance. */
   setTrustline(address: string, currency: string, options: TrustlineOptions | null): void
-  /** In base units, and 0 where there is none. The currency is USDC unless given. */
+  /** Returns a balance in base units, or 0 if there is none. The default currency is USDC. */
   balance(address: string, currency?: string): bigint
   /** Deploys a plain SEP-41 token, and gives its contract id. */
   createToken(options: TokenOptions): string
-  /** Deploys an account whose signature is the owner's 64 bytes of Ed25519, and gives its address. */
+  /**
+   * Deploys a contract account that accepts its owner's Ed25519 signature (64 bytes), and gives its
+   * address.
+   */
   createContractAccount(options: { owner: string }): string
 
   /** Closes one ledger, or `count` of them, before it returns. */
@@ -148,9 +151,15 @@ export interface Sandbox {
   dropQueued(): void
   /** Answers each read as of up to 10 ledgers ago. Submission still sees the latest. */
   setLag(ledgers: number | (() => number)): void
-  /** Makes calls go wrong. The oldest matching fault applies. Returns a function that removes it. */
+  /**
+   * Makes calls go wrong. The oldest matching fault applies. Returns a function that removes this
+   * fault.
+   */
   inject(fault: Fault): () => void
-  /** Calls back after each call is executed or refused, before its reply. Returns the unsubscribe. */
+  /**
+   * Calls back after each call is executed or refused, before its reply. Returns a function that
+   * unsubscribes.
+   */
   onCall(listener: (call: RpcCall) => void): () => void
 
   /** Stops the ledgers and the server, and cuts open connections. */

@@ -1,3 +1,6 @@
+// The sandbox's imitation of stellar-core, which validates, queues and applies transactions. This
+// file applies those that were chosen for a ledger.
+
 import { xdr } from '@stellar/stellar-sdk/base'
 import type { Executor } from '../host/executor.ts'
 import { addLumens, readAccount, updateAccount } from '../ledger/accounts.ts'
@@ -16,9 +19,9 @@ export type Included = { envelope: Envelope; inclusionFee: bigint }
 /** Everything that applying a transaction did. */
 export type Receipt = Included &
   Execution & {
-    /** Taken before the ledger's first transaction ran. */
+    /** The fee that was taken before the ledger's first transaction ran. */
     charged: bigint
-    /** Given back after its last one. */
+    /** The part of the fee that was given back after the ledger's last transaction. */
     refund: bigint
     nonRefundableFee: bigint
     changes: Record<'fee' | 'sequence' | 'refund', Change[]>

@@ -11,7 +11,7 @@ export type Envelope = {
   /** Identifies these exact bytes, signatures included. */
   fingerprint: string
   innerFingerprint: string
-  /** The outer hash of a fee bump. */
+  /** The transaction's hash. For a fee bump, this is the outer hash. */
   hash: string
   innerHash: string
   tx: xdr.Transaction
@@ -22,13 +22,13 @@ export type Envelope = {
   /** Soroban and classic transactions have separate queues and fee markets. */
   lane: 'soroban' | 'classic'
   sorobanData: xdr.SorobanTransactionData | null
-  /** Of the inner envelope, in bytes. */
+  /** The size of the inner envelope, in bytes. */
   size: number
   /** The most that the fee source can be charged: `resourceFee` plus `inclusionFee`. */
   fee: bigint
   resourceFee: bigint
   inclusionFee: bigint
-  /** A fee bump counts as one more. */
+  /** The number of operations. A fee bump counts as one more. */
   operationCount: bigint
 }
 
@@ -93,7 +93,10 @@ export const byBid = (a: Envelope, b: Envelope) =>
 
 export const bidOf = (envelope: Envelope) => envelope.inclusionFee / envelope.operationCount
 
-/** What is signed is the envelope up to its signatures, so nothing needs encoding again. */
+/**
+ * Computes the hash that was signed. It covers the envelope's bytes up to the signatures, so
+ * nothing has to be encoded again.
+ */
 function signed(
   bytes: Uint8Array,
   signatures: Signed['signatures'],

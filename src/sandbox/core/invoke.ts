@@ -12,7 +12,7 @@ export type Execution = {
   codes: ResultCodes
   effects: Effects[]
   diagnostics?: xdr.DiagnosticEvent[]
-  /** Only for a contract call that succeeded. */
+  /** Set only for a contract call that succeeded. */
   call?: { returnValue: xdr.ScVal; refundableFee: bigint; rentFee: bigint }
 }
 

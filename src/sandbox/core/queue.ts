@@ -47,11 +47,11 @@ class Lane {
   }
 }
 
-/** One node's transaction queue, with stellar-core's rules of admission, replacement and eviction. */
+/** A node's transaction queue, with stellar-core's rules of admission, replacement and eviction. */
 export class Queue {
   /** Transactions per ledger, in each lane. */
   capacity = 1000
-  /** What the rest of the world is paying per Soroban operation. */
+  /** The going inclusion fee per Soroban operation, which stands in for other users' traffic. */
   marketFee = BASE_FEE
   readonly #entries: Entries
   readonly #lanes = { classic: new Lane(), soroban: new Lane() }
@@ -75,23 +75,23 @@ export class Queue {
       return { status: 'TRY_AGAIN_LATER' }
     }
 
-    const rival = lane.bySource.get(source)
-    const obstacle = rival && checkReplacement(envelope, rival.envelope)
+    const queued = lane.bySource.get(source)
+    const obstacle = queued && checkReplacement(envelope, queued.envelope)
     if (obstacle) return obstacle
 
-    const full = !rival && lane.bySource.size >= this.capacity * QUEUE_LEDGERS
+    const full = !queued && lane.bySource.size >= this.capacity * QUEUE_LEDGERS
     const cheapest = full ? lane.ranked().at(-1) : undefined
     if (cheapest && byBid(envelope, cheapest) >= 0) {
       this.#ban(envelope)
       return underbid(envelope, (bidOf(cheapest) + 1n) * envelope.operationCount)
     }
 
-    const codes = validate(envelope) ?? this.#checkFunds(envelope, rival?.envelope)
+    const codes = validate(envelope) ?? this.#checkFunds(envelope, queued?.envelope)
     if (codes) return { status: 'ERROR', codes }
 
     if (cheapest) this.#drop(cheapest)
-    if (rival) lane.remove(rival.envelope)
-    lane.add({ envelope, age: rival?.age ?? 0 })
+    if (queued) lane.remove(queued.envelope)
+    lane.add({ envelope, age: queued?.age ?? 0 })
     return { status: 'PENDING' }
   }
 
@@ -111,7 +111,7 @@ export class Queue {
     })
   }
 
-  /** Counts a ledger against bans and waiting transactions. */
+  /** Ages the bans and the waiting transactions by one ledger. */
   age(): void {
     this.#bans.unshift(new Set())
     this.#bans.splice(BAN_LEDGERS)
@@ -153,7 +153,7 @@ export class Queue {
   }
 }
 
-/** What keeps a transaction from taking the place of the one that its source has queued. */
+/** Returns the refusal if a transaction cannot replace the one that its source has queued. */
 function checkReplacement(envelope: Envelope, queued: Envelope): Admission | undefined {
   if ([queued.fingerprint, queued.innerFingerprint].includes(envelope.fingerprint)) {
     return { status: 'DUPLICATE' }

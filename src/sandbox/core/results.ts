@@ -7,7 +7,7 @@ type Code = xdr.InnerTransactionResultResult['type']
 export type ResultCodes = {
   code: Code
   operations?: xdr.OperationResult[]
-  /** The code concerns a fee bump itself and not the transaction inside it. */
+  /** True if the code concerns a fee bump itself, and not the transaction inside it. */
   outer?: boolean
   /** The fee that would have been enough. */
   feeNeeded?: bigint

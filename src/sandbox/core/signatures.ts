@@ -23,7 +23,10 @@ export class SignatureCheck {
     return this.#used.size === this.#signed.signatures.length
   }
 
-  /** Stops at the signature that reaches the weight, so a valid one after it is left unused. */
+  /**
+   * Whether the signatures reach the needed weight. It stops at the one that does, so a valid
+   * signature after that is left unused.
+   */
   #reaches(signers: { key: Uint8Array; weight: number }[], needed: number): boolean {
     const { hash, signatures } = this.#signed
     let remaining = signers

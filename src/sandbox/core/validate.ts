@@ -31,8 +31,9 @@ export function validate(
 }
 
 /**
- * The checks that an earlier transaction of the same ledger can upset. `fee` is what the source
- * must be able to spend, or null if the fee is paid already or by someone else.
+ * The checks that depend on accounts. They run again when the transaction is applied, because an
+ * earlier one in the ledger may have changed the accounts. `fee` is what the source must be able to
+ * spend, or null if the fee is paid already or by someone else.
  */
 export function checkAccounts(
   { tx, inner, source }: Envelope,

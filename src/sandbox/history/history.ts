@@ -1,3 +1,6 @@
+// The ledgers that the sandbox has closed, with their transactions and events, as an RPC node keeps
+// them.
+
 import type { xdr } from '@stellar/stellar-sdk/base'
 import type { Receipt } from '../core/apply.ts'
 import { feeEvents } from './meta.ts'
@@ -18,7 +21,7 @@ export class History {
   readonly retention: number
   readonly #lumens: xdr.ScAddressContract
   readonly #ledgers = new Map<number, ClosedLedger>()
-  /** By outer and by inner hash. */
+  /** Each transaction, under both its outer and its inner hash. */
   readonly #transactions = new Map<string, TransactionRecord>()
   #latest = 0
 
@@ -71,7 +74,10 @@ export class History {
     for (const event of cold?.events ?? []) event.encoded()
   }
 
-  /** Events are ordered as they happened: all fees, each operation's own, then all refunds. */
+  /**
+   * Builds a ledger's records. Events are ordered as they happened: all fees, then those of each
+   * operation, then all refunds.
+   */
   #index(ledger: number, receipts: Receipt[]) {
     const charges: EventRecord[] = []
     const emitted: EventRecord[] = []

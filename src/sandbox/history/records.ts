@@ -10,11 +10,11 @@ export class TransactionRecord {
   readonly hash: string
   readonly innerHash: string
   readonly ledger: number
-  /** Its place in the ledger, from 1. */
+  /** The transaction's position in the ledger, from 1. */
   readonly order: number
   readonly successful: boolean
   readonly lane: 'soroban' | 'classic'
-  /** Public keys in hex. */
+  /** `source` and `feeSource` are public keys in hex. */
   readonly source: string
   readonly feeSource: string
   readonly feeCharged: bigint
@@ -47,13 +47,13 @@ export class TransactionRecord {
       : resultMeta(this.#details, this.#lumens)
   }
 
-  /** Trades the decoded transaction for its bytes, which take a fraction of the memory. */
+  /** Replaces the decoded transaction with its bytes, which take a fraction of the memory. */
   pack(): void {
     this.#details = Uint8Array.from(this.meta().toXdr())
   }
 }
 
-/** Where an event stands in the order of all events. */
+/** An event's position in the order of all events. */
 export type Position = { ledger: number; transaction: number; operation: number; index: number }
 
 export const LAST_TRANSACTION = 2 ** 20 - 1

@@ -12,7 +12,10 @@ import { COST, type Run } from './run.ts'
 /** A contract's `require_auth`. Throws unless the holder has authorised the call. */
 export type Authorizer = (holder: Holder, call: xdr.InvokeContractArgs) => void
 
-/** The host reads every signature before the call begins, needed or not. */
+/**
+ * Throws if any entry's signature has its fields out of order. The real host parses every signature
+ * before the call begins, whether or not it is needed.
+ */
 export function checkEntries(entries: xdr.SorobanAuthorizationEntry[]): void {
   for (const { credentials } of entries) {
     const signature = signedPart(credentials)?.signature
@@ -33,7 +36,10 @@ function hasOrderedFields(value: xdr.ScVal): boolean {
   )
 }
 
-/** Uses the first entry that is for this holder and this call. Any others are left unspent. */
+/**
+ * An authorizer that checks signatures. It uses the first entry for the holder and the call, and
+ * leaves any others unspent.
+ */
 export function enforcing(run: Run, { source, operation }: Invocation): Authorizer {
   return (holder, call) => {
     const entry = operation.auth.find(({ credentials, rootInvocation: { function: root } }) => {
@@ -68,7 +74,7 @@ export function enforcing(run: Run, { source, operation }: Invocation): Authoriz
 
 type Recording = { into: xdr.SorobanAuthorizationEntry[]; v2: boolean; nextNonce: () => bigint }
 
-/** Allows everything, and writes down the unsigned entries that it would have taken. */
+/** An authorizer for simulations. It allows every call, and records the entries to sign. */
 export function recording(run: Run, { source }: Invocation, recorder: Recording): Authorizer {
   function addressCredentials(holder: Holder): xdr.SorobanCredentials {
     // The signature's cost is guessed: one key for an account, and for a contract only loading it.

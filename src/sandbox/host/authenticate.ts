@@ -77,7 +77,7 @@ function checkContract(run: Run, address: xdr.ScAddressContract, claim: Claim): 
   })
 }
 
-/** An account is shown every call that the entry covers, made or not. */
+/** The contexts for `__check_auth`: every call that the entry covers, whether made or not. */
 function contexts(invocation: xdr.SorobanAuthorizedInvocation): xdr.ScVal[] {
   const below = invocation.subInvocations.flatMap(contexts)
   if (invocation.function.type !== 'sorobanAuthorizedFunctionTypeContractFn') return below

@@ -36,7 +36,10 @@ export class HostError extends Error {
     this.details = details
   }
 
-  /** Running past the footprint or the budget ends everything, and is never reported as another error. */
+  /**
+   * True if the call exceeded its footprint or budget. Such an error ends the whole invocation, and
+   * is never wrapped in another.
+   */
   get fatal(): boolean {
     return this.error.value === xdr.ScErrorCode.scecExceededLimit
   }
@@ -45,7 +48,7 @@ export class HostError extends Error {
 export const hostError = (area: Area, code: Code, message: string, ...details: xdr.ScVal[]) =>
   new HostError(xdr.ScError[`sce${area}`](xdr.ScErrorCode[`scec${code}`]), message, details)
 
-/** The host logs no event for a value that it cannot convert. */
+/** An error with no diagnostic event, as the host gives for a value that it cannot convert. */
 export const silentError = (area: Area, code: Code) => hostError(area, code, '')
 
 export const contractError = (
@@ -54,7 +57,10 @@ export const contractError = (
   ...details: xdr.ScVal[]
 ) => new HostError(xdr.ScError.sceContract(CONTRACT_CODES[code]), message, details)
 
-/** The asset contract is part of the host, and fails differently from WebAssembly. */
+/**
+ * The error for an unknown function. The asset contract is built into the host, so its error
+ * differs from a WebAssembly contract's.
+ */
 export const noSuchFunction = (kind: Contract['kind'], name: string) =>
   kind === 'asset'
     ? hostError('Value', 'InvalidInput', 'no such function', symbol(name))

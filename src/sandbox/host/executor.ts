@@ -1,3 +1,6 @@
+// The sandbox's imitation of the Soroban host, which runs contract calls. It runs no WebAssembly:
+// the asset contract, a plain token and a contract account are written in TypeScript.
+
 import type { xdr } from '@stellar/stellar-sdk/base'
 import type { Change, Entries } from '../ledger/draft.ts'
 import type { LedgerInfo } from '../ledger/settings.ts'
@@ -15,7 +18,7 @@ export interface Executor {
 export type Invocation = {
   entries: Entries
   ledger: LedgerInfo
-  /** The account for which source-account credentials stand. */
+  /** The account that source-account credentials refer to. */
   source: xdr.PublicKey
   operation: xdr.InvokeHostFunctionOp
 }
@@ -35,7 +38,7 @@ export type Success = {
   changes: Change[]
 }
 
-/** The two fees come out of the refundable part of the resource fee. */
+/** A call that was applied. Both fees come out of the refundable part of the resource fee. */
 export type Applied = Success & { rentFee: bigint; eventsFee: bigint }
 
 export type Simulation = Success & {
@@ -45,7 +48,7 @@ export type Simulation = Success & {
 
 export type Failure = {
   ok: false
-  /** Begins `HostError: Error(<type>, <code>)`. */
+  /** The error's text, which begins `HostError: Error(<type>, <code>)`. */
   error: string
   diagnostics: xdr.DiagnosticEvent[]
   outOfInstructions: boolean

@@ -11,7 +11,9 @@ import type { Invocation, Success } from './executor.ts'
 import type { Run } from './run.ts'
 import { asSimulated } from './simulated.ts'
 
-/** The rest of the largest envelope, which has every precondition and 20 signatures. */
+/**
+ * The bytes of an envelope besides its call, at most: with every precondition and 20 signatures.
+ */
 const ENVELOPE_BYTES = 448 + 20 * 72
 
 /** The resources and fee to declare for what a simulation used, padded as an RPC node pads them. */

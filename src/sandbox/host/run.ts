@@ -16,7 +16,7 @@ type Keys = Map<string, xdr.LedgerKey>
 
 const byId = (keys: xdr.LedgerKey[]): Keys => new Map(keys.map((key) => [keyId(key), key]))
 
-/** One invocation under way: its storage, held to a footprint, its budget and its event log. */
+/** One invocation in progress: its storage (limited to a footprint), budget and event log. */
 export class Run extends Draft {
   readonly ledger: LedgerInfo
   /** Contract and diagnostic events, in order. */
@@ -51,12 +51,12 @@ export class Run extends Draft {
     super.set(key, after)
   }
 
-  /** Lengthens an entry's life, which needs no right to write it. */
+  /** Extends an entry's TTL, which does not need write access to the entry. */
   extend(stored: Stored, liveUntil: number): void {
     if (liveUntil !== stored.liveUntil) super.set(stored.key, { ...stored, liveUntil })
   }
 
-  /** What is stored afterwards, in footprint order. Every read-write entry counts as written. */
+  /** The invocation's changes, in footprint order. Every read-write entry counts as written. */
   results(readOnly: xdr.LedgerKey[], readWrite: xdr.LedgerKey[]): Change[] {
     for (const key of readWrite) {
       const stored = super.get(key)

@@ -4,7 +4,7 @@ import { fullExtension } from '../ledger/accounts.ts'
 import type { Change, Stored } from '../ledger/draft.ts'
 import { isClassic } from '../ledger/keys.ts'
 
-const grown = oncePer((entry: xdr.LedgerEntry) => {
+const withFullExtension = oncePer((entry: xdr.LedgerEntry) => {
   if (entry.data.type !== 'account') return entry
   const { account } = entry.data
   const full = new xdr.AccountEntry({ ...account, ext: fullExtension(account) })
@@ -13,9 +13,12 @@ const grown = oncePer((entry: xdr.LedgerEntry) => {
 
 /** A simulation sees an account with every extension, since it may gain them before the call. */
 export const asSimulated = (stored: Stored | undefined): Stored | undefined =>
-  stored && { ...stored, entry: grown(stored.entry) }
+  stored && { ...stored, entry: withFullExtension(stored.entry) }
 
-/** It is the ledger that dates an entry, so a simulation gives 0, or the old date for contract data. */
+/**
+ * A change as a simulation reports it. Only a closing ledger sets `lastModifiedLedgerSeq`, so here
+ * it is 0, or the old value for existing contract data.
+ */
 export function simulatedChange({ key, before, after }: Change): Change {
   const lastModifiedLedgerSeq = before && !isClassic(key) ? before.entry.lastModifiedLedgerSeq : 0
   const undated = after && {

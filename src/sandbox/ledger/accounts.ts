@@ -11,7 +11,7 @@ export const AUTH_CLAWBACK = 8
 export type Signer = { key: Uint8Array; weight: number; sponsor: xdr.PublicKey | null }
 export type Threshold = 'low' | 'medium' | 'high'
 
-/** An account entry, unpacked. A change counts once it is given to `writeAccount`. */
+/** A decoded account entry. Changes to it take effect when it is passed to `writeAccount`. */
 export type Account = {
   id: xdr.PublicKey
   balance: bigint

@@ -6,7 +6,7 @@ import { contractAddress, type Holder, sameAccount } from './values.ts'
 export type ClassicAsset = {
   /** `native` or `CODE:ISSUER`. */
   name: string
-  /** `native` for XLM. */
+  /** The asset's code, or `native` for XLM. */
   code: string
   issuer: xdr.PublicKey | null
   line: xdr.TrustLineAsset

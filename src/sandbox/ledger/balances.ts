@@ -43,7 +43,7 @@ export const readTokenBalance = (entries: Entries, token: xdr.ScAddress, holder:
 export const writeTokenBalance = (draft: Draft, token: xdr.ScAddress, holder: Holder, n: bigint) =>
   writeBalance(draft, token, holder, i128(n))
 
-/** Using a balance renews its 30 days, at most once a day. */
+/** The last live ledger of a balance after a use, which renews its 30 days at most once a day. */
 export const renewed = (sequence: number, liveUntil = 0) =>
   liveUntil - sequence > LIFETIME - DAY ? liveUntil : sequence + LIFETIME
 

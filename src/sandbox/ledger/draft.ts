@@ -2,7 +2,7 @@ import { xdr } from '@stellar/stellar-sdk/base'
 import { oncePer } from '../cache.ts'
 import { keyId } from './keys.ts'
 
-/** A ledger entry. Contract data and code also have the last ledger of their life. */
+/** A ledger entry. Contract data and code also have `liveUntil`, their last live ledger. */
 export type Stored = { key: xdr.LedgerKey; entry: xdr.LedgerEntry; liveUntil?: number | undefined }
 
 export type Change = { key: xdr.LedgerKey; before: Stored | undefined; after: Stored | undefined }
@@ -15,7 +15,7 @@ export const entrySize = oncePer((entry: xdr.LedgerEntry) => entry.toXdr().lengt
 
 type Extras = { sponsor?: xdr.PublicKey | null; liveUntil?: number }
 
-/** Writes laid over other entries, which stay untouched unless the changes are merged into them. */
+/** Pending writes on top of other entries, which are untouched until the changes are merged. */
 export class Draft implements Entries {
   readonly sequence: number
   readonly #base: Entries

@@ -26,7 +26,7 @@ export const diagnosticEvent = (
 export const amountData = (amount: bigint, muxedId?: xdr.ScVal) =>
   muxedId ? struct({ amount: i128(amount), to_muxed_id: muxedId }) : i128(amount)
 
-/** The CAP-67 event for a movement of an asset, which is a mint or a burn if the issuer is a party. */
+/** The CAP-67 event for a movement of an asset: a mint or a burn if the issuer is a party. */
 export function assetEvent(asset: ClassicAsset, { from, to, amount, muxedId }: Movement) {
   const event = (name: string, parties: Holder[], data: xdr.ScVal) =>
     contractEvent(

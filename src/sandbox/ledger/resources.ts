@@ -2,7 +2,7 @@ import type { xdr } from '@stellar/stellar-sdk/base'
 import { type Change, type Entries, entrySize } from './draft.ts'
 import { isClassic, isTemporary } from './keys.ts'
 
-/** In stroops, as mainnet charged at protocol 28. */
+/** The resource fee rates in stroops, as mainnet charged them at protocol 28. */
 export const RATE = {
   diskReadEntry: 1563,
   writeEntry: 2500,
@@ -57,7 +57,7 @@ export function eventsFee(events: xdr.ContractEvent[], returnValue: xdr.ScVal): 
   return BigInt(perKiB(bytes, RATE.eventsKiB))
 }
 
-/** Rent for every ledger of life that the changes add, and a write for each lifetime they move. */
+/** The rent for every ledger that the changes add to a TTL, plus a write fee for each TTL. */
 export function rentFee(changes: Change[], sequence: number): bigint {
   const rents = changes.flatMap(({ key, before, after }) => {
     if (after?.liveUntil === undefined) return []

@@ -1,3 +1,6 @@
+// The sandbox's ledger entries (accounts, trustlines and contract data), with the network's limits
+// and fee rates. This file holds the live entries, and the others read and write each kind.
+
 import type { xdr } from '@stellar/stellar-sdk/base'
 import type { Change, Entries, Stored } from './draft.ts'
 import { isTemporary, keyId } from './keys.ts'
@@ -9,9 +12,9 @@ type Undo = Map<string, Stored | undefined>
 /** The live entries, with enough of their past to answer as of a few ledgers ago. */
 export class State implements Entries {
   readonly #entries = new Map<string, Stored>()
-  /** Oldest first, one for each of the last `MAX_LAG` ledgers. */
+  /** What each of the last `MAX_LAG` ledgers overwrote, oldest first. */
   readonly #undo: Undo[] = []
-  /** Temporary entries by the last ledger of their life. */
+  /** The ids of temporary entries, by the last ledger in which they are live. */
   readonly #expiring = new Map<number, string[]>()
 
   get(key: xdr.LedgerKey): Stored | undefined {
@@ -24,7 +27,7 @@ export class State implements Entries {
     return { get: (key) => read(keyId(key)) }
   }
 
-  /** Begins a ledger, in which the temporary entries that ended with the last one are gone. */
+  /** Begins a ledger, and removes the temporary entries that expired with the previous one. */
   open(sequence: number): void {
     this.#undo.push(new Map())
     if (this.#undo.length > MAX_LAG) this.#undo.shift()
@@ -34,12 +37,12 @@ export class State implements Entries {
     this.#expiring.delete(sequence - 1)
   }
 
-  /** Keeps changes as part of the open ledger. */
+  /** Stores changes as part of the open ledger. */
   commit(changes: Change[]): void {
     for (const { key, after } of changes) this.#write(keyId(key), after)
   }
 
-  /** Keeps changes as if they had always been so, which makes them visible to lagging reads too. */
+  /** Stores changes as if they had been made long ago, so that lagging reads see them too. */
   backdate(changes: Change[]): void {
     this.commit(changes)
     for (const { key } of changes) for (const undo of this.#undo) undo.delete(keyId(key))

@@ -6,7 +6,7 @@ import { MAX_INT64 } from './settings.ts'
 
 const AUTHORIZED = 1
 
-/** A trustline entry, unpacked. A change counts once it is given to `writeTrustline`. */
+/** A decoded trustline entry. Changes to it take effect when it is passed to `writeTrustline`. */
 export type Trustline = {
   owner: xdr.PublicKey
   asset: ClassicAsset

@@ -1,11 +1,11 @@
 import type { IncomingMessage } from 'node:http'
 import type { HttpReply } from './http.ts'
 
-/** As on a real node, any page may call. None of the reply's headers is exposed to it. */
+/** The CORS headers. As on a real node, any page may call, and no reply header is exposed to it. */
 export const corsHeaders = ({ headers: { origin } }: IncomingMessage): Record<string, string> =>
   origin ? { 'access-control-allow-origin': origin, vary: 'Origin' } : {}
 
-/** The answer to a preflight, which allows whatever it asks for. Nothing for any other request. */
+/** Answers a preflight request by allowing whatever it asks for. Other requests give nothing. */
 export function preflightReply({ method, headers }: IncomingMessage): HttpReply | undefined {
   const askedMethod = headers['access-control-request-method']
   if (method !== 'OPTIONS' || !askedMethod) return undefined

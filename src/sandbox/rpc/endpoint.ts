@@ -1,3 +1,6 @@
+// The sandbox's HTTP interface: Stellar's JSON-RPC methods, friendbot, and the faults that a test
+// can inject. This file parses JSON-RPC requests and dispatches them.
+
 import { STATUS_CODES } from 'node:http'
 import { z } from 'zod'
 import { messageOf } from '../../errors.ts'
@@ -18,14 +21,17 @@ const Message = z.object({
 
 type Outcome = { result: unknown } | { error: { code: number; message: string } }
 
-/** What becomes of one call: a JSON-RPC reply, none for a notification, or the whole request fails. */
+/**
+ * The result of one call: a JSON-RPC reply, no reply for a notification, or a failure of the whole
+ * HTTP request.
+ */
 type Handled = { reply?: object } | { failure: Answer }
 
-/** JSON-RPC over HTTP, with the injected faults in the way. */
+/** Answers JSON-RPC over HTTP, and applies any injected fault to each call. */
 export class Endpoint {
   readonly faults: Faults
   readonly calls = new Listeners<RpcCall>()
-  /** Only methods that exist are counted, which keeps this small whatever is sent. */
+  /** The number of calls by method. Unknown methods are not counted, which bounds its size. */
   readonly counts: Record<string, number> = {}
   readonly #node: RpcNode
   readonly #closed: AbortSignal
@@ -66,7 +72,7 @@ export class Endpoint {
     const call = { method, params: params && !Array.isArray(params) ? params : {} }
     if (METHOD_NAMES.includes(method)) this.counts[method] = (this.counts[method] ?? 0) + 1
 
-    const fault = this.faults.strike(call)
+    const fault = this.faults.take(call)
     if (fault?.delayMs) {
       const wait = { signal: this.#closed, background: true }
       await sleep(this.#node.network.clock, fault.delayMs, wait).catch(() => {})

@@ -31,8 +31,8 @@ export class Faults {
     return () => void this.#active.delete(active)
   }
 
-  /** The first fault that matches the call, which this counts against it. */
-  strike(call: RpcCall): Fault | undefined {
+  /** Returns the first fault that matches the call, and uses up one of its `times`. */
+  take(call: RpcCall): Fault | undefined {
     this.#forgetExpired()
     for (const active of this.#active) {
       const { method = call.method, when } = active.fault

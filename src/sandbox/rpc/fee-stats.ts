@@ -7,7 +7,10 @@ const PERCENTILES = [10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 99]
 export function getFeeStats({ history, queue }: Network) {
   const latestLedger = history.latest.sequence
 
-  /** No figure is below the going fee, which stands for the traffic of the rest of the world. */
+  /**
+   * One lane's fee statistics. No figure is below the going fee, which stands in for other users'
+   * traffic.
+   */
   function distribution(lane: 'soroban' | 'classic', goingFee: bigint) {
     const ledgers = [...history.range(latestLedger - WINDOW_LEDGERS[lane] + 1, latestLedger)]
     const fees = ledgers

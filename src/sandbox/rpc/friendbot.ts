@@ -16,14 +16,14 @@ import type { Network } from '../network.ts'
 import { type HttpReply, type HttpRequest, jsonReply, textReply } from './http.ts'
 
 /** 10,000 XLM, in stroops. */
-const GIFT = 100_000_000_000n
-const TREASURY = 10n ** 18n
+const FUNDING = 100_000_000_000n
+const FRIENDBOT_BALANCE = 10n ** 18n
 
 /** Funds an address by a real transaction, in a ledger of its own that closes before the reply. */
 export function createFriendbot(network: Network): (request: HttpRequest) => HttpReply {
   const keypair = Keypair.fromRawEd25519Seed(sha256(network.id, 'friendbot'))
   const id = accountId(keypair.rawPublicKey())
-  network.edit((draft) => writeAccount(draft, newAccount(id, TREASURY, draft.sequence)))
+  network.edit((draft) => writeAccount(draft, newAccount(id, FRIENDBOT_BALANCE, draft.sequence)))
 
   function builder(): TransactionBuilder {
     const source = new Account(
@@ -38,7 +38,7 @@ export function createFriendbot(network: Network): (request: HttpRequest) => Htt
     if (readAccount(network.state, accountId(StrKey.decodeEd25519PublicKey(destination)))) {
       return badRequest('createAccountAlreadyExist: the account is already funded')
     }
-    const startingBalance = String(GIFT / 10_000_000n)
+    const startingBalance = String(FUNDING / 10_000_000n)
     return send(builder().addOperation(Operation.createAccount({ destination, startingBalance })))
   }
 
@@ -47,7 +47,7 @@ export function createFriendbot(network: Network): (request: HttpRequest) => Htt
       new xdr.InvokeContractArgs({
         contractAddress: network.lumens.contract,
         functionName: 'transfer',
-        args: [addressValue(accountAddress(id)), new Address(contract).toScVal(), i128(GIFT)],
+        args: [addressValue(accountAddress(id)), new Address(contract).toScVal(), i128(FUNDING)],
       }),
     )
     const { sequence, closeTime } = network.history.latest

@@ -12,7 +12,7 @@ import { viewOf } from './view.ts'
 export type RpcNode = {
   network: Network
   friendbotUrl: string
-  /** Ledgers close only on demand, so their age says nothing about health. */
+  /** True if ledgers close only on demand, so that their age says nothing about health. */
   manual: boolean
   /** How many ledgers behind the next read is. */
   lag(): number

@@ -18,7 +18,7 @@ const Params = z.object({
   useUpgradedAuth: z.boolean().nullish(),
 })
 
-/** A request that never ran is still an ordinary result, with no ledger. */
+/** The reply for a transaction that cannot be simulated. It is a result, not a JSON-RPC error. */
 const notRun = (error: string) => ({ error, latestLedger: 0 })
 
 export function simulateTransaction({ network, latest, entries }: View, params: unknown) {

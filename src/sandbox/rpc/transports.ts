@@ -8,7 +8,7 @@ import { corsHeaders, preflightReply } from './cors.ts'
 import { type Handler, type HttpRequest, MAX_BODY_BYTES, textReply } from './http.ts'
 
 const HOST = '127.0.0.1'
-/** Room for a crowd that connects all at once. */
+/** The listen backlog, large enough for thousands of clients that connect at once. */
 const BACKLOG = 4096
 
 /** Serves `handler` on the loopback interface. */
@@ -42,7 +42,7 @@ export async function listen(port: number, handler: Handler) {
   }
 }
 
-/** Keeps just enough of an oversized body for the handler to see that it is too large. */
+/** Reads a request. Of an oversized body it keeps just enough to show that it is too large. */
 async function readRequest(incoming: IncomingMessage): Promise<HttpRequest> {
   const chunks: Buffer[] = []
   let size = 0

@@ -12,7 +12,7 @@ export function viewOf(network: Network, lag: number): View {
   return { network, latest, entries: state.snapshot(behind) }
 }
 
-/** The fields with which several methods say what the node holds. */
+/** The range of ledgers that the node holds, as several RPC methods report it. */
 export const ledgerRange = ({ network: { history }, latest }: View) => ({
   latestLedger: latest.sequence,
   latestLedgerCloseTime: String(latest.closeTime),

@@ -1,3 +1,6 @@
+// The sandbox's set-up calls, such as `createAccount` and `createToken`. They write ledger entries
+// directly, without a transaction.
+
 import { Keypair, StrKey, type xdr } from '@stellar/stellar-sdk/base'
 import { baseUnits, invalid, parseAccount, parseHolder, wholeNumber } from '../checks.ts'
 import { shiftReserves } from '../core/operations/sponsorship.ts'
@@ -120,7 +123,10 @@ function writeBalance(draft: Draft, holder: Holder, token: Currency, name: strin
   writeTrustline(draft, { ...line, balance: upTo(line.limit) })
 }
 
-/** The account's trustline, or a new one that is counted against it and that the caller writes. */
+/**
+ * Returns the account's trustline. If there is none, it adds a subentry to the account and returns
+ * a new one, which the caller must write.
+ */
 function openTrustline(draft: Draft, id: xdr.PublicKey, asset: ClassicAsset): Trustline {
   if (isIssuer(asset, accountAddress(id))) throw invalid('An issuer cannot hold its own asset')
   const line = readTrustline(draft, id, asset)

@@ -55,7 +55,7 @@ function transferHook(
       if (events && events.length > MAX_EVENTS) throw invalid(`more than ${MAX_EVENTS} events`)
       return events?.map((event) => tokenEvent(token, event))
     } catch (error) {
-      // A throw in the middle of a ledger must fail one transaction, not leave the ledger half closed.
+      // A hook that throws must fail one transaction, and not leave the ledger half closed.
       throw hostError('WasmVm', 'InvalidAction', `onTransfer failed: ${messageOf(error)}`)
     }
   }

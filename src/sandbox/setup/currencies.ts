@@ -18,7 +18,7 @@ export type Currency = {
   asset: ClassicAsset | null
 }
 
-/** Looks currencies up by name. XLM and USDC are deployed at once, and other assets on first use. */
+/** Looks currencies up by name. XLM and USDC are deployed at once, other assets on first use. */
 export function currencies(network: Network): (currency: string) => Currency {
   const known = boundedCache<Currency>(256)
   const usdc = network.passphrase === Networks.PUBLIC ? PUBNET_USDC : TESTNET_USDC

@@ -33,7 +33,7 @@ export function createAccount({ destination, startingBalance }: xdr.CreateAccoun
       const account = newAccount(destination, startingBalance, draft.sequence)
       const held = holdReserves(context, account, 2)
       if (!held) return failed(result('LowReserve'))
-      // Read again, since the source may be the sponsor that has just taken on two reserves.
+      // The source is read again, since it may be the sponsor that has just taken on two reserves.
       const funder = readAccount(draft, source.id) ?? source
       if (spendable(funder) < startingBalance) return failed(result('Underfunded'))
       addLumens(draft, source.id, -startingBalance)
@@ -54,7 +54,7 @@ type MergeFailure =
   | 'IsSponsor'
 
 export function accountMerge(destination: xdr.MuxedAccount): Rules {
-  const heirId = baseAccount(destination)
+  const recipientId = baseAccount(destination)
   const merged = (balance: bigint) =>
     xdr.OperationResultTr.accountMerge(xdr.AccountMergeResult.accountMergeSuccess(balance))
   const fail = (code: MergeFailure) =>
@@ -62,19 +62,19 @@ export function accountMerge(destination: xdr.MuxedAccount): Rules {
   return {
     threshold: 'high',
     valid: succeeded(merged(0n)).result,
-    check: (source) => (sameAccount(source, heirId) ? fail('Malformed') : undefined),
+    check: (source) => (sameAccount(source, recipientId) ? fail('Malformed') : undefined),
     apply(context) {
       const { draft, source, sponsors } = context
-      const heir = readAccount(draft, heirId)
-      if (!heir) return fail('NoAccount')
+      const recipient = readAccount(draft, recipientId)
+      if (!recipient) return fail('NoAccount')
       if (source.flags & AUTH_IMMUTABLE) return fail('ImmutableSet')
       if (source.subEntries > source.signers.length) return fail('HasSubEntries')
       if (source.sequence >= firstSequence(draft.sequence)) return fail('SeqnumTooFar')
       if (source.sponsoring > 0 || isSponsoring(sponsors, source.id)) return fail('IsSponsor')
-      if (heir.balance + source.balance > MAX_INT64) return fail('DestFull')
+      if (recipient.balance + source.balance > MAX_INT64) return fail('DestFull')
       for (const signer of source.signers) shiftReserves(draft, source, signer.sponsor, -1)
       shiftReserves(draft, source, source.sponsor, -2)
-      addLumens(draft, heirId, source.balance)
+      addLumens(draft, recipientId, source.balance)
       draft.set(accountKey(source.id), undefined)
       return succeeded(merged(source.balance), lumensEvent(context, destination, source.balance))
     },

@@ -15,7 +15,7 @@ import { holdReserves, shiftReserves } from './sponsorship.ts'
 const result = (code: 'Success' | 'Malformed' | 'NoIssuer' | 'InvalidLimit' | 'LowReserve') =>
   xdr.OperationResultTr.changeTrust(xdr.ChangeTrustResult[`changeTrust${code}`]())
 
-/** Has no rules for the shares of a liquidity pool. */
+/** Returns nothing for the shares of a liquidity pool, which the sandbox does not support. */
 export function changeTrust({ line: wanted, limit }: xdr.ChangeTrustOp): Rules | undefined {
   if (wanted.type === 'assetTypePoolShare') return undefined
   const trusted = xdr.Asset.fromXdr(wanted.toXdr())

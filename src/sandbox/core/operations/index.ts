@@ -1,3 +1,6 @@
+// The classic (non-contract) operations that the sandbox supports. The other files give each
+// operation's rules, and this one checks and applies a transaction's operations by them.
+
 import { xdr } from '@stellar/stellar-sdk/base'
 import { readAccount } from '../../ledger/accounts.ts'
 import type { Change, Draft, Entries } from '../../ledger/draft.ts'
@@ -46,7 +49,10 @@ function classicRules(body: xdr.OperationBody): Rules | undefined {
   }
 }
 
-/** Gives a result for every operation if any is unsupported, unsigned or malformed. */
+/**
+ * Returns nothing if all operations are valid. If any is unsupported, unsigned or malformed, it
+ * returns a result for each of them.
+ */
 export function checkOperations(tx: xdr.Transaction, entries: Entries, signatures: SignatureCheck) {
   const outcomes = tx.operations.map((operation): Outcome => {
     const { body } = operation

@@ -3,7 +3,7 @@ import type { Account, Threshold } from '../../ledger/accounts.ts'
 import type { Draft } from '../../ledger/draft.ts'
 
 export type Context = {
-  /** Thrown away if the operation fails. */
+  /** The operation's writes, which are discarded if it fails. */
   draft: Draft
   source: Account
   memo: xdr.Memo
@@ -17,9 +17,9 @@ export type Outcome = { ok: boolean; result: xdr.OperationResult; events?: xdr.C
 /** The rules of one classic operation. */
 export type Rules = {
   threshold: Threshold
-  /** What is reported for it when another operation makes the transaction invalid. */
+  /** The result reported for this operation when another one makes the transaction invalid. */
   valid: xdr.OperationResult
-  /** Refuses what is wrong whatever the ledger holds. */
+  /** Makes the checks that need no ledger entry, and returns the failure if there is one. */
   check?(source: xdr.PublicKey): Outcome | undefined
   apply(context: Context): Outcome
 }

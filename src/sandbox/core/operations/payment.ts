@@ -64,7 +64,10 @@ function payLumens({ draft, source }: Context, to: xdr.PublicKey, amount: bigint
   return null
 }
 
-/** Credits first, as stellar-core does, which decides the code when both sides are at fault. */
+/**
+ * Pays an issued asset. It credits before it debits, as stellar-core does, which decides the result
+ * code when both sides are at fault.
+ */
 function payIssued(
   { draft, source }: Context,
   to: xdr.PublicKey,

@@ -28,7 +28,7 @@ const KNOWN_FLAGS = 0b1111
 const result = (code: Code) =>
   xdr.OperationResultTr.setOptions(xdr.SetOptionsResult[`setOptions${code}`]())
 
-/** Has no rules for signers other than Ed25519 keys. */
+/** Returns nothing for a signer that is not an Ed25519 key, which the sandbox does not support. */
 export function setOptions(options: xdr.SetOptionsOp): Rules | undefined {
   const { masterWeight, lowThreshold, medThreshold, highThreshold, inflationDest } = options
   const key = options.signer?.key

@@ -56,7 +56,10 @@ export function holdReserves({ draft, sponsors }: Context, owner: Account, count
   return { sponsor }
 }
 
-/** Moves reserves from `owner` to a sponsor, or back if `count` is negative. The caller writes `owner`. */
+/**
+ * Moves reserves from `owner` to a sponsor, or back if `count` is negative. The caller writes
+ * `owner`.
+ */
 export function shiftReserves(
   draft: Draft,
   owner: Account,
