@@ -16,7 +16,7 @@ export type ProgressEvent =
   | { type: 'signing' }
   /** `transaction` is the envelope, in base64 XDR. */
   | { type: 'signed'; transaction: string }
-  /** This and the next two are for push mode only. */
+  /** `paying`, `confirming` and `paid` are emitted in push mode only. */
   | { type: 'paying' }
   | { type: 'confirming'; hash: string }
   | { type: 'paid'; hash: string }
@@ -32,7 +32,10 @@ export type ChargeOptions = Pick<ClientOptions, Shared> & {
   network?: NetworkOption
   /** @default any price in any token, with a fee of at most 0.1 XLM */
   limits?: Omit<Limits, 'origins'>
-  /** How to show prices in a token that is not USDC or XLM, without `limits`. @default asked of the contract */
+  /**
+   * The decimals for showing prices in a token other than USDC or XLM, if `limits` is not set.
+   * @default asked of the contract
+   */
   decimals?: number
   /** For how many seconds to sign if a challenge has no expiry, from 30 to 1800. @default 300 */
   timeout?: number
@@ -57,7 +60,7 @@ const chargeOptions = z.strictObject({
   timeout: z.optional(integer(30, 1800)),
   onProgress: z.optional(callback<(event: ProgressEvent) => void>()),
   retry: retryOption,
-  // Taken now, before `Mppx.create` makes the global one pay.
+  // The default is the global `fetch` as it is now, before `Mppx.create` makes it pay.
   rpcFetch: z._default(callback<typeof fetch>(), plainFetch),
   clock: clockOption,
   pollMaxAttempts: unused,

@@ -9,7 +9,7 @@ export type { AskedPrice } from '../../client/purchase/purchase.ts'
 export { Mppx } from './mppx-export.js'
 export type { ChargeOptions, ProgressEvent }
 
-/** What one call can choose: `fetch(url, { context: { mode: 'push' } })`. */
+/** The options of a single call, as in `fetch(url, { context: { mode: 'push' } })`. */
 const context = z.object({ mode: z.optional(z.enum(['pull', 'push'])) })
 
 /**

@@ -24,14 +24,15 @@ import type { ProgressEvent, SignerSettings } from './client-options.ts'
 /** The payer's account on one network. */
 type Account = { ledger: Ledger; budget: Budget; signer: TransferSigner; queue: AccountQueue }
 
-/** Answers the challenges that mppx hands over. Sending the credential is mppx's part. */
+/** Signs a credential for each challenge that mppx hands over. mppx then sends it. */
 export class CredentialSigner {
   readonly #settings: SignerSettings
   readonly #accounts = new Map<Network, Account>()
 
   constructor(settings: SignerSettings) {
     this.#settings = settings
-    // So that a bad `rpcUrl` or limit shows now, and not at the first payment.
+    // Sets up an account at once, so that a bad `rpcUrl` or limit throws here and not at the first
+    // payment.
     this.#accountOn(settings.network ?? TESTNET)
   }
 
@@ -48,44 +49,46 @@ export class CredentialSigner {
     const id = crypto.randomUUID()
     const unlock = journal.tryLock(id)
     let leaveAccount: (() => void) | undefined
-    let hasLeft = false
+    let keepsReservation = false
     try {
       const order = { ...(await this.#reserve(account, id, terms)), terms, pushes }
-      this.#tell({ type: 'challenge', ...order.price })
+      this.#notify({ type: 'challenge', ...order.price })
       leaveAccount = pushes ? await account.queue.enter() : undefined
       const { submission, credential } = await this.#sign(account, id, order)
-      // The method never learns of the response, so the price stays reserved until the ledger is asked.
+      // mppx never shows us the response, so the price stays reserved in the budget until the
+      // ledger shows whether the transfer landed.
       journal.atomically(() => spending.noteSigned(id, [submission]))
-      hasLeft = true
+      keepsReservation = true
       if (pushes) await this.#push(account.signer, submission)
       return credential
     } finally {
       leaveAccount?.()
-      if (!hasLeft) tryToRecord(journal, () => spending.release(id))
+      if (!keepsReservation) tryToRecord(journal, () => spending.release(id))
       unlock?.()
     }
   }
 
   async #sign({ signer, ledger }: Account, id: string, order: Order) {
-    this.#tell({ type: 'signing' })
+    this.#notify({ type: 'signing' })
     const signed = await signer.sign(order)
-    this.#tell({ type: 'signed', transaction: signed.transaction })
+    this.#notify({ type: 'signed', transaction: signed.transaction })
     const credential = writeCredential({
       challenge: order.terms.challenge,
       payload: await signer.payloadFor(signed, order),
       source: sourceOf(ledger.network.id, this.#settings.key.address),
-      // mppx sends no `Idempotency-Key`, and with one a gate replays a response that was lost.
+      // With this key a gate can replay a response that was lost. It goes in the credential because
+      // mppx sends no `Idempotency-Key` header.
       idempotencyKey: id,
     })
     return { submission: signed.submission, credential }
   }
 
-  /** Throws only if no money has moved. */
+  /** Sends the transfer to the network. Throws only if no money has moved. */
   async #push(signer: TransferSigner, submission: Submission) {
     const [hash = ''] = submission.hashes
-    this.#tell({ type: 'paying' })
-    this.#tell({ type: 'confirming', hash })
-    if (await signer.push(submission, undefined)) this.#tell({ type: 'paid', hash })
+    this.#notify({ type: 'paying' })
+    this.#notify({ type: 'confirming', hash })
+    if (await signer.push(submission, undefined)) this.#notify({ type: 'paid', hash })
   }
 
   async #reserve({ ledger, budget }: Account, id: string, terms: Terms) {
@@ -96,7 +99,10 @@ export class CredentialSigner {
     return { token, price: { amount, currency: token.id, recipient: terms.to } }
   }
 
-  /** A node on another network than the challenge's is found out before anything is signed. */
+  /**
+   * Returns the payer's account on a network, and sets it up on first use. If the RPC node is on
+   * another network, that is detected before anything is signed.
+   */
   #accountOn(network: Network): Account {
     const known = this.#accounts.get(network)
     if (known) return known
@@ -120,7 +126,7 @@ export class CredentialSigner {
     return account
   }
 
-  #tell(event: ProgressEvent) {
+  #notify(event: ProgressEvent) {
     notify(this.#settings.onProgress, event)
   }
 }

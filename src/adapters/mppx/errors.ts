@@ -2,9 +2,9 @@ import { Errors } from 'mppx'
 import { challengeProblem, type Problem } from '../../protocol/problem.ts'
 import { Refusal } from '../../protocol/refusal.ts'
 
-/** One of the gate's answers, as the error that makes mppx give it. */
+/** Converts one of the gate's answers into the error that makes mppx send that answer. */
 export const toMppxError = (answer: Problem | Refusal): Errors.PaymentError =>
-  answer instanceof Refusal ? new Refused(answer) : withoutInvitation(answer)
+  answer instanceof Refusal ? new Refused(answer) : nonPayableError(answer)
 
 /** mppx answers this with 402 and a fresh challenge. */
 class Refused extends Errors.PaymentError {
@@ -21,10 +21,11 @@ class Refused extends Errors.PaymentError {
 }
 
 /**
- * Over HTTP mppx answers with the error's status, and clients pay only a 402. Over MCP they pay
- * again after every class of error but this one, whatever its status.
+ * An error that no client answers by paying again. Over HTTP, mppx responds with the error's
+ * status, and clients pay only a 402. Over MCP, clients pay again after every class of error except
+ * `InternalPaymentError`, whatever its status.
  */
-function withoutInvitation({ status, body }: Problem): Errors.PaymentError {
+function nonPayableError({ status, body }: Problem): Errors.PaymentError {
   const problem = JSON.parse(typeof body === 'string' ? body : new TextDecoder().decode(body))
   const { type, title, detail: message }: Record<string, string> = problem
   const error = new Errors.InternalPaymentError()

@@ -6,8 +6,9 @@ import { METHOD } from '../../protocol/charge.ts'
 import { readUpTo } from '../../traffic/body.ts'
 import { Recent } from '../../traffic/recent.ts'
 
-// mppx tells a method neither the request nor its outcome, so a method cannot keep a call from
-// being paid twice. `Mppx.create` can, through mppx's options and events, and this is that `Mppx`.
+// mppx's client `Mppx`, wrapped so that a call is not paid twice. A method cannot prevent that by
+// itself, because mppx shows it neither the request nor the outcome. `Mppx.create` can, through
+// mppx's options and events.
 
 const MAX_REQUESTS = 2000
 
@@ -15,7 +16,8 @@ export const { restore } = Mppx
 
 export const create: typeof Mppx.create = (config) => {
   const isStellarOnly = config.methods.flat().every(({ name }) => name === METHOD)
-  // By default mppx pays again when a payment is answered with another 402. Other methods need that.
+  // By default mppx pays again when a payment is answered with another 402. Other methods rely on
+  // that, so it is turned off only if ours is the only one.
   const maxPaymentRetries = config.maxPaymentRetries ?? (isStellarOnly ? 1 : undefined)
   const mppx = Mppx.create({ ...config, maxPaymentRetries })
 
@@ -26,7 +28,7 @@ export const create: typeof Mppx.create = (config) => {
     const key = error.challenge.method === METHOD && (await keyOf(input, init))
     if (key) unanswered.set(key, [...(unanswered.get(key) ?? []), error.credential])
   })
-  // A credential that a listener gives is sent in place of a new payment.
+  // mppx sends the credential that this listener returns, in place of a new payment.
   mppx.onChallengeReceived(async ({ challenge, input, init }) => {
     const key = challenge.method === METHOD && (await keyOf(input, init))
     return key ? unanswered.get(key)?.shift() : undefined
@@ -34,7 +36,10 @@ export const create: typeof Mppx.create = (config) => {
   return mppx
 }
 
-/** Gives nothing for a request whose body cannot be read again, such as a stream. */
+/**
+ * A key that is the same for repeats of a request. There is none if the body cannot be read again,
+ * as with a stream.
+ */
 async function keyOf(input: RequestInfo | URL | undefined, init: RequestInit | undefined) {
   if (!input || init?.body instanceof ReadableStream) return undefined
   try {

@@ -7,8 +7,9 @@ import type { Verified } from '../../payments/verify/index.ts'
 import type { ChargeCredential } from '../../protocol/credential.ts'
 
 /**
- * A gate's `rateLimit`, spread over mppx's hooks. Only mppx can tell its challenges from forged ones,
- * so a request is counted before mppx's checks, and one with a credential is refused after them.
+ * Applies a gate's `rateLimit` through mppx's hooks. Only mppx can tell its challenges from forged
+ * ones, so every request is counted before mppx's checks, but a request with a credential is
+ * refused only after them.
  */
 export class RateLimits {
   readonly #limiter: RateLimiter

@@ -16,21 +16,30 @@ export type Logger = Record<(typeof LEVELS)[number], (message: string, facts: ob
 export type ChargeOptions = Omit<PaymentOptions, 'network' | 'store' | 'decimals'> & {
   /** @default 'testnet' */
   network?: NetworkOption
-  /** The decimals of a `currency` given as a contract id. @default 7, checked against the contract */
+  /**
+   * The decimals of a `currency` given as a contract id.
+   * @default 7, checked against the contract
+   */
   decimals?: number
   /** Required on pubnet. @default memory, with a warning */
   store?: Store | undefined
   /** Short for `sponsor: { signer }`. */
   signer?: SecretKey | undefined
-  /** A sponsor whose `envelopeSigner` sends the payments. `feeBumpSigner`, if given, pays for them. */
+  /**
+   * A sponsor whose `envelopeSigner` sends the payments. `feeBumpSigner`, if given, pays their
+   * fees.
+   */
   feePayer?: { envelopeSigner: SecretKey; feeBumpSigner?: SecretKey | undefined } | undefined
   /** `sponsor.maxFee`, in stroops. */
   maxFeeBumpStroops?: number
   /** Another name for `waitMs`. */
   pollTimeoutMs?: number
-  /** As on a gate. mppx does not pass on the socket's address, so `caller` needs `key` or `forwarded`. */
+  /**
+   * Works as on a gate. mppx does not pass on the socket's address, so `caller` needs `key` or
+   * `forwarded`.
+   */
   rateLimit?: RateLimitOptions | undefined
-  /** Told of every event. */
+  /** Receives a log message for every event. */
   logger?: Logger | undefined
 } & {
   /** Accepted and not used: one watcher follows the ledger, and RPC calls have their own limits. */
@@ -40,7 +49,7 @@ export type ChargeOptions = Omit<PaymentOptions, 'network' | 'store' | 'decimals
 const anything = z.optional(z.unknown())
 const unused = z.optional(z.number())
 
-/** What is not named here is the engine's to check. */
+/** The plug-in's own options. All others are passed on to `paymentOptions`, which checks them. */
 const ownOptions = z.looseObject({
   network: z._default(z.unknown(), 'testnet'),
   store: anything,
@@ -85,7 +94,10 @@ export function readChargeOptions(options: ChargeOptions) {
 const OUR_STORES =
   "sqliteStore('tollgate.db') from 'stellar-tollgate/sqlite', or postgresStore(url) from 'stellar-tollgate/postgres'"
 
-/** One for the process, so that a transfer cannot be used once with each method. */
+/**
+ * The default store. All methods in the process share it, so that one transfer cannot pay once at
+ * each of them.
+ */
 let memory: Store | undefined
 
 function storeFor({ store, network }: Parsed): unknown {
@@ -110,7 +122,7 @@ function sponsorFor({ sponsor, signer, feePayer, maxFeeBumpStroops }: Parsed) {
   if ([sponsor, signer, feePayer].filter((given) => given !== undefined).length > 1) {
     throw invalidOption('sponsor', 'has two other forms, `signer` and `feePayer`. Give only one')
   }
-  // Read here too, so that an error names the option as it was written.
+  // The keys are parsed here as well, so that an error names the option that the user wrote.
   const checked = (key: unknown, name: string) => Key.from(key, name) && key
   let chosen: object | undefined = sponsor
   if (signer !== undefined) chosen = { signer: checked(signer, 'signer') }

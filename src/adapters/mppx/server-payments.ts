@@ -23,23 +23,26 @@ import type { WaitLimit } from '../../traffic/clock.ts'
 import { toMppxError } from './errors.ts'
 import type { RateLimits } from './rate-limits.ts'
 
-type Given = Credential.Credential
-/** Absent when the app hands mppx a credential without its request. */
+type MppxCredential = Credential.Credential
+/** The request as mppx captured it. It is absent if the app gave mppx only a credential. */
 type Captured = Method.CapturedRequest | undefined
 
 const MAX_ROUTE_LENGTH = 500
-/** mppx looks at the time a moment after we do. */
+/** mppx checks the expiry a moment after we do, so we count a challenge as expired this early. */
 const EXPIRY_MARGIN_MS = 1000
-/** What mppx holds a credential to. It may hand a repriced one to the method for another currency. */
+/**
+ * The fields that mppx compares between a credential and the route's price. After a price changes,
+ * mppx may hand the credential to the method of another currency.
+ */
 const PRICE_FIELDS = ['amount', 'currency', 'recipient'] as const
 
-/** Takes the credentials that mppx hands over through the engine, as `Flow` does for a gate. */
+/** Verifies, settles and delivers the payments that mppx hands over, as `Flow` does for a gate. */
 export class ServerPayments {
   readonly #engine: Engine
   readonly #decimals: number
   readonly #limits: RateLimits | undefined
-  /** mppx validates right before it broadcasts, and once is enough. */
-  readonly #validated = new WeakMap<Given, { verified?: Verified; wait: WaitLimit }>()
+  /** Passes the result of `validate` to `settle`, so that a credential is verified only once. */
+  readonly #validated = new WeakMap<MppxCredential, { verified?: Verified; wait: WaitLimit }>()
 
   constructor(engine: Engine, decimals: number, limits: RateLimits | undefined) {
     this.#engine = engine
@@ -51,16 +54,16 @@ export class ServerPayments {
    * Runs before mppx's own checks. Those answer an expired or repriced credential with a fresh 402,
    * which must not happen to one whose money is on its way or has arrived.
    */
-  async screen(given: Given | null | undefined, asked: ChargeRequest, captured: Captured) {
+  async screen(given: MppxCredential | null | undefined, asked: ChargeRequest, captured: Captured) {
     const credential = given ? readable(given) : undefined
     try {
       if (captured) await this.#limits?.countCaller(captured, credential)
       await this.#assertDecimals()
     } catch (error) {
-      this.#explain(error, captured)
+      this.#throwForMppx(error, captured)
     }
     if (!credential) return
-    // By mppx's clock, since it is mppx that would refuse.
+    // This uses `Date.now()` and not our clock, because that is what mppx will judge by.
     const expired = Date.parse(credential.challenge.expires ?? '') <= Date.now() + EXPIRY_MARGIN_MS
     if (!expired && PRICE_FIELDS.every((name) => credential.request[name] === asked[name])) return
 
@@ -73,15 +76,15 @@ export class ServerPayments {
       if (payment.state === 'paid' && !expired) throw toMppxError(priceChanged(payment))
       const reason = 'Its challenge expired before it was collected.'
       const now = context.clock.now()
-      ;({ payment } = await context.books.update(payment, (standing) =>
-        isLeased(standing, now) ? undefined : owing(reason, now),
+      ;({ payment } = await context.books.update(payment, (current) =>
+        isLeased(current, now) ? undefined : owing(reason, now),
       ))
       throw denial(payment, captured)
     })
   }
 
-  /** Changes nothing. Gives the payer of a credential that `settle` can go on with. */
-  validate(given: Given, captured: Captured): Promise<string> {
+  /** Checks a credential without recording it. Returns the payer if `settle` can go on with it. */
+  validate(given: MppxCredential, captured: Captured): Promise<string> {
     return this.#run(captured, async () => {
       const { admission } = this.#engine
       const presented = this.#accept(given, captured)
@@ -104,8 +107,11 @@ export class ServerPayments {
     })
   }
 
-  /** mppx runs the handler and never tells us how it went, so the receipt is the delivery. */
-  settle(given: Given, captured: Captured): Promise<Receipt.Receipt> {
+  /**
+   * Settles the payment and returns its receipt. That counts as the delivery, because mppx runs the
+   * handler and never tells us how it went.
+   */
+  settle(given: MppxCredential, captured: Captured): Promise<Receipt.Receipt> {
     return this.#run(captured, async () => {
       const { admission, settler, context } = this.#engine
       const presented = this.#accept(given, captured)
@@ -125,8 +131,11 @@ export class ServerPayments {
     })
   }
 
-  /** mppx has found the challenge to be its own. It does not check the network, nor always the account. */
-  #accept(given: Given, captured: Captured): Presented {
+  /**
+   * Checks that the challenge is for our network, currency and recipient. mppx has checked that it
+   * issued the challenge, but not the network, and not always the account.
+   */
+  #accept(given: MppxCredential, captured: Captured): Presented {
     const { context, methodDetails } = this.#engine
     const { token, settings, clock } = context
     const credential = readCredential(given)
@@ -149,11 +158,14 @@ export class ServerPayments {
   }
 
   #run<Result>(captured: Captured, work: () => Promise<Result>): Promise<Result> {
-    return this.#engine.track(work).catch((error) => this.#explain(error, captured))
+    return this.#engine.track(work).catch((error) => this.#throwForMppx(error, captured))
   }
 
-  /** Only a `Refusal` may become a 402. mppx answers an error that it does not know with 500. */
-  #explain(thrown: unknown, captured: Captured): never {
+  /**
+   * Emits the event for an error, and throws it in the form that mppx needs. Only a `Refusal` may
+   * become a 402. mppx answers an error that it does not know with 500.
+   */
+  #throwForMppx(thrown: unknown, captured: Captured): never {
     const { events } = this.#engine.context
     const overLimit = captured && this.#limits?.overLimit(captured)
     const error = thrown instanceof Refusal && overLimit ? overLimit : thrown
@@ -173,7 +185,7 @@ export class ServerPayments {
   }
 }
 
-/** Why a payment gives no receipt now. */
+/** The error for a payment that cannot be given a receipt in its present state. */
 function denial(payment: PaymentRecord, captured: Captured): Error {
   const answer = isRepeat(payment, captured) ? responseNotKept(payment) : answerFor(payment)
   return answer instanceof Refusal ? answer : toMppxError(answer)
@@ -191,8 +203,8 @@ function routeOf(captured: Captured): string {
   )
 }
 
-/** What is wrong with a credential that cannot be read is for mppx to say. */
-function readable(given: Given): ChargeCredential | undefined {
+/** Parses a credential. Returns nothing for a malformed one, and leaves it to mppx to refuse. */
+function readable(given: MppxCredential): ChargeCredential | undefined {
   try {
     return readCredential(given)
   } catch (error) {

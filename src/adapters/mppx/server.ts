@@ -1,3 +1,6 @@
+// The `stellar` payment method as a plug-in for the mppx library: this file for its server, and
+// `client.ts` for its client. mppx speaks HTTP or MCP, and our code verifies, settles and signs.
+
 import { Keypair } from '@stellar/stellar-sdk/base'
 import { Method } from 'mppx'
 import * as z from 'zod/mini'
@@ -21,7 +24,7 @@ export type { Auditing, ChargeOptions, ChargeRequest, Logger, Operator }
 type Account = { currency: string; recipient: string }
 type Charge = ReturnType<typeof methodWith<ReturnType<typeof requestSchema>>>
 
-/** What the method offers beside mppx's hooks. It means the same as on a gate. */
+/** The operator's functions that `charge` returns with the method. They work as on a gate. */
 export interface Till extends Operator, Auditing {
   on<Name extends keyof GateEvents>(
     name: Name,
@@ -36,7 +39,9 @@ export interface Till extends Operator, Auditing {
  * @example
  * const mppx = Mppx.create({
  *   secretKey: process.env.MPP_SECRET_KEY,
- *   methods: [stellar.charge({ recipient: 'G…', currency: 'USDC', store: sqliteStore('tollgate.db') })],
+ *   methods: [
+ *     stellar.charge({ recipient: 'G…', currency: 'USDC', store: sqliteStore('tollgate.db') }),
+ *   ],
  * })
  * const result = await mppx.charge({ amount: '0.01' })(request)
  */
@@ -46,7 +51,8 @@ export function charge(
   const { settings, logger, rateLimit } = readChargeOptions(options)
   const engine = new Engine(settings)
   const { token, events } = engine.context
-  // mppx works out a route's request before it can wait for anything, so `decimals` is not asked.
+  // mppx builds a route's request synchronously, so the contract cannot be asked for its decimals
+  // here. `ServerPayments` checks them later, when a request arrives.
   const decimals = token.knownDecimals ?? ASSET_DECIMALS
   const account = { currency: token.id, recipient: settings.recipient }
   const request = requestSchema(account, decimals, engine.methodDetails)
@@ -94,13 +100,14 @@ export const stellar: typeof charge & { charge: typeof charge } = Object.assign(
   { charge },
 )
 
-/** A `Keypair` from a secret key (`S…`). One that is a `Keypair` already is given back. */
+/** Returns the `Keypair` for a secret key (`S…`), or the given one if it is a `Keypair`. */
 export const resolveKeypair = (signer: Keypair | string): Keypair =>
   typeof signer === 'string' ? Keypair.fromSecret(signer) : signer
 
 /**
- * From a route's options to a challenge's request. In the schema and not in the `request` hook,
- * which mppx skips when it picks among a route's offers and when it writes a discovery document.
+ * The schema that turns a route's options into a challenge's request. This is not done in the
+ * `request` hook, because mppx skips that hook when it picks among a route's offers and when it
+ * writes a discovery document.
  */
 function requestSchema(
   account: Account,
