@@ -30,6 +30,9 @@ export type VerifiedPush = {
   submission: Submission
 }
 
+/** A credential that came in time may have waited this long at a rate limit before it got here. */
+const RATE_LIMIT_WAIT_MS = 30_000
+
 type PushPayload = Exclude<ChargePayload, { type: 'transaction' }>
 
 /** After this, nothing that landed while the challenge was valid can be presented any more. */
@@ -71,7 +74,7 @@ export async function verifyPush(
   if (!isWithin(window, paidAt)) {
     throw unverified('The transfer did not land while this challenge was valid.')
   }
-  checkPresentedBy(paidAt + COLLECT_WITHIN_MS, receivedAt)
+  checkPresentedBy(paidAt + COLLECT_WITHIN_MS + RATE_LIMIT_WAIT_MS, receivedAt)
 
   const nonces = auth
     .flatMap((entry) => addressCredentials(entry) ?? [])

@@ -2,6 +2,19 @@ import { expect, test } from 'vitest'
 import { change, everyEntry, idsOf, NOW, range, record, recording, tally } from '../samples.ts'
 
 export function payments(fresh) {
+  test('changes to several payments are made together, or not at all', async () => {
+    const { store, other } = await fresh()
+    const [a, b] = [await record(store, 'a'), await record(store, 'b')]
+    const { payment: newer } = await other.changePayment(change(b, { runs: 1 }))
+    const reasons = async () => (await other.listPayments({ limit: 9 })).map((p) => p.reason)
+    const both = (second) => [a, second].map((each) => change(each, { reason: 'batch' }))
+
+    expect(await store.changePayments(both(b))).toBeUndefined()
+    expect([await reasons(), (await everyEntry(other)).length]).toEqual([[null, null], 3])
+    expect(tally(await store.changePayments(both(newer)))).toEqual({ changed: 2 })
+    expect([await reasons(), (await everyEntry(other)).length]).toEqual([['batch', 'batch'], 5])
+  })
+
   test('another connection reads back every field, with its type', async () => {
     const { store, other } = await fresh()
     const full = recording('full', {
