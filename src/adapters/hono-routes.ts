@@ -6,7 +6,7 @@ import { type Listed, OPENAPI_METHODS, priceOf } from '../gate/discovery.ts'
 export type Routed = Pick<Hono, 'routes' | 'router'>
 type Route = Routed['routes'][number]
 
-/** What `app.all` is listed under. */
+/** The methods under which an `app.all` route is listed in the OpenAPI document. */
 const USUAL_METHODS = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE']
 
 /** The app's priced routes. One with a wildcard is left out, since OpenAPI cannot name it. */
@@ -29,7 +29,10 @@ function byPath(routes: Route[]): Map<string, Route[]> {
   return groups
 }
 
-/** A `charge` counts if it runs before the route's handler: its own, or one from `app.use`. */
+/**
+ * The price of the first `charge` that runs before a route's handler, whether it is on the route
+ * itself or comes from `app.use`.
+ */
 function priceAt({ routes, router }: Routed, method: string, path: string) {
   const [matches] = router.match(method, withoutPatterns(path))
   const around = new Set(matches.map(([[, route]]) => route))
@@ -44,10 +47,10 @@ function priceAt({ routes, router }: Routed, method: string, path: string) {
     .find(Boolean)
 }
 
-/** `:id{[0-9]+}` as `:id`. A pattern may hold braces of its own. */
+/** Strips parameter patterns: `:id{[0-9]+}` becomes `:id`. A pattern may contain braces. */
 const withoutPatterns = (path: string) => path.replace(/\{.*?\}(?=\??(\/|$))/g, '')
 
-/** `/a/:b/:c?` is `/a/{b}` and `/a/{b}/{c}`. */
+/** The OpenAPI templates for a Hono path: `/a/:b/:c?` gives `/a/{b}` and `/a/{b}/{c}`. */
 function templatesOf(path: string): string[] {
   const segments = withoutPatterns(path).split('/')
   const shorter = segments.flatMap((segment, i) => (segment.endsWith('?') ? [i] : []))

@@ -1,3 +1,6 @@
+// The Hono adapter: `charge` middleware and an OpenAPI handler. Each adapter in this folder fits
+// the gate to one framework or platform.
+
 import type { Context, MiddlewareHandler } from 'hono'
 import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
 import type { Answer } from '../gate/flow.ts'
@@ -14,7 +17,7 @@ import { pricedOperations, type Routed } from './hono-routes.ts'
 /** What `charge` adds to Hono's context. With `free`, it is `PaymentEnv<Payment | undefined>`. */
 export type PaymentEnv<Paid = Payment> = { Variables: { payment: Paid } }
 
-/** Apart from `c.var`, which the app can write to. */
+/** Each request's payment. It is kept here because the app can overwrite `c.var.payment`. */
 const payments = new WeakMap<Context, Payment | undefined>()
 
 /**
@@ -22,7 +25,7 @@ const payments = new WeakMap<Context, Payment | undefined>()
  * `Request`, and Hono's context after it. If it returns `free`, `c.var.payment` is `undefined`.
  *
  * @example
- * app.get('/weather', charge(gate, { amount: '0.01' }), (c) => c.json({ for: c.var.payment.payer }))
+ * app.get('/weather', charge(gate, { amount: '0.01' }), (c) => c.json(c.var.payment.payer))
  */
 export function charge<Result extends PriceResult = Charged>(
   gate: Gate,
@@ -64,7 +67,8 @@ export function openapi(app: Routed, options: DiscoveryOptions): () => Promise<R
 }
 
 function respond(c: Context, answer: Answer): void {
-  // Headers left as a plain object are written a good deal faster, and most requests are unpaid.
+  // This is the fast path for 402s, which are most responses: headers that stay a plain object are
+  // written much faster.
   if (!('response' in answer) && !hasEarlierHeaders(c)) {
     c.res = new Response(answer.body, answer)
     return
@@ -76,7 +80,7 @@ function respond(c: Context, answer: Answer): void {
   const response = 'response' in answer ? answer.response : c.newResponse(answer.body, answer)
   const caching = response.headers.get('Cache-Control')
   c.res = response
-  // Hono has put the headers of earlier middleware over ours.
+  // Setting `c.res` lets earlier middleware's headers override ours, so caching is set again.
   if (caching) setCaching(c.res.headers, caching)
 }
 
@@ -84,7 +88,7 @@ const hasEarlierHeaders = (c: Context) => !c.newResponse(null).headers.keys().ne
 
 const hasReadBody = ({ req }: Context) => req.method !== 'GET' && req.raw.bodyUsed
 
-/** Hono keeps a body that earlier middleware has read. */
+/** Rebuilds a request whose body earlier middleware has read, from Hono's cached copy. */
 async function withBodyAgain({ req }: Context): Promise<Request> {
   const { url, method, headers, signal } = req.raw
   return new Request(url, { method, headers, signal, body: await req.arrayBuffer() })

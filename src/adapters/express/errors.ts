@@ -8,7 +8,7 @@ import { hasMethod, invalidOption } from '../../options.ts'
 type Next = (signal?: unknown) => void
 /** `handle` is the app's own middleware or handler. */
 type Layer = { handle: (...args: unknown[]) => unknown }
-/** Takes `(req, res, next)`, with the error in front if it is the method for errors. */
+/** A layer method takes `(req, res, next)`, or `(error, req, res, next)` if it handles errors. */
 type LayerMethod = (this: Layer, ...args: unknown[]) => unknown
 
 const EXPRESS_5 = { onRequest: 'handleRequest', onError: 'handleError', catchesRejections: true }
@@ -23,7 +23,7 @@ type Listener = {
 const listeners = new WeakMap<object, Listener>()
 const wrapped = new WeakSet<object>()
 
-/** Makes `watchErrors` work for this request, or throws if its router is not one of Express 4 or 5. */
+/** Wraps the request's router for `watchErrors`. Throws if it is not from Express 4 or 5. */
 export function prepareRouter(req: ExpressRequest): void {
   const { app, route } = req
   // Express 4 keeps its router in `_router`, and throws if `router` is read.
@@ -33,13 +33,13 @@ export function prepareRouter(req: ExpressRequest): void {
   if (route) wrapLayers(route.stack?.[0])
 }
 
-const NOBODY: Listener = { noteError() {}, forgetError() {} }
+const NO_LISTENER: Listener = { noteError() {}, forgetError() {} }
 
 /**
- * Tells `listener` of each throw, rejection and `next(error)` on the rest of this request's way.
- * With or without one, Express 4 then handles the request's rejections as Express 5 does.
+ * Reports each later throw, rejection and `next(error)` for this request to `listener`. Even with
+ * no listener, it makes Express 4 handle the request's rejections as Express 5 does.
  */
-export function watchErrors(req: ExpressRequest, listener = NOBODY): void {
+export function watchErrors(req: ExpressRequest, listener = NO_LISTENER): void {
   listeners.set(req, listener)
 }
 
@@ -95,8 +95,8 @@ const callAsItIs = (method: LayerMethod, layer: Layer, args: unknown[], next: Ne
   method.call(layer, ...args, next)
 
 /**
- * Gives an async handler's rejection to `next`, as Express 5 does. Express 4 ignores it, which would
- * end the process or leave a buyer who has paid without an answer.
+ * Passes an async handler's rejection to `next`, as Express 5 does. Express 4 ignores it, which
+ * would end the process or leave a buyer who has paid without an answer.
  */
 function callCatchingRejection(method: LayerMethod, layer: Layer, args: unknown[], next: Next) {
   let hasPassedError = false

@@ -2,7 +2,9 @@ import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'no
 
 export type HeadHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[]
 
-/** The gate reads these, whoever set them. */
+/**
+ * These count as the handler's headers even if earlier middleware set them: the gate reads them.
+ */
 const ALWAYS_THE_HANDLERS = ['cache-control', 'content-type']
 
 export function headersOf(res: ServerResponse): Headers {
@@ -14,8 +16,8 @@ export function headersOf(res: ServerResponse): Headers {
 }
 
 /**
- * Parts the headers that a handler set from those that it left as they were. Only its own are
- * stored, so that a replay gets the CORS headers and cookies of its own request.
+ * Separates the headers that the handler set from those that earlier middleware set. Only the
+ * handler's are stored, so that a replay gets the CORS headers and cookies of its own request.
  */
 export function splitHeaders(now: Headers, earlier: Headers) {
   const [own, inherited] = [new Headers(), new Headers()]
@@ -37,13 +39,13 @@ export function mergeHeaders(earlier: Headers, later: Headers): Headers {
   return merged
 }
 
-/** Takes each form that `writeHead` does: an object, a list of pairs, or a flat list. */
+/** Sets the headers given to `writeHead`: an object, a list of pairs, or a flat list. */
 export function applyHeadHeaders(res: ServerResponse, given: HeadHeaders): void {
   const list = Array.isArray(given) ? given : Object.entries(given)
   const flat = Array.isArray(list[0]) ? list.flat() : list
   for (let at = 0; at < flat.length; at += 2) res.removeHeader(`${flat[at]}`)
   for (let at = 0; at < flat.length; at += 2) {
-    // Node checks the value, and takes a number too.
+    // The cast is safe: Node validates the value, and accepts a number too.
     res.appendHeader(`${flat[at]}`, flat[at + 1] as string | string[])
   }
 }

@@ -5,18 +5,25 @@ import type { Flushable, ResponseWriter } from './response-writer.ts'
 import { type Written, WrittenBody } from './written-body.ts'
 
 /**
- * Nothing tells a handler that gave up on a departed buyer from one that is still at work. One that
- * answers in this time has delivered, and can be replayed. After it, the run has failed.
+ * How long a handler may take to answer after the buyer has disconnected. A handler that gave up
+ * looks the same as one that is still working. An answer within this time is a delivery and can be
+ * replayed. After it, the run has failed.
  */
 const ABANDONED_AFTER_MS = 30_000
-/** Ours on `res`. With those of a `pipeline`, Node would otherwise warn of a leak. */
+/**
+ * How many `close` listeners we add to `res`. Its listener limit is raised by as many, or Node
+ * would warn of a leak when a handler uses `pipeline`.
+ */
 const CLOSE_LISTENERS = 3
 const WITHOUT_BODY = [204, 205, 304]
 
 type Chunk = string | Uint8Array
 type WriteArguments = [(Chunk | Written | null)?, (BufferEncoding | Written)?, Written?]
 
-/** Takes over `res`, so that what a handler sends becomes a web `Response` and nothing leaves. */
+/**
+ * Intercepts writes to `res` and turns them into a web `Response`, so that nothing reaches the
+ * buyer before the gate has recorded the delivery.
+ */
 export class HeldResponse {
   /** Settles once the handler has written its head. The body follows as a stream. */
   readonly outcome: Promise<Response | Caught>
@@ -84,7 +91,10 @@ export class HeldResponse {
     })
   }
 
-  /** The handler waits for room in the held body. The socket's own `drain` is for the writer. */
+  /**
+   * Moves the handler's `drain` listeners to the buffered body, which is what the handler writes
+   * to. Only the `ResponseWriter` listens to the socket's own `drain`.
+   */
   #takeOverDrain(): void {
     const res = this.#res
     for (const name of ['on', 'addListener', 'off', 'removeListener'] as const) {
@@ -120,14 +130,14 @@ export class HeldResponse {
     this.#hasHead = true
     this.#writer.inherited = inherited
     this.#writer.isStreaming = true
-    // Node ignores what is written to such a response.
+    // Node ignores writes to a response that may have no body, so they are discarded here too.
     if (!body) this.#body.stream.pipeTo(new WritableStream()).catch(() => {})
-    const isGoods = !this.#failure && status < 400
-    // A turn later, so that a throw straight after the first write still fails the run.
+    const isSuccess = !this.#failure && status < 400
+    // Wait one event loop turn, so that a throw straight after the first write still fails the run.
     setImmediate(() => {
       if (!this.#failure) this.#resolve(response)
-      // A failed run is not charged for, so only an error page may leave with it.
-      else if (isGoods) this.#reject(this.#failure.error)
+      // A failed run is not charged for, so its response is sent only if it is an error page.
+      else if (isSuccess) this.#reject(this.#failure.error)
       else this.#resolve(new Caught(this.#failure.error, response))
     })
     return res
@@ -136,7 +146,7 @@ export class HeldResponse {
   #mayHaveBody = (status: number) =>
     this.#res.req.method !== 'HEAD' && !WITHOUT_BODY.includes(status)
 
-  /** Through `res`, since later middleware may have wrapped `writeHead`. */
+  /** Writes the head if there is none yet, through `res`: later middleware may wrap `writeHead`. */
   #implyHead(): void {
     if (!this.#seemsSent()) this.#res.writeHead(this.#res.statusCode)
   }
@@ -174,14 +184,17 @@ export class HeldResponse {
     else this.#abandonment = setTimeout(abandon, ABANDONED_AFTER_MS).unref()
   }
 
-  /** Fails the run, unless its outcome has been given. */
+  /** Fails the run if `outcome` has not settled yet, and aborts the body. */
   #abandon(error: Error): void {
     this.#reject(this.#failure?.error ?? error)
     this.#body.breakOff(error)
   }
 }
 
-/** The bytes are a copy, since a writer may reuse its buffer once it has been called back. */
+/**
+ * Reads the arguments of `write` or `end`. The bytes are copied, since the handler may reuse its
+ * buffer once its callback has run.
+ */
 function readArguments(given: WriteArguments) {
   const [chunk, encoding] = given
   const callback = given.find((each) => typeof each === 'function')

@@ -1,3 +1,6 @@
+// The Express adapter. The gate works on web `Request` and `Response` objects, so this folder
+// converts `req` to the one, and captures what a handler writes to `res` as the other.
+
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Request as ExpressRequest, NextFunction } from 'express'
 import { withPrice } from '../../gate/discovery.ts'
@@ -24,10 +27,13 @@ declare global {
   }
 }
 
-/** In Node's types, so that Express still infers a route's parameters for the handlers after it. */
+/**
+ * Uses Node's types and not Express's, so that Express still infers a route's parameters for the
+ * handlers that follow.
+ */
 type Middleware = (req: IncomingMessage, res: ServerResponse, next: NextFunction) => Promise<void>
 
-/** Apart from `req.payment`, which the app can write to. */
+/** Each request's payment. It is kept here because the app can overwrite `req.payment`. */
 const payments = new WeakMap<ExpressRequest, Payment>()
 
 /**
@@ -47,7 +53,7 @@ export function charge(gate: Gate, price: Pricing<ExpressRequest>): Middleware {
   )
 }
 
-/** Throws if a paid request could not be served here. Called first, so that no payment is taken. */
+/** Throws if this app could not serve a paid request. Called before any payment is taken. */
 function assertCanServe(req: ExpressRequest, res: ServerResponse): void {
   prepareRouter(req)
   if (!Reflect.set(req, 'payment', req.payment)) {
@@ -71,7 +77,7 @@ async function answer(
   const { request, putBodyBack } = webRequestOf(req, res, flow.route.bodyLimit)
   const writer = new ResponseWriter(request, res)
   let hasRun = false
-  /** The request has gone on with `res` as it was, so this `charge` has nothing to send. */
+  /** True if the request is free or already paid for, so this `charge` has nothing to send. */
   let isPassedOn = false
 
   function run(payment: Payment | undefined) {
@@ -101,7 +107,7 @@ async function answer(
     .answer({ request, address, context: req, paid, run })
     .catch((error) => {
       if (!hasRun) throw error
-      // `res` is the handler's by now, so no error handler can answer on it.
+      // The handler has already been given `res`, so Express's error handlers cannot answer on it.
       const headers = { 'Cache-Control': 'no-store' }
       return { response: new Response(null, { status: 500, headers }) }
     })

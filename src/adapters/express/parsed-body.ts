@@ -3,11 +3,12 @@ import { utf8 } from '../../stellar/crypto.ts'
 import { type Bytes, concat } from '../../traffic/body.ts'
 
 /**
- * Bytes for a body that a parser has taken, in its own format where that loses nothing. Bodies that
- * a handler can tell apart give different bytes. Gives nothing if that cannot be promised.
+ * Re-encodes a body that a parser has already read, so that a challenge can be bound to it. The
+ * original format is used where that loses nothing. Bodies that differ to a handler must give
+ * different bytes, so this returns `undefined` where that cannot be guaranteed.
  */
 export function encodeParsedBody(req: ExpressRequest): Bytes | undefined {
-  // Where a parser's `verify` hook, or the platform, by custom keeps the original.
+  // By convention, a parser's `verify` hook or the platform keeps the original bytes in `rawBody`.
   const raw: unknown = Reflect.get(req, 'rawBody')
   const body: unknown = raw instanceof Uint8Array ? raw : req.body
   if (body instanceof Uint8Array) return concat([body])
@@ -18,13 +19,14 @@ export function encodeParsedBody(req: ExpressRequest): Bytes | undefined {
 function textOf(body: unknown, req: ExpressRequest): string | undefined {
   const isJson = Boolean(req.is(['json', '+json']))
   if (typeof body === 'string') {
-    // Under a JSON type it is either the whole text, or a parsed string that has lost its quotes.
+    // With a JSON content type, a string is either the raw text or a parsed JSON string that has
+    // lost its quotes.
     const isWholeText = Buffer.byteLength(body) === Number(req.headers['content-length'])
     return isJson && !isWholeText ? JSON.stringify(body) : body
   }
   if (isJson || !isPlainObject(body)) return jsonOf(body)
   if (req.is('urlencoded')) return formOf(body) ?? jsonOf(body)
-  // A placeholder: whatever read the body has put it somewhere else.
+  // An empty object is only a placeholder: whatever read the body has put it somewhere else.
   return Object.keys(body).length > 0 ? jsonOf(body) : undefined
 }
 
@@ -33,7 +35,10 @@ const isPlainObject = (value: unknown): value is Record<string, unknown> =>
   value !== null &&
   [Object.prototype, null].includes(Object.getPrototypeOf(value))
 
-/** Only for flat fields. A list of one would read the same as its item. */
+/**
+ * Encodes fields as a form, or returns `undefined` if that would be ambiguous: for a nested field,
+ * or a list of one, which would look the same as its item.
+ */
 function formOf(fields: Record<string, unknown>): string | undefined {
   const form = new URLSearchParams()
   for (const [name, field] of Object.entries(fields)) {
@@ -45,7 +50,10 @@ function formOf(fields: Record<string, unknown>): string | undefined {
   return `${form}`
 }
 
-/** `JSON.stringify` would write `1e999` as `null`, and every `Map` as `{}`. */
+/**
+ * Encodes a value as JSON, or returns `undefined` if that would lose information. `JSON.stringify`
+ * would write `1e999` as `null`, and every `Map` as `{}`.
+ */
 function jsonOf(value: unknown): string | undefined {
   if (typeof value === 'bigint') return `${value}`
   if (typeof value === 'number') {

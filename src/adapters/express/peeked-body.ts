@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 
 const putBackOn = new WeakSet<IncomingMessage>()
 
-/** Whether the whole body, as bytes, can still be had from the stream. */
+/** Whether the whole body can still be read from the stream as bytes. */
 export const isUnread = (req: IncomingMessage) =>
   !req.readableEnded &&
   !req.readableFlowing &&
@@ -33,7 +33,8 @@ export function peekBody(req: IncomingMessage, res: ServerResponse) {
     }
     if (isPutBack) throw new Error('The body has been handed on.')
     if (req.readableLength > 0) {
-      // By its exact length: a plain `read()` would end the stream, and nothing could be put back.
+      // Read the exact length: a plain `read()` would end the stream, and `unshift` would then
+      // fail.
       const chunk: Buffer | null = req.read(req.readableLength)
       if (!chunk) throw new Error('The body broke off.')
       taken.push(chunk)
@@ -51,7 +52,8 @@ export function peekBody(req: IncomingMessage, res: ServerResponse) {
     stopWaiting()
     if (size > 0) req.unshift(Buffer.concat(taken.splice(0)))
     putBackOn.add(req)
-    // Node skips a body that nobody began to read. The rest of this one would block the connection.
+    // Node discards an unread body only if nobody began to read it. The rest of this one is drained
+    // after the response, or it would block the connection.
     res.once('finish', () => req.readableFlowing === null && req.resume())
   }
 

@@ -7,7 +7,9 @@ import { isUnread, peekBody } from './peeked-body.ts'
 
 const ORIGIN = /^[a-z][a-z\d+.-]*:\/\/[^/?#]*/i
 
-/** The request as the gate reads it. `putBodyBack` leaves the body for whoever reads `req` next. */
+/**
+ * Converts `req` to a web `Request`. `putBodyBack` restores the body for the next reader of `req`.
+ */
 export function webRequestOf(req: ExpressRequest, res: ServerResponse, bodyLimit: number | false) {
   const { method } = req
   const headers = new Headers()
@@ -16,34 +18,35 @@ export function webRequestOf(req: ExpressRequest, res: ServerResponse, bodyLimit
   }
   const { body, putBack } = bodyOf(req, res, headers, bodyLimit)
   const url = urlOf(req)
-  const init = { method, headers, body, signal: departureOf(res), duplex: 'half' }
+  const init = { method, headers, body, signal: disconnectSignal(res), duplex: 'half' }
   const request = new Request(url, init)
-  // `Request` resolves dot segments and backslashes. Express does not, so they are other resources.
+  // `Request` normalises dot segments and backslashes, but Express routes by the raw path. The raw
+  // URL is kept, so that the challenge is bound to the path that Express serves.
   if (request.url !== url) Object.defineProperty(request, 'url', { value: url })
   return { request, putBodyBack: () => putBack?.() }
 }
 
 function urlOf(req: ExpressRequest): string {
   const { protocol, originalUrl } = req
-  // Parsed apart from the path, so that no `Host` header can change the path that is bound.
+  // The origin is parsed on its own, so that a `Host` header cannot change the path that is bound.
   const claimed = `${protocol === 'https' ? 'https' : 'http'}://${hostOf(req) ?? ''}`
   const origin = URL.canParse(claimed) ? new URL(claimed).origin : 'http://localhost'
   const target = originalUrl.replace(ORIGIN, '')
   return target.startsWith('/') ? origin + target : `${origin}/${target}`
 }
 
-/** Express 5's `req.host`. In Express 4 that drops the port, and prints a deprecation warning. */
+/** Computes Express 5's `req.host`. Express 4's drops the port and prints a deprecation warning. */
 function hostOf(req: ExpressRequest): string | undefined {
   const forwarded = req.get('X-Forwarded-Host')
   const isTrusted = forwarded && req.app.get('trust proxy fn')(req.socket.remoteAddress, 0)
   return isTrusted ? forwarded.split(',')[0]?.trim() : req.get('Host')
 }
 
-function departureOf(res: ServerResponse): AbortSignal {
+function disconnectSignal(res: ServerResponse): AbortSignal {
   if (res.destroyed) return AbortSignal.abort()
-  const departure = new AbortController()
-  res.once('close', () => res.writableFinished || departure.abort())
-  return departure.signal
+  const disconnect = new AbortController()
+  res.once('close', () => res.writableFinished || disconnect.abort())
+  return disconnect.signal
 }
 
 function bodyOf(

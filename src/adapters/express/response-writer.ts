@@ -4,21 +4,27 @@ import { setCaching } from '../../gate/response/caching.ts'
 import { exposeHeaders } from '../../gate/response/cors.ts'
 import { headersOf, mergeHeaders } from './headers.ts'
 
-/** `flush` is the compression middleware's. */
+/** A response to which the `compression` middleware may have added `flush`. */
 export type Flushable = ServerResponse & { flush?: () => void }
 
 const bytesOf = (body: string | Uint8Array) => (typeof body === 'string' ? Buffer.from(body) : body)
 
-/** The way to the buyer: `res` as earlier middleware left it, whatever is put over it later. */
+/**
+ * Sends the gate's answer to the buyer. It saves the methods of `res` as earlier middleware left
+ * them, so it still reaches the socket after `HeldResponse` has replaced them.
+ */
 export class ResponseWriter {
-  /** Earlier middleware's, which go out under those of the answer. */
+  /** The headers that earlier middleware set. The answer's own headers override them. */
   inherited: Headers
-  /** A handler's `flush` comes before its bytes reach a compressor, so it is made up for here. */
+  /**
+   * Set once the handler calls `flush`. That call comes before its bytes reach the compressor, so
+   * the writer flushes after every chunk instead.
+   */
   flushesEachChunk = false
-  /** The handler has more to write, so its head is not to wait for a first chunk. */
+  /** True while the handler has more to write. The head is then sent before the first chunk. */
   isStreaming = false
   hasSentHead = false
-  /** True while the answer's head is being written, which is when `res` must tell the truth. */
+  /** True while the real head is being written, when `res.headersSent` has to be false. */
   isWritingHead = false
   readonly #request: Request
   readonly #res: Flushable
@@ -54,7 +60,7 @@ export class ResponseWriter {
       if (body instanceof ReadableStream) await this.#pump(body)
       else this.#end(body ?? undefined)
     } catch {
-      // Cut off, so that the buyer does not take a part for the whole.
+      // The connection is destroyed, so that the buyer cannot take a partial body for a whole one.
       if (body instanceof ReadableStream) body.cancel().catch(() => {})
       this.#res.destroy()
     }

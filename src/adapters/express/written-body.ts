@@ -20,7 +20,7 @@ export class WrittenBody extends EventEmitter {
         start: (controller) => {
           this.#controller = controller
         },
-        // Apart from the stream, which would take a listener's throw for its own.
+        // Deferred to a microtask, so that a `drain` listener that throws does not fail the stream.
         pull: () => queueMicrotask(() => this.#drain()),
         cancel: () => this.#shut(new Error('The response is no longer being sent.')),
       },
@@ -45,7 +45,7 @@ export class WrittenBody extends EventEmitter {
     this.#shut()
   }
 
-  /** Does nothing to a body that is complete. */
+  /** Fails the stream with `error`, unless the body has already ended. */
   breakOff(error: Error): void {
     if (this.#isOpen) this.#controller?.error(error)
     this.#shut(error)

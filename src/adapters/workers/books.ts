@@ -4,7 +4,10 @@ import { migrate } from '../../store/migrations.ts'
 import { perform, type Work } from '../../store/sql.ts'
 import { workOf } from '../../store/store.ts'
 
-/** An error's class and code do not survive the call, so it travels as a value. */
+/**
+ * A store method's result or error. An error is returned as a value, because a thrown one loses its
+ * class and code on the way out of the Durable Object.
+ */
 export type Outcome = { result: unknown } | { error: { code: UnavailableCode; message: string } }
 
 /**
@@ -14,7 +17,7 @@ export type Outcome = { result: unknown } | { error: { code: UnavailableCode; me
 export class TollgateBooks extends DurableObject {
   #migrated = false
 
-  /** For `durableStore` alone. */
+  /** Runs one store method in a transaction. Only `durableStore` should call it. */
   run(method: string, input: unknown): unknown {
     try {
       if (!this.#migrated) this.#transact(migrate())

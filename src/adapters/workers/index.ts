@@ -1,3 +1,6 @@
+// The store for Cloudflare Workers. `durableStore` forwards each store method to the Durable Object
+// in `books.ts`, which runs it on its own SQLite database.
+
 import { waitUntil } from 'cloudflare:workers'
 import { UnavailableError } from '../../errors.ts'
 import { hasMethod, invalidOption } from '../../options.ts'
@@ -15,8 +18,8 @@ export type BooksBinding = { getByName(name: string): unknown }
 type Stub = { run(method: string, input: unknown): Promise<Outcome> }
 
 /**
- * Keeps the books in one SQLite-backed Durable Object, which `name` picks. Calls nobody until there
- * is a payment, so it can be made at module scope.
+ * Keeps the books in one SQLite-backed Durable Object, which `name` picks. It makes no call until
+ * there is a payment, so it can be created at module scope.
  *
  * @example
  * import { env } from 'cloudflare:workers'
@@ -28,7 +31,7 @@ export function durableStore(binding: BooksBinding, name = 'tollgate'): Store {
     throw invalidOption('binding', 'must be a Durable Object binding, such as `env.BOOKS`')
   }
   async function call(method: string, input: unknown) {
-    // A stub belongs to the request that made it.
+    // Workers let only the request that created a stub use it, so each call creates its own.
     const stub = binding.getByName(name) as Stub
     const outcome = await within(systemClock, WAIT_MS, Promise.resolve(stub.run(method, input)))
     if (!outcome) throw new Error(`no answer within ${WAIT_MS / 1000} s`)

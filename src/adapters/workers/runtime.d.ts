@@ -1,4 +1,5 @@
-// The little of the runtime that we use. Its own types would redefine every web API in the project.
+// Types for the few parts of the Workers runtime that we use. Cloudflare's own types would redefine
+// every web API in the project.
 declare module 'cloudflare:workers' {
   export function waitUntil(promise: Promise<unknown>): void
 
