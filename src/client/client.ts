@@ -1,3 +1,6 @@
+// The buyer's side. `createClient` makes a `fetch` that answers a 402 by paying it, within the
+// user's limits, and never pays twice for one purchase.
+
 import { ZERO_ACCOUNT } from '../stellar/address.ts'
 import { connect } from '../stellar/ledger.ts'
 import { outgoingFilter } from '../stellar/tokens/movements.ts'
@@ -5,7 +8,7 @@ import { Backoff } from '../traffic/backoff.ts'
 import { discard } from '../traffic/body.ts'
 import { postWithFetch } from '../traffic/post.ts'
 import type { RateStanding } from '../traffic/rate.ts'
-import { pastPatches, patchGlobalFetch, plainFetch } from './global-fetch.ts'
+import { bypassingPatches, patchGlobalFetch, plainFetch } from './global-fetch.ts'
 import { type ClientOptions, readClientOptions } from './options.ts'
 import { OpenPurchase, type Purchase } from './purchase/purchase.ts'
 import { PurchaseStarter } from './purchase/start.ts'
@@ -20,11 +23,11 @@ export interface Client {
   fetch: typeof fetch
   /** Makes the global `fetch` pay. Gives the function that undoes it. */
   patchFetch(): () => void
-  /** The purchases whose credential has left and whose call got no final answer, oldest first. */
+  /** The purchases whose credential was sent but got no final answer, oldest first. */
   unfinished(): Purchase[]
-  /** Where an origin stands against `pace`, if that limits it. Uses no token. */
+  /** How much of `pace` is left for an origin, if a limit applies. Asking does not count. */
   standing(origin: string): RateStanding | undefined
-  /** Collects a purchase, from the text that its `save` gave. It signs nothing. */
+  /** Resumes a purchase from the text that its `save` returned. Nothing new is signed. */
   resume(
     saved: string,
     options?: { signal?: AbortSignal; redirect?: RequestRedirect },
@@ -41,12 +44,16 @@ export interface Client {
 export function createClient(options: ClientOptions): Client {
   const settings = readClientOptions(options)
   const { account } = settings
-  const rpcFetch = pastPatches(settings.rpcFetch ?? plainFetch())
+  const rpcFetch = bypassingPatches(settings.rpcFetch ?? plainFetch())
   const backoff = new Backoff(settings)
   const filter = outgoingFilter(account.knownAddress ?? ZERO_ACCOUNT)
   const post = postWithFetch(rpcFetch)
   const ledger = connect({ ...settings, post, backoff, filter, background: false })
-  const transport = { ...settings, fetch: pastPatches(settings.fetch ?? plainFetch()), backoff }
+  const transport = {
+    ...settings,
+    fetch: bypassingPatches(settings.fetch ?? plainFetch()),
+    backoff,
+  }
   const starter = new PurchaseStarter(settings, ledger)
 
   const payingFetch: typeof fetch = async (input, init) => {
@@ -65,7 +72,7 @@ export function createClient(options: ClientOptions): Client {
     standing: (origin) => backoff.standing(origin),
     async resume(saved, { signal, redirect } = {}) {
       const purchase = OpenPurchase.restore(saved, ledger)
-      const { url, ...init } = purchase.facts.request
+      const { url, ...init } = purchase.data.request
       const request = new RepeatableRequest(transport, url, { ...init, signal, redirect })
       request.assertSecure(settings.allowHttp)
       return starter.finisher.resume(request, purchase)

@@ -40,12 +40,14 @@ export class CannotPayError extends TollgateError<
   override name = 'CannotPayError'
 }
 
-/** A credential has left and no final answer has come, so the money may have moved. */
+/** A credential was sent and no final answer came, so the money may have moved. */
 export class NotServedError extends TollgateError<'not-served'> {
   override name = 'NotServedError'
   /** The transaction's hash, if the client made it or the server has named it. */
   readonly transaction: string | undefined
-  /** To ask the ledger with `check`, or to `save` and resume. */
+  /**
+   * The unfinished purchase. Call `check` to ask the ledger about it, or `save` to resume later.
+   */
   readonly purchase: Purchase
 
   constructor(fault: string, purchase: Purchase, options?: ErrorOptions) {

@@ -5,8 +5,11 @@ const patches = new WeakMap<typeof fetch, Patch>()
 /** Marks the `init` of a client's own request. A symbol survives a wrapper's `{ ...init }`. */
 const OWN = Symbol('own request')
 
-/** Keeps a client's own requests from being paid by a patch that `send` leads back to. */
-export const pastPatches =
+/**
+ * Wraps `send` to mark a client's own requests. If `send` calls a patched global `fetch`, the patch
+ * passes them through and does not try to pay for them.
+ */
+export const bypassingPatches =
   (send: typeof fetch): typeof fetch =>
   (input, init) =>
     send(input, Object.assign({ [OWN]: true }, init))

@@ -29,7 +29,7 @@ export const journalOption = z._default(
   memoryJournal,
 )
 
-/** Whether a call in any process is working on a purchase, for which it holds the lock of its id. */
+/** Whether any process is working on a purchase, which it shows by holding its id's lock. */
 export const isUnderWay = (journal: OpenJournal, id: string): boolean =>
   journal.atomically(() => {
     const unlock = journal.tryLock(id)
@@ -38,8 +38,9 @@ export const isUnderWay = (journal: OpenJournal, id: string): boolean =>
   })
 
 /**
- * Writes down how something ended, if the journal can be written. By then money may have moved, so
- * a failure must not hide the outcome from the caller. What stays written counts as spent.
+ * Records an outcome in the journal, and ignores a failure to write. Money may have moved by then,
+ * so a journal error must not hide the outcome from the caller. A reservation that is left behind
+ * still counts against the limits.
  */
 export function tryToRecord(journal: OpenJournal, work: () => void): void {
   try {

@@ -39,17 +39,23 @@ export type ClientOptions = {
    * @default in memory, for this client alone
    */
   journal?: Journal | undefined
-  /** Asked about each price that is within the limits, before it is signed. Only `true` pays. */
+  /** Called before signing for each price that is within the limits. Only `true` pays. */
   approve?: (asked: Approval) => boolean | Promise<boolean>
-  /** Awaited before each credential leaves: the place to save a purchase. A throw stops it. */
+  /**
+   * Awaited before each credential is sent, so that you can save the purchase. If it throws, the
+   * credential is not sent.
+   */
   onPurchase?: (purchase: Purchase) => unknown
-  /** A URL or `{ url, headers }`, or several in order of preference. Has a default on testnet only. */
+  /** A URL or `{ url, headers }`, or several in order of preference. Only testnet has a default. */
   rpcUrl?: RpcUrlOption | undefined
   /** A server that sponsors the fee is paid in pull mode either way. @default 'pull' */
   mode?: Mode
   /** The kind of auth entry for sponsored payments. Many servers refuse V2. @default 'ADDRESS' */
   authVersion?: AuthVersion
-  /** How long the same credential is sent again after a network error, a 429 or a 5xx. @default 120000 */
+  /**
+   * How long the same credential is sent again after a network error, a 429 or a 5xx.
+   * @default 120000
+   */
   resendMs?: number
   /** How long a paid request may wait for its response to begin. @default 300000 */
   responseMs?: number
@@ -60,11 +66,11 @@ export type ClientOptions = {
   /** Spaces out the calls to each origin, the RPC node's too. @default no limit */
   pace?: PaceOptions
   onProgress?: (event: ProgressEvent) => void
-  /** Told of rate limits and retries. */
+  /** Called for each rate limit and retry. */
   onTraffic?: (event: TrafficEvent) => void
-  /** What reaches the API. @default the global `fetch` */
+  /** The `fetch` for requests to the API. @default the global `fetch` */
   fetch?: typeof fetch
-  /** What reaches the RPC node. @default the global `fetch` */
+  /** The `fetch` for calls to the RPC node. @default the global `fetch` */
   rpcFetch?: typeof fetch
   clock?: Clock
 }
@@ -97,7 +103,8 @@ const clientOptions = z.strictObject({
 export function readClientOptions(options: ClientOptions) {
   const { signer, rpcUrl, ...parsed } = parseOptions(clientOptions, options)
   const account = accountOf(signer)
-  // A wallet signs a message only behind a prefix of its own, which no server would accept.
+  // Push mode needs a signature over a raw message. A wallet adds its own prefix to any message
+  // that it signs, so no server would accept the signature.
   if (parsed.mode === 'push' && !account.signBytes) {
     throw invalidOption('mode', "can be 'push' only with a secret key or a Keypair as `signer`")
   }

@@ -1,3 +1,6 @@
+// The client's spending limits. A price is checked against them and reserved in the journal before
+// anything is signed. `spending.ts` keeps the reservations and the totals.
+
 import { invalidOption } from '../../options.ts'
 import { assertDecimal, fromBaseUnits, toBaseUnits, XLM_DECIMALS } from '../../stellar/amount.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
@@ -17,9 +20,9 @@ const WINDOWS_MS = { perHour: HOUR_MS, perDay: DAY_MS, total: undefined }
 /** The limits on one currency. `name` and `option` are how the caller wrote it, for errors. */
 type Allowance = AmountLimits & { name: string; option: string; token: Token }
 
-/** Holds a client to its limits, however many calls and processes share its journal. */
+/** Enforces a client's limits across all calls and processes that share its journal. */
 export class Budget {
-  /** In stroops. */
+  /** The most to offer the network for one payment, in stroops. */
   readonly maxFee: number
   readonly spending: Spending
   readonly #journal: OpenJournal
@@ -38,7 +41,7 @@ export class Budget {
     }
   }
 
-  /** Sets the price aside for the purchase `id`, or throws the `LimitError` that forbids it. */
+  /** Reserves the price for the purchase `id`. Throws a `LimitError` if a limit forbids it. */
   async reserve(id: string, terms: Terms, origin: string, signal?: AbortSignal) {
     const { token: currency, to: recipient, amount } = terms
     const allowance = this.#allowances.get(currency)
@@ -62,9 +65,9 @@ export class Budget {
     // The check and the reservation are one transaction, so that parallel calls cannot both pass.
     const tryToReserve = () =>
       this.#journal.atomically(() => {
-        const passed = this.#limitPassed(allowance, amount, decimals)
-        if (!passed) this.spending.reserve(id, currency, amount)
-        return passed
+        const exceeded = this.#exceededLimit(allowance, amount, decimals)
+        if (!exceeded) this.spending.reserve(id, currency, amount)
+        return exceeded
       })
     let limit = tryToReserve()
     if (limit && limit !== 'perRequest') {
@@ -76,7 +79,7 @@ export class Budget {
     throw new LimitError(limit, price, message)
   }
 
-  #limitPassed(allowance: Allowance, amount: bigint, decimals: number) {
+  #exceededLimit(allowance: Allowance, amount: bigint, decimals: number) {
     const { token, option } = allowance
     return AMOUNT_LIMITS.find((limit) => {
       const most = allowance[limit]

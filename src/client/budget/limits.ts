@@ -15,7 +15,7 @@ export type CurrencyLimits = {
   total?: string
 }
 
-/** The amounts at the top are for USDC. */
+/** A client's spending limits. The top-level amounts are in USDC. */
 export type Limits = CurrencyLimits & {
   /** The other currencies that the client may pay, by `'XLM'`, `'CODE:ISSUER'` or contract id. */
   currencies?: Record<string, CurrencyLimits & { decimals?: number }>
@@ -23,7 +23,7 @@ export type Limits = CurrencyLimits & {
   origins?: string[]
   /** The only addresses to pay. @default any */
   recipients?: string[]
-  /** The most XLM to offer the network for one payment whose fee is not sponsored. @default '0.1' */
+  /** The most XLM to offer as the network fee of one unsponsored payment. @default '0.1' */
   fee?: string
 }
 
@@ -38,7 +38,7 @@ const currencyLimits = z.strictObject({
   ...amounts,
   decimals: z.optional(integer(0, MAX_DECIMALS)),
 })
-// A path or a wildcard would seem to narrow or widen the limit, and do neither.
+// Origins are compared exactly, so a path or a wildcard is refused: it would have no effect.
 const isOrigin = (text: string) => /^https?:\/\/[^/*?#@]+\/?$/i.test(text) && URL.canParse(text)
 const origin = z.pipe(
   z.string().check(z.refine(isOrigin, "must be an origin such as 'https://api.example.com'")),

@@ -11,17 +11,17 @@ export const DAY_MS = 24 * HOUR_MS
 const MAX_RESERVATIONS = 1000
 const TOTAL = 'total'
 
-/** Money set aside for a purchase whose outcome is not known yet. It counts against every limit. */
+/** Money reserved for a purchase whose outcome is not known yet. It counts as spent meanwhile. */
 type Reservation = {
   currency: string
   /** In base units. */
   amount: string
   at: number
-  /** Everything that was signed for the purchase. While this is empty, nothing has left. */
+  /** Every transfer signed for the purchase. While this is empty, no credential has been sent. */
   signed: Submission[]
 }
 
-/** What a client has spent and reserved, as its journal has it. Reservations are by purchase id. */
+/** A client's spending and reservations, kept in its journal. Reservations are by purchase id. */
 export class Spending {
   readonly #journal: OpenJournal
   readonly #ledger: Ledger
@@ -34,7 +34,10 @@ export class Spending {
     this.#reservations = journal.table(`reservations ${ledger.network.id}`)
   }
 
-  /** What is reserved, and what was spent in the last `windowMs` or ever. */
+  /**
+   * The amount that counts against a limit: all reservations, plus what was spent in the last
+   * `windowMs`, or ever if there is no window.
+   */
   counted(currency: string, windowMs?: number): bigint {
     const reserved = this.#reservedIn(currency).map(([, { amount }]) => amount)
     const sums = this.#sumsOf(currency)
@@ -59,7 +62,7 @@ export class Spending {
     return this.#reservations.get(id) !== undefined
   }
 
-  /** Notes what is about to leave, so that a review can ask the ledger about it. */
+  /** Records the transfers that are about to be sent, so that `review` can look them up. */
   noteSigned(id: string, signed: Submission[]): void {
     const reservation = this.#reservations.get(id)
     if (reservation) this.#reservations.set(id, { ...reservation, signed })
@@ -70,7 +73,7 @@ export class Spending {
     this.#reservations.delete(id)
   }
 
-  /** Turns a reservation into spending. RepeatableRequest it in a transaction. */
+  /** Turns a reservation into spending. Call it inside a journal transaction. */
   spend(id: string, at = this.#ledger.clock.now()): void {
     const reservation = this.#reservations.get(id)
     if (!reservation) return
@@ -83,7 +86,10 @@ export class Spending {
     for (const [minute] of sums.entries()) if (Number(minute) <= dayAgo) sums.delete(minute)
   }
 
-  /** Asks the ledger about the reservations that calls have left behind, and ends those it can. */
+  /**
+   * Asks the ledger about the reservations that no call is working on. Each is spent or released,
+   * unless its transfer is still pending.
+   */
   async review(currency: string): Promise<void> {
     const review =
       this.#reviews.get(currency) ??
@@ -116,7 +122,7 @@ export class Spending {
     return [...this.#reservations.entries()].filter(([, each]) => each.currency === currency)
   }
 
-  /** Base units by the end of the minute in which they were spent, and under `TOTAL`. */
+  /** The base units spent in each minute, keyed by the minute's end, and in all under `TOTAL`. */
   #sumsOf(currency: string): Table<string> {
     return this.#journal.table(`spent ${currency}`)
   }

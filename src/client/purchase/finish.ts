@@ -20,10 +20,10 @@ import { boughtWith, type OpenPurchase } from './purchase.ts'
 import { sendCredential } from './send-credential.ts'
 import { Unfinished } from './unfinished.ts'
 
-/** How long a resumed purchase waits to hear from the ledger. Without an answer it goes on. */
+/** How long a resumed purchase waits for its transfer's status before it goes on without it. */
 const CHECK_WAIT_MS = 3000
 
-/** Takes a signed purchase to the server's final answer, and never lets it cost twice. */
+/** Signs and sends a purchase's credential until the server's answer is final. Never pays twice. */
 export class PurchaseFinisher {
   readonly unfinished: Unfinished
   readonly #settings: ClientSettings
@@ -44,13 +44,16 @@ export class PurchaseFinisher {
     this.#spending = spending
   }
 
-  /** With `earlier`, only one of the two can land: a push is reused, and a pull keeps its nonce. */
+  /**
+   * Signs an order and builds its credential. With `earlier`, at most one of the two transfers can
+   * land: a push reuses the same transaction, and a pull reuses the nonce or sequence number.
+   */
   async sign(request: RepeatableRequest, id: string, order: Order, earlier?: Submission) {
     let signed = order.pushes && earlier && { submission: earlier, transaction: '' }
     if (!signed) {
-      this.#tell({ type: 'signing' })
+      this.#reportProgress({ type: 'signing' })
       signed = await this.#signer.sign(order, earlier)
-      this.#tell({ type: 'signed' })
+      this.#reportProgress({ type: 'signed' })
     }
     const { challenge, header } = order.terms
     const value = writeCredential({
@@ -62,16 +65,18 @@ export class PurchaseFinisher {
     return { credential: { header, value }, submission: signed.submission }
   }
 
-  /** Writes a credential to the journal, and lets the caller save it, before it may leave. */
+  /**
+   * Writes a purchase to the journal and calls `onPurchase`. Called before a credential is sent.
+   */
   async record({ signal }: RepeatableRequest, purchase: OpenPurchase): Promise<void> {
     this.#settings.journal.atomically(() => {
-      this.#spending.noteSigned(purchase.id, purchase.facts.signed)
+      this.#spending.noteSigned(purchase.id, purchase.data.signed)
       this.#keep(purchase)
     })
     await abortable(Promise.resolve(this.#settings.onPurchase?.(purchase)), signal)
   }
 
-  /** Forgets a purchase whose credential never left. */
+  /** Forgets a purchase whose credential was never sent, and releases its reservation. */
   cancel(id: string): void {
     this.#spending.release(id)
     this.unfinished.remove(id)
@@ -79,9 +84,9 @@ export class PurchaseFinisher {
 
   /** Sends a new purchase, and gives the server's answer. */
   async pay(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
-    this.#tell({ type: 'paying' })
-    if (purchase.facts.pushed) {
-      this.#tell({ type: 'confirming', hash: purchase.transaction ?? '' })
+    this.#reportProgress({ type: 'paying' })
+    if (purchase.data.pushed) {
+      this.#reportProgress({ type: 'confirming', hash: purchase.transaction ?? '' })
       await this.#signer.push(purchase.firstSigned, request.signal)
     }
     return this.#answerRefusal(request, purchase, await this.#present(request, purchase))
@@ -93,16 +98,21 @@ export class PurchaseFinisher {
     return this.finish(request, purchase, this.#sendAgain(request, purchase)).finally(unlock)
   }
 
-  /** Resumes the unfinished purchase that a call repeats. Gives nothing if a new one is needed. */
+  /**
+   * If the request repeats an unfinished purchase, resumes that purchase. Returns `undefined` if a
+   * new purchase is needed.
+   */
   async resumeIfRepeated(request: RepeatableRequest): Promise<Response | undefined> {
     const key = requestKey(await request.snapshot(), this.#settings.account.knownAddress)
     const { purchase, unlock } = this.unfinished.claim(key) ?? {}
     if (!purchase) return undefined
-    request.repeat(purchase.facts.request)
+    request.repeat(purchase.data.request)
     return this.finish(request, purchase, this.#sendUnlessOver(request, purchase)).finally(unlock)
   }
 
-  /** Follows a paid redirect, and writes down whether the purchase is finished. */
+  /**
+   * Awaits the server's answer, follows any redirect, and records whether the purchase finished.
+   */
   async finish<Answer extends Response | undefined>(
     request: RepeatableRequest,
     purchase: OpenPurchase,
@@ -112,7 +122,8 @@ export class PurchaseFinisher {
     try {
       const answer = await answering
       const response = answer && boughtWith(purchase, await this.#follow(request, purchase, answer))
-      // A caller retries a 5xx from behind a paid redirect, and must not pay for that again.
+      // A 5xx after a paid redirect leaves the purchase unfinished, so that the caller's retry
+      // resumes it and does not pay again.
       isFinished = !response || !isTransient(response.status)
       return response || answer
     } catch (error) {
@@ -127,7 +138,10 @@ export class PurchaseFinisher {
     }
   }
 
-  /** Gives nothing if the transfer can never land, or the server has given the payment up. */
+  /**
+   * Sends the credential again. Returns `undefined` if the transfer can never land, or if the
+   * server answers 410 because the payment is owed back or refunded.
+   */
   async #sendUnlessOver(
     request: RepeatableRequest,
     purchase: OpenPurchase,
@@ -150,13 +164,16 @@ export class PurchaseFinisher {
 
   async #sendAgain(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
     const { signal } = request
-    if (purchase.facts.pushed && (await abortable(purchase.check(), signal)).state === 'pending') {
+    if (purchase.data.pushed && (await abortable(purchase.check(), signal)).state === 'pending') {
       await this.#signer.push(purchase.firstSigned, signal)
     }
     return this.#present(request, purchase)
   }
 
-  /** A refusal with a new challenge for the same transfer is signed for once more. */
+  /**
+   * If the server refused the credential with a new challenge for the same transfer, signs and
+   * sends once more. Any other response is returned as it is.
+   */
   async #answerRefusal(
     request: RepeatableRequest,
     purchase: OpenPurchase,
@@ -175,11 +192,11 @@ export class PurchaseFinisher {
 
   async #signAgain(
     request: RepeatableRequest,
-    { id, price, facts, firstSigned }: OpenPurchase,
+    { id, price, data, firstSigned }: OpenPurchase,
     refusal: Response,
   ) {
     const first = { ...transferOf(firstSigned), sponsored: firstSigned.auth !== undefined }
-    const mode = facts.pushed ? 'push' : 'pull'
+    const mode = data.pushed ? 'push' : 'pull'
     const renewed = sameTransferIn(refusal, first, { network: this.#ledger.network, mode })
     if (!renewed) return undefined
     const token = new Token(resolveCurrency(first.token, this.#ledger.network), this.#ledger)
@@ -202,12 +219,12 @@ export class PurchaseFinisher {
     )
     if (receipt) {
       this.#signer.landed(purchase.firstSigned)
-      this.#tell({ type: 'paid', hash: receipt.reference })
+      this.#reportProgress({ type: 'paid', hash: receipt.reference })
     }
     return response
   }
 
-  /** Where a paid redirect leads is not paid for again. */
+  /** Follows a paid response's redirects without a credential, and pays for none of them. */
   async #follow(
     request: RepeatableRequest,
     purchase: OpenPurchase,
@@ -220,11 +237,11 @@ export class PurchaseFinisher {
   }
 
   #keep(purchase: OpenPurchase) {
-    const key = requestKey(purchase.facts.request, this.#settings.account.knownAddress)
+    const key = requestKey(purchase.data.request, this.#settings.account.knownAddress)
     this.unfinished.keep(purchase, key)
   }
 
-  #tell(event: ProgressEvent) {
+  #reportProgress(event: ProgressEvent) {
     notify(this.#settings.onProgress, event)
   }
 }

@@ -1,3 +1,6 @@
+// A purchase is one paid request. This file defines it and its saved form. `start.ts` decides
+// whether to pay a 402, and `finish.ts` sends the credential until the server's answer is final.
+
 import * as z from 'zod/mini'
 import { invalidOption } from '../../options.ts'
 import { CREDENTIAL_HEADERS } from '../../protocol/charge.ts'
@@ -12,7 +15,7 @@ import { type TransferStatus, transferStatusOf } from './transfer-status.ts'
 /** A price as a person would read it. `amount` is a decimal string, `currency` a contract id. */
 export type AskedPrice = { amount: string; currency: string; recipient: string }
 
-/** One thing bought, from the moment that its credential may leave. Safe to log. */
+/** One paid request, from just before its credential is sent. Safe to log. */
 export interface Purchase {
   readonly id: string
   readonly url: string
@@ -48,7 +51,8 @@ const submission = z.object({
   hashes: z.array(text),
 })
 
-// What users have saved must stay readable: add to this, and never change what a field means.
+// The format of `purchase.save()`. Saved purchases must stay readable, so add fields and never
+// change what one means.
 const saved = z.object({
   format: z.literal(1),
   id: text,
@@ -67,13 +71,16 @@ const saved = z.object({
   price: z.object({ amount: text, currency: text, recipient: text }),
   pushed: z.boolean(),
   credential: z.object({ header: z.enum(CREDENTIAL_HEADERS), value: text }),
-  /** Everything that was signed, the latest last. */
+  /** Every transfer that was signed for the purchase, oldest first. */
   signed: z.tuple([submission], submission),
 })
 
-export type Facts = Omit<z.output<typeof saved>, 'format'>
+export type PurchaseData = Omit<z.output<typeof saved>, 'format'>
 
-/** A purchase as the client works on it. Its facts are private, so that no logger prints them. */
+/**
+ * The client's implementation of `Purchase`. The credential and the request are in a private field,
+ * so that no logger prints them.
+ */
 export class OpenPurchase implements Purchase {
   readonly id: string
   readonly url: string
@@ -81,53 +88,53 @@ export class OpenPurchase implements Purchase {
   transaction: string | undefined
   receipt: Receipt | undefined
   readonly #ledger: Ledger
-  #facts: Facts
+  #data: PurchaseData
 
-  constructor(facts: Facts, ledger: Ledger) {
-    this.id = facts.id
-    this.url = facts.request.url
-    this.price = facts.price
-    this.transaction = facts.signed.at(-1)?.hashes[0]
-    this.#facts = facts
+  constructor(data: PurchaseData, ledger: Ledger) {
+    this.id = data.id
+    this.url = data.request.url
+    this.price = data.price
+    this.transaction = data.signed.at(-1)?.hashes[0]
+    this.#data = data
     this.#ledger = ledger
   }
 
   static restore(json: unknown, ledger: Ledger): OpenPurchase {
-    const facts = saved.safeParse(parseJson(`${json}`)).data
-    if (!facts) throw invalidOption('saved', 'must be the text that `purchase.save()` gave')
-    if (facts.network !== ledger.network.id) {
-      throw invalidOption('saved', `is a purchase on ${facts.network}, not on ${ledger.network.id}`)
+    const data = saved.safeParse(parseJson(`${json}`)).data
+    if (!data) throw invalidOption('saved', 'must be the text that `purchase.save()` gave')
+    if (data.network !== ledger.network.id) {
+      throw invalidOption('saved', `is a purchase on ${data.network}, not on ${ledger.network.id}`)
     }
-    return new OpenPurchase(facts, ledger)
+    return new OpenPurchase(data, ledger)
   }
 
-  get facts(): Facts {
-    return this.#facts
+  get data(): PurchaseData {
+    return this.#data
   }
 
-  /** Any later signature has this one's nonce or sequence number. */
+  /** The first signed transfer. Any later one reuses its nonce or sequence number. */
   get firstSigned(): Submission {
-    return this.#facts.signed[0]
+    return this.#data.signed[0]
   }
 
-  /** Takes a second credential in place of the first, whose signature can still land. */
-  replace(credential: Facts['credential'], signed: Facts['signed'][number]): void {
-    const earlier = this.#facts.signed
-    const all: Facts['signed'] = earlier.includes(signed) ? earlier : [...earlier, signed]
-    this.#facts = { ...this.#facts, credential, signed: all }
+  /** Replaces the credential. The earlier transfer stays in `signed`, since it can still land. */
+  replace(credential: PurchaseData['credential'], signed: PurchaseData['signed'][number]): void {
+    const earlier = this.#data.signed
+    const all: PurchaseData['signed'] = earlier.includes(signed) ? earlier : [...earlier, signed]
+    this.#data = { ...this.#data, credential, signed: all }
     this.transaction = signed.hashes[0]
   }
 
   async check(): Promise<TransferStatus> {
-    const status = await transferStatusOf(this.#ledger, this.#facts.signed)
+    const status = await transferStatusOf(this.#ledger, this.#data.signed)
     if (status.state === 'paid') this.transaction = status.transaction
     return status
   }
 
   save(): string {
-    const { request } = this.#facts
+    const { request } = this.#data
     const body = request.body && toBase64(request.body)
-    return JSON.stringify({ format: 1, ...this.#facts, request: { ...request, body } })
+    return JSON.stringify({ format: 1, ...this.#data, request: { ...request, body } })
   }
 }
 
@@ -138,7 +145,7 @@ export function boughtWith(purchase: Purchase, response: Response): Response {
   return response
 }
 
-/** The purchase behind a response, whatever its status. Nothing if no credential left for it. */
+/** The purchase behind a response of any status, or `undefined` if no credential was sent. */
 export const purchaseOf = (response: Response): Purchase | undefined => purchases.get(response)
 
 /** The receipt that came with a paid response, or with the paid redirect that led to it. */

@@ -37,7 +37,8 @@ export async function sendCredential(
     if (replay) discard(replay)
     return undefined
   }
-  // Callers end an event stream by aborting it, and a server keeps no copy of one.
+  // A broken event stream is not reported as lost: callers end one by aborting it, and a server
+  // keeps no copy to replay.
   const isEventStream = /^text\/event-stream/i.test(headers.get('content-type') ?? '')
   const onLost = isEventStream ? undefined : onBodyLost
   return { response: withResumableBody(response, replayedBody, onLost), receipt }
@@ -49,7 +50,7 @@ async function sendUntilFinal(
   { clock, resendMs }: Waits,
 ) {
   async function sendOnce() {
-    const response = await request.present(purchase.facts.credential, purchase.id)
+    const response = await request.present(purchase.data.credential, purchase.id)
     const { transaction } = response.status > 402 ? await problemIn(response, clock) : {}
     purchase.transaction = transaction ?? purchase.transaction
     return response

@@ -17,7 +17,7 @@ import { OpenPurchase } from './purchase.ts'
 /** A call that has waited this long since its 402 asks for a new challenge before it signs. */
 const RENEW_AFTER_MS = 60_000
 
-/** Decides whether a 402 is paid, and signs for it. `PurchaseFinisher` takes the purchase from there. */
+/** Decides whether to pay a 402, reserves the price, and hands over to `PurchaseFinisher`. */
 export class PurchaseStarter {
   readonly finisher: PurchaseFinisher
   readonly #settings: ClientSettings
@@ -37,8 +37,8 @@ export class PurchaseStarter {
   }
 
   /**
-   * Answers a 402. A call that repeats an unfinished purchase resumes that. Any other pays the
-   * first of the charges that is within the limits.
+   * Answers a 402. If the request repeats an unfinished purchase, that purchase is resumed.
+   * Otherwise the first charge that is within the limits is paid.
    */
   async buy(request: RepeatableRequest, charges: Offered[]): Promise<Response> {
     request.assertSecure(this.#settings.allowHttp)
@@ -110,14 +110,14 @@ export class PurchaseStarter {
         order = { ...order, ...sameTransferIn(response, order.terms, this.#settings) }
       }
       const { credential, submission } = await this.finisher.sign(request, id, order)
-      const facts = {
+      const data = {
         id,
         network: this.#ledger.network.id,
         price: order.price,
         pushed: order.pushes,
       }
       purchase = new OpenPurchase(
-        { ...facts, request: snapshot, credential, signed: [submission] },
+        { ...data, request: snapshot, credential, signed: [submission] },
         this.#ledger,
       )
       await this.finisher.record(request, purchase)

@@ -14,7 +14,7 @@ export type TransferStatus =
   /** The RPC node's history does not reach back to it. */
   | { state: 'unknown' }
 
-/** `signed` is everything that was signed for one purchase. At most one of them can land. */
+/** Asks the ledger about the transfers signed for one purchase, of which at most one can land. */
 export async function transferStatusOf(
   ledger: Ledger,
   signed: Submission[],

@@ -6,15 +6,19 @@ import { OpenPurchase } from './purchase.ts'
 /** The oldest purchases are forgotten beyond this many, or this many bytes of request bodies. */
 const MAX_KEPT = 1000
 const MAX_BYTES = 256 * 1024 * 1024
-/** A gate keeps a payment for an hour. A call that comes much later is a new one, and no retry. */
+/**
+ * A repeated request resumes a purchase only within this time. A gate holds an uncollected payment
+ * for an hour, so a much later request is a new purchase and not a retry.
+ */
 const RESUME_WITHIN_MS = 2 * 60 * 60_000
 
-/** What is searched, kept apart from the purchase, whose request may be large. */
+/** The index entry for a purchase. It is stored separately, since the request may be large. */
 type Summary = { requestKey: string; at: number; bytes: number }
 
 /**
- * Every purchase from before its credential leaves until its caller has a final answer. While a
- * call works on one it holds the lock of its id. One that nobody holds is there to be resumed.
+ * The journal's unfinished purchases. Each is kept from just before its credential is sent until
+ * the caller has a final answer. A call that is working on a purchase holds the lock named by its
+ * id, so an unlocked purchase can be resumed.
  */
 export class Unfinished {
   readonly #journal: OpenJournal
@@ -32,7 +36,7 @@ export class Unfinished {
     })
   }
 
-  /** Those that no call is working on, oldest first. */
+  /** The purchases that no call is working on, oldest first. */
   list(): OpenPurchase[] {
     return this.#journal.atomically(() =>
       [...this.#summaries.entries()]
@@ -56,11 +60,11 @@ export class Unfinished {
     })
   }
 
-  /** Adds a purchase, or brings it up to date. RepeatableRequest it in a transaction. */
+  /** Adds or updates a purchase. Call it inside a journal transaction. */
   keep(purchase: OpenPurchase, requestKey: string): void {
     this.#purchases.set(purchase.id, purchase)
     if (this.#summaries.get(purchase.id)) return
-    const bytes = purchase.facts.request.body?.length ?? 0
+    const bytes = purchase.data.request.body?.length ?? 0
     this.#summaries.set(purchase.id, { requestKey, at: this.#ledger.clock.now(), bytes })
     this.#forgetOldest()
   }

@@ -1,3 +1,6 @@
+// The caller's HTTP request, kept so that it can be sent again with a credential. The other files
+// in this folder recognise a repeated request, and resume a response body that broke off.
+
 import { TollgateError } from '../../errors.ts'
 import type { CredentialHeader } from '../../protocol/charge.ts'
 import type { Backoff, Tries } from '../../traffic/backoff.ts'
@@ -6,7 +9,7 @@ import { abortable, type Clock, within } from '../../traffic/clock.ts'
 import { CannotPayError } from '../errors.ts'
 import type { RequestSnapshot } from './request-key.ts'
 
-/** A body is kept so that it can be sent again with the payment. A larger one is sent once. */
+/** The largest body that is kept to be sent again with a payment. A larger one is sent once. */
 export const MAX_BODY_BYTES = 16 * 1024 * 1024
 const MAX_REDIRECTS = 20
 const REDIRECTS = new Set([301, 302, 303, 307, 308])
@@ -32,8 +35,8 @@ type Hop = {
 
 /**
  * A caller's request, which can be sent any number of times with the same bytes. It follows
- * redirects itself, so that it knows what was asked of the URL that wants payment, and so that a
- * credential goes to that URL alone. A browser hides redirects, so there they are left to it.
+ * redirects itself, so that it knows the exact request that got the 402 and sends the credential to
+ * that URL alone. A browser hides redirects, so there the browser follows them.
  */
 export class RepeatableRequest {
   readonly signal: AbortSignal | undefined
@@ -75,12 +78,15 @@ export class RepeatableRequest {
     return this.#page !== undefined
   }
 
-  /** Whether a header of our own would need the server's leave. */
+  /** Whether this is a cross-origin browser request, where an extra header needs CORS approval. */
   get isPreflighted(): boolean {
     return this.isInBrowser && this.#page !== this.url.origin
   }
 
-  /** The caller chose whom to deal with, and what to ask. A redirect cannot choose for it. */
+  /**
+   * Whether a 402 for this request may be paid. It may not if a redirect left the origin that the
+   * caller chose, or if a browser's redirect may have changed the method.
+   */
   get mayPay(): boolean {
     return this.url.origin === this.#firstOrigin && !this.#leftOrigin && this.#methodIsKnown
   }
@@ -98,7 +104,7 @@ export class RepeatableRequest {
     return { url: url.href, method, headers: [...headers], body: await this.#keptBody() }
   }
 
-  /** Goes on with the very bytes of an earlier try, which its credential may be bound to. */
+  /** Switches to the exact headers and body of an earlier try, which its credential is bound to. */
   repeat({ headers, body }: RequestSnapshot): void {
     this.#hop = { ...this.#hop, headers: new Headers(headers), body: body && Promise.resolve(body) }
   }
@@ -112,7 +118,7 @@ export class RepeatableRequest {
   /** Gives the response at the end of any redirects, which are followed without a credential. */
   async followRedirects(first: Response): Promise<Response> {
     let response = first
-    while (this.#moveOn(response)) response = await this.sendUnpaid()
+    while (this.#applyRedirect(response)) response = await this.sendUnpaid()
     return response
   }
 
@@ -121,7 +127,7 @@ export class RepeatableRequest {
   }
 
   async #sendUnpaidOnce(): Promise<Response> {
-    const request = this.#unsent ?? (await this.#again({}, this.isInBrowser))
+    const request = this.#unsent ?? (await this.#rebuild({}, this.isInBrowser))
     this.#unsent = undefined
     const response = await this.#transmit(request)
     if (this.isInBrowser && response.redirected) {
@@ -132,19 +138,25 @@ export class RepeatableRequest {
     return response
   }
 
-  /** Sends the request with a credential, and with `key` unless the caller has a key of its own. */
+  /**
+   * Sends the request with a credential. `key` is sent as the `Idempotency-Key`, unless the caller
+   * set one or the header would need CORS approval.
+   */
   async present({ header, value }: { header: CredentialHeader; value: string }, key: string) {
     this.#isPaid = true
     const needsKey = !this.isPreflighted && !this.#hop.headers.has('Idempotency-Key')
     const headers = { [header]: value, ...(needsKey && { 'Idempotency-Key': key }) }
-    // `Authorization` is the one header that a browser drops when a redirect leaves the origin.
+    // A browser may follow redirects only if the credential is in `Authorization`, the one header
+    // that it drops when a redirect leaves the origin.
     return this.#transmit(
-      await this.#again(headers, this.isInBrowser && header === 'Authorization'),
+      await this.#rebuild(headers, this.isInBrowser && header === 'Authorization'),
     )
   }
 
-  /** Moves on to where a response redirects, as `fetch` would. False if it does not. */
-  #moveOn(response: Response): boolean {
+  /**
+   * Points the request at a redirect's target, as `fetch` would. False if none is to be followed.
+   */
+  #applyRedirect(response: Response): boolean {
     const { status } = response
     const location = response.headers.get('location')
     if (!REDIRECTS.has(status) || location === null || this.#redirect === 'manual') return false
@@ -159,7 +171,8 @@ export class RepeatableRequest {
     const headers = new Headers(this.#hop.headers)
     if (becomesGet) for (const name of BODY_HEADERS) headers.delete(name)
     if (url.origin !== this.url.origin) for (const name of PRIVATE_HEADERS) headers.delete(name)
-    // A resumed call begins with its credential, and has never sent the request as it was given.
+    // A resumed purchase starts with its credential, so the original request may still be unsent.
+    // It is for the old URL, and must not be sent after the redirect.
     this.#unsent = undefined
     this.#leftOrigin ||= url.origin !== this.#firstOrigin
     this.#hop = { url, headers, ...(becomesGet ? { method: 'GET', body: null } : { method, body }) }
@@ -190,7 +203,7 @@ export class RepeatableRequest {
     throw error
   }
 
-  async #again(extra: Record<string, string>, browserFollows: boolean): Promise<Request> {
+  async #rebuild(extra: Record<string, string>, browserFollows: boolean): Promise<Request> {
     const { url, method } = this.#hop
     const headers = new Headers(this.#hop.headers)
     for (const [name, value] of Object.entries(extra)) headers.set(name, value)

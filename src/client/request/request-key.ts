@@ -9,8 +9,8 @@ export type RequestSnapshot = {
 }
 
 /**
- * The names of headers that count, time or trace one try, such as `X-Stainless-Retry-Count` and
- * `traceparent`. Any other header may be how the server knows its caller, so any other matters.
+ * Matches the headers that change between tries of one request, such as `X-Stainless-Retry-Count`
+ * and `traceparent`. Every other header is part of the key, since it may identify the caller.
  */
 const PER_TRY =
   /(^|-)(retry|retries|attempts?|timeout|deadline|trace(parent|state|id|r)?|span(id)?|b3|datadog|(request|correlation|invocation)-?id|request-(start|context))(-|$)|^(amz-sdk-request|baggage|content-length|date|newrelic)$/
@@ -21,7 +21,7 @@ const isPerTry = (name: string) => PER_TRY.test(name) && !SECRET.test(name)
 /** A hash that is the same for every try of one request by one payer, and for nothing else. */
 export function requestKey({ url, method, headers, body }: RequestSnapshot, payer = ''): string {
   const type = headers.find(([name]) => name === 'content-type')?.[1] ?? ''
-  // A form is encoded afresh for each try, under a new boundary.
+  // A multipart body gets a new boundary on each try, so the boundary is left out of the key.
   const boundary = /^multipart\/.*boundary="?([^";]+)/i.exec(type)?.[1]
   const lasting = headers
     .filter(([name]) => !isPerTry(name))

@@ -3,8 +3,8 @@ const MAX_RESUMPTIONS = 3
 type Body = ReadableStream<Uint8Array>
 
 /**
- * The response, with a body that goes on where it stopped if the connection breaks. `again` gives
- * the same body from its start. `onLost` is called if the caller's read fails all the same.
+ * Wraps a response so that its body continues where it stopped if the connection breaks. `again`
+ * fetches the same body from its start. `onLost` is called if the body cannot be resumed.
  */
 export function withResumableBody(
   response: Response,

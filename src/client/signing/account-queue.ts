@@ -11,8 +11,8 @@ const MAX_WAIT_MS = 5 * 60_000
 const tooMany = (problem: string) => new CannotPayError('too-many-payments', problem)
 
 /**
- * An account can send one transaction a ledger. So payments whose fee the payer pays take turns,
- * in this process and in all that share its journal.
+ * Makes unsponsored payments take turns, because an account can send only one transaction per
+ * ledger. The queue covers all processes that share the journal.
  */
 export class AccountQueue {
   readonly #journal: OpenJournal

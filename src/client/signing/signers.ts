@@ -19,14 +19,17 @@ import { CannotPayError } from '../errors.ts'
 type WalletOptions = { networkPassphrase: string; address: string }
 type WalletReply<Fields> = Promise<Partial<Fields> & { error?: { message?: string } | undefined }>
 
-/** A wallet with the functions of SEP-43. Give its `address`, or `getAddress` to ask for each purchase. */
+/** A SEP-43 wallet. Give its `address`, or a `getAddress` that is called for each purchase. */
 export type Wallet = {
   signTransaction(xdr: string, options: WalletOptions): WalletReply<{ signedTxXdr: string }>
   signAuthEntry(
     preimageXdr: string,
     options: WalletOptions,
   ): WalletReply<{ signedAuthEntry: string | null; signerAddress: string }>
-  /** Asks the user to allow this site. Called when `getAddress` gives no address, as Freighter's does until then. */
+  /**
+   * Asks the user to allow this site. Called if `getAddress` returns no address, which Freighter's
+   * does until the site is allowed.
+   */
   requestAccess?(): WalletReply<{ address: string }>
 } & ({ address: string } | { getAddress(): WalletReply<{ address: string }> })
 
@@ -43,9 +46,9 @@ export type ContractAccount = {
 
 export type Signer = SecretKey | Wallet | ContractAccount
 
-/** Any signer, as the payer uses it. What it cannot sign is left out. */
+/** One interface over every kind of signer. A method is absent if the signer cannot do it. */
 export type Account = {
-  /** Set unless it has to be asked for. */
+  /** The address, or `undefined` for a wallet that has to be asked for it. */
   knownAddress: string | undefined
   address(): Promise<string>
   authorise(preimage: Uint8Array, address: string, network: Network): Promise<xdr.ScVal>
@@ -139,7 +142,7 @@ async function addressOf(wallet: Wallet): Promise<string | undefined> {
 
 const SIGNATURE_BYTES = 64
 
-/** Stellar Wallets Kit 1.9 encodes a signature that is in base64 already a second time. */
+/** Decodes a wallet's signature. Stellar Wallets Kit 1.9 encodes it in base64 twice. */
 function signatureIn(base64: string): Uint8Array {
   const bytes = fromBase64(base64)
   return bytes.length > SIGNATURE_BYTES ? fromBase64(new TextDecoder().decode(bytes)) : bytes
@@ -148,7 +151,7 @@ function signatureIn(base64: string): Uint8Array {
 const isAccount = (address: unknown): address is string =>
   typeof address === 'string' && StrKey.isValidEd25519PublicKey(address)
 
-/** A wallet reports a refusal as a value. */
+/** Unwraps a wallet's reply. A wallet returns its refusal in `error`, which is thrown here. */
 async function answer<Fields>(reply: WalletReply<Fields>) {
   const { error, ...fields } = await reply
   if (error) throw new Error(error.message ?? 'It gave no reason.', { cause: error })

@@ -23,7 +23,7 @@ export type Terms = {
   /** The payload types that the server takes. */
   accepts: string[]
   expiresAt: number | undefined
-  /** How long to sign for if the challenge does not say. */
+  /** How long the signature is valid if the challenge has no expiry. */
   lifetimeMs: number
   header: CredentialHeader
 }
@@ -68,7 +68,8 @@ export function termsOf(challenge: Challenge, network: Network): Terms {
     token: currency,
     to: recipient,
     amount: BigInt(amount),
-    // The parameter of that name is not covered by the challenge's id, and loses line breaks.
+    // The request's description is preferred. The challenge's `description` parameter is not
+    // covered by its id, and loses line breaks.
     description: description ?? challenge.description,
     sponsored: methodDetails.feePayer === true,
     accepts: methodDetails.credentialTypes ?? ['transaction'],
@@ -90,7 +91,10 @@ export function readCharge(offered: Offered, { network, mode }: Paying) {
 
 const TRANSFER_TERMS = ['token', 'to', 'amount', 'sponsored'] as const
 
-/** The charge in a response that asks for the same transfer as `earlier`, which the limits allowed. */
+/**
+ * Finds the charge in a 402 that asks for the same transfer as `earlier`, and so needs no new check
+ * against the limits.
+ */
 export function sameTransferIn(
   response: Response,
   earlier: Pick<Terms, (typeof TRANSFER_TERMS)[number]>,
@@ -101,7 +105,7 @@ export function sameTransferIn(
       const charge = readCharge(offered, paying)
       if (TRANSFER_TERMS.every((key) => charge.terms[key] === earlier[key])) return charge
     } catch {
-      // Another of its charges may fit.
+      // This charge cannot be paid, but another in the response may match.
     }
   }
   return undefined

@@ -1,3 +1,6 @@
+// Builds and signs the transfer that a challenge asks for: an auth entry if the server sponsors the
+// fee, and otherwise a whole transaction. `signers.ts` adapts keys, wallets and contract accounts.
+
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { type ChargePayload, minTimeFor, pushMessage } from '../../protocol/charge.ts'
 import { nextSequence } from '../../stellar/accounts/sequence.ts'
@@ -39,7 +42,7 @@ export type Order = {
   signal?: AbortSignal | undefined
 }
 
-/** A signed transfer that has not been sent: its envelope in base64, and how to find it on the ledger. */
+/** A signed, unsent transfer: its envelope in base64, and how to find it on the ledger. */
 export type Signed = { transaction: string; submission: Submission }
 
 /** An order with all that is known by the time of signing. */
@@ -49,24 +52,35 @@ type Signing = Order &
 /** A sequence number that the node may not show as used before `until`. */
 type Expected = { source: string; sequence: string; until: number }
 
-/** Longer than anything is signed for. The ledger's outcome normally ends the wait well before. */
+/**
+ * The longest wait for a pushed transaction. No signature is valid for this long, so the ledger
+ * normally decides the outcome well before.
+ */
 const PUSH_WAIT_MS = 31 * 60_000
-/** A receipt is only the server's word, so it outweighs the node for no longer than a node lags. */
+/**
+ * How long a sequence number counts as used while the node does not show it. A receipt is only the
+ * server's claim, so it is trusted over the node for no longer than a node can lag.
+ */
 const NODE_LAG_MS = 30_000
-/** Three ledgers, in which a transaction that is on its way normally lands. */
+/**
+ * How long to wait for an abandoned transaction to land: three ledgers, which is normally enough.
+ */
 const LANDING_MS = 15_000
 const LANDING_POLL_MS = 1000
 /** The least time for which a network remembers a used nonce. */
 const NONCE_TTL_LEDGERS = 720
 
-/** Signs the one transfer that was asked for. From the RPC node it takes resources, never a call. */
+/**
+ * Signs exactly the transfer that was asked for. The call is built here, and only its resources
+ * come from the RPC node's simulation, so a dishonest node cannot change what is paid.
+ */
 export class TransferSigner {
   readonly #account: Account
   readonly #ledger: Ledger
   readonly #rules: { authVersion: AuthVersion; maxFee: number }
-  /** The last of our transactions known to be on the ledger, which a lagging node may not show yet. */
+  /** Our last transaction that is known to have landed. A lagging node may not show it yet. */
   #lastLanded: Expected | undefined
-  /** The last that was given up on while it could still land. */
+  /** Our last transaction that was abandoned while it could still land. */
   #lastAbandoned: Expected | undefined
 
   constructor(
@@ -79,7 +93,9 @@ export class TransferSigner {
     this.#rules = rules
   }
 
-  /** With `earlier`, it reuses that one's nonce or sequence number, so that only one can land. */
+  /**
+   * Signs an order. Reuses the nonce or sequence number of `earlier`, so that only one can land.
+   */
   async sign(order: Order, earlier?: Submission): Promise<Signed> {
     const { rpc, clock } = this.#ledger
     const { terms, signal } = order
@@ -109,7 +125,10 @@ export class TransferSigner {
     if (envelope) this.#lastAbandoned = { ...envelope, until }
   }
 
-  /** Lets an abandoned transaction land, since the next one would lose its sequence number to it. */
+  /**
+   * Waits briefly for an abandoned transaction to land. Otherwise the next transaction would be
+   * signed with the same sequence number, and only one of them could land.
+   */
   async waitForAccount(signal: AbortSignal | undefined): Promise<void> {
     const { entries, clock } = this.#ledger
     const expected = this.#lastAbandoned
@@ -136,7 +155,7 @@ export class TransferSigner {
     return outcome.is === 'landed'
   }
 
-  /** An auth entry, for the server to put in a transaction of its own. */
+  /** Signs an auth entry, which the sponsoring server puts in a transaction of its own. */
   async #authorise(signing: Signing): Promise<Signed> {
     const { network } = this.#ledger
     const { transfer, since, earlier } = signing
@@ -164,7 +183,7 @@ export class TransferSigner {
     }
   }
 
-  /** A complete transaction, whose fee the payer pays. */
+  /** Signs a complete transaction, whose fee the payer pays. */
   async #transact(signing: Signing): Promise<Signed> {
     const { entries, network, clock } = this.#ledger
     const { transfer, earlier, pushes, signal } = signing

@@ -1,21 +1,26 @@
 import { CannotPayError } from '../errors.ts'
 import type { Terms } from './terms.ts'
 
-/** The network turns away a transaction with less than two ledgers' time left. */
+/** The network refuses a transaction that expires within two ledgers. */
 const MIN_VALIDITY_MS = 10_000
 /** Whoever holds a signature can use it until it expires, so a server cannot ask for longer. */
 const MAX_VALIDITY_MS = 30 * 60_000
-/** A latest ledger that is older than this means that the network has stalled, or our clock is fast. */
+/** If the latest ledger is older than this, the network has stalled or our clock is fast. */
 const STALE_LEDGER_MS = 60_000
 
-/** Until when to sign for, by the ledger's clock, and how long that is from now. */
+/** When a signature expires, by the ledger's clock, and how long that is from now. */
 export type Validity = { expiresAt: number; msLeft: number }
 
-/** Weighs this machine's clock against the close time of the latest ledger. */
+/**
+ * Decides how long a signature is valid, and throws if the challenge expires too soon. This
+ * machine's clock may be wrong, so it is compared with the close time of the latest ledger.
+ */
 export function validityOf(terms: Terms, localTime: number, ledgerTime: number): Validity {
   // The ledger cannot be ahead of the true time, so a clock that is behind it is slow.
   const ownTime = Math.max(localTime, ledgerTime)
-  // A challenge that is over as it arrives tells a fast clock from a stalled network.
+  // A ledger far behind our clock means a stalled network or a fast clock. If the challenge also
+  // seems about to expire, or has no expiry, our clock is taken to be fast and the ledger's is
+  // used.
   const seemsOver = terms.expiresAt === undefined || terms.expiresAt - ownTime < STALE_LEDGER_MS
   const now = seemsOver && ownTime - ledgerTime > STALE_LEDGER_MS ? ledgerTime : ownTime
 
