@@ -16,7 +16,7 @@ export type DiscoveryOptions = {
     docs?: { apiReference?: string; homepage?: string; llms?: string }
   }
   /**
-   * What else to say of each operation, such as its `summary` and `requestBody`, by keys like
+   * Further OpenAPI fields for each operation, such as `summary` and `requestBody`, under keys like
    * `'POST /cities/{name}'`. An operation that has no price is listed as free.
    */
   operations?: Record<string, Members>
@@ -47,7 +47,7 @@ type Settings = z.output<typeof discoveryOptions>
 
 const prices = new WeakMap<object, Listed[1]>()
 
-/** Remembers the price of a handler or a middleware, so that a document can list it. */
+/** Records the price of a handler or a middleware, so that the OpenAPI document can list it. */
 export function withPrice<Handler extends object>(route: Listed[1], handler: Handler): Handler {
   prices.set(handler, route)
   return handler
@@ -55,7 +55,7 @@ export function withPrice<Handler extends object>(route: Listed[1], handler: Han
 
 export const priceOf = (handler: object) => prices.get(handler)
 
-/** Handlers from `gate.protect`, by their operations. */
+/** Pairs each operation in `routes` with its handler's price. Throws if a handler has none. */
 export function listedIn(routes: Record<string, object>): Listed[] {
   return Object.entries(routes ?? {}).map(([operation, handler]) => {
     assertOperation(operation, 'routes')
@@ -66,7 +66,10 @@ export function listedIn(routes: Record<string, object>): Listed[] {
   })
 }
 
-/** Answers `GET /openapi.json`. `find` is asked each time, since an app's routes come after it. */
+/**
+ * Makes the handler for `GET /openapi.json`. `find` is called for every request, because an app may
+ * add routes after this handler.
+ */
 export function discovery(options: DiscoveryOptions, find: () => Listed[]) {
   const settings = parseOptions(discoveryOptions, options)
   for (const operation of Object.keys(settings.operations)) assertOperation(operation, 'operations')
@@ -75,7 +78,7 @@ export function discovery(options: DiscoveryOptions, find: () => Listed[]) {
       const headers = { 'Cache-Control': 'public, max-age=300' }
       return Response.json(await documentOf(settings, new Map(find())), { headers })
     } catch (error) {
-      // A price in a token whose decimals the contract has yet to tell.
+      // Listing a price can need a token's decimals from the RPC node, which may be down.
       if (!(error instanceof UnavailableError)) throw error
       const problem = unavailable(error)
       return new Response(problem.body, problem)
@@ -88,7 +91,8 @@ async function documentOf(settings: Settings, priced: Map<string, Listed[1]>) {
   const paths: Record<string, Members> = {}
   for (const operation of new Set([...priced.keys(), ...Object.keys(operations)])) {
     const [method = '', path = ''] = operation.split(' ')
-    const { responses = { 200: { description: 'Success' } }, ...said } = operations[operation] ?? {}
+    const { responses = { 200: { description: 'Success' } }, ...described } =
+      operations[operation] ?? {}
     const listings = await priced.get(operation)?.listings()
     const offers = listings?.map((listing) => ({ intent: INTENT, method: METHOD, ...listing }))
     const payment = offers && {
@@ -96,12 +100,12 @@ async function documentOf(settings: Settings, priced: Map<string, Listed[1]>) {
       'x-payment-info': { offers },
     }
     paths[path] ??= parametersOf(path)
-    paths[path][method.toLowerCase()] = { ...said, responses, ...payment }
+    paths[path][method.toLowerCase()] = { ...described, responses, ...payment }
   }
   return { openapi: '3.1.0', info, 'x-service-info': serviceInfo, paths }
 }
 
-/** OpenAPI wants each of a path's parameters declared. An operation's own take their place. */
+/** Declares a path's parameters, as OpenAPI requires. An operation can override them. */
 function parametersOf(path: string): Members {
   const parameters = [...path.matchAll(/\{([^}]+)\}/g)].map(([, name]) => ({
     name,

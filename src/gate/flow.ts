@@ -30,22 +30,25 @@ import { Caught, type Handling, serve, serveFree } from './response/serve.ts'
 /** One request to a priced route, as an adapter hands it over. */
 export type Exchange<Context> = Handling &
   Caller & {
-    /** What the route's price function is given beside the request. */
+    /** The second argument of the route's price function, such as Hono's context. */
     context: Context
-    /** The payment that an earlier price on the same request has taken. */
+    /** Set if an earlier `charge` middleware has already taken a payment for this request. */
     paid?: Payment | undefined
   }
 
-/** The handler's response, or the parts of one of our own. */
+/** The handler's response, or the status, headers and body of an error from the gate. */
 export type Answer = { response: Response } | Problem
 
 /** What the routes of one gate share. */
 export type GateParts = { engine: Engine; challenges: Challenges; limiter: RateLimiter | undefined }
 
-/** The limiter that has counted each free request, by the adapter's context for that request. */
+/**
+ * The limiter that has already counted a free request, keyed by the adapter's context for that
+ * request. A later `charge` on the same request then does not count it again.
+ */
 const counted = new WeakMap<object, RateLimiter | undefined>()
 
-const needless = () => new Refusal('invalid-challenge', 'The request is free.')
+const notCharged = () => new Refusal('invalid-challenge', 'The request is free.')
 
 /** Takes the requests to one priced route from challenge to receipt. */
 export class Flow<Context> {
@@ -63,7 +66,8 @@ export class Flow<Context> {
 
   async answer(exchange: Exchange<Context>): Promise<Answer> {
     const { request, context } = exchange
-    // Answered here: passed on, it would reach a handler for all methods unpaid.
+    // The gate answers a CORS preflight itself. Otherwise a handler for all methods would run
+    // unpaid.
     if (isPreflight(request)) return { response: new Response(null, { status: 204 }) }
     try {
       const credential = this.#challenges.credentialIn(request)
@@ -73,9 +77,10 @@ export class Flow<Context> {
       if ('status' in target) return target
       const offers = await this.route.offersFor(request, context)
       const isFree = offers.length === 0
-      if (exchange.paid) return { response: await this.#passOn(exchange.paid, offers, exchange) }
+      if (exchange.paid)
+        return { response: await this.#serveAlreadyPaid(exchange.paid, offers, exchange) }
       if (!credential) {
-        if (isFree) return await this.#letThrough(exchange)
+        if (isFree) return await this.#serveFree(exchange)
         return this.#challenges.issue(offers, target, 'payment-required', 'Payment is required.')
       }
 
@@ -84,29 +89,30 @@ export class Flow<Context> {
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
       if (overLimit) throw overLimit
-      if (isFree) return await this.#letThrough(exchange)
+      if (isFree) return await this.#serveFree(exchange)
       const { code, message: detail } = answer
       this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
       return this.#challenges.issue(offers, target, code, detail)
     } catch (error) {
-      return this.#explain(error, request)
+      return this.#answerError(error, request)
     }
   }
 
-  /** A request counts once against a limit, however many prices lie on its way. */
+  /** The limiter to count this request with, or none if an earlier `charge` has counted it. */
   #limiterFor({ paid, context }: Exchange<Context>): RateLimiter | undefined {
     if (!this.#limiter || paid) return undefined
     return context && counted.get(context) === this.#limiter ? undefined : this.#limiter
   }
 
-  async #letThrough(exchange: Exchange<Context>): Promise<Answer> {
+  async #serveFree(exchange: Exchange<Context>): Promise<Answer> {
     if (exchange.context) counted.set(exchange.context, this.#limiter)
     return { response: await serveFree(exchange) }
   }
 
   /**
-   * Delivers on the credential's payment. With no `offers` the request is free, so no new transfer is
-   * sent, but money that has moved or is on its way is still delivered on.
+   * Finds or records the credential's payment, waits for it to settle, and runs the handler. With
+   * no `offers` the request is free: no new transfer is sent, but a payment that has landed or is
+   * in flight is still served.
    */
   async #collect(
     engine: Engine,
@@ -125,16 +131,18 @@ export class Flow<Context> {
     const isFree = offers.length === 0
     const admit = () => {
       if (isFree && credential.payload.type === 'transaction') {
-        return admission.paymentDespite(needless(), credential, wait)
+        return admission.paymentDespite(notCharged(), credential, wait)
       }
       const presented = this.#challenges.accept(credential, offers, target)
       return admission.admit(presented, wait, undefined, screen)
     }
 
-    // A known credential resumes its payment, whatever has become of its challenge or the secret.
+    // A known credential resumes its payment, even if its challenge has expired or the secret has
+    // been rotated.
     const recorded = (await admission.find(credential)) ?? (await admit())
-    // A gate that shares the store may have taken it, for a route that is not free.
-    if (isFree && !isSamePayee(gateOf(recorded), context.payee)) throw needless()
+    // Another gate that shares the store may have taken this payment for a route that is not free.
+    // A free request must not use it up.
+    if (isFree && !isSamePayee(gateOf(recorded), context.payee)) throw notCharged()
     let payment = await settler.settled(recorded, wait)
 
     if (payment.state === 'paid') {
@@ -152,8 +160,11 @@ export class Flow<Context> {
     return (await replay(context, payment, key)) ?? answerFor(payment)
   }
 
-  /** A request pays once, however many prices lie on its way. */
-  async #passOn(paid: Payment, offers: Offer[], { run }: Handling): Promise<Response> {
+  /**
+   * Runs the handler for a request that paid at an earlier `charge`, so that it pays only once.
+   * Throws if that payment does not cover this price.
+   */
+  async #serveAlreadyPaid(paid: Payment, offers: Offer[], { run }: Handling): Promise<Response> {
     if (offers.length > 0 && !(await this.#paysForOneOf(offers, paid))) {
       const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`
       throw invalidOption('price', problem)
@@ -169,8 +180,11 @@ export class Flow<Context> {
     return alike.some(({ request }) => toBaseUnits(paid.amount, decimals) >= BigInt(request.amount))
   }
 
-  /** Nothing here may become a 402, since the payment's outcome may be unknown. */
-  #explain(error: unknown, request: Request): Problem {
+  /**
+   * Turns an expected error into a response, and rethrows any other. The response is never a 402:
+   * the payment's outcome may be unknown, and a new challenge could make the buyer pay twice.
+   */
+  #answerError(error: unknown, request: Request): Problem {
     const { events, clock } = this.#engine.context
     if (error instanceof RateLimited) {
       const { by, key, standing } = error

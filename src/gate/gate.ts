@@ -1,3 +1,6 @@
+// The seller's side. `createGate` puts prices on HTTP routes and gives the operator access to the
+// payments and the audit log. `flow.ts` takes each request from challenge to receipt.
+
 import * as z from 'zod/mini'
 import { invalidOption, parseOptions } from '../options.ts'
 import { Engine } from '../payments/engine.ts'
@@ -41,8 +44,8 @@ export interface Gate extends Operator, Auditing {
    */
   openapi(routes: Record<string, object>, options: DiscoveryOptions): () => Promise<Response>
   /**
-   * Where a caller's key or a payer's address stands against `rateLimit`, if that limits it. Uses
-   * no token.
+   * How much of `rateLimit` is left for a caller's key or a payer's address, or `undefined` if no
+   * limit applies. Asking does not count against the limit.
    *
    * @example
    * await gate.standing({ caller: '203.0.113.7' })
@@ -50,12 +53,17 @@ export interface Gate extends Operator, Auditing {
   standing(of: { caller: string } | { payer: string }): Promise<RateStanding | undefined>
   /** This process's counters and the store's gauges, in Prometheus's text format. */
   metrics(): Promise<string>
-  /** Gives the function that removes the listener. A listener that throws harms nothing. */
+  /**
+   * Adds a listener, and returns the function that removes it. A listener that throws does not
+   * affect the gate.
+   */
   on<Name extends keyof GateEvents>(
     name: Name,
     listener: (event: GateEvents[Name]) => unknown,
   ): () => void
-  /** Turns new payments away, and waits up to `waitMs` for those under way. Leaves the store open. */
+  /**
+   * Refuses new payments, and waits up to `waitMs` for those in progress. Leaves the store open.
+   */
   close(): Promise<void>
 }
 
@@ -67,8 +75,8 @@ const standingQuery = z.union(
 )
 
 /**
- * Makes a gate. Its recipient and currency hold for every price that names none of its own. It
- * checks its options, and calls nobody until there is a payment to deal with.
+ * Creates a gate. Its recipient and currency are the defaults for every price. It checks its
+ * options at once, and makes no network call until there is a payment to deal with.
  *
  * @example
  * const gate = createGate({
@@ -83,7 +91,10 @@ export function createGate(options: GateOptions): Gate {
   return openGate(options, { recovers: true })
 }
 
-/** For the command, most of whose work on the books must not set recovery going. */
+/**
+ * Like `createGate`, but background recovery can be turned off. Most CLI commands use this, so that
+ * looking at the books does not start work on unfinished payments.
+ */
 export function openGate(options: GateOptions, running: { recovers: boolean }): Gate {
   const settings = readGateOptions(options)
   const engine = new Engine(settings.payments, running)
@@ -123,7 +134,7 @@ export function openGate(options: GateOptions, running: { recovers: boolean }): 
   return gate
 }
 
-/** How an adapter or the dashboard gets at a gate. */
+/** Returns a gate's internals, for the adapters, the dashboard and the CLI. */
 export function partsOf(gate: Gate): GateParts {
   const shared = parts.get(gate)
   if (!shared) throw invalidOption('gate', 'must come from `createGate`')

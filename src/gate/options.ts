@@ -11,7 +11,10 @@ export type GateOptions = PaymentOptions & {
    * `[current, ...previous]`.
    */
   secretKey: string | undefined | (string | undefined)[]
-  /** Names the API in challenges, and is checked in credentials. @default the request's host, unchecked */
+  /**
+   * Names the API in challenges, and is checked in credentials.
+   * @default the request's host, unchecked
+   */
   realm?: string
   /** How long a challenge can be paid, from 30 seconds to 30 minutes. @default 300000 */
   challengeMs?: number
@@ -20,7 +23,7 @@ export type GateOptions = PaymentOptions & {
    * @default 'Authorization'
    */
   credentialHeader?: CredentialHeader
-  /** Answers 429 to callers and payers who come too often. @default no limit */
+  /** Answers 429 to callers and payers who exceed a rate. @default no limit */
   rateLimit?: RateLimitOptions | undefined
 }
 
@@ -52,7 +55,7 @@ export type ChallengeSettings = ReturnType<typeof readGateOptions>['challenges']
 
 function secretsIn(secretKey: unknown): [Uint8Array, ...Uint8Array[]] {
   const [current, ...others] = [secretKey].flat()
-  // An environment variable for an earlier secret is usually unset.
+  // Empty previous secrets are skipped, since their environment variables are usually unset.
   return [secretIn(current), ...others.filter(Boolean).map(secretIn)]
 }
 

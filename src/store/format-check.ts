@@ -2,8 +2,9 @@ import { FORMAT, migrate } from './migrations.ts'
 import { first, type Work } from './sql.ts'
 
 /**
- * Makes a transaction's work start by checking the store's format, since a newer version may have
- * migrated it while this process was running. Both hold the write lock, so none can get in between.
+ * Makes a transaction check the store's format first, since a newer version may have migrated the
+ * store while this process was running. The check and the writes are under one write lock, so no
+ * migration can come between them.
  */
 export function withFormatCheck(group: (() => Work<unknown>)[]): (() => Work<unknown>)[] {
   return group.map((work, i) => (i === 0 ? () => checkFormatThen(work) : work))

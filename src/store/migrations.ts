@@ -131,7 +131,7 @@ const MIGRATIONS: string[][] = [
     'CREATE TABLE tollgate_summed (entry BIGINT NOT NULL)',
     'INSERT INTO tollgate_summed (entry) VALUES (0)',
   ],
-  // Nullable, so that a process which is still running on the first format can go on writing.
+  // These columns are nullable, so that a running process on the first format can keep writing.
   [
     'ALTER TABLE tollgate_payments ADD COLUMN gate_recipient TEXT',
     'ALTER TABLE tollgate_payments ADD COLUMN gate_currency TEXT',
@@ -141,7 +141,10 @@ const MIGRATIONS: string[][] = [
 /** The newest format that this version knows. */
 export const FORMAT = MIGRATIONS.length
 
-/** Runs in a write transaction, so processes that start together take turns. */
+/**
+ * Brings the tables up to the newest format. It runs in a write transaction, so processes that
+ * start together take turns.
+ */
 export function* migrate(): Work<void> {
   yield* run('CREATE TABLE IF NOT EXISTS tollgate_migrations (version INTEGER PRIMARY KEY)')
   const row = yield* first<{ version: number | null }>(

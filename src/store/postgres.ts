@@ -13,9 +13,9 @@ const WAIT_MS = 10_000
 const REPLY_MS = WAIT_MS + 1000
 
 /**
- * The audit log is one chain, so writers take turns anyway. One lock makes that the only rule, as
- * it is in SQLite. The timeouts free it from a process that froze while holding it. A commit waits
- * for the disk whatever the server's default is, since an envelope is sent on the strength of it.
+ * Starts a write transaction. All writers take one lock, as in SQLite, since the audit log is one
+ * hash chain and they must take turns anyway. The timeouts release the lock if its holder freezes.
+ * A commit always waits for the disk, because a transfer is sent as soon as it has been recorded.
  */
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
   SET LOCAL statement_timeout = ${WAIT_MS};
@@ -23,7 +23,9 @@ const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
   SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
   SELECT pg_advisory_xact_lock(hashtext('tollgate'), hashtext(current_schema()))`
 
-/** The SQLSTATE classes that blame one statement: its data, a constraint, its SQL, or its size. */
+/**
+ * The SQLSTATE classes for a fault in one statement: its data, a constraint, its SQL or its size.
+ */
 const STATEMENT_FAULT = /^(22|23|42|54)/
 
 /** Every BIGINT that we store is a time, a count or a ledger, and fits a JavaScript number. */
@@ -62,7 +64,7 @@ export function postgresStore(urlOrPool: string | PostgresPool): Store {
     },
     write: (work) => migrated().then(() => writes.write(work)),
     async close() {
-      // The first writes join the queue only when the migration is through.
+      // Early writes are queued only after the migration, so wait for that before the queue.
       await migration?.catch(ignore)
       await writes.idle()
       if (pool !== urlOrPool && !pool.ending) await pool.end()
@@ -80,11 +82,12 @@ function poolFor(urlOrPool: string | PostgresPool): pg.Pool {
     connectionTimeoutMillis: WAIT_MS,
     allowExitOnIdle: true,
   })
-  // An idle connection that breaks is simply replaced; unheard, it would end the process.
+  // The pool replaces an idle connection that breaks. With no listener, its error would end the
+  // process.
   return pool.on('error', ignore)
 }
 
-/** A pool that was passed in may wait for ever, which is pg's default. */
+/** Takes a connection, with a timeout: by pg's default, a user's own pool would wait for ever. */
 async function connect(pool: pg.Pool): Promise<pg.PoolClient> {
   const connecting = pool.connect()
   const client = await within(systemClock, WAIT_MS, connecting)
@@ -111,17 +114,18 @@ async function commit(client: pg.PoolClient, group: (() => Work<unknown>)[]) {
   const execute = executor(client)
   await execute({ sql: BEGIN, params: [] })
   const results: unknown[] = []
-  let inTrouble = false
+  let databaseFailed = false
   const executeWork = (statement: Statement) =>
     execute(statement).catch((error) => {
-      inTrouble = !STATEMENT_FAULT.test(error?.code)
+      databaseFailed = !STATEMENT_FAULT.test(error?.code)
       throw error
     })
   try {
     for (const work of group) results.push(await performAsync(work(), executeWork))
   } catch (cause) {
-    // A timeout is no write's fault, and trying each alone would wait it out again for each.
-    if (inTrouble) throw cause
+    // A timeout or a lost connection is not one write's fault. It is not thrown as `WorkFailed`,
+    // which would retry each write alone and wait out the timeout each time.
+    if (databaseFailed) throw cause
     await execute({ sql: 'ROLLBACK', params: [] })
     throw new WorkFailed('rolled back', { cause })
   }
@@ -134,7 +138,7 @@ const executor =
   async ({ sql, params }: Statement) => {
     let position = 0
     const text = sql.replace(/\?/g, () => `$${++position}`)
-    // Timed here, since pg before 8.13 ignores a query's `query_timeout`.
+    // The timeout is our own, since pg before 8.13 ignores a query's `query_timeout`.
     const reply = await within(systemClock, REPLY_MS, client.query({ text, values: params, types }))
     if (!reply) throw new Error(`no reply within ${REPLY_MS / 1000} s`)
     return reply.rows

@@ -1,7 +1,7 @@
 import { type Decision, type Rate, takeToken, type Usage } from '../traffic/rate.ts'
 import { first, run, type Work } from './sql.ts'
 
-// What each key has used of a rate limit that processes share.
+// Rate limit usage for each key, kept in the store so that processes can share a limit.
 
 export function* getUsage(name: string): Work<Usage | undefined> {
   const row = yield* first<{ used: number; used_at: number }>(
@@ -11,7 +11,7 @@ export function* getUsage(name: string): Work<Usage | undefined> {
   return row && { used: row.used, at: row.used_at }
 }
 
-/** Decides and counts in one transaction, so that no number of processes can share a token. */
+/** Takes a token if one is left. This is one transaction, so two processes cannot take the same. */
 export function* useToken(call: { name: string; rate: Rate; now: number }): Work<Decision> {
   const { decision, usage } = takeToken(call.rate, yield* getUsage(call.name), call.now)
   if (!usage) return decision
@@ -24,7 +24,7 @@ export function* useToken(call: { name: string; rate: Rate; now: number }): Work
   return decision
 }
 
-/** A key that has all of its limit back is the same as one that was never seen. */
+/** Deletes the keys whose limit has refilled, since they behave like keys that were never seen. */
 export function* forgetOldUsage(now: number): Work<void> {
   yield* run('DELETE FROM tollgate_usage WHERE expires_at <= ?', now)
 }

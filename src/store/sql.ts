@@ -33,7 +33,7 @@ export async function performAsync<Result>(
   return step.value
 }
 
-/** A WHERE clause from those conditions whose value, or list of values, is given. */
+/** Builds a WHERE clause, leaving out each condition whose value is `undefined`. */
 export function where(conditions: Record<string, Value | Value[] | undefined>) {
   const given = Object.entries(conditions).filter(([, value]) => value !== undefined)
   return {

@@ -51,7 +51,7 @@ function openMigrated(path: string): SqliteConnection {
   }
 }
 
-/** Runs the work in the transaction that has been begun, and ends that transaction. */
+/** Runs the work in the transaction that is already open, then commits or rolls back. */
 function runAndCommit(connection: SqliteConnection, group: (() => Work<unknown>)[]): unknown[] {
   try {
     const results = group.map((work) => perform(work(), connection.execute))

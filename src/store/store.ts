@@ -1,3 +1,6 @@
+// The gate's database: payments, the audit log, the sponsor's limits and rate limits. Each method
+// is written once in SQL, in its subject's file, and runs as one transaction on any of the drivers.
+
 import { messageOf, UnavailableError } from '../errors.ts'
 import {
   addAttestation,
@@ -114,15 +117,18 @@ export type Driver = {
 
 /** Where a gate keeps its books. Get one from `sqliteStore`, `postgresStore` or `durableStore`. */
 export interface Store {
-  /** Finishes the writes under way and lets go of the database. Close the gate first. */
+  /** Finishes the writes in progress and closes the database. Close the gate first. */
   close(): Promise<void>
 }
 
-/** A store as the package sees it. Its methods are not public, so that they can change. */
+/** The internal view of a store. Its methods are not public, so that they can change. */
 export type OpenStore = Store & {
   methods: StoreMethods
   durable: boolean
-  /** Set on a platform that ends a request's timers and calls with it, unless they are given here. */
+  /**
+   * Set on platforms, such as Workers, that cancel a request's background work when the request
+   * ends. Work that is passed to it keeps running.
+   */
   waitUntil?: (work: Promise<unknown>) => void
 }
 
@@ -131,7 +137,7 @@ export const isOpenStore = (store: unknown): store is OpenStore =>
 
 const definitions = new Map(Object.entries({ ...reads, ...writes }))
 
-/** The work of the method of that name. */
+/** Creates the generator that runs the store method of that name. */
 export function workOf(method: string, input: unknown): Work<unknown> {
   const define = definitions.get(method) as ((input: unknown) => Work<unknown>) | undefined
   if (!define) throw new Error(`There is no store method ${method}.`)
@@ -155,7 +161,8 @@ export function createStore(driver: Driver): OpenStore {
 
 function rethrowAsUnavailable(cause: unknown): never {
   if (cause instanceof UnavailableError) throw cause
-  // A host with several addresses fails with an error for each, and no message of its own.
+  // Connecting to a host with several addresses fails with an `AggregateError`, which has no
+  // message of its own.
   const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
   throw new UnavailableError('store-unavailable', `The store failed: ${reason}`, { cause })
 }

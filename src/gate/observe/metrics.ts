@@ -1,15 +1,18 @@
+// Prometheus metrics for a gate: counters from this process's events, and gauges that are read from
+// the store and the sponsor at each scrape.
+
 import type { Engine } from '../../payments/engine.ts'
 import { STEPS } from '../../payments/states.ts'
 import { PAYMENT_STATES } from '../../store/payments/record.ts'
 import { within } from '../../traffic/clock.ts'
 import type { Challenges } from '../request/challenges.ts'
 
-/** In seconds. Ledgers close about every five. */
+/** Histogram buckets for settlement time, in seconds. A ledger closes about every 5 seconds. */
 const SETTLE_BUCKETS = [1, 2.5, 5, 7.5, 10, 15, 30, 60, 300]
-/** A scrape must not hang on the node or the store whose trouble it is there to show. */
+/** A gauge that takes longer is left out, so that a scrape works while the node or store hangs. */
 const GAUGE_WAIT_MS = 3000
 
-/** Label values are our own words, never a caller's, so they are few and need no escaping. */
+/** Label values never come from a caller, so there are few of them and they need no escaping. */
 type Samples = Iterable<[labels: string, value: number | string]>
 
 class Counter extends Map<string, number> {

@@ -41,7 +41,7 @@ export type SessionKey = Pick<AuditSession, 'id' | 'nonce'>
 
 /** Something that the app did. */
 export type Operation = {
-  /** Such as `report.rendered`. Those that start as the gate's own do are refused. */
+  /** Such as `report.rendered`. The gate's own prefixes, such as `payment.`, are refused. */
   type: string
   /** @default 'success' */
   status?: AuditEntry['status']
@@ -63,7 +63,9 @@ export interface AuditLog {
   entries(query?: EntryQuery): Promise<AuditEntry[]>
   /** Signs the last entry with the `attestor` key. Gives nothing while the log is empty. */
   checkpoint(): Promise<Checkpoint | undefined>
-  /** The whole books. Written as a JSON line each, they are what `tollgate audit verify` reads. */
+  /**
+   * Streams all of the books. Written as JSON lines, they are what `tollgate audit verify` reads.
+   */
   export(): AsyncIterable<BooksLine>
 }
 
@@ -137,7 +139,7 @@ export function auditLogOf(engine: Engine): AuditLog {
   }
 }
 
-/** Announces what a write logged, and gives its entry or throws its refusal. */
+/** Emits the events for what a store write logged. Returns its entry, or throws its refusal. */
 export function announced(engine: Engine, outcome: Partial<Logged & Refused>): AuditEntry {
   const { opened, entries = [], refused } = outcome
   engine.context.books.announceLogged({ opened, entries })
@@ -150,7 +152,7 @@ function plainResult(result: Record<string, unknown>): Record<string, unknown> {
     const json = JSON.stringify(result)
     if (json.length <= MAX_RESULT_LENGTH && !('opensSession' in result)) return JSON.parse(json)
   } catch {
-    // A bigint or a cycle.
+    // `JSON.stringify` throws on a bigint or a cycle, which gets the error below.
   }
   throw invalidOption('result', 'must be JSON of at most 4 KiB, with no field `opensSession`')
 }

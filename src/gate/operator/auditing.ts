@@ -5,21 +5,21 @@ import { AuditError } from '../../audit/errors.ts'
 import { isAttestor } from '../../audit/statement.ts'
 import { parseOptions } from '../../options.ts'
 import type { Engine } from '../../payments/engine.ts'
-import type { Asking } from '../../store/audit/attestations.ts'
+import type { ChangeRequest } from '../../store/audit/attestations.ts'
 import { type AuditLog, announced, auditLogOf, type SessionKey, sessionKey } from './audit-log.ts'
 
-/** `id` is that of the audit entry which holds it. */
+/** A stored attestation. Its `id` is that of the audit entry that holds it. */
 export type RecordedAttestation = Attestation & { id: number; session: number }
 
 /** The session to log in. @default the operator's, or the attestor's own */
 type InSession = { session?: SessionKey }
 
-/** A gate's audit log, and those who vouch for things in it. Refusals are `AuditError`s. */
+/** A gate's audit log, attestors and attestations. A refused call throws an `AuditError`. */
 export interface Auditing {
   audit: AuditLog
   attestors: {
     register(address: string, options?: InSession): Promise<void>
-    /** For good. What it attested before stays valid. */
+    /** Revokes an attestor permanently. Its earlier attestations stay valid. */
     revoke(address: string, options?: InSession): Promise<void>
     list(): Promise<Attestor[]>
   }
@@ -36,14 +36,14 @@ export function auditingOf(engine: Engine): Auditing {
   const { store, clock, ledger } = engine.context
   const audit = auditLogOf(engine)
 
-  /** A node that is down must not stand in the way of revoking a key. */
+  /** The latest ledger, or the last one seen if the node is down, so a key can still be revoked. */
   const latestLedger = () =>
     engine.track(async ({ context: { ledger } }) => {
       await ledger.rpc.tip({ once: true }).catch(() => {})
       return ledger.rpc.latestLedger
     })
 
-  async function asking(actor: string, options: InSession = {}): Promise<Asking> {
+  async function changeRequest(actor: string, options: InSession = {}): Promise<ChangeRequest> {
     const { session } = parseOptions(inSession, options)
     const into = session ?? { initiator: actor, ledger: await latestLedger(), time: clock.now() }
     return { into, actor, time: clock.now() }
@@ -53,7 +53,10 @@ export function auditingOf(engine: Engine): Auditing {
     (method: 'registerAttestor' | 'revokeAttestor') =>
     async (address: string, options?: InSession) => {
       if (!isAttestor(address)) throw new AuditError('invalid-key')
-      announced(engine, await store[method]({ address, ...(await asking('operator', options)) }))
+      announced(
+        engine,
+        await store[method]({ address, ...(await changeRequest('operator', options)) }),
+      )
     }
 
   return {
@@ -66,7 +69,7 @@ export function auditingOf(engine: Engine): Auditing {
     attestations: {
       async submit(given, options) {
         const attestation = await checkAttestation(given, ledger.network.id, clock.now())
-        const request = { attestation, ...(await asking(attestation.attestor, options)) }
+        const request = { attestation, ...(await changeRequest(attestation.attestor, options)) }
         return attestationIn(announced(engine, await store.addAttestation(request)))
       },
       async get(id) {

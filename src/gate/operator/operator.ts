@@ -1,3 +1,6 @@
+// What an operator can do with a gate: list payments, refund them, resolve flagged ones and run
+// recovery. `auditing.ts` adds the audit log and attestations.
+
 import * as z from 'zod/mini'
 import { integer, invalidOption, parseOptions } from '../../options.ts'
 import type { Engine } from '../../payments/engine.ts'
@@ -31,7 +34,7 @@ export type PaymentQuery = {
   limit?: number
 }
 
-/** What an operator has found out elsewhere about the transfer in a flagged payment's `doubt`. */
+/** What an operator has found out elsewhere about a flagged payment's transfer (its `doubt`). */
 export type Finding = { landed: false } | { landed: true; ledger: number; transaction?: string }
 
 /** What a gate lets its operator read and do. */
@@ -49,7 +52,7 @@ export interface Operator {
    * With a `key`, the call is safe to repeat: a payment gets one refund for each key.
    */
   refund(id: string, options?: { amount?: string; key?: string }): Promise<Payment>
-  /** Settles a flagged payment by what the operator has found in a history archive or an explorer. */
+  /** Settles a flagged payment by what the operator found in a history archive or an explorer. */
   resolve(id: string, finding: Finding): Promise<Payment>
   /** Finishes unfinished payments now, as a long-lived process does by itself. For cron jobs. */
   reconcile(): Promise<Reconciled>

@@ -1,11 +1,11 @@
 import * as z from 'zod/mini'
 import { integer } from '../../options.ts'
 
-// The parts of an operator's queries.
+// Schemas for the fields that the operator's queries share.
 
 export const limit = z._default(integer(1, 1000), 100)
 export const serial = integer(0, Number.MAX_SAFE_INTEGER)
-/** Up to the year 10889, which is as far as payments' ids sort. */
+/** Milliseconds since the epoch, up to the 48 bits that a payment's id holds (the year 10889). */
 export const time = integer(0, 2 ** 48 - 1)
 export const word = z.string().check(z.regex(/^\w{1,100}$/, 'must be an id or an address'))
 export const searchText = z

@@ -17,7 +17,10 @@ export function socketAddress(request: Request, env: unknown): string | undefine
   return typeof address === 'string' ? address : undefined
 }
 
-/** Counted from the end: each proxy appends, and what comes before is the caller's own word. */
+/**
+ * The caller's address from a forwarding header. Entries are counted from the end, because each of
+ * the operator's proxies appends one and the caller can forge any before those.
+ */
 export function forwardedAddress({ headers }: Request, { header, proxies }: Forwarded) {
   const entry = headers.get(header)?.split(',').at(-proxies)?.trim()
   if (header.toLowerCase() !== 'forwarded') return entry
@@ -25,8 +28,8 @@ export function forwardedAddress({ headers }: Request, { header, proxies }: Forw
 }
 
 /**
- * One spelling for an IPv4 address, or for the network of an IPv6 address, since whoever has one of
- * those has all of its network. Gives `undefined` for anything else.
+ * Normalises an address for use as a rate limit key. An IPv6 address becomes its network prefix,
+ * since one caller usually controls the whole network. Returns `undefined` for anything else.
  */
 export function networkOf(text: string | undefined, ipv6Prefix: number): string | undefined {
   if (!text) return undefined

@@ -12,21 +12,32 @@ import type { Rate } from '../../traffic/rate.ts'
 import type { Challenges } from '../request/challenges.ts'
 
 /**
- * Only an RPC call tells a pushed transfer from a made-up hash. So each challenge, which took a
- * token to get, brings lookups of its own: three at once, and then one after each window's wait.
+ * Limits the RPC lookups for pushed transfers from callers who are over their rate limit. Only a
+ * lookup can tell a real transfer from a made-up hash, so each challenge gets three at once and
+ * then one per window. Getting the challenge has already counted against the caller's limit.
  */
 const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 20_000, burst: 4 }
 
-/** For this long, a buyer is told what became of its payment, even with nothing left to collect. */
-const OF_INTEREST_MS = 2 * COLLECT_WITHIN_MS
+/**
+ * For this long after a payment is recorded, its buyer is exempt even with nothing left to collect,
+ * so that it can learn what became of the payment.
+ */
+const EXEMPT_FOR_MS = 2 * COLLECT_WITHIN_MS
 
-/** `unrecorded`: a transaction that no payment holds, though another process may be verifying it. */
-export type Claim = 'collecting' | 'unrecorded' | 'none'
+/**
+ * `collecting`: the credential's money has moved or may be in flight, so the request is let in.
+ * `unrecorded`: a signed transaction with no payment yet, which another process may be verifying.
+ * `none`: the rate limit applies as usual.
+ */
+export type Exemption = 'collecting' | 'unrecorded' | 'none'
 
-/** Knows the server's own challenges from forged ones. */
+/** Tells the server's own challenges from forged ones. */
 export type Issuer = Pick<Challenges, 'isOurs'>
 
-/** Tells, with no RPC call, whether a caller over its limit has come for something paid for. */
+/**
+ * Decides, with no RPC call, whether a caller who is over its rate limit must be let in because it
+ * is collecting something that it has paid for.
+ */
 export class Exemptions {
   readonly #engine: Engine
   readonly #challenges: Issuer
@@ -39,9 +50,9 @@ export class Exemptions {
   }
 
   /** Throws `NotYet` while another request is dealing with the same credential or challenge. */
-  async claimIn(credential: string | ChargeCredential): Promise<Claim> {
+  async exemptionFor(credential: string | ChargeCredential): Promise<Exemption> {
     try {
-      return await this.#claimOf(
+      return await this.#exemptionOf(
         typeof credential === 'string' ? parseCredential(credential) : credential,
       )
     } catch (error) {
@@ -50,14 +61,15 @@ export class Exemptions {
     }
   }
 
-  async #claimOf(credential: ChargeCredential): Promise<Claim> {
+  async #exemptionOf(credential: ChargeCredential): Promise<Exemption> {
     const { admission, context } = this.#engine
     const { payload, challenge } = credential
-    // Asked first, since a payment is recorded before its admission ends.
+    // Read before the store is: admission records a payment before it ends, so in this order one of
+    // the two checks sees it.
     const wasBeingAdmitted = admission.isAdmitting(credential)
     const payment = await admission.find(credential)
     const now = context.clock.now()
-    if (payment) return (await this.#isOfInterest(payment, now)) ? 'collecting' : 'none'
+    if (payment) return (await this.#isExempt(payment, now)) ? 'collecting' : 'none'
 
     const isOver = now > lastChanceToPresent(Date.parse(challenge.expires ?? ''))
     if (isOver || !this.#challenges.isOurs(credential)) return 'none'
@@ -69,15 +81,18 @@ export class Exemptions {
     return 'collecting'
   }
 
-  async #isOfInterest(payment: PaymentRecord, now: number): Promise<boolean> {
+  async #isExempt(payment: PaymentRecord, now: number): Promise<boolean> {
     const { id, state, createdAt } = payment
     if (state === 'failed') return false
-    if (state === 'settling' || state === 'paid' || now < createdAt + OF_INTEREST_MS) return true
+    if (state === 'settling' || state === 'paid' || now < createdAt + EXEMPT_FOR_MS) return true
     if (isLeased(payment, now)) return true
     return (await this.#engine.context.store.getResponse({ payment: id, now })) !== undefined
   }
 
-  /** Whoever takes the last token waits for the next, so that a later request always finds one. */
+  /**
+   * Takes one of the challenge's lookups. The request that takes the last token waits until the
+   * next is due, so that a later request always finds one.
+   */
   async #waitForLookup(challengeId: string, hash: string) {
     const { clock } = this.#engine.context
     const lookup = await this.#lookups.take(challengeId, PUSH_LOOKUPS, clock.now())

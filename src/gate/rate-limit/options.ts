@@ -13,8 +13,9 @@ export type RateLimitOptions = {
   /** New payments by one payer's address, counted once they are verified. */
   payer?: RateRule | undefined
   /**
-   * Names the caller. Where it gives nothing the address does, and callers with no known address
-   * share the key `'unknown'`. Give only what a caller cannot make up, such as a checked API key.
+   * Returns the key that identifies a caller. If it returns nothing, the address is the key, and
+   * callers with no known address share the key `'unknown'`. Return only what a caller cannot make
+   * up, such as a verified API key.
    */
   key?: CallerKey
   /** Takes the address from a header. Set it only if every request comes through your proxies. */
@@ -26,7 +27,10 @@ export type RateLimitOptions = {
   }
   /** How many leading bits of an IPv6 address name one caller. @default 56 */
   ipv6Prefix?: number
-  /** `'store'` shares the counts between processes, at a write a request. @default 'memory' */
+  /**
+   * `'store'` shares the counts between processes, and costs a write for each allowed request.
+   * @default 'memory'
+   */
   state?: 'memory' | 'store'
   /** How many callers, and how many payers, are kept in memory. @default 100000 */
   maxKeys?: number

@@ -1,3 +1,6 @@
+// Rate limits on a gate's callers and payers. A limit never keeps a buyer from collecting what it
+// has paid for: `exemptions.ts` recognises those requests.
+
 import { invalidOption } from '../../options.ts'
 import type { Engine } from '../../payments/engine.ts'
 import { RateLimited } from '../../payments/errors.ts'
@@ -14,25 +17,25 @@ import type { RateLimitSettings } from './options.ts'
 
 export type Caller = {
   request: Request
-  /** The socket's address, where the adapter knows it. Asked only if callers are limited. */
+  /** The socket's address, if the adapter knows it. Called only if callers are rate limited. */
   address?: () => string | undefined
 }
 
 /**
- * The longest wait that is asked of a signed transaction. A copy of it may be getting in at another
- * process, and its buyer has to be back while the response is still kept.
+ * The longest `Retry-After` for a request with a signed transaction. Another process may be
+ * accepting a copy of it, and the buyer must come back before the stored response expires.
  */
-const ASK_AGAIN_MS = 60_000
+const MAX_RETRY_AFTER_MS = 60_000
 
 const UNKNOWN_CALLER = 'unknown'
 
-/** A gate's limits on callers and payers. They never keep a buyer from what it has paid for. */
+/** Counts callers' requests and payers' payments, and refuses those that are over a limit. */
 export class RateLimiter {
   readonly #settings: RateLimitSettings
   readonly #engine: Engine
   readonly #exemptions: Exemptions
   readonly #meters: Record<RateLimited['by'], Meter>
-  /** What the payer's limit has said to each credential, so that its copies share one token. */
+  /** The payer limit's decision for each credential, so that copies of a credential count once. */
   readonly #payerDecisions: Recent<Promise<RateLimited | undefined> | undefined>
 
   constructor(settings: RateLimitSettings, engine: Engine, challenges: Issuer) {
@@ -47,8 +50,8 @@ export class RateLimiter {
   }
 
   /**
-   * Counts a request, and throws if its caller is over the limit. For one that may be collecting it
-   * gives the error instead, to be thrown in place of a fresh challenge.
+   * Counts a request, and throws if its caller is over the limit. If the request may be collecting
+   * a payment, the error is returned instead, to be thrown only if the credential is refused.
    */
   async screenCaller(caller: Caller, credential?: string): Promise<RateLimited | undefined> {
     const limited = await this.countCaller(caller)
@@ -66,11 +69,15 @@ export class RateLimiter {
     limited: RateLimited,
     credential?: string | ChargeCredential,
   ): Promise<void> {
-    const claim = credential ? await this.#exemptions.claimIn(credential) : 'none'
-    if (claim !== 'collecting') throw claim === 'unrecorded' ? askingAgainSoon(limited) : limited
+    const exemption = credential ? await this.#exemptions.exemptionFor(credential) : 'none'
+    if (exemption !== 'collecting')
+      throw exemption === 'unrecorded' ? withCappedWait(limited) : limited
   }
 
-  /** A pushed transfer counts, but is never refused: its money has moved. */
+  /**
+   * Counts a verified payment against its payer's limit, and throws if the payer is over it. A
+   * pushed transfer is counted but never refused, because its money has already moved.
+   */
   async screenPayer(
     { mode, transfer }: Verified,
     { fingerprint }: ChargeCredential,
@@ -81,7 +88,7 @@ export class RateLimiter {
     const forget = () => this.#payerDecisions.set(fingerprint, undefined)
     decision.then((limited) => limited && forget(), forget)
     const limited = await decision
-    if (limited && mode !== 'push') throw askingAgainSoon(limited)
+    if (limited && mode !== 'push') throw withCappedWait(limited)
   }
 
   async standing(by: RateLimited['by'], key: string): Promise<RateStanding | undefined> {
@@ -107,5 +114,5 @@ export class RateLimiter {
   }
 }
 
-const askingAgainSoon = ({ by, key, standing }: RateLimited) =>
-  new RateLimited(by, key, { ...standing, waitMs: Math.min(standing.waitMs, ASK_AGAIN_MS) })
+const withCappedWait = ({ by, key, standing }: RateLimited) =>
+  new RateLimited(by, key, { ...standing, waitMs: Math.min(standing.waitMs, MAX_RETRY_AFTER_MS) })

@@ -2,25 +2,28 @@ import { type Binding, digestOf, scopeOf } from '../../protocol/challenge.ts'
 import { type Problem, withoutChallenge } from '../../protocol/problem.ts'
 import { readUpTo } from '../../traffic/body.ts'
 
-/** What a challenge needs to know of the request that it answers. */
+/** The parts of a request that go into its challenge. */
 export type Target = Binding & { host: string; route: string }
 
 const MAX_ROUTE_LENGTH = 500
 /** The longest name in DNS. A caller can send a longer `Host`, which would swell the challenge. */
 const MAX_HOST_LENGTH = 253
 
-// Cut by hand: parsing the URL would be a tenth of an unpaid request's cost.
+// Splits a URL into host, path and query. `new URL` would be a tenth of an unpaid request's cost.
 const URL_PARTS = /^[^/]*\/\/([^/]*)([^?#]*)([^#]*)/
 
 export const routeOf = ({ method, url }: Request, path = URL_PARTS.exec(url)?.[2] ?? '') =>
   `${method} ${path}`.slice(0, MAX_ROUTE_LENGTH)
 
-/** Leaves the body readable. The host is not bound, since proxies rewrite it. */
+/**
+ * Reads what a challenge is bound to: the method, path, query and a digest of the body. The host is
+ * not bound, since proxies rewrite it. The handler can still read the body afterwards.
+ */
 export function targetOf(request: Request, bodyLimit: number | false) {
   const { method, url } = request
   const [, host = '', path = '', query = ''] = URL_PARTS.exec(url) ?? []
   const target: Target = {
-    // It is the default realm, which mppx compares with the host's name alone.
+    // The host is the default realm. The port is dropped, as mppx compares it with the host name.
     host: host.replace(/:\d+$/, '').slice(0, MAX_HOST_LENGTH),
     route: routeOf(request, path),
     scope: scopeOf(method, path + query),
@@ -34,7 +37,7 @@ export function bindsBody(
   bodyLimit: number | false,
 ): bodyLimit is number {
   if (request.method === 'GET' || request.method === 'HEAD' || bodyLimit === false) return false
-  // Clients encode a form afresh for each try, under a new boundary.
+  // A multipart body is not bound, because clients encode it with a new boundary on each try.
   return !/^multipart\//i.test(request.headers.get('content-type') ?? '')
 }
 

@@ -16,24 +16,27 @@ import { Refusal } from '../../protocol/refusal.ts'
 import { fingerprint } from '../../stellar/crypto.ts'
 import type { ChallengeSettings } from '../options.ts'
 import type { Target } from './binding.ts'
-import { fitToHeader, wholeTexts } from './header-size.ts'
+import { fitToHeader, untruncatedTexts } from './header-size.ts'
 
 const invalid = (detail: string) => new Refusal('invalid-challenge', `${detail} Pay the new one.`)
 
-/** Issues a gate's challenges, and knows them again when they come back. Remembers none of them. */
+/** Issues a gate's challenges, and verifies those that come back by their HMAC. Stores none. */
 export class Challenges {
   issued = 0
   readonly #settings: ChallengeSettings
   readonly #context: Context
-  /** Tells this gate's challenges for other payees from those of a gate that shares its secret. */
-  readonly #mark: string
+  /**
+   * Identifies this gate in a challenge whose price names another recipient or currency. Without
+   * it, such a challenge could not be told from that of another gate with the same secret.
+   */
+  readonly #gateId: string
   #hasWarnedOfRealm = false
 
   constructor(settings: ChallengeSettings, context: Context) {
     const { recipient, currency } = context.payee
     this.#settings = settings
     this.#context = context
-    this.#mark = fingerprint(`${recipient} ${currency}`).slice(0, 8)
+    this.#gateId = fingerprint(`${recipient} ${currency}`).slice(0, 8)
   }
 
   /** A 402 with a challenge for each offer. */
@@ -52,7 +55,7 @@ export class Challenges {
         issuedAt,
         expiresAt: issuedAt + challengeMs,
         header: credentialHeader,
-        gate: isSamePayee(offer.request, payee) ? undefined : this.#mark,
+        gate: isSamePayee(offer.request, payee) ? undefined : this.#gateId,
       }),
     )
     return withChallenges(problem, detail, challenges, offers)
@@ -69,7 +72,10 @@ export class Challenges {
     return findCredential(headers.get(this.#settings.credentialHeader))
   }
 
-  /** Holds for a payment that is being resumed as much as for a new one. */
+  /**
+   * Throws unless the challenge was issued for this method, path, query and body. This is checked
+   * for resumed payments as well as new ones.
+   */
   assertIsFor(credential: ChargeCredential, target: Target): void {
     if (readOpaque(credential).scope !== target.scope) {
       throw invalid('The challenge was issued for another method, path or query.')
@@ -79,12 +85,16 @@ export class Challenges {
     }
   }
 
+  /** Whether the challenge was signed with one of this gate's secrets, for its realm. */
   isOurs(credential: ChargeCredential): boolean {
     const { secrets, realm = credential.challenge.realm } = this.#settings
     return isAuthentic(secrets, credential) && credential.challenge.realm === realm
   }
 
-  /** Accepts the challenge of a new payment as our own, on the terms that hold now. */
+  /**
+   * Checks that a new payment's challenge is this gate's and matches a current price. Throws a
+   * `Refusal` if not.
+   */
   accept(credential: ChargeCredential, offers: Offer[], target: Target): Presented {
     const { challenge, request, payload } = credential
     if (!this.isOurs(credential)) {
@@ -100,24 +110,27 @@ export class Challenges {
     const { issuedAt } = readOpaque(credential)
     const expiresAt = Date.parse(challenge.expires ?? '')
     if (!(issuedAt < expiresAt)) throw invalid('The challenge does not say when it is valid.')
-    const texts = wholeTexts(
+    const texts = untruncatedTexts(
       request,
       request.amount === offer?.request.amount ? offer.request : undefined,
     )
     return { credential, texts, route: target.route, label: offer?.label, issuedAt, expiresAt }
   }
 
-  /** Whether an authentic challenge is this gate's, and not that of another with the same secret. */
+  /** Whether this gate issued an authentic challenge, and not another gate with the same secret. */
   #wasIssuedHere(credential: ChargeCredential): boolean {
     const { payee, ledger } = this.#context
     const { request } = credential
     if (request.methodDetails?.network !== ledger.network.id) return false
     const { gate } = readOpaque(credential)
-    return gate === undefined ? isSamePayee(request, payee) : gate === this.#mark
+    return gate === undefined ? isSamePayee(request, payee) : gate === this.#gateId
   }
 }
 
-/** The offer that a challenge was made from or, if the price has changed, one to the same account. */
+/**
+ * The offer that a challenge was made from. If the price has changed, the first offer with the same
+ * recipient, currency and network.
+ */
 function offerNearest(paid: ChargeRequest, offers: Offer[]): Offer | undefined {
   const sameAccount = offers.filter(({ request }) => isSameAccount(paid, request))
   const sameAmount = sameAccount.filter(({ request }) => request.amount === paid.amount)
@@ -125,7 +138,7 @@ function offerNearest(paid: ChargeRequest, offers: Offer[]): Offer | undefined {
   return same ?? sameAmount[0] ?? sameAccount[0]
 }
 
-/** Whether what was asked for in `paid` is enough for what is asked for now. */
+/** Whether `paid` is to the same payee as `asked`, and for at least the same amount. */
 export const covers = (paid: ChargeRequest, asked: ChargeRequest) =>
   isSameAccount(paid, asked) && BigInt(paid.amount) >= BigInt(asked.amount)
 

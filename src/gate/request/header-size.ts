@@ -4,18 +4,21 @@ import type { ChargeRequest } from '../../protocol/charge.ts'
 // nginx answers 502 if a response's headers pass 4 KiB, so a 402's are kept under 4,000 bytes.
 // What is left out of a challenge here is still in the 402's body and in the books.
 
-/** Descriptions may fill `WWW-Authenticate` up to this, which leaves the app about 1,200 bytes. */
+/**
+ * Descriptions are shortened to keep `WWW-Authenticate` within this size, which leaves about 1,200
+ * bytes for the app's own headers.
+ */
 const USUAL_BYTES = 2400
 /** The most that `WWW-Authenticate` ever takes. */
 const MAX_BYTES = 3450
 const ELLIPSIS = '…'
 
-/** A route with fixed prices has the same list for every request, so it is shortened once. */
+/** Caches shortened offers. A route with fixed prices passes the same list for every request. */
 const remembered = new WeakMap<Offer[], { frameBytes: number; fitted: Offer[] }>()
 
 /**
- * The offers as they go into the header, where each challenge takes `frameBytes` beside its offer.
- * Descriptions are cut first. Then external ids are left out, and at last the final offers.
+ * Shrinks the offers to fit the header. `frameBytes` is the size of a challenge without its offer.
+ * Descriptions are shortened first, then external ids are dropped, then offers from the end.
  */
 export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
   if (sizeOf(offers, frameBytes) <= USUAL_BYTES) return offers
@@ -35,8 +38,11 @@ export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
   return fitted
 }
 
-/** The texts to book for a paid challenge: its own, completed from the offer that it was made of. */
-export function wholeTexts(paid: ChargeRequest, offered: ChargeRequest | undefined) {
+/**
+ * The description and external id to record for a paid challenge. Whatever `fitToHeader` cut from
+ * them is restored from the offer.
+ */
+export function untruncatedTexts(paid: ChargeRequest, offered: ChargeRequest | undefined) {
   const { description: shown = ELLIPSIS, externalId = offered?.externalId } = paid
   const wasCut = shown.endsWith(ELLIPSIS) && offered?.description?.startsWith(shown.slice(0, -1))
   return { description: wasCut ? offered?.description : paid.description, externalId }
@@ -45,7 +51,7 @@ export function wholeTexts(paid: ChargeRequest, offered: ChargeRequest | undefin
 const sizeOf = (offers: Offer[], frameBytes: number) =>
   offers.reduce((sum, { bytes }) => sum + frameBytes + bytes, 0)
 
-/** `bare` with as much of the description as fits in `spareBytes`, found by halving. */
+/** Adds as much of the description to `bare` as fits in `spareBytes`, by binary search. */
 function described(bare: Offer, description: string | undefined, spareBytes: number): Offer {
   const characters = [...(description ?? '')]
   let best = bare

@@ -31,13 +31,16 @@ export type Quote = {
   description?: string | undefined
   /** Your own reference, repeated in the receipt and the books. Up to 200 characters. */
   externalId?: string | undefined
-  /** A label, such as a job's id. Payments with the same one share an audit session. Up to 200 characters. */
+  /**
+   * A label, such as a job's id. Payments with the same label share an audit session. Up to 200
+   * characters.
+   */
   session?: string | undefined
 }
 
 /**
- * Prices one request, and may read its body. It is asked for the challenge and again for the
- * payment, and both times must give the same amount, currency and recipient.
+ * Prices one request, and may read its body. It is called once for the challenge and again for the
+ * payment, and must return the same amount, currency and recipient both times.
  */
 export type Pricer<Context = void> = (
   request: Request,
@@ -47,7 +50,8 @@ export type Pricer<Context = void> = (
 export type RouteOptions<Context = void> = Omit<Quote, 'amount'> & {
   amount: string | Pricer<Context>
   /**
-   * The largest body, in bytes, to bind a challenge to. A larger one gets 413. `false` binds none.
+   * The largest request body, in bytes, that a challenge is bound to. A larger one gets 413. With
+   * `false`, challenges are not bound to the body.
    * @default 1048576
    */
   bodyLimit?: number | false
@@ -67,7 +71,7 @@ export type PriceResult = Charge | Free | Promise<Charge | Free>
 
 type PriceFunction<Context, Result> = (request: Request, context: Context) => Result
 
-/** What `protect` and `charge` take. `Result` is inferred from the price function, if there is one. */
+/** The price that `protect` and `charge` take. `Result` is inferred from a price function. */
 export type Pricing<Context = void, Result extends PriceResult = PriceResult> =
   | readonly Quote[]
   | PriceFunction<Context, Result>

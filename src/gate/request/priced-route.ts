@@ -1,3 +1,6 @@
+// Reads a route's price and turns it into the offers for a request. The other files in this folder
+// bind those offers to the request and issue them as challenges.
+
 import * as z from 'zod/mini'
 import { callback, integer, invalidOption, parseOptions } from '../../options.ts'
 import type { Engine } from '../../payments/engine.ts'
@@ -9,13 +12,13 @@ import { discard } from '../../traffic/body.ts'
 
 import { free, type Pricing } from './price.ts'
 
-/** A price as it is known without a request: in base units, or `null` if a function gives it. */
+/** A price for the OpenAPI document. `amount` is in base units, or `null` for a price function. */
 export type Listing = { amount: string | null; currency: string; description: string | undefined }
 
 /** More challenges than this would not fit the 4 KiB that proxies allow a response's headers. */
 const MAX_PRICES = 4
 
-/** Text that any database can store. */
+/** Optional text with no NUL or lone surrogate, which not every database can store. */
 const text = (maxLength: number) =>
   z.optional(
     z.string().check(
@@ -51,15 +54,15 @@ const routeOptions = z.strictObject(
 
 type Quoted = z.output<typeof quote>
 
-/** A price with its defaults filled in, checked as far as can be without the token's decimals. */
+/** A price with its defaults filled in. Its precision is checked later, by the token's decimals. */
 type Checked = Omit<Quoted, 'currency'> & { amount: string; recipient: string; token: Token }
 
-/** A route's options, checked, with as much of its challenges built as can be. */
+/** A route's validated options and prices. The offers for fixed prices are built only once. */
 export class PricedRoute<Context> {
   readonly bodyLimit: number | false
   readonly delivered: (response: Response) => boolean
   readonly #engine: Engine
-  /** What holds for each of the route's prices that does not say otherwise. */
+  /** The route's defaults, which each of its prices can override. */
   readonly #defaults: Omit<Checked, 'amount'>
   readonly #prices: Checked[] | ((request: Request, context: Context) => unknown)
   #fixed: Offer[] | undefined
@@ -71,13 +74,14 @@ export class PricedRoute<Context> {
     this.bodyLimit = bodyLimit
     this.delivered = delivered
     this.#engine = engine
-    this.#defaults = this.#over({ recipient: settings.recipient, token }, shared)
+    this.#defaults = this.#withDefaults({ recipient: settings.recipient, token }, shared)
     if (typeof amount === 'function') {
       this.#prices = (request, context) => amount(request, context)
       return
     }
     this.#prices = this.#check(Array.isArray(amount) ? amount : { amount })
-    // Built at once where no contract has to be asked, so that a bad amount throws here.
+    // Offers whose token's decimals are already known are built here, so that a bad amount throws
+    // when the route is defined.
     const offers = this.#prices.flatMap((each) => {
       const decimals = each.token.knownDecimals
       return decimals === undefined ? [] : this.#offer(each, decimals)
@@ -87,7 +91,7 @@ export class PricedRoute<Context> {
 
   /** The prices to choose from, in the app's order. There are none if the request is free. */
   offersFor(request: Request, context: Context): Offer[] | Promise<Offer[]> {
-    return this.#fixed ?? this.#workOut(request, context)
+    return this.#fixed ?? this.#computeOffers(request, context)
   }
 
   async listings(): Promise<Listing[]> {
@@ -103,12 +107,12 @@ export class PricedRoute<Context> {
     }))
   }
 
-  async #workOut(request: Request, context: Context): Promise<Offer[]> {
+  async #computeOffers(request: Request, context: Context): Promise<Offer[]> {
     if (typeof this.#prices !== 'function') {
       this.#fixed = await this.#offers(this.#prices)
       return this.#fixed
     }
-    // A copy, so that the handler can read the body too.
+    // The price function gets a copy of the request, so that the handler can still read the body.
     const copy = request.body && request.clone()
     try {
       const asked = await this.#prices(copy ?? request, context)
@@ -132,11 +136,11 @@ export class PricedRoute<Context> {
       : [parseOptions(quote, given)]
     return quotes.map(({ amount, ...rest }) => {
       assertDecimal(amount)
-      return { ...this.#over(this.#defaults, rest), amount }
+      return { ...this.#withDefaults(this.#defaults, rest), amount }
     })
   }
 
-  #over(
+  #withDefaults(
     defaults: Omit<Checked, 'amount'>,
     { currency, recipient, ...rest }: Omit<Quoted, 'amount'>,
   ) {

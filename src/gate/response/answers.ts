@@ -4,13 +4,13 @@ import { type Problem, withoutChallenge } from '../../protocol/problem.ts'
 import { Refusal } from '../../protocol/refusal.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
 
-// What the gate says when it does not serve. Only a `Refusal` leads to a fresh challenge.
+// The gate's error responses. Only a `Refusal` leads to a 402 with a new challenge.
 
 const SOON_MS = 1000
 const NEXT_LEDGER_MS = 5000
 const SEND_AGAIN = 'Do not pay again: send the same credential again.'
 
-/** The answer for a payment that cannot be delivered on now. */
+/** The response for a payment whose state does not allow the handler to run. */
 export function answerFor(payment: PaymentRecord): Problem | Refusal {
   const { state, reason } = payment
   switch (state) {
@@ -63,7 +63,10 @@ export function notYet(error: NotYet, payment?: PaymentRecord): Problem {
     : withoutChallenge(429, members, retryAfterMs)
 }
 
-/** In both spellings. The reset is when a request is next allowed, as `Retry-After` is. */
+/**
+ * A 429 with both the `RateLimit-*` and the `X-RateLimit-*` headers. Like `Retry-After`, the reset
+ * says when the next request is allowed.
+ */
 export function rateLimited(error: RateLimited, now: number): Problem {
   const { limit, waitMs } = error.standing
   const problem = notYet(error)
@@ -79,7 +82,7 @@ export function rateLimited(error: RateLimited, now: number): Problem {
   return { ...problem, headers }
 }
 
-/** The errors' own messages name hosts and files, which are the operator's business. */
+/** What callers are told in place of error messages that name the operator's hosts and files. */
 const PUBLIC_DETAILS: Partial<Record<UnavailableCode, string>> = {
   'rpc-unavailable': 'The server cannot reach the Stellar network.',
   'rpc-wrong-network': "The server's RPC node is on another network than the one it charges on.",

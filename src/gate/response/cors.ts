@@ -12,7 +12,7 @@ export function exposeHeaders<Head extends Pick<Response, 'status' | 'headers'>>
 ): Head {
   if (request.headers.has('origin')) {
     const ours = response.status === 429 ? OURS_WHEN_LIMITED : OURS
-    // A response passes here once for each price on its way.
+    // With several `charge` middlewares on a route, this runs more than once for a response.
     if (!response.headers.get(EXPOSE)?.includes(ours)) response.headers.append(EXPOSE, ours)
   }
   return response

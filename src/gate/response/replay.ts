@@ -8,12 +8,13 @@ import { type Bytes, concat, discard, readUpTo } from '../../traffic/body.ts'
 import { type Clock, within } from '../../traffic/clock.ts'
 import { beingDelivered, responseNotKept } from './answers.ts'
 
-// A buyer whose response was lost gets it again, by the same credential and `Idempotency-Key`.
+// Stores paid responses and replays them. A buyer whose response was lost gets it again by sending
+// the same credential and `Idempotency-Key`.
 
 const MAX_KEPT_BYTES = 1024 * 1024
-/** A body that is complete by then is stored in the same commit as its delivery. */
+/** A body that ends within this time is stored in the commit that marks its payment delivered. */
 const HOLD_MS = 25
-/** A slower one streams to the buyer, and is copied on the way for this long at most. */
+/** A slower body is streamed to the buyer, and copied as it goes for at most this long. */
 const COPY_MS = 60_000
 
 export function deliveryKeyOf({ headers }: { headers: Headers }, credential?: ChargeCredential) {
@@ -21,7 +22,10 @@ export function deliveryKeyOf({ headers }: { headers: Headers }, credential?: Ch
   return key ? fingerprint(key) : undefined
 }
 
-/** The response to send, and its copy if it can be kept: now, or once it has ended. */
+/**
+ * The response to send, and a copy to store if one can be made: `copy` if the body has already
+ * ended, or `later` if it is still streaming.
+ */
 export type Capture = {
   response: Response
   copy?: StoredResponse | undefined
@@ -29,8 +33,9 @@ export type Capture = {
 }
 
 /**
- * Throws if the body fails at once, which makes it the handler's failure. For a caller who has left,
- * the copy is all that there will be, so it is waited for, even of an event stream.
+ * Copies a response for replay. Throws if its body fails at once, which counts as the handler's
+ * failure. If the caller has disconnected, it can only ever get the copy, so the whole body is
+ * awaited, even that of an event stream.
  */
 export async function capture(
   response: Response,
@@ -63,7 +68,10 @@ export async function capture(
   return { response: sent, later: reading.then(stored, () => undefined) }
 }
 
-/** The answer to a request that repeats the one that a payment was delivered to; else nothing. */
+/**
+ * Returns the stored response of a delivered payment, or an error if none is stored. Returns
+ * `undefined` if the payment is not delivered, or was delivered under another idempotency key.
+ */
 export async function replay(
   { store, clock }: Context,
   payment: PaymentRecord,

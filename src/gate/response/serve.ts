@@ -1,3 +1,6 @@
+// Runs the handler for a paid or free request, and records whether it delivered. The other files in
+// this folder replay stored responses, build error responses, and set caching and CORS headers.
+
 import type { Delivery } from '../../payments/deliver/delivery.ts'
 import type { Engine } from '../../payments/engine.ts'
 import { type Payment, toPayment } from '../../payments/payment.ts'
@@ -7,7 +10,7 @@ import { discard } from '../../traffic/body.ts'
 import { privateCaching, setCaching } from './caching.ts'
 import { type Capture, capture } from './replay.ts'
 
-/** A handler threw, and the framework's error handler has made a response of that. */
+/** An error that a handler threw, with the response that the framework's error handler made. */
 export class Caught {
   readonly error: unknown
   readonly response: Response
@@ -23,12 +26,16 @@ export type Handling = {
   run(payment: Payment | undefined): Response | Caught | Promise<Response | Caught>
 }
 
-/** Not the error's message, which may hold anything, and the audit log keeps for ever. */
+/**
+ * The reason that is recorded when a handler throws. The error's own message is not used, since it
+ * may hold secrets and the audit log is permanent.
+ */
 const THREW = 'The handler threw an error.'
 
 /**
- * Runs the handler and books the outcome. A delivery is committed before its response leaves.
- * Gives nothing if the payment went to another run or became owed, or the response reaches nobody.
+ * Runs the handler and records the outcome. A delivery is committed before its response is sent.
+ * Returns `undefined` if another run used the payment, if it became owed, or if the caller
+ * disconnected and the response could not be stored.
  */
 export async function serve(
   engine: Engine,
@@ -45,7 +52,8 @@ export async function serve(
   try {
     const outcome = await run(toPayment(delivery.payment))
     const response = outcome instanceof Caught ? outcome.response : outcome
-    // A throw that became a 4xx was meant as one. An error page that says 200 delivers nothing.
+    // A throw that became a 4xx is taken as the handler's intended answer. Any other throw fails
+    // the run, even if the error page has status 200.
     if (outcome instanceof Caught && Math.floor(response.status / 100) !== 4) {
       report(outcome.error)
       await fail(THREW, true)
@@ -102,7 +110,10 @@ function privateHeaders(response: Response): Headers {
   return headers
 }
 
-/** A copy, since the handler's own may be immutable or shared, which no shared cache will keep. */
+/**
+ * Copies a response, makes it private and sets its receipt. The handler's own response is not
+ * changed, since it may be immutable or shared between requests.
+ */
 function forPayer(original: Response, receipt?: object): Response {
   const headers = privateHeaders(original)
   const { status, statusText } = original

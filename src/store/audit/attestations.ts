@@ -12,14 +12,15 @@ import {
   type Refused,
 } from './log.ts'
 
-// An attestation is an audit entry, whose id it shares. Only its hash is kept apart, as a claim.
+// Attestors, attestations and checkpoints. An attestation is stored as an audit entry and shares
+// its id. Its hash is also stored in `tollgate_claims`, so that no hash can be attested twice.
 
 const SELECT_ATTESTORS =
   'SELECT address, registered_at AS "registeredAt", revoked_at AS "revokedAt" FROM tollgate_attestors'
 
 /** Who asks for a change to the attestors or attestations, and when. */
-export type Asking = { into: Destination; actor: string; time: number }
-export type Answered = Partial<Refused> & Logged
+export type ChangeRequest = { into: Destination; actor: string; time: number }
+export type ChangeResult = Partial<Refused> & Logged
 
 const getAttestor = (address: string) =>
   first<Attestor>(`${SELECT_ATTESTORS} WHERE address = ?`, address)
@@ -31,31 +32,34 @@ export function* listAttestors(): Work<Attestor[]> {
   return rows.map((row) => ({ ...row }))
 }
 
-export function* registerAttestor({ address, ...asking }: Asking & { address: string }) {
+export function* registerAttestor({ address, ...request }: ChangeRequest & { address: string }) {
   return yield* logged(
-    asking,
+    request,
     'attestor.registered',
     { attestor: address },
-    register(address, asking.time),
+    register(address, request.time),
   )
 }
 
-export function* revokeAttestor({ address, ...asking }: Asking & { address: string }) {
+export function* revokeAttestor({ address, ...request }: ChangeRequest & { address: string }) {
   return yield* logged(
-    asking,
+    request,
     'attestor.revoked',
     { attestor: address },
-    revoke(address, asking.time),
+    revoke(address, request.time),
   )
 }
 
-export function* addAttestation({ attestation, ...asking }: Asking & { attestation: Attestation }) {
-  return yield* logged(asking, 'attestation.recorded', attestation, claim(attestation, ''))
+export function* addAttestation({
+  attestation,
+  ...request
+}: ChangeRequest & { attestation: Attestation }) {
+  return yield* logged(request, 'attestation.recorded', attestation, claim(attestation, ''))
 }
 
 /**
- * Books the gate's own attestation of a payment, once, and registers its key if that is new. Gives
- * no entries if it is booked already, and `undefined` if the key has been revoked.
+ * Logs the gate's own attestation of a payment, and registers its key if that is new. Returns no
+ * entries if the attestation is already logged, and `undefined` if the key has been revoked.
  */
 export function* attestOwn(
   attestation: Attestation,
@@ -78,11 +82,11 @@ export function* attestOwn(
 
 /** Makes a change, and logs it or why it was refused. */
 function* logged(
-  { into, actor, time }: Asking,
+  { into, actor, time }: ChangeRequest,
   type: string,
   facts: Record<string, unknown>,
   change: Work<AuditCode | undefined>,
-): Work<Answered> {
+): Work<ChangeResult> {
   const joined = yield* join(into)
   if ('refused' in joined) return { ...joined, entries: [] }
   const refused = yield* change
@@ -131,7 +135,10 @@ function* claim(
 const SELECT_CHECKPOINTS =
   'SELECT entry, hash, time, attestor, signature, anchor FROM tollgate_checkpoints'
 
-/** Keeps the first checkpoint of an entry, and adds the transaction that published it. Gives it as it then stands. */
+/**
+ * Stores a checkpoint, and returns it as stored. If its entry already has one, that one is kept and
+ * only gains `anchor`, the transaction that published it, if it had none.
+ */
 export function* addCheckpoint(checkpoint: Checkpoint): Work<Checkpoint | Refused> {
   const { entry, hash, time, attestor, signature, anchor } = checkpoint
   if ((yield* getAttestor(attestor))?.revokedAt) return { refused: 'attestor-revoked' }
@@ -150,7 +157,7 @@ export function* lastCheckpoint(): Work<Checkpoint | undefined> {
   return row && { ...row }
 }
 
-/** Those of the entries after `after`, up to and with `upTo`. */
+/** The checkpoints of the entries after `after`, up to and including `upTo`. */
 export const listCheckpoints = ({ after, upTo }: { after: number; upTo: number }) =>
   all<Checkpoint>(
     `${SELECT_CHECKPOINTS} WHERE entry > ? AND entry <= ? ORDER BY entry LIMIT 10000`,

@@ -2,18 +2,18 @@ import type { StoredEntry } from '../../audit/entry.ts'
 import type { BookedPayment, BooksLine } from '../../audit/lines.ts'
 import type { StoreMethods } from '../store.ts'
 
-/** Small, so that a page's rows are gone before the garbage collector has to move them. */
+/** Pages are small, so that their rows are freed before the garbage collector has to move them. */
 const PAGE = 200
 
-/** The books up to the entry that is last when it starts. The store may be in use meanwhile. */
+/** Streams the books as of the log's last entry at the start. The store can be in use meanwhile. */
 export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine> {
-  // In this order, so that no checkpoint can be of an entry after the head.
+  // The checkpoint is read before the head, so that it cannot be for an entry after the head.
   const lastSigned = (await store.lastCheckpoint())?.entry ?? 0
   const { id: head } = await store.chainHead()
   yield { kind: 'start', format: 1, entries: head }
 
   const moved = new Set<string>()
-  // From below 1, so that no row can hide under a number that the log never uses.
+  // Ids start at 1, but reading starts far below, so that a forged row with a lower id is seen.
   for (let after = -Number.MAX_SAFE_INTEGER; after < head; ) {
     const entries = (await store.listEntries({ after, limit: PAGE })).filter(({ id }) => id <= head)
     const upTo = entries.at(-1)?.id ?? head
@@ -37,14 +37,14 @@ export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine>
     yield { kind: 'checkpoint', ...checkpoint }
   }
   for (let next: string | undefined = ''; next !== undefined; ) {
-    const stretch = await store.paymentsUnlogged(next)
-    yield* stretch.found.map(paymentLine)
-    next = stretch.next
+    const page = await store.paymentsUnlogged(next)
+    yield* page.found.map(paymentLine)
+    next = page.next
   }
   yield { kind: 'end' }
 }
 
-// Field by field, since spreading SQLite's rows takes longer than hashing them.
+// These functions copy field by field, since spreading SQLite's rows is slower than hashing them.
 
 function entryLine(row: StoredEntry): BooksLine {
   const { id, session, index, type, status, actor, time, payment, result, hash } = row
@@ -57,7 +57,7 @@ function paymentLine(row: BookedPayment): BooksLine {
     id, session, state, mode, network, payer, recipient, currency, decimals, amount, refunded, route,
     description, externalId, hash, ledger, createdAt, paidAt, runs, reason, refundHash,
   } = row
-  // Any other number is left as it is, to be found.
+  // A value other than 0 or 1 is exported unchanged, so that verification reports it.
   const flagged = row.flagged === 0 || row.flagged === 1 ? row.flagged === 1 : row.flagged
   return {
     kind: 'payment', id, session, state, mode, network, payer, recipient, currency, decimals, amount,

@@ -1,3 +1,6 @@
+// The audit log in the store: a hash chain of entries, each of which belongs to a session. This
+// file appends and lists entries.
+
 import {
   type AuditEntry,
   type AuditSession,
@@ -11,7 +14,7 @@ import type { AuditCode } from '../../audit/errors.ts'
 import { all, first, run, type Work, where } from '../sql.ts'
 import { getSession, type Joined, type Opening, SESSION_COLUMNS, sessionFor } from './sessions.ts'
 
-/** What a write has added to the log, for the gate to announce. */
+/** What a write has added to the log, so that the gate can emit events for it. */
 export type Logged = { opened?: AuditSession | undefined; entries: StoredEntry[] }
 
 export type Refused = { refused: AuditCode }
@@ -27,7 +30,7 @@ export type Appending = EntryDraft & Pick<AuditEntry, 'session' | 'payment' | 'r
 
 export function* appendEntry(draft: Appending): Work<StoredEntry> {
   const { session, type, status, actor, time, payment } = draft
-  // A late entry, such as a refund's, does not bring back a session that has ended.
+  // A late entry, such as a refund's, does not make an idle session active again.
   const counted = yield* first<AuditSession>(
     `UPDATE tollgate_sessions
      SET count = count + 1, active_at = CASE WHEN active_at > ? THEN ? ELSE active_at END
@@ -36,7 +39,7 @@ export function* appendEntry(draft: Appending): Work<StoredEntry> {
   )
   if (!counted) throw new Error(`Audit session ${session} is missing from the store.`)
   const { count, initiator, label, createdAt, nonce } = counted
-  // The first entry brings the session's own facts under the chain.
+  // A session's first entry includes the session's own fields, so that the hash chain covers them.
   const opens = count === 1 && { opensSession: { initiator, label, createdAt, nonce } }
   const result = JSON.stringify({ ...draft.result, ...opens })
 
@@ -52,7 +55,10 @@ export function* appendEntry(draft: Appending): Work<StoredEntry> {
   return { ...entry, hash }
 }
 
-/** A session that the caller names, with the nonce that shows it means this one; or whose to use. */
+/**
+ * The session to log in: an existing one, by id and nonce, or the current one of an initiator,
+ * which is opened if needed.
+ */
 export type Destination = Pick<AuditSession, 'id' | 'nonce'> | Opening
 
 export function* join(destination: Destination): Work<Joined | Refused> {

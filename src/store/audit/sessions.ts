@@ -14,7 +14,10 @@ export type Opening = {
 /** `opened` is set if the session is new. */
 export type Joined = { id: number; opened?: AuditSession }
 
-/** The label's session, or else the initiator's own unless that has been idle too long. */
+/**
+ * Finds or opens the session for an entry. With a label, that is the label's latest session.
+ * Without one, it is the initiator's latest, unless that has been idle too long.
+ */
 export function* sessionFor(opening: Opening): Work<Joined> {
   const { initiator, label, time } = opening
   const topic = label === undefined ? `of ${initiator}` : `label ${label}`
@@ -29,7 +32,7 @@ export function* sessionFor(opening: Opening): Work<Joined> {
   return { id: opened.id, opened }
 }
 
-/** A new session, which payments join only by its label. */
+/** Always opens a new session. Payments join it only if they have its label. */
 export const openSession = (opening: Opening) =>
   insertSession(opening, opening.label === undefined ? null : `label ${opening.label}`)
 

@@ -1,3 +1,6 @@
+// What the database drivers share. This file batches writes for both SQLite and Postgres, and the
+// others open SQLite files for the store and the journal.
+
 import type { Work } from '../sql.ts'
 
 /** Keeps one transaction short enough not to starve other processes of the lock. */
@@ -9,7 +12,9 @@ type Job = { work(): Work<unknown>; resolve(result: unknown): void; reject(error
 /** Runs the work in one transaction and gives each result, or rolls all of it back and throws. */
 export type Commit = (group: (() => Work<unknown>)[]) => Promise<unknown[]>
 
-/** Thrown by a `Commit` that is sure that the work itself failed, and that nothing was committed. */
+/**
+ * Thrown by a `Commit` when one of the writes failed, not the database, and all was rolled back.
+ */
 export class WorkFailed extends Error {}
 
 /** Lets writes that arrive together share one transaction, and so one wait for the disk. */
@@ -48,7 +53,8 @@ export class GroupCommit {
       for (const [i, job] of jobs.entries()) job.resolve(results[i])
     } catch (error) {
       if (!(error instanceof WorkFailed)) {
-        // The database is in trouble. Those behind would each wait out the same timeout in turn.
+        // The database itself failed. The waiting writes are rejected too, or each group of them
+        // would wait out the same timeout in turn.
         for (const job of [...jobs, ...this.#waiting.splice(0)]) job.reject(error)
       } else if (jobs.length === 1) {
         jobs[0]?.reject(error.cause)

@@ -17,7 +17,7 @@ export class SqliteConnection {
       const deadline = Date.now() + LOCK_WAIT_MS
       this.#database.exec(`PRAGMA busy_timeout = ${BLOCKING_WAIT_MS}`)
       while (!this.#tryExec('PRAGMA journal_mode = WAL', deadline));
-      // Anything less can lose a commit to a power cut after its transaction has been sent.
+      // With less than FULL, a power cut can lose the record of a transfer that has been sent.
       while (!this.#tryExec('PRAGMA synchronous = FULL', deadline));
     } catch (error) {
       this.close()
@@ -31,7 +31,10 @@ export class SqliteConnection {
     return statement.all(...params)
   }
 
-  /** False while another process holds the write lock. Throws once the deadline has passed. */
+  /**
+   * Begins a write transaction. Returns false if another process holds the write lock, or throws if
+   * the deadline has also passed.
+   */
   tryBegin(deadline: number): boolean {
     return this.#tryExec('BEGIN IMMEDIATE', deadline)
   }
@@ -50,7 +53,7 @@ export class SqliteConnection {
     }
   }
 
-  /** False in memory, which SQLite has several names for. */
+  /** False for an in-memory database. SQLite is asked, since several paths mean in-memory. */
   hasFile(): boolean {
     const sql = "SELECT file FROM pragma_database_list WHERE name = 'main' AND file <> ''"
     return this.execute({ sql, params: [] }).length > 0

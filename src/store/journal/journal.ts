@@ -1,6 +1,6 @@
-// A journal is a buyer's own record: what it has spent, and the purchases that it has not finished.
-// It offers tables and locks, and the client decides what they mean, so that the rules are written
-// once for memory and for a file. It is synchronous, so nothing can run between a check and a write.
+// A journal is a buyer's own record of its spending and its unfinished purchases. It offers only
+// tables and locks, so that the client's rules are written once for both memory and a file. It is
+// synchronous, so nothing can run between a check and a write.
 
 /** Where a client keeps its spending and its unfinished purchases. Get one from `sqliteJournal`. */
 export interface Journal {
@@ -19,7 +19,7 @@ export interface Table<Value> {
 /** How a table's values are written as text, where JSON will not do. */
 export type Codec<Value> = { encode(value: Value): string; decode(text: string): Value }
 
-/** A journal as the package sees it. Every failure is an `UnavailableError`. */
+/** The internal view of a journal. Every failure is an `UnavailableError`. */
 export interface OpenJournal extends Journal {
   table<Value>(name: string, codec?: Codec<Value>): Table<Value>
   /** Runs `work` as one transaction, which no other process can interleave with. It may nest. */

@@ -14,10 +14,14 @@ export function* claimHolder(claim: string): Work<PaymentRecord | undefined> {
 export type Claimant = Pick<PaymentRecord, 'id' | 'credentialHash'>
 
 /**
- * The payment that keeps `claimant` from taking a claim. A failed payment gives way, except to its
- * own credential: the buyer has been told that this failed, so it must not pay after all.
+ * The payment that keeps `claimant` from taking a claim, if any. A failed payment gives up its
+ * claims, except to its own credential: the buyer was told that this credential failed, so it must
+ * not be charged later.
  */
-export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord | undefined> {
+export function* conflictingPayment(
+  claim: string,
+  claimant: Claimant,
+): Work<PaymentRecord | undefined> {
   const held = yield* first<{ payment: string }>(
     'SELECT payment FROM tollgate_claims WHERE claim = ?',
     claim,
@@ -28,7 +32,10 @@ export function* rivalFor(claim: string, claimant: Claimant): Work<PaymentRecord
   return givesWay ? undefined : holder
 }
 
-/** False if the claimant held it already. The caller lists a new claim in its audit entry. */
+/**
+ * Gives a claim to a payment. Returns false if the payment already held it. The caller must list a
+ * new claim in its audit entry.
+ */
 export function* takeClaim(claim: string, claimant: string): Work<boolean> {
   const taken = yield* first(
     `INSERT INTO tollgate_claims (claim, payment) VALUES (?, ?)

@@ -7,7 +7,7 @@ import {
   SELECT_PAYMENTS,
 } from './record.ts'
 
-// Reads of many payments. Ids sort by time, which gives them their order.
+// Queries that list or count payments. Ids sort by creation time, so lists are ordered by id.
 
 function* select(clause: string, ...params: (string | number | null)[]): Work<PaymentRecord[]> {
   return (yield* all<PaymentRow>(`${SELECT_PAYMENTS} ${clause}`, ...params)).map(fromRow)
@@ -30,8 +30,8 @@ export type PaymentQuery = {
 /** Newest first. */
 export function* listPayments(query: PaymentQuery): Work<PaymentRecord[]> {
   const { transaction: hash, state } = query
-  // Nearly all payments are delivered, so any other state has the shortest index. SQLite would
-  // walk the route's or the payer's instead, unless an expression rules that out.
+  // Nearly all payments are delivered, so for any other state the state index is the fastest.
+  // Appending `|| ''` keeps SQLite from choosing the route's or the payer's index instead.
   const unindexed = state && state !== 'delivered' ? " || ''" : ''
   const { clause, params } = where({
     'state = ?': state,
@@ -53,14 +53,16 @@ const BY_TRANSACTION = `id IN (
 export type DueQuery = {
   state: PaymentState
   network: string
-  /** The own recipient and currency of the gate that took the payments, whatever their prices named. */
+  /**
+   * The default recipient and currency of the gate that took the payments, not those of a price.
+   */
   recipient?: string
   currency?: string
   by: number
   limit: number
 }
 
-/** The payments in a state that recovery should have looked at by a time, longest overdue first. */
+/** The payments in a state that are due for recovery at the time `by`, longest overdue first. */
 export function* duePayments(query: DueQuery): Work<PaymentRecord[]> {
   const { clause, params } = where({
     'state = ?': query.state,
@@ -69,7 +71,7 @@ export function* duePayments(query: DueQuery): Work<PaymentRecord[]> {
     'COALESCE(gate_recipient, recipient) = ?': query.recipient,
     'COALESCE(gate_currency, currency) = ?': query.currency,
   })
-  // SQLite plans a statement afresh for each bare `LIMIT ?`, and this one runs every few seconds.
+  // Without the CAST, SQLite would plan this statement again on each run, every few seconds.
   return yield* select(`${clause} ORDER BY due_at LIMIT CAST(? AS INTEGER)`, ...params, query.limit)
 }
 

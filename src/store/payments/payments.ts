@@ -1,3 +1,6 @@
+// Stores payments and changes them. Each write commits together with its claims, its audit entry
+// and its use of the sponsor's channels and fee budget.
+
 import type { Attestation } from '../../audit/attestation.ts'
 import type { EntryDraft } from '../../audit/entry.ts'
 import { attestOwn } from '../audit/attestations.ts'
@@ -22,7 +25,7 @@ import {
   sponsorHasRoom,
 } from '../sponsor/sponsorship.ts'
 import { first, run, type Work } from '../sql.ts'
-import { type Claimant, rivalFor, takeClaim } from './claims.ts'
+import { type Claimant, conflictingPayment, takeClaim } from './claims.ts'
 import {
   bookedIn,
   fromRow,
@@ -48,8 +51,9 @@ export type Recording = {
     fee: FeeOffer
     strikes: StrikeRule
     funds?: Funds | undefined
-    /** How many payments the payer, and the sponsor, may have settling with this one. */
+    /** How many payments the payer may have settling at once, including this one. */
     perPayer: number
+    /** How many payments the sponsor's balance can cover at once, including this one. */
     room: number
   }
 }
@@ -65,8 +69,8 @@ export function* recordPayment(recording: Recording): Work<Recorded> {
   const { claims, entry, sponsored } = recording
   const { id, payer } = recording.payment
   for (const claim of claims) {
-    const rival = yield* rivalFor(claim, recording.payment)
-    if (rival) return { is: 'claimed', by: rival }
+    const conflict = yield* conflictingPayment(claim, recording.payment)
+    if (conflict) return { is: 'claimed', by: conflict }
   }
   if (sponsored) {
     const { channel, fee, strikes, funds, perPayer, room } = sponsored
@@ -121,7 +125,7 @@ export type Change = Effects & {
   now: number
 }
 
-/** `payment` is how the payment stands afterwards, changed or not. */
+/** The result of a change. `payment` is the stored payment afterwards, changed or not. */
 export type Changed = {
   is: 'changed' | 'stale' | 'claimed' | 'over-budget' | 'channel-lost'
   payment: PaymentRecord
@@ -179,7 +183,7 @@ export function* changePayments(changes: Change[]): Work<Changed[] | undefined> 
 }
 
 function* firstFree(claims: string[], claimant: Claimant): Work<string | undefined> {
-  for (const claim of claims) if (!(yield* rivalFor(claim, claimant))) return claim
+  for (const claim of claims) if (!(yield* conflictingPayment(claim, claimant))) return claim
   return undefined
 }
 

@@ -16,7 +16,7 @@ export type PaymentState = (typeof PAYMENT_STATES)[number]
 
 export type PaymentMode = 'pull' | 'sponsored' | 'push'
 
-/** What the books say about a payment. Every change to these has an audit entry. */
+/** The audited ("booked") fields of a payment. Every change to one has an audit entry. */
 export type BookedFields = {
   state: PaymentState
   mode: PaymentMode
@@ -41,7 +41,7 @@ export type BookedFields = {
   refundHash: string | null
 }
 
-/** What it takes to finish a payment. None of it reaches the audit log. */
+/** The fields that the gate needs to finish a payment. They are not in the audit log. */
 export type WorkingFields = {
   credentialHash: string
   /** The payment's transfer, or its refund, while that can still land. */
@@ -54,13 +54,16 @@ export type WorkingFields = {
   leaseUntil: number | null
   /** A hash of the `Idempotency-Key` under which it was delivered. */
   deliveryKey: string | null
-  /** The run whose response used it up, which need not be the last to have started. */
+  /** The handler run whose response was delivered. It need not be the last run that started. */
   deliveredRun: number | null
-  /** When it failed in a way that a payer can bring about at the sponsor's cost. */
+  /** When the payment failed at the sponsor's cost, in a way that its payer could have caused. */
   strikeAt: number | null
-  /** The own recipient of the gate that took it, if its price named another. That gate refunds it. */
+  /**
+   * The default recipient of the gate that took the payment, if the price named another. It
+   * identifies the gate that refunds the payment.
+   */
   gateRecipient: string | null
-  /** The same for the currency. */
+  /** That gate's default currency, if the price named another. */
   gateCurrency: string | null
 }
 
@@ -68,7 +71,7 @@ export type NewPayment = { id: string } & BookedFields & WorkingFields
 export type PaymentRecord = NewPayment & { session: number; version: number }
 export type Patch = Partial<BookedFields & WorkingFields>
 
-/** The auditor's list of fields, so that the two cannot drift apart. */
+/** Derived from the fields that audit verification checks, so that the two lists cannot differ. */
 type Logged = Exclude<(typeof BOOKED_FIELDS)[number], 'session'>
 
 const BOOKED: Record<Logged, string> = {

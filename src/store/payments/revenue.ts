@@ -1,13 +1,13 @@
 import { all, first, run, type Work } from '../sql.ts'
 
-// Sums that would take seconds to work out from a million payments. They are made from the audit
-// log, some time after it is written, so that a payment itself pays nothing for them.
+// Precomputed revenue totals, which would take seconds to sum from a million payments. They are
+// built from the audit log some time after it is written, so that they do not slow payments down.
 
-/** In UTC. `all` starts at 0. */
+/** Periods are in UTC. The period `all` starts at time 0. */
 export type Period = 'hour' | 'day' | 'month' | 'all'
 export type Dimension = 'total' | 'route' | 'payer'
 
-/** Amounts are in base units. A refund counts when it lands, whenever its payment was. */
+/** One total, in base units. A refund counts in the period when it lands, not in its payment's. */
 export type Revenue = {
   dimension: Dimension
   period: Period
@@ -108,7 +108,7 @@ function additionsFor(movements: Movement[]): Iterable<Addition> {
   return additions.values()
 }
 
-/** Added up here, since neither database can add amounts this large exactly in the same SQL. */
+/** Adds to a stored total, in JavaScript: no SQL common to both databases is exact at this size. */
 function* add({ dimension, period, start, currency, name, decimals, ...more }: Addition) {
   const key = [dimension, period, start, currency, name]
   const before = yield* first<Revenue>(
@@ -127,7 +127,7 @@ function* add({ dimension, period, start, currency, name, decimals, ...more }: A
   )
 }
 
-/** Every currency's total for each period that starts from `from` and before `to`, oldest first. */
+/** Each currency's total for the periods that start in [`from`, `to`), oldest first. */
 export const revenueOverTime = (query: { period: Period; from: number; to: number }) =>
   all<Revenue>(
     `SELECT ${REVENUE_COLUMNS} FROM tollgate_revenue

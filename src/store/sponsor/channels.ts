@@ -1,8 +1,8 @@
 import { all, first, run, type Work } from '../sql.ts'
 
-// An account that we send from has one holder at a time. First that is a ticket, which lapses in
-// case its process dies. Then it is the payment whose envelope was recorded, until that payment's
-// outcome is known, which any process can find out.
+// Leases on channel accounts, the accounts that transactions are sent from. Each has one holder at
+// a time. At first the holder is a ticket, which expires in case its process dies. Once a
+// transaction is recorded, the holder is its payment, until any process learns the outcome.
 
 export type ChannelLease = {
   address: string

@@ -1,9 +1,10 @@
+// The sponsor's state in the store. This file holds the limits that protect the sponsor, and
+// `channels.ts` leases its channel accounts. The limits are checked in the transaction that records
+// a payment, so that concurrent processes cannot exceed one together.
+
 import { MAX_CHANNELS } from '../../stellar/accounts/channel-keys.ts'
 import type { NewPayment } from '../payments/record.ts'
 import { all, first, run, type Work } from '../sql.ts'
-
-// The limits that protect the sponsor. They are checked in the transaction that records an
-// envelope, so that no number of processes can pass one together.
 
 /** Stroops that the sponsor is about to offer, and the most that it may offer in an hour. */
 export type FeeOffer = { sponsor: string; stroops: number; perHour: number }
@@ -11,6 +12,7 @@ export type FeeOffer = { sponsor: string; stroops: number; perHour: number }
 /** What a payer could spend as of a ledger, in base units. */
 export type Funds = { spendable: string; ledger: number }
 
+/** A payer with `allowed` failures at the sponsor's cost within `windowMs` is not sponsored. */
 export type StrikeRule = { allowed: number; windowMs: number }
 
 const MINUTES_PER_HOUR = 60
@@ -42,7 +44,10 @@ export function* forgetOldFees(now: number): Work<void> {
   yield* run('DELETE FROM tollgate_fees WHERE minute < ?', minuteOf(now) - MINUTES_PER_HOUR)
 }
 
-/** Whether the funds cover this payment and all others that their ledger does not reflect. */
+/**
+ * Whether the payer's funds cover this payment, plus its other payments that are still settling or
+ * landed after the funds were read.
+ */
 export function* isCovered(payment: NewPayment, funds: Funds): Work<boolean> {
   const { payer, currency } = payment
   const rows = yield* all<{ amount: string; times: number }>(
@@ -67,7 +72,10 @@ export function* settlingFor(payer: string): Work<number> {
   return row?.count ?? 0
 }
 
-/** The network wants the sponsor to cover all of its queued bids. Each holds a channel. */
+/**
+ * Whether fewer than `room` payments are in flight, counted by the channels that they hold. The
+ * network requires the sponsor's balance to cover the fees of all its queued transactions.
+ */
 export function* sponsorHasRoom(room: number): Work<boolean> {
   if (room > MAX_CHANNELS) return true
   const row = yield* first<{ count: number }>(
@@ -76,7 +84,9 @@ export function* sponsorHasRoom(room: number): Work<boolean> {
   return (row?.count ?? 0) < room
 }
 
-/** When the payer may be sponsored again, if that is not now. */
+/**
+ * The time until which a payer is not sponsored after too many costly failures, if it is barred.
+ */
 export function* barredUntil(payer: string, rule: StrikeRule, now: number) {
   const decisive = yield* first<{ strike_at: number }>(
     `SELECT strike_at FROM tollgate_payments WHERE payer = ? AND strike_at > ?
