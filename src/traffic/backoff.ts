@@ -1,3 +1,6 @@
+// This folder controls when calls are made: clocks, retries, rate limits, queues and bounded reads.
+// It knows nothing of payments. This file retries failed calls, for the client and for RPC alike.
+
 import * as z from 'zod/mini'
 import { notify } from '../emitter.ts'
 import { TollgateError } from '../errors.ts'
@@ -10,7 +13,7 @@ import { Recent } from './recent.ts'
 import { readHints, type ServerHints } from './server-hints.ts'
 
 export type RetryOptions = {
-  /** Tries in all, the first included. @default 3 */
+  /** How many tries to make, including the first. @default 3 */
   attempts?: number
   /** The first delay. @default 100 */
   delayMs?: number
@@ -54,7 +57,7 @@ export type Tries = WaitOptions & {
   /** When false, only a 429 is retried, since anything else may have had an effect. */
   idempotent?: boolean
   attempts?: number
-  /** No retry is planned for after this time. Takes the place of `maxWaitMs`. */
+  /** No retry is scheduled after this time. If set, it replaces `maxWaitMs` as the bound. */
   deadline?: number
 }
 
@@ -62,7 +65,7 @@ const MAX_PAUSED_ORIGINS = 10_000
 
 export const isTransient = (status: number) => status === 408 || status === 429 || status >= 500
 
-/** Paces and retries calls, to an API or an RPC node alike. Calls to one origin share its 429s. */
+/** Paces and retries calls to an API or an RPC node. A 429 pauses every call to that origin. */
 export class Backoff {
   readonly #policy: Required<RetryOptions>
   readonly #clock: Clock
@@ -85,7 +88,7 @@ export class Backoff {
     this.#pace = parts.pace && new Pace(parts.pace, parts.clock)
   }
 
-  /** Where an origin stands against `pace`, if that limits it. */
+  /** How much of its `pace` rate an origin has left, or `undefined` if it has no limit. */
   standing(origin: string): RateStanding | undefined {
     return this.#pace?.standing(origin)
   }
@@ -104,7 +107,7 @@ export class Backoff {
         reply = await call()
       } catch (error) {
         tries.signal?.throwIfAborted()
-        // One of our own says why the call cannot be made, which waiting does not change.
+        // A TollgateError says that the call cannot be made at all, so a retry would not help.
         if (error instanceof TollgateError) throw error
         failure = error
       }
@@ -131,9 +134,10 @@ export class Backoff {
     const now = this.#clock.now()
     const limited = reply?.status === 429
     const hints = readHints(reply?.headers, now, policy.respectRetryAfter)
-    // Many servers put their reset time on every response; with calls left it asks for no wait.
+    // Many servers send a reset time on every response. While calls remain, it is no request to
+    // wait.
     const asked = limited || hints.source === 'retry-after' || !hints.remaining
-    // A stated wait of nothing, or one that is over, gets our own delay, so that it makes no loop.
+    // If the stated wait is zero or already over, our own delay is used, to avoid a tight loop.
     const statedMs = asked ? hints.waitMs : undefined
 
     const first = limited ? policy.rateLimitDelayMs : policy.delayMs
@@ -168,7 +172,7 @@ export class Backoff {
     tries.signal?.throwIfAborted()
     let allowanceMs = this.#policy.maxWaitMs
     // A later 429 can lengthen the pause, but cannot hold one try for more than `maxWaitMs` in all.
-    const sitOutPause = async () => {
+    const waitOutPause = async () => {
       for (;;) {
         const pauseMs = Math.min(this.#pauseLeft(origin), allowanceMs)
         if (pauseMs <= 0) return
@@ -176,7 +180,7 @@ export class Backoff {
         await sleep(this.#clock, pauseMs, tries)
       }
     }
-    return this.#pace ? this.#pace.wait(origin, sitOutPause, tries) : sitOutPause()
+    return this.#pace ? this.#pace.wait(origin, waitOutPause, tries) : waitOutPause()
   }
 
   #emit(event: TrafficEvent) {

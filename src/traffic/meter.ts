@@ -9,7 +9,7 @@ import {
 } from './rate.ts'
 import { Recent } from './recent.ts'
 
-/** Keeps each key's usage. */
+/** Counts each key's calls against a rate. */
 export interface Meter {
   take(key: string, rate: Rate, now: number): Decision | Promise<Decision>
   standing(key: string, rate: Rate, now: number): RateStanding | Promise<RateStanding>
@@ -25,7 +25,7 @@ export class MemoryMeter implements Meter {
   take(key: string, rate: Rate, now: number): Decision {
     const name = usageName(rate, key)
     const before = this.#usages.get(name)
-    // Set again when refused, so that a key which keeps calling is not the one to be forgotten.
+    // A refused call also refreshes the key, so that a key which keeps calling is never evicted.
     const { decision, usage = before } = takeToken(rate, before, now)
     if (usage) this.#usages.set(name, usage)
     return decision

@@ -31,15 +31,15 @@ export class PaceError extends TollgateError<'pace-queue-full' | 'pace-wait-too-
 
 const MAX_ORIGINS = 10_000
 
-type Line = { turns: Turns; calls: number }
+type Queue = { turns: Turns; calls: number }
 
 /** Holds calls back to each origin's rate, and lets them go in the order in which they came. */
 export class Pace {
   readonly #options: Required<PaceOptions>
   readonly #clock: Clock
   readonly #meter = new MemoryMeter(MAX_ORIGINS)
-  /** Only of origins that a call is waiting for. */
-  readonly #lines = new Map<string, Line>()
+  /** A queue for each origin that has calls waiting. */
+  readonly #queues = new Map<string, Queue>()
 
   constructor(options: Required<PaceOptions>, clock: Clock) {
     this.#options = options
@@ -52,14 +52,15 @@ export class Pace {
   }
 
   /**
-   * Waits for a token. `ready` is any other wait that the call has: it comes before the token is
-   * taken, or the calls that it held would all leave together.
+   * Waits until the origin's rate allows a call. `ready` is any other wait that the call has, such
+   * as a pause after a 429. It runs before a token is taken, so that paused calls do not all leave
+   * at once.
    */
   async wait(origin: string, ready: () => Promise<void>, options: WaitOptions): Promise<void> {
     const rate = rateFor(this.#options.rate, origin, 'pace.rate')
     if (!rate) return ready()
     const giveUpAt = this.#clock.now() + this.#options.maxWaitMs
-    await this.#inLine(origin, options.signal, async () => {
+    await this.#inQueue(origin, options.signal, async () => {
       for (;;) {
         await ready()
         const now = this.#clock.now()
@@ -74,22 +75,22 @@ export class Pace {
     })
   }
 
-  async #inLine(origin: string, signal: AbortSignal | undefined, task: () => Promise<void>) {
-    const line = this.#lines.get(origin) ?? this.#openLine(origin)
-    line.calls++
+  async #inQueue(origin: string, signal: AbortSignal | undefined, task: () => Promise<void>) {
+    const queue = this.#queues.get(origin) ?? this.#openQueue(origin)
+    queue.calls++
     try {
-      await line.turns.run(task, signal)
+      await queue.turns.run(task, signal)
     } finally {
-      if (--line.calls === 0) this.#lines.delete(origin)
+      if (--queue.calls === 0) this.#queues.delete(origin)
     }
   }
 
-  #openLine(origin: string): Line {
+  #openQueue(origin: string): Queue {
     const message = `Too many calls are waiting for ${origin}. Make fewer at once, or raise \`pace.queue\`.`
     const whenFull = () => new PaceError('pace-queue-full', message)
-    // The first in line waits too, for its token.
-    const line = { turns: new Turns(1, { max: this.#options.queue - 1, whenFull }), calls: 0 }
-    this.#lines.set(origin, line)
-    return line
+    // The call at the head of the queue is also waiting, for its token, so it counts as one.
+    const queue = { turns: new Turns(1, { max: this.#options.queue - 1, whenFull }), calls: 0 }
+    this.#queues.set(origin, queue)
+    return queue
   }
 }

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http'
 import { concat, readUpTo } from './body.ts'
 
-/** `body` is missing if it is over the limit. Headers are given only with an error. */
+/** A reply. `body` is missing if it is over the limit, and a 200 may come without `headers`. */
 export type Posted = { status: number; headers?: Headers; body: Uint8Array | undefined }
 
 /** Where to post. A redirect is followed only without `headers`, which may hold an API key. */
@@ -31,14 +31,14 @@ export const postWithFetch =
     return { status, headers, body: await readUpTo(response.body, limit) }
   }
 
-/** Other runtimes imitate Node's modules, and their own `fetch` is the quick way there. */
+/** True on Node itself. Other runtimes imitate Node's modules, but their own `fetch` is faster. */
 const isNode =
   globalThis.process?.release?.name === 'node' &&
   (globalThis.navigator?.userAgent ?? 'Node').startsWith('Node')
 
 /**
- * What Node's `fetch` allocates for a call outlives it until a full collection. In a crowd that is
- * a fifth of a gate's CPU and much of its memory, so on Node a gate uses `node:http`.
+ * Posts with `node:http`, on Node only. Node's `fetch` leaves garbage that only a full collection
+ * frees, which under load costs a fifth of a gate's CPU and much of its memory.
  */
 export const postWithNode: Post | undefined =
   isNode && typeof process.getBuiltinModule === 'function' ? followingRedirects : undefined

@@ -5,7 +5,7 @@ import type { Rate } from './rate.ts'
 /** One rate for every key, or a function that gives each its own. `undefined` is no limit. */
 export type RateRule = Rate | ((key: string) => Rate | undefined)
 
-/** Times the longest window, this is still an exact number. */
+/** Small enough that a limit multiplied by the longest window is still a safe integer. */
 const MAX_LIMIT = 1_000_000
 
 const SHAPE = `{ limit, windowMs, strategy?, burst? }, in whole numbers from 1, with \`limit\` and \`burst\` up to ${MAX_LIMIT} and \`burst\` for a 'token-bucket' only`
@@ -27,7 +27,9 @@ export const rateRuleOption = z.custom<RateRule>(
   `must be a function of the key, or ${SHAPE}`,
 )
 
-/** `option` names the rule in the error for a function that gives something else than a rate. */
+/**
+ * The rate for a key. Throws an error naming `option` if the rule's function gives no valid rate.
+ */
 export function rateFor(rule: RateRule | undefined, key: string, option: string) {
   if (typeof rule !== 'function') return rule
   const given = rule(key)

@@ -1,4 +1,5 @@
-// The strategies, as pure functions over plain state, so that memory and a store can both hold it.
+// The rate-limiting algorithms. They are pure functions over plain data, so that usage can be kept
+// in memory or in a database.
 
 export type Rate = {
   /** How many calls each `windowMs` allows. */
@@ -15,8 +16,8 @@ export type Rate = {
 }
 
 /**
- * What a key had used at a time. A bucket counts `windowMs` for a token and regains `limit` each
- * millisecond, so fractions of a token are whole numbers and none is lost to rounding.
+ * How much a key had used at the time `at`. In a token bucket a call costs `windowMs` units and
+ * `limit` units come back each millisecond, which keeps the arithmetic in whole numbers.
  */
 export type Usage = { used: number; at: number }
 
@@ -31,11 +32,11 @@ export type RateStanding = {
   resetAt: number
 }
 
-/** What came of asking for a token. The standing counts this call, if it was allowed. */
+/** Whether a call is allowed. If it is, the standing already includes it. */
 export type Decision = RateStanding & { allowed: boolean }
 
 type Strategy = {
-  /** The usage, less what time has given back. */
+  /** The usage as of `now`, after subtracting what has been refilled since. */
   age(rate: Rate, usage: Usage, now: number): Usage
   cost(rate: Rate): number
   standing(rate: Rate, usage: Usage, now: number): RateStanding
@@ -52,7 +53,8 @@ const fixedWindow: Strategy = {
 }
 
 const tokenBucket: Strategy = {
-  // Never back in time, or processes whose clocks differ would refill the difference on each call.
+  // `at` never moves back. Otherwise processes with different clocks would refill the difference
+  // between them on every call.
   age: ({ limit }, { used, at }, now) =>
     now > at ? { used: Math.max(0, used - (now - at) * limit), at: now } : { used, at },
   cost: ({ windowMs }) => windowMs,
@@ -75,7 +77,9 @@ const aged = (rate: Rate, usage: Usage | undefined, now: number) =>
 export const standingOf = (rate: Rate, usage: Usage | undefined, now: number): RateStanding =>
   strategyOf(rate).standing(rate, aged(rate, usage, now), now)
 
-/** Gives the usage to keep only if the call is allowed: a refused one changes nothing. */
+/**
+ * Decides whether a call is allowed, and if so gives the new usage. A refused call uses nothing.
+ */
 export function takeToken(
   rate: Rate,
   before: Usage | undefined,
@@ -88,6 +92,9 @@ export function takeToken(
   return { decision: { ...standingOf(rate, usage, now), allowed: true }, usage }
 }
 
-/** Usage has a meaning only under the rate that counted it, so the rate is part of its name. */
+/**
+ * The name that a key's usage is stored under. It includes the rate, because usage counted under
+ * one rate means nothing under another.
+ */
 export const usageName = (rate: Rate, key: string) =>
   `${rate.strategy === 'fixed-window' ? 'window' : (rate.burst ?? rate.limit)}:${rate.limit}/${rate.windowMs}:${key}`

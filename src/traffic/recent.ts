@@ -11,7 +11,7 @@ export class Recent<Value> {
     this.#half = Math.floor(max / 2)
   }
 
-  /** Does not count as a use. */
+  /** Reading a key does not count as using it. Only `set` does. */
   get(key: string): Value | undefined {
     return this.#young.get(key) ?? this.#old.get(key)
   }

@@ -10,7 +10,7 @@ export type ServerHints = {
   reset: number | undefined
 }
 
-/** No server means a wait of 31 years, so a reset this large is a point in time. */
+/** A reset value this large is a timestamp, since as a delay it would be over 31 years. */
 const EPOCH_SECONDS_FROM = 1e9
 const EPOCH_MILLISECONDS_FROM = 1e12
 
@@ -31,7 +31,7 @@ export function readHints(headers: Headers | undefined, now: number, useRetryAft
     const text = headers?.get('retry-after') ?? ''
     // Date.parse reads nearly anything, "-1" included; an HTTP date starts with the day's name.
     if (!/^[A-Z][a-z]{2}/.test(text)) return undefined
-    // The oldest form names no zone, and would be read as local time.
+    // The asctime date format has no time zone, so `Date.parse` would read it as local time.
     return Date.parse(/:\d\d \d{4}$/.test(text) ? `${text} GMT` : text) || undefined
   }
   const quota = tightestQuota(headers)

@@ -1,6 +1,6 @@
 import { abortable } from './clock.ts'
 
-/** How many may wait, and the error for one more. */
+/** How many tasks may wait in a queue, and the error to throw when it is full. */
 export type QueueLimit = { max: number; whenFull: () => Error }
 
 /** Runs at most `width` tasks at a time, in the order in which they came. */
