@@ -3,18 +3,21 @@ import { type Challenge, wireChallenge } from './wire.ts'
 
 // Reads `WWW-Authenticate`, which may hold any number of challenges of any schemes.
 
-/** What lies between two commas that are not in a quoted string. */
+/** Matches one comma-separated item. A comma inside a quoted string does not end it. */
 const ITEM = /(?:"(?:\\.|[^"\\])*"|[^,"])+/g
-/** Anything after a closing quote is dropped: some servers do not escape their descriptions. */
+/**
+ * Matches `name=value`. Text after a closing quote is ignored, because some servers do not escape
+ * their descriptions.
+ */
 const PARAMETER = /^([\w!#$%&'*+.^`|~-]+)\s*=\s*(?:"((?:\\.|[^"\\])*)"|([^"]*)$)/
 /** A parameter's name may be any token of RFC 9110. */
 const STARTS_AS_PARAMETER = /^\s*[\w!#$%&'*+.^`|~-]+\s*=/
 const MAX_REQUEST_LENGTH = 16 * 1024
 
-/** A `Payment` challenge as its parameters, such as `id="…"`, not yet read. */
+/** The unparsed parameters of one `Payment` challenge, such as `id="…"`. */
 export type Offered = string[]
 
-/** The Stellar charges in a header. */
+/** Finds the challenges in a header whose method is `stellar` and whose intent is `charge`. */
 export function chargesOffered(header: string): Offered[] {
   const challenges: string[][] = []
   for (const [item] of header.matchAll(ITEM)) {
@@ -43,7 +46,7 @@ export function readChallenge(offered: Offered): Challenge | undefined {
   return wireChallenge.safeParse(Object.fromEntries(parameters)).data
 }
 
-/** `\uXXXX` is how mppx fits text beyond Latin-1 into a header. */
+/** Unescapes a quoted string, including the `\uXXXX` that mppx writes for text beyond Latin-1. */
 const unquote = (text: string) =>
   text.replace(/\\(?:u([0-9a-fA-F]{4})|(.))/g, (_, hex: string | undefined, char: string) =>
     hex ? String.fromCharCode(Number.parseInt(hex, 16)) : char,

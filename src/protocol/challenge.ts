@@ -11,14 +11,15 @@ import { type ChargeRequest, type CredentialHeader, INTENT, METHOD } from './cha
 import type { BoundFields, ChargeCredential } from './credential.ts'
 import { decodeJson, encodeJson } from './wire.ts'
 
-// Every unpaid request costs a challenge, so as little as can be is left to do for each.
+// Issues challenges and checks their ids. Every unpaid request needs a challenge, so as much as
+// possible is computed once and reused.
 
 /** The part of a challenge that depends on the price alone, so that a route can build it once. */
 export type Offer = {
   request: ChargeRequest
   encoded: string
   descriptionParam: string
-  /** The most that `encoded` and `descriptionParam` take in a header. */
+  /** The most bytes that `encoded` and `descriptionParam` take in a header. */
   bytes: number
   /** The audit session's label. It is not sent. */
   label?: string | undefined
@@ -32,11 +33,16 @@ export type Issuance = Binding & {
   issuedAt: number
   expiresAt: number
   header: CredentialHeader
-  /** Marks the challenge as this gate's, where its recipient and currency do not. In base64url. */
+  /**
+   * Identifies the issuing gate, in base64url. Set when the price names another recipient or
+   * currency than the gate's own.
+   */
   gate?: string | undefined
 }
 
-/** A busy route asks the same thing many times running. */
+/**
+ * Caches a function's last result, since a busy route passes the same input many times in a row.
+ */
 function rememberLast<Input, Output>(compute: (input: Input) => Output) {
   let last: { input: Input; output: Output } | undefined
   return (input: Input): Output => {
@@ -59,21 +65,21 @@ export function offerOf(request: ChargeRequest): Offer {
   return { request, encoded, descriptionParam, bytes }
 }
 
-/** A challenge's parameter names, id, digest, expiry and `opaque`, and the comma after it. */
+/** The bytes of a challenge's parameter names, id, digest, expiry, `opaque` and trailing comma. */
 const FIXED_BYTES = 413
 
-/** The most that a challenge takes in a header beside its offer. */
+/** The most bytes that a challenge takes in a header, not counting its offer. */
 export const frameBytes = (realm: string, header: CredentialHeader) =>
   FIXED_BYTES + quotedRealm(realm).length + headerParam(header).length
 
 const headerParam = (header: CredentialHeader) =>
   header === 'Authorization' ? '' : `, header="${header}"`
 
-/** A hash, so that a long query does not make a long challenge. */
+/** Identifies a request's method and URL. It is a hash, so a long query makes no long challenge. */
 export const scopeOf = (method: string, pathAndQuery: string) =>
   scopeFingerprint(`${method} ${pathAndQuery}`)
 
-/** In the form of RFC 9530. */
+/** The digest of a request body, in the form of RFC 9530. */
 export const digestOf = (body: Uint8Array) => `sha-256=:${toBase64(sha256(body))}:`
 
 export function challengeId(secret: Uint8Array, fields: BoundFields): string {
@@ -107,7 +113,7 @@ export function issueChallenge(secret: Uint8Array, offer: Offer, issuance: Issua
 export const isAuthentic = (secrets: Uint8Array[], { challenge }: ChargeCredential) =>
   secrets.some((secret) => equalInConstantTime(challengeId(secret, challenge), challenge.id))
 
-/** What `issueChallenge` put into `opaque`. To be trusted only once the challenge is. */
+/** Reads what `issueChallenge` put into `opaque`. Trust it only after `isAuthentic` has passed. */
 export function readOpaque({ challenge }: ChargeCredential): {
   scope?: unknown
   gate?: unknown

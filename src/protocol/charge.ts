@@ -1,6 +1,8 @@
-import * as z from 'zod/mini'
+// This folder reads and writes the wire format of the Machine Payments Protocol (MPP): challenges,
+// credentials, receipts and problem responses. This file defines the `stellar` method's `charge`
+// intent.
 
-// The `stellar` method's `charge` intent, as it is on the wire.
+import * as z from 'zod/mini'
 
 export const METHOD = 'stellar'
 export const INTENT = 'charge'
@@ -44,14 +46,16 @@ export type ChargePayload = z.output<typeof chargePayload>
 export const pushMessage = (challengeId: string, hash: string) =>
   `${challengeId}:${hash.toLowerCase()}`
 
-/** In 2001. A `minTime` before this bounds nothing, so it is free to carry a mark. */
+/**
+ * A Unix time in 2001. Any `minTime` before it restricts nothing, so its value can carry a mark.
+ */
 const LONG_PAST = 1_000_000_000
 const PUSH_MARK = 402
 
 /**
- * The `minTime` of our client's transactions. It is random, so that two purchases at one price
- * never sign the same one. Ending in 402, it tells a gate not to take the transaction as a pull
- * credential from someone who saw it on the network.
+ * The `minTime` for our client's transactions. It is random, so that two purchases at one price
+ * never sign the same transaction. For a push it ends in 402, which tells a gate to refuse the
+ * transaction as a pull credential from someone who saw it on the network.
  */
 export function minTimeFor(pushes: boolean, random: number, lastCloseTime: number): number {
   const thousands = Math.max(1, Math.floor(Math.min(lastCloseTime, LONG_PAST) / 1000))

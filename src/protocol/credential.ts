@@ -13,7 +13,7 @@ import { type Challenge, decodeJson, encodeJson, wireChallenge } from './wire.ts
 
 export const MAX_CREDENTIAL_BYTES = 16 * 1024
 
-/** The parts of a challenge that its id vouches for. `request` is in its wire form. */
+/** The fields of a challenge that its id is an HMAC of. `request` is in its wire form. */
 export type BoundFields = {
   realm: string
   method: string
@@ -32,7 +32,7 @@ export type ChargeCredential = {
   payload: ChargePayload
   source: string | undefined
   idempotencyKey: string | undefined
-  /** The same for the same credential, however its JSON was laid out. Safe to store. */
+  /** A hash that identifies the credential, however its JSON was laid out. It is safe to store. */
   fingerprint: string
 }
 
@@ -41,7 +41,10 @@ export type Credential = {
   challenge: Challenge
   payload?: unknown
   source?: unknown
-  /** Our own addition, for a page whose CORS preflight might not allow the header of that name. */
+  /**
+   * Not in the specification. Replaces the `Idempotency-Key` header where a CORS preflight might
+   * not allow that header.
+   */
   idempotencyKey?: unknown
 }
 

@@ -3,7 +3,7 @@ import type { Bytes } from '../traffic/body.ts'
 import type { ChargeRequest } from './charge.ts'
 import type { RefusalCode } from './refusal.ts'
 
-/** The problem types of the specification. All are answered with 402 and a fresh challenge. */
+/** The specification's problem types. Each is answered with 402 and a fresh challenge. */
 export type ChallengeProblem = RefusalCode | 'payment-required'
 
 const TITLES: Record<ChallengeProblem, string> = {
@@ -41,8 +41,8 @@ export type Problem = {
 }
 
 /**
- * `asked` has the whole request of each challenge. The body names the first challenge and its
- * description, and lists them all as `prices` if there are several.
+ * A 402 answer with challenges. `asked` holds each challenge's full charge request. The body names
+ * the first challenge and its description, and lists them all as `prices` if there are several.
  */
 export function withChallenges(
   problem: ChallengeProblem,
@@ -69,7 +69,7 @@ export function withChallenges(
   return {
     status: 402,
     headers: { ...HEADERS, 'WWW-Authenticate': header },
-    // Node writes the headers in the encoding of a body that is text, which would garble an "é".
+    // With a string body, Node writes the headers in UTF-8 too, which would garble an "é" in them.
     body: isAscii ? body : utf8(body),
   }
 }
@@ -81,7 +81,7 @@ export type ProblemMembers = {
   transaction?: string | undefined
 }
 
-/** An answer that must not invite another payment. */
+/** An error answer without a challenge, for when the caller must not be asked to pay again. */
 export function withoutChallenge(
   status: keyof typeof STATUS_TITLES,
   members: ProblemMembers,

@@ -7,7 +7,7 @@ export type RefusalCode =
   | 'verification-failed'
   | 'settlement-failed'
 
-/** A credential buys nothing. `code` is the problem type of the specification. */
+/** A credential was refused. `code` is the specification's problem type for the reason. */
 export class Refusal extends TollgateError<RefusalCode> {
   override name = 'Refusal'
 }

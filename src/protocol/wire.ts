@@ -1,14 +1,15 @@
 import * as z from 'zod/mini'
 import { fromBase64Url, toBase64Url } from '../stellar/crypto.ts'
 
-// mppx has these codecs too, but its one entry point loads every chain that it supports, which
-// costs a process 60 MB and most of a second. Tests hold ours to the same bytes.
+// The JSON and base64 codecs of the protocol. mppx has them too, but importing it loads every chain
+// that it supports, which costs 60 MB and most of a second. Tests check that ours give the same
+// bytes.
 
-/** Either alphabet, with or without padding. */
+/** Matches base64 or base64url, with or without padding. */
 const BASE64 = /^[\w+/-]+={0,2}$/
 const decoder = new TextDecoder()
 
-/** In the form of RFC 8785, so that every implementation writes the same bytes. */
+/** Writes JSON in the form of RFC 8785, so that every implementation gives the same bytes. */
 function canonicalJson(value: unknown): string {
   if (typeof value === 'number' && !Number.isFinite(value))
     throw new RangeError('Not a JSON number.')
@@ -50,7 +51,7 @@ export const wireChallenge = z.object({
   digest: z.optional(z.string().check(z.startsWith('sha-256='))),
   expires: z.optional(timestamp),
   header: text,
-  // Older mppx clients echo it decoded.
+  // Older mppx clients send `opaque` back as a decoded object.
   opaque: z.optional(
     z.union([
       z.string(),
