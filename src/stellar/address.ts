@@ -1,6 +1,6 @@
 import { Address, StrKey, xdr } from '@stellar/stellar-sdk/base'
 
-/** Stands in as the source of a transaction whose real source is chosen later, or never. */
+/** The placeholder source of a transaction that is only simulated, or that a sponsor will send. */
 export const ZERO_ACCOUNT = 'GAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAWHF'
 
 export const isAddress = (text: string) =>

@@ -9,7 +9,7 @@ export function assertDecimal(amount: unknown, name = 'amount'): asserts amount 
   if (fault) throw invalidAmount(name, fault)
 }
 
-/** Turns a positive decimal string into base units, exactly or not at all. */
+/** Converts a positive decimal string to base units. Throws instead of rounding. */
 export function toBaseUnits(amount: unknown, decimals: number, name = 'amount'): bigint {
   assertDecimal(amount, name)
   const [whole = '', fraction = ''] = amount.split('.')

@@ -4,7 +4,8 @@ import { sha256 as portableSha256 } from '@noble/hashes/sha2.js'
 import { sign as portableSign, verify as portableVerify, xdr } from '@stellar/stellar-sdk/base'
 import { concat } from '../traffic/body.ts'
 
-// Found at run time, so that bundles for the edge and the browser import nothing from Node.
+// `node:crypto` is looked up at run time, so that edge and browser bundles import nothing from
+// Node.
 const node: typeof NodeCrypto | undefined = globalThis.process?.getBuiltinModule?.('node:crypto')
 const NodeBuffer = node && globalThis.Buffer
 
@@ -23,7 +24,7 @@ export const toBase64Url = (data: Uint8Array | string) =>
   NodeBuffer?.from(data).toString('base64url') ??
   toBase64(bytesOf(data)).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '')
 
-/** Takes either alphabet, with or without padding. The caller has checked the characters. */
+/** Decodes base64 or base64url, padded or not. The caller must have checked the characters. */
 export const fromBase64Url = (text: string): Uint8Array =>
   NodeBuffer?.from(text, 'base64url') ??
   Uint8Array.from(atob(text.replaceAll('-', '+').replaceAll('_', '/')), (c) => c.charCodeAt(0))
@@ -39,15 +40,19 @@ export const hmacSha256 = (key: Uint8Array, text: string): Uint8Array =>
   node?.createHmac('sha256', key).update(text).digest() ?? hmac(portableSha256, key, utf8(text))
 
 const BLOCK_BYTES = 64
-/** Room for a challenge's fields, at up to three bytes a character. */
+/**
+ * The longest text, in characters, for the fast path of `hmacBase64Url`. A challenge's fields fit.
+ */
 const MAX_QUICK_LENGTH = 2000
 
-/** For each key, its two padded blocks of RFC 2104, each with room for what follows it. */
+/**
+ * Each key's inner and outer padded blocks (RFC 2104), with room after them for the data to hash.
+ */
 const paddedKeys = new WeakMap<Uint8Array, { inner: Buffer; outer: Buffer }>()
 
 /**
- * Every unpaid request takes one. Setting up Node's `createHmac` costs more than the hashing does,
- * so a short text goes through its one-shot SHA-256 instead.
+ * HMAC-SHA256 in base64url, which every unpaid request needs. Setting up Node's `createHmac` costs
+ * more than the hashing, so the HMAC of a short text is built from two one-shot SHA-256 calls.
  */
 export function hmacBase64Url(key: Uint8Array, text: string): string {
   if (!node?.hash || !NodeBuffer || text.length > MAX_QUICK_LENGTH)

@@ -37,7 +37,9 @@ export class Key {
     })
   }
 
-  /** The same label always gives the same key, from which this one cannot be worked out. */
+  /**
+   * Derives a child key. A label always gives the same child, which reveals nothing of its parent.
+   */
   derive(label: string): Key {
     return new Key(hmacSha256(this.#seed, label))
   }

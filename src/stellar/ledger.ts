@@ -1,3 +1,7 @@
+// This folder is how the package talks to Stellar: RPC, accounts, tokens, transactions and watching
+// the ledger. It knows nothing of HTTP payments. `connect` builds the `Ledger` that other folders
+// use.
+
 import type { Clock } from '../traffic/clock.ts'
 import type { Network } from './network.ts'
 import { Entries } from './rpc/entries.ts'
@@ -5,7 +9,7 @@ import { FeeMarket } from './rpc/fees.ts'
 import { Rpc, type RpcParts } from './rpc/rpc.ts'
 import { Watcher, type WatcherParts } from './watcher/watcher.ts'
 
-/** One network, and the ways of looking at it that callers share. */
+/** A connection to one network. Its callers share the RPC client, batched reads and polling. */
 export type Ledger = {
   network: Network
   clock: Clock

@@ -11,7 +11,7 @@ export type Network = {
   /** The CAIP-2 id. */
   id: `stellar:${string}`
   passphrase: string
-  /** What signatures are bound to. */
+  /** The network id that every signature covers. */
   passphraseHash: Uint8Array
   usdcIssuer: string
   defaultRpcUrl?: string
@@ -45,7 +45,7 @@ export function networkWith(passphrase: string): Network {
   return { id, passphrase, passphraseHash, usdcIssuer: TESTNET.usdcIssuer }
 }
 
-/** The close time that the charge specification uses to turn a deadline into a ledger. */
+/** The time per ledger that the charge specification assumes, to turn a duration into ledgers. */
 const NOMINAL_LEDGER_MS = 5000
 
 export const ledgersIn = (ms: number) => Math.ceil(ms / NOMINAL_LEDGER_MS)

@@ -1,3 +1,6 @@
+// This folder reads Stellar accounts (balances, signers and sequence numbers), and creates and
+// closes the channel accounts from which a sponsor sends many transactions in one ledger.
+
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { toHex, verifyEd25519 } from '../crypto.ts'
 
@@ -33,7 +36,10 @@ export async function isSignedBy(
   return false
 }
 
-/** The fewest of `signatures` that reach the account's medium threshold, in their order, if any do. */
+/**
+ * The fewest `signatures` that reach the account's medium threshold, in their original order. Gives
+ * `undefined` if all of them together fall short.
+ */
 export function fewestSigners<Signature>(
   account: xdr.AccountEntry,
   signatures: Signature[],

@@ -10,7 +10,7 @@ import type { Change } from './reconfigure.ts'
 export const CHANNELS_PER_TRANSACTION = 19
 /** What the sponsor locks for each channel that it creates, in stroops. */
 export const CHANNEL_RESERVE = 2n * BASE_RESERVE
-/** Deriving a key is the slow part of a search, so it goes no further ahead than this. */
+/** How many channels a search checks at a time. It is small, because deriving keys is slow. */
 const SEARCH_PAGE = 100
 
 /** `account` is absent while the channel is not on the ledger. */
@@ -26,8 +26,9 @@ export function readChannels({ entries }: Ledger, keys: Key[], firstIndex = 0): 
 }
 
 /**
- * A sponsor's derived channels, up to the last that exists and no fewer than `atLeast`. Gaps can be
- * of any length, so the search ends only when it has explained every reserve that the sponsor holds.
+ * Lists a sponsor's derived channels, up to the last that exists and no fewer than `atLeast`.
+ * Closed channels can leave gaps of any length, so the search goes on until the channels found
+ * account for every reserve that the sponsor pays.
  */
 export async function findChannels(ledger: Ledger, sponsor: Key, atLeast = 0): Promise<Channel[]> {
   const { account } = await ledger.entries.account(sponsor.address)
@@ -54,7 +55,10 @@ export const exists = ({ account }: Channel) => account !== undefined
 export const lockedFor = ({ account }: Channel) =>
   BigInt(sponsorshipOf(account)?.numSponsored ?? 0) * BASE_RESERVE
 
-/** A merge removes signers, but fails on a trustline, an offer, data, or a reserve held for another. */
+/**
+ * Whether a channel can be closed. An account merge removes signers, but fails if the account has a
+ * trustline, an offer or data, or sponsors another's reserve.
+ */
 export const canMerge = ({ account }: Channel) =>
   account !== undefined &&
   account.numSubEntries === account.signers.length &&

@@ -10,11 +10,13 @@ import { type Answer, describe, send } from '../transactions/submission.ts'
 
 /** How long a transaction that has been sent can still be applied. */
 export const TRANSACTION_LIFE_MS = 60_000
-/** Short, because a busy sponsor is free only between a ledger and its next payment. */
+/**
+ * Polling is frequent, because a busy sponsor is free only between a ledger and its next payment.
+ */
 const POLL_MS = 250
 /** A node drops what it has queued for this many ledgers. */
 const DROPPED_AFTER_LEDGERS = 4
-/** Per operation, in stroops. It keeps a transaction of 57 operations under 0.06 XLM. */
+/** The highest bid per operation, in stroops. It keeps 57 operations under 0.06 XLM. */
 const MAX_BID = 10_000
 
 /** A state to bring accounts into, and the operations that do it for one of them. */
@@ -25,12 +27,15 @@ export type Change = {
 
 export type Job = {
   sponsor: Key
-  /** Each signs beside the sponsor, so there can be 19. */
+  /** The keys of the accounts to change. At most 19, since each signs and so does the sponsor. */
   keys: Key[]
   change: Change
-  /** How long to try for a place in the queue. With one, the transaction is given its whole life. */
+  /**
+   * How long to keep trying to get the transaction into the node's queue. Once it is queued, the
+   * wait is extended until the transaction expires.
+   */
   waitMs: number
-  /** Called each time that the node puts the transaction off. */
+  /** Called each time that the node asks us to send the transaction again later. */
   onDeferred(): void
 }
 
@@ -44,9 +49,10 @@ export class TransactionError extends TollgateError<
 type Attempt = { hash: string; sequence: bigint; ledger: number; fault: string | undefined }
 
 /**
- * Makes a change to some accounts in a classic transaction from the sponsor, and returns when the
- * ledger shows it. What is left to do is read in one snapshot with the sponsor's sequence number. So
- * a transaction built on a stale read, or beside one from an interrupted run, can never be applied.
+ * Changes some accounts in one classic transaction from the sponsor, and returns when the ledger
+ * shows the change. The accounts and the sponsor's sequence number are read in one snapshot, so a
+ * transaction built on a stale read, or one that repeats an interrupted run's, can never be
+ * applied.
  */
 export async function reconfigure(ledger: Ledger, job: Job): Promise<void> {
   const { clock, rpc } = ledger
@@ -107,7 +113,7 @@ async function sign({ network, clock }: Ledger, job: Job, sequence: bigint, bid:
   return describe(await signTransaction(tx, [sponsor, ...keys], network), network)
 }
 
-/** Trying again after a failure on the ledger would only pay its fee again. */
+/** Throws if the transaction failed on the ledger, since a retry would only pay the fee again. */
 async function assertNotFailed({ rpc }: Ledger, hash: string) {
   const found = await rpc.call('getTransaction', { hash })
   if (found.status === 'FAILED') throw failed(resultCode(found.resultXdr))

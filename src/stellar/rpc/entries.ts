@@ -7,7 +7,7 @@ import type { Rpc } from './rpc.ts'
 
 /** The most keys that a node takes in one call. */
 const MAX_KEYS = 200
-/** Reads that follow each other this closely share a call. The first after a lull goes at once. */
+/** Reads this close together share one call. The first read after an idle time is sent at once. */
 const GATHER_MS = 50
 
 type Raw = Reply<'getLedgerEntries'>['entries'][number]
@@ -24,7 +24,9 @@ export class Snapshot {
     this.#raw = new Map(entries.map((entry) => [entry.key, entry]))
   }
 
-  /** Decodes on demand, so that an entry we cannot read troubles only the caller who wants it. */
+  /**
+   * Decodes an entry on demand, so that an unreadable one fails only the caller who asked for it.
+   */
   data(key: string): xdr.LedgerEntryData | undefined {
     const raw = this.#raw.get(key)
     if (raw && !this.#decoded.has(key)) {
@@ -43,7 +45,7 @@ export class Snapshot {
   }
 }
 
-/** Reads ledger entries, turning a crowd's many small reads into a few calls. */
+/** Reads ledger entries, and batches many concurrent reads into a few calls. */
 export class Entries {
   readonly #rpc: Rpc
   readonly #clock: Clock
@@ -70,7 +72,7 @@ export class Entries {
   }
 
   #gather(): Batch {
-    // A set, since a repeated key fails the whole call.
+    // The keys are a set, because a repeated key fails the whole call.
     const keys = new Set<string>()
     const waitMs = Math.min(this.#lastCallAt + GATHER_MS - this.#clock.now(), GATHER_MS)
     const snapshot = (waitMs > 0 ? sleep(this.#clock, waitMs) : Promise.resolve()).then(
@@ -99,7 +101,10 @@ export const trustlineKey = (account: string, asset: Asset) =>
     ),
   )
 
-/** Using an auth entry writes this temporary entry under its signer's address, even a G address. */
+/**
+ * The key of the temporary entry that records an auth entry's nonce as used. The ledger stores it
+ * as contract data under the signer's address, even if that is a G address.
+ */
 export const nonceKey = (address: string, nonce: bigint) =>
   encode(
     xdr.LedgerKey.contractData(

@@ -2,20 +2,22 @@ import type { Clock } from '../../traffic/clock.ts'
 import { MIN_BID } from '../transactions/envelope.ts'
 import type { Rpc } from './rpc.ts'
 
-/** The statistics cover 50 ledgers, so they move slowly. */
+/** How long fee statistics are cached. They cover 50 ledgers, so they change slowly. */
 const FRESH_MS = 10_000
 
-/** Per operation, in stroops. */
+/** Current inclusion fees, in stroops per operation. */
 export type Market = {
-  /** What to offer. Everyone included pays the lowest included bid, so erring high costs nothing. */
+  /**
+   * The bid for a contract call. Everyone included pays the lowest included bid, so it errs high.
+   */
   bid: number
-  /** Below this, a transaction has had next to no chance lately. */
+  /** The lowest useful bid: lately, almost no transaction below it has been included. */
   floor: number
-  /** What to offer for a classic operation, which has a market of its own. */
+  /** The bid for a classic operation, which is priced separately from contract calls. */
   classicBid: number
 }
 
-/** The going price of getting a transaction into a ledger. */
+/** Reads and caches the current price of getting a transaction into a ledger. */
 export class FeeMarket {
   readonly #rpc: Rpc
   readonly #clock: Clock

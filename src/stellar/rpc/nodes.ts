@@ -48,10 +48,12 @@ export function rpcNodesFor(network: Network, given: RpcUrlOption | undefined): 
 export const isHeader = (name: string, value: string) =>
   HEADER_NAME.test(name) && HEADER_VALUE.test(value)
 
-/** A shorter word is no key, and hiding it would garble the message. */
+/**
+ * A word shorter than this is not taken for an API key, since hiding it would garble the message.
+ */
 const MIN_KEY_LENGTH = 6
 
-/** Hides the node's header values in text that it wrote, since providers quote a key they refuse. */
+/** Hides a node's header values in its error text, since providers quote a key that they refuse. */
 export function withoutKeys(text: string, { headers = {} }: RpcNode): string {
   return Object.values(headers)
     .flatMap((value) => value.split(/\s+/))

@@ -1,3 +1,6 @@
+// This folder talks to Stellar RPC nodes. This file is the client, with retries and failover
+// between nodes. The others check replies, batch reads, simulate calls and read fees.
+
 import { UnavailableError } from '../../errors.ts'
 import type { Backoff } from '../../traffic/backoff.ts'
 import { abortable, type Clock } from '../../traffic/clock.ts'
@@ -15,27 +18,29 @@ const READ_TIMEOUT_MS = 10_000
 /** A full page of events is about 1 MB. */
 const MAX_REPLY_BYTES = 16 * 1024 * 1024
 /** How long a failed endpoint stays at the back of the list. */
-const SHUN_MS = 30_000
-/** For each method. A node runs 100 simulations at a time, for all of its users. */
+const DEMOTE_MS = 30_000
+/** The limit for each RPC method. A node runs only 100 simulations at a time for all its users. */
 const MAX_CALLS_AT_ONCE = 32
 const CALL_QUEUE = {
   max: 10_000,
   whenFull: () => new UnavailableError('rpc-unavailable', 'Too many RPC calls are waiting.'),
 }
 
-/** JSON-RPC errors about the request. Any other is about the node, and is worth another try. */
+/** The JSON-RPC codes for a bad request. Any other error is the node's, and is retried. */
 const REQUEST_ERRORS = new Set([-32600, -32601, -32602])
 
 type Endpoint = RpcNode & {
   /** The only part of the URL that is ever shown: providers put API keys in the rest. */
   origin: string
-  shunnedUntil: number
+  demotedUntil: number
   verified?: Promise<void> | undefined
 }
 
 type Exchange = { status: number; headers?: Headers; result?: unknown; fault?: string }
 
-/** `status` is that of HTTP, with 400 or 503 for a JSON-RPC error, and 0 for no answer. */
+/**
+ * One try of a call. `status` is the HTTP status, 400 or 503 for a JSON-RPC error, 0 for no answer.
+ */
 export type RpcCall = { method: string; status: number }
 
 export type RpcParts = {
@@ -51,7 +56,7 @@ export type RpcParts = {
 
 export type CallOptions = {
   signal?: AbortSignal | undefined
-  /** One try at one endpoint, for a caller that has its own schedule or must know what was sent. */
+  /** Tries one endpoint once. For a caller that retries by itself, or must know what was sent. */
   once?: boolean
 }
 
@@ -62,7 +67,9 @@ export class Rpc {
   latestLedger = 0
   readonly #parts: RpcParts
   readonly #endpoints: Endpoint[]
-  /** Apart for each method, so that a crowd's simulations do not hold up sends and confirmations. */
+  /**
+   * A separate queue for each method, so that many simulations do not hold up sends and lookups.
+   */
   readonly #turns = new Map<Method, Turns>()
 
   constructor(parts: RpcParts) {
@@ -71,7 +78,7 @@ export class Rpc {
     this.#endpoints = parts.nodes.map((node) => ({
       ...node,
       origin: new URL(node.url).origin,
-      shunnedUntil: 0,
+      demotedUntil: 0,
     }))
   }
 
@@ -85,7 +92,7 @@ export class Rpc {
     const endpoints = this.#inOrder().slice(0, options.once ? 1 : undefined)
     let failure: unknown
     for (const endpoint of endpoints) {
-      // Trying another endpoint beats waiting for this one.
+      // Only the last endpoint is retried, since moving on to the next is faster than backing off.
       const once = options.once || endpoint !== endpoints.at(-1)
       try {
         await abortable(this.#verifyNetwork(endpoint, once), options.signal)
@@ -96,7 +103,7 @@ export class Rpc {
         return reply
       } catch (error) {
         options.signal?.throwIfAborted()
-        this.#shun(endpoint)
+        this.#demote(endpoint)
         failure = error
       }
     }
@@ -104,27 +111,31 @@ export class Rpc {
   }
 
   /**
-   * The latest ledger and its close time. Unlike `getHealth`, looking up a hash that cannot exist
-   * works on every release and while ledgers are stalled; `getLatestLedger` is megabytes long.
+   * Reads the latest ledger and its close time, by looking up a hash that cannot exist. Unlike
+   * `getHealth`, that works on every release and while ledgers are stalled. `getLatestLedger` would
+   * reply with megabytes.
    */
   async tip(options?: CallOptions) {
     return this.call('getTransaction', { hash: '0'.repeat(64) }, options)
   }
 
-  /** Prefers the next endpoint for a while. For a node that answers but has stopped following. */
+  /**
+   * Prefers the next endpoint for a while. Call it when a node answers but lacks the ledgers we
+   * need.
+   */
   failOver(): void {
     const [preferred] = this.#inOrder()
-    if (preferred) this.#shun(preferred)
+    if (preferred) this.#demote(preferred)
   }
 
   #inOrder(): Endpoint[] {
     const now = this.#parts.clock.now()
-    const rank = (endpoint: Endpoint) => Math.max(endpoint.shunnedUntil, now)
+    const rank = (endpoint: Endpoint) => Math.max(endpoint.demotedUntil, now)
     return this.#endpoints.toSorted((a, b) => rank(a) - rank(b))
   }
 
-  #shun(endpoint: Endpoint) {
-    endpoint.shunnedUntil = this.#parts.clock.now() + SHUN_MS
+  #demote(endpoint: Endpoint) {
+    endpoint.demotedUntil = this.#parts.clock.now() + DEMOTE_MS
   }
 
   #verifyNetwork(endpoint: Endpoint, once: boolean): Promise<void> {
@@ -212,7 +223,8 @@ function interpret(method: Method, { status, headers, body }: Posted): Exchange 
     const fault = `${error.message} (${error.code})`
     return { status: REQUEST_ERRORS.has(error.code) ? 400 : 503, fault }
   }
-  // A node reports its own overload in the field where the host reports a failed call.
+  // A simulation's `error` is either the contract call's failure or the node's own, such as
+  // overload. Only the second kind is retried.
   const fault = method === 'simulateTransaction' && (result as { error?: unknown } | null)?.error
   if (typeof fault === 'string' && fault && !/HostError|host invocation failed/.test(fault)) {
     return { status: 503, fault }

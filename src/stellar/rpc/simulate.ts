@@ -20,8 +20,9 @@ export type Simulation = { ledger: number } & (
 )
 
 /**
- * Runs an operation against the latest ledger without changing it. Auth is always enforced: left to
- * its default, a node records what is missing, and a transfer that nobody signed succeeds.
+ * Runs an operation against the latest ledger without changing it. Authorisation is always
+ * enforced, because by default a node only notes missing signatures, and an unsigned transfer would
+ * succeed.
  */
 export async function simulate(
   rpc: Rpc,

@@ -20,7 +20,7 @@ export const USDC_SAC_MAINNET = usdc(PUBNET).id
 export const XLM_SAC_TESTNET = xlm(TESTNET).id
 export const XLM_SAC_MAINNET = xlm(PUBNET).id
 
-/** `USDC` or `XLM` where it is one of those on a public network or on `network`; else the id. */
+/** The name to show for a contract id: `USDC` or `XLM` if it is one of those, or else the id. */
 export function currencyName(id: string, network?: Network): string {
   if (id === USDC_SAC_TESTNET || id === USDC_SAC_MAINNET) return 'USDC'
   if (id === XLM_SAC_TESTNET || id === XLM_SAC_MAINNET) return 'XLM'

@@ -6,7 +6,7 @@ import { currencyName, resolveCurrency } from './currency.ts'
 import type { Holding, Token } from './token.ts'
 import type { Transfer } from './transfer.ts'
 
-/** Why a transfer fails, and who can mend that. `reason` is a sentence. */
+/** Why a transfer fails, and which side can fix it. `reason` is a sentence. */
 export type Diagnosis = { fault: 'sender' | 'receiver'; reason: string }
 
 const AUTH_FAULTS: Record<string, string> = {
@@ -16,10 +16,10 @@ const AUTH_FAULTS: Record<string, string> = {
   'Error(Auth, ExistingValue)': "The authorisation's nonce has already been used on the ledger.",
 }
 
-/** What a reason calls the two sides of a transfer. */
+/** The words for the two sides of a transfer in a `reason`, such as "payer" and "recipient". */
 type Roles = { sender: string; receiver: string }
 
-/** What stands in a transfer's way in the two sides' balances and trustlines, if anything does. */
+/** Finds a balance or trustline of either side that would make a transfer fail, if there is one. */
 export async function findObstacle(
   token: Token,
   transfer: Transfer,
@@ -42,7 +42,7 @@ export async function findObstacle(
   return undefined
 }
 
-/** Explains a failed simulation. Its error does not say whose balance or trustline is at fault. */
+/** Explains a failed simulation, whose own error does not say which side is at fault. */
 export async function diagnose(
   token: Token,
   transfer: Transfer,

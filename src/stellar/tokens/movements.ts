@@ -4,7 +4,7 @@ import { fromBase64 } from '../crypto.ts'
 import type { LedgerEvent } from '../rpc/replies.ts'
 import { i128In, type Transfer } from './transfer.ts'
 
-/** A change of balances, as a contract announced it. A part that cannot be read is `undefined`. */
+/** A balance change, read from a contract's event. A part that cannot be read is `undefined`. */
 export type Movement = {
   kind: string
   /** The contract that emitted the event. Any contract can name any asset in its topics. */
@@ -54,6 +54,7 @@ export function listedMovement({ contractId, topic, value }: LedgerEvent): Movem
   }
 }
 
+/** Whether a movement is exactly this transfer: the same token, parties, amount and muxed id. */
 export function carriesOut(movement: Movement, transfer: Transfer): boolean {
   return (
     movement.token === transfer.token &&
@@ -88,8 +89,8 @@ export function movementFilter({ token, from, to }: { token: string; from?: stri
 const FILTER_LIMIT = 5
 
 /**
- * Up to four `getEvents` filters, which leaves room for a gate's own. They cover the transfers in
- * the first 5 of these tokens to the first 20 of their recipients, none of which may be muxed.
+ * Builds up to four `getEvents` filters for incoming transfers, leaving the fifth for the caller.
+ * They cover only the first 5 tokens and their first 20 recipients. No recipient may be muxed.
  */
 export function incomingFilters(transfers: Pick<Transfer, 'token' | 'to'>[]) {
   const contractIds = [...new Set(transfers.map(({ token }) => token))].slice(0, FILTER_LIMIT)

@@ -1,3 +1,6 @@
+// This folder handles SEP-41 tokens: their names and balances, building a transfer, reading
+// transfers from events, and explaining why a transfer fails.
+
 import { type Asset, xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { Recent } from '../../traffic/recent.ts'
@@ -12,7 +15,9 @@ import { contractCall, i128In, invoke } from './transfer.ts'
 export const MAX_DECIMALS = 38
 const AUTHORIZED_FLAG = 1
 
-/** What an address can do with a token, as of a ledger. A missing bound is no bound that we know. */
+/**
+ * What an address can send and receive of a token, as of a ledger. A limit is absent if unknown.
+ */
 export type Holding = {
   ledger: number
   obstacle?: 'no-account' | 'no-trustline' | 'deauthorised'
@@ -47,7 +52,7 @@ export class Token {
     this.#decimals = decimals
   }
 
-  /** The classic asset behind it, if that is known without asking the contract. */
+  /** The classic asset that the token wraps, if that is known without asking the contract. */
   get knownAsset(): Asset | undefined {
     return this.#asset ?? undefined
   }
@@ -65,12 +70,12 @@ export class Token {
     return value.u32
   }
 
-  /** The classic asset behind it, if it is the network's own contract for one. */
+  /** The classic asset that the token wraps, if the token is a Stellar Asset Contract. */
   async asset(): Promise<Asset | undefined> {
     return (await this.#findAsset()) ?? undefined
   }
 
-  /** Nothing for XLM, or for a token that wraps no classic asset. */
+  /** The asset's issuer. Gives `undefined` for XLM, and for a token that wraps no classic asset. */
   async issuer(): Promise<string | undefined> {
     return (await this.#findAsset())?.issuer
   }
@@ -105,7 +110,10 @@ export class Token {
     return spendable === undefined ? { ledger } : { ledger, spendable }
   }
 
-  /** An asset's contract is named after the asset, and its id proves the name. */
+  /**
+   * Reads the contract's name as an asset. Any contract can claim a name, so the asset counts only
+   * if its contract id is this token's.
+   */
   async #findAsset(): Promise<Asset | null> {
     if (this.#asset === undefined) {
       const { value } = await this.#read('name')
@@ -126,7 +134,7 @@ export class Token {
 /** A price function can name any number of currencies, so only this many names are remembered. */
 const MAX_TOKEN_NAMES = 1000
 
-/** A gate's own token and those that its prices name, each with what has been learnt about it. */
+/** A cache of tokens by name: the gate's default token, and those that its prices have named. */
 export class Tokens {
   readonly #own: Token
   readonly #ledger: { rpc: Rpc; entries: Entries }

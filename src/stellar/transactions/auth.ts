@@ -26,14 +26,14 @@ const only = (call: xdr.InvokeContractArgs) =>
     subInvocations: [],
   })
 
-/** An entry that leans on the signature of the transaction's source. */
+/** An auth entry without a signature of its own: the transaction source's signature covers it. */
 export const sourceAuth = (call: xdr.InvokeContractArgs) =>
   new xdr.SorobanAuthorizationEntry({
     credentials: xdr.SorobanCredentials.sorobanCredentialsSourceAccount(),
     rootInvocation: only(call),
   })
 
-/** Its SHA-256 is what the payer signs. */
+/** The data whose SHA-256 the payer signs to authorise a call. */
 export function authPreimage(terms: AuthTerms, network: Network): xdr.HashIdPreimage {
   const fields = {
     networkId: new xdr.Hash(network.passphraseHash),
@@ -85,7 +85,7 @@ export function accountSignature(publicKey: Uint8Array, signature: Uint8Array): 
   ])
 }
 
-/** Each signer's part of a G account's entry. */
+/** The signatures in a G account's auth entry, one for each signer. */
 export function signaturesIn(entry: xdr.SorobanAuthorizationEntry): xdr.ScVal[] {
   const signature = addressCredentials(entry)?.signature
   return (signature?.type === 'scvVec' && signature.vec) || []
@@ -96,7 +96,7 @@ export function signerOf(signature: xdr.ScVal): Uint8Array | undefined {
   return first?.val.type === 'scvBytes' ? first.val.bytes.toBytes() : undefined
 }
 
-/** The same entry with other signatures. Each signs the entry's terms, and none the others. */
+/** Copies an auth entry with another list of signatures. Each one is valid without the others. */
 export function withSignatures(entry: xdr.SorobanAuthorizationEntry, signatures: xdr.ScVal[]) {
   const signed = addressCredentials(entry)
   if (!signed) return entry

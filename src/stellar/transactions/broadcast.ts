@@ -12,9 +12,11 @@ import {
 export type Broadcast = { envelope: SignedEnvelope; hashes: string[]; since: number }
 
 export type BroadcastOptions = WaitLimit & {
-  /** Set if it has never been sent, in which case a node's rejection shows that it cannot land. */
+  /**
+   * Set if the transaction was never sent before. Only then does a rejection prove it cannot land.
+   */
   isNew?: boolean
-  /** Told of each failed call. The broadcast goes on. */
+  /** Called for each failed RPC call. The broadcast continues. */
   onError?(error: unknown): void
 }
 

@@ -1,3 +1,6 @@
+// This folder builds, signs and sends transactions, and works out from the ledger what became of
+// them. This file builds, signs, hashes and encodes their envelopes.
+
 import { xdr } from '@stellar/stellar-sdk/base'
 import { concat } from '../../traffic/body.ts'
 import { toSource, ZERO_ACCOUNT } from '../address.ts'
@@ -5,7 +8,9 @@ import { fromBase64, sha256, toBase64, toHex } from '../crypto.ts'
 import type { Key } from '../keys.ts'
 import type { Network } from '../network.ts'
 
-/** A transfer nests about 25 deep; the rest is room for a contract account's signature. */
+/**
+ * The deepest XDR accepted. A transfer nests about 25 deep, and a contract's signature adds more.
+ */
 export const MAX_XDR_DEPTH = 64
 /** The least that one operation may bid to be included, in stroops. */
 export const MIN_BID = 100
@@ -40,7 +45,7 @@ export const unsigned = (tx: xdr.Transaction): Envelope => ({
 
 const hashes = new WeakMap<object, { network: Network; hash: Uint8Array }>()
 
-/** What is signed, and what names the transaction. Remembered, since encoding is the costly part. */
+/** A transaction's hash, which is its id and what gets signed. Cached, since encoding is slow. */
 export function hashOf(tx: xdr.Transaction | xdr.FeeBumpTransaction, network: Network): Uint8Array {
   const known = hashes.get(tx)
   if (known?.network === network) return known.hash
@@ -72,7 +77,7 @@ export type TransactionPlan = {
   operations: xdr.Operation[]
   source?: string
   sequence?: bigint
-  /** For inclusion, per operation. The resource fee is added to it. */
+  /** The inclusion fee per operation, in stroops. The resource fee is added to it. */
   bid?: number
   sorobanData?: xdr.SorobanTransactionData | undefined
   minTime?: number

@@ -16,43 +16,49 @@ export type Landing = {
   ledger: number
   /** When its ledger closed, in milliseconds. */
   at: number
-  /** Which of the payer's transfers in that transaction fit; a plain payment has only number 0. */
+  /** The indexes of the matching transfers among the payer's in that transaction. Usually `[0]`. */
   positions: number[]
 }
 
-/** `costly`: our envelope was applied, or is likely to be, and pays its fee for nothing. */
+/** `costly` means that our envelope was probably applied, so its fee is spent for nothing. */
 type Failure = {
   reason: string
   costly?: boolean
-  /** Set if the envelope was applied and failed: the positions of the operations that did. */
+  /** The indexes of the operations that failed. Set only if the envelope was applied and failed. */
   failedOperations?: number[] | undefined
 }
 
 export type Outcome =
   | { is: 'pending' }
   | { is: 'landed'; landing: Landing }
-  /** The envelope was applied and failed, or can never apply. An auth entry in it still can. */
+  /**
+   * `rejected`: the envelope failed or was refused. `displaced`: it expired, or another transaction
+   * used its sequence number. In both cases an auth entry in it can still land.
+   */
   | ({ is: 'rejected' | 'displaced' } & Failure)
   /** Nothing that was signed can land any more. */
   | ({ is: 'dead' } & Failure)
   /** The node's history does not reach back far enough to tell. */
   | { is: 'unknowable' }
 
-/** A transaction of any kind that has no auth entry to outlive it. */
+/** Any transaction without a signed auth entry, so that its envelope alone decides the outcome. */
 type PlainSubmission = Omit<Submission, 'transfer' | 'auth'> & { auth?: undefined }
 
 const NEVER = Number.POSITIVE_INFINITY
 const PENDING: Outcome = { is: 'pending' }
 const UNKNOWABLE: Outcome = { is: 'unknowable' }
 
-/** A used nonce stays readable at least this long. This is the testnet's figure; pubnet's is longer. */
+/**
+ * A used nonce stays on the ledger at least this long. This is testnet's figure; pubnet's is
+ * longer.
+ */
 const NONCE_TTL_LEDGERS = 720
-/** One payer's transfers to one recipient that a search reads. More than that needs an operator. */
+/** The most transfers from one payer to one recipient that a search reads before it gives up. */
 const MAX_SEARCH = 2000
 
 /**
- * Works out what became of a submission, from the ledger alone. It trusts no clock but the
- * ledger's, and no "not found" from a node that may lag behind the proof.
+ * Works out what became of a submission, from the ledger alone. It uses only the ledger's clock,
+ * and ignores a "not found" from a node that may not yet have the ledger in question.
  */
 export class OutcomeChecker {
   readonly #ledger: Ledger
@@ -120,8 +126,9 @@ export class OutcomeChecker {
       return snapshot.ledger >= ruledOutAt ? ({ is: 'displaced', reason } as const) : PENDING
     }
 
-    // By its inner hash, since anyone can wrap it in a fee bump. A node reads its latest ledger
-    // after the lookup, so a miss counts only from a node past the proof, and only twice running.
+    // The lookup uses the inner hash, since anyone can wrap the transaction in a fee bump. A miss
+    // counts only from a node that is past `ruledOutAt`. It must also happen twice, because a node
+    // reads its latest ledger after the lookup, and so may name one that it did not search.
     for (let misses = 0; misses < 2; misses++) {
       const found = await this.#ledger.rpc.call('getTransaction', { hash: innerHash })
       if (found.status !== 'NOT_FOUND') return this.#appliedOutcome(found, innerHash)
@@ -165,7 +172,8 @@ export class OutcomeChecker {
     })
     if (latestLedger < last) return PENDING
 
-    // Compared as bytes, so that a transaction which our XDR version cannot decode is still found.
+    // The payer's address and nonce are matched as raw bytes, so that a transaction is found even
+    // if our XDR version cannot decode it.
     const nonce = BigInt.asUintN(64, BigInt(submission.auth?.nonce ?? 0)).toString(16)
     const signature = toHex(toScAddress(transfer.from).toXdr()) + nonce.padStart(16, '0')
     const candidates = new Set(events.map(({ txHash }) => txHash))

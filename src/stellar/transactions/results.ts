@@ -1,7 +1,7 @@
 import { xdr } from '@stellar/stellar-sdk/base'
 import { fromBase64, toHex } from '../crypto.ts'
 
-/** A transaction's result code, from inside a fee bump too, and each operation's if it failed. */
+/** A transaction's result code (the inner one of a fee bump), and each operation's if it failed. */
 function codesIn(resultXdr: string | undefined): { code: string; operations: string[] } {
   try {
     const { result: outer } = xdr.TransactionResult.fromXdr(resultXdr ?? '', 'base64')
@@ -16,7 +16,7 @@ function codesIn(resultXdr: string | undefined): { code: string; operations: str
 
 const isFailure = (code: string) => !code.endsWith('Success')
 
-/** The most telling code in a transaction's result, such as `txBadSeq` or `paymentNoTrust`. */
+/** The most specific code in a transaction's result, such as `txBadSeq` or `paymentNoTrust`. */
 export function resultCode(resultXdr: string | undefined): string {
   const { code, operations } = codesIn(resultXdr)
   return operations.find(isFailure) ?? code

@@ -6,7 +6,9 @@ import type { Transfer } from '../tokens/transfer.ts'
 import { type Envelope, encodeEnvelope, hashesOf, maxTimeOf } from './envelope.ts'
 import { resultCode } from './results.ts'
 
-/** A signed transfer on its way to the ledger: as plain data, all that is needed to see it through. */
+/**
+ * A signed transfer as plain data: all that any process needs to resend it and find its outcome.
+ */
 export type Submission = {
   transfer: Omit<Transfer, 'amount'> & { amount: string }
   /** A ledger at which the transfer had not happened. */
@@ -39,6 +41,7 @@ export type SignedEnvelope = {
   lastLedger?: number | undefined
 }
 
+/** Gives an envelope's outer hash, and the envelope as plain data that can be stored. */
 export function describe(envelope: Envelope, network: Network) {
   const { tx } = envelope.inner
   const { hash, innerHash } = hashesOf(envelope, network)
@@ -65,15 +68,16 @@ export type Sent = Answer & { ledger: number }
 
 export type Answer = { is: 'queued' | 'deferred' | 'underbid' } | { is: 'invalid'; code: string }
 
-/** A transaction sent after one ledger may miss the next for no fault of its own. */
+/** How many ledgers to wait before resending. A sound transaction can miss the first one. */
 export const RESEND_AFTER_LEDGERS = 2
 
-/** Rejections that time or a lagging node can explain. */
-const PASSING = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknown result'])
+/** Rejections that may be temporary, because of timing or a lagging node. */
+const TEMPORARY_CODES = new Set(['txBadSeq', 'txTooEarly', 'txInternalError', 'an unknown result'])
 
 /**
- * Whether a node can give this rejection to an envelope that another has taken, as when a proxy
- * repeats a send. Nodes call a transaction late two ledgers early, so the ledger soon decides.
+ * True for a rejection that does not prove that the transaction cannot land. A node says
+ * `txTooLate` two ledgers early, so another node may already have accepted it, as when a proxy
+ * repeats a send.
  */
 export const mayBeTakenElsewhere = ({ code }: { code: string }) => code === 'txTooLate'
 
@@ -88,5 +92,5 @@ function answerIn({ status, errorResultXdr }: Reply<'sendTransaction'>): Answer 
   if (status !== 'ERROR') return { is: 'queued' }
   const code = resultCode(errorResultXdr)
   if (code === 'txInsufficientFee') return { is: 'underbid' }
-  return PASSING.has(code) ? { is: 'deferred' } : { is: 'invalid', code }
+  return TEMPORARY_CODES.has(code) ? { is: 'deferred' } : { is: 'invalid', code }
 }

@@ -1,8 +1,10 @@
 import type { Reply } from '../rpc/replies.ts'
 
-/** While a ledger is due, we look this often. It is half of the delay that a buyer feels. */
+/**
+ * The polling interval while a ledger is due. On average it adds half as much to a buyer's wait.
+ */
 const EAGER_MS = 100
-/** However sure or overdue we are, we look at least this often. */
+/** The longest time between two polls. */
 const IDLE_MS = 1000
 const SHORTEST_PERIOD_MS = 20
 const SAMPLES = 5
@@ -12,12 +14,14 @@ type Span = Omit<Reply<'getEvents'>, 'events' | 'cursor'>
 /** Learns how often ledgers arrive, so that polls gather around the moment the next one is due. */
 export class PollSchedule {
   readonly #periods: number[] = []
-  /** The average over the node's whole history: a guess until we have timed arrivals ourselves. */
+  /**
+   * The average ledger interval over the node's history. Used until we have timed some ourselves.
+   */
   #longRunPeriod = IDLE_MS
   #last: { ledger: number; at: number; timed: boolean } | undefined
   #watchingSince = 0
 
-  /** Forgets where in the beat we are, which cannot be known after a time without polls. */
+  /** Forgets when the last ledger arrived, since that is out of date after a pause in polling. */
   restart(now: number): void {
     this.#last = undefined
     this.#watchingSince = now

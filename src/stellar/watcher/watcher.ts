@@ -1,3 +1,6 @@
+// This folder watches for new ledgers and incoming transfers, with one polling loop that all
+// waiting payments share.
+
 import { type Clock, sleep, type WaitLimit, within } from '../../traffic/clock.ts'
 import { baseOf } from '../address.ts'
 import type { LedgerEvent, Reply } from '../rpc/replies.ts'
@@ -6,7 +9,7 @@ import { incomingFilters } from '../tokens/movements.ts'
 import { PollSchedule } from './poll-schedule.ts'
 
 const PAGE = 2000
-/** Transfers are remembered for this many ledgers, for a caller who starts to wait a little late. */
+/** How many ledgers a transfer is remembered for, in case a caller starts to wait late. */
 const MEMORY_LEDGERS = 10
 /** A node that shows no new ledger for this long may have stopped following the network. */
 const STALL_MS = 20_000
@@ -56,8 +59,8 @@ export class Watcher {
 
   /**
    * Resolves once a ledger later than `after` has closed, or with `undefined` once stopped. To wait
-   * on the outcome of a call, read `rpc.latestLedger` before making it: by the time of its reply,
-   * another may have named the very ledger that is waited for.
+   * for the ledger after an RPC call, read `rpc.latestLedger` before the call. By the time of its
+   * reply, another call may have raised that to the very ledger that you want.
    */
   next(after: number): Promise<Tip | undefined> {
     return this.#wait(after, (tip) => tip)
@@ -76,8 +79,8 @@ export class Watcher {
   }
 
   /**
-   * Also looks out for a transfer that `filter` does not cover, as far as `incomingFilters` has room,
-   * until the function that it gives is called.
+   * Also watches for transfers of `token` to `to`, until the returned function is called. Those
+   * beyond the limits of `incomingFilters` are not watched.
    */
   expect(token: string, to: string): () => void {
     const transfer = { token, to: baseOf(to) }
@@ -115,7 +118,7 @@ export class Watcher {
       let delayMs = RETRY_MS
       try {
         const before = this.#tip
-        const caughtUp = await this.#look()
+        const caughtUp = await this.#pollOnce()
         if (this.#tip !== before) advancedAt = clock.now()
         delayMs = caughtUp ? this.#schedule.msToNextPoll(clock.now()) : 0
       } catch (error) {
@@ -140,16 +143,16 @@ export class Watcher {
     }
     const cursor = this.#position?.cursor
     this.#position = undefined
-    // A node that lags behind the cursor refuses it, and then we start afresh.
+    // A node that lags behind the cursor refuses it. The search then restarts without a cursor.
     const page = cursor && (await ask({}, cursor).catch(() => undefined))
     if (page) return page
     const { latestLedger, oldestLedger } = await rpc.tip({ once: true })
-    // Some way back, since the next call may reach a node that is behind this one.
+    // The search starts some ledgers back, since the next call may reach a node that is behind.
     const back = Math.max(latestLedger - MEMORY_LEDGERS, oldestLedger + 1)
     return ask({ startLedger: Math.min(back, latestLedger) })
   }
 
-  async #look(): Promise<boolean> {
+  async #pollOnce(): Promise<boolean> {
     const { clock } = this.#parts
     const page = await this.#nextPage()
     this.#position = { cursor: page.cursor, at: clock.now() }
