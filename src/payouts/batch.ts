@@ -24,10 +24,10 @@ import type { Payout, SignedPayout } from './payout.ts'
 export const MAX_BATCH = 100
 /** A transaction that has not landed by then never can, so its payouts can be tried again. */
 const VALID_SECONDS = 120
-/** For one transaction, in stroops: 1 XLM, enough for the rent on a contract account's balance. */
+/** The highest fee for a transaction, in stroops. 1 XLM covers the rent on a contract's balance. */
 const MAX_FEE = 10_000_000
 
-/** The account that pays. `roles` are what a refusal calls it and its payees. */
+/** The account that pays. `roles` are the words for it and its payees in error messages. */
 export type Sender = { key: Key; roles: { sender: string; receiver: string } }
 
 /** A payout that is in neither list waits for a later transaction. */
@@ -57,8 +57,9 @@ export async function signBatch<Item extends Payout>(
     return { signed: [], refused: new Map(waiting.map((payout) => [payout, reason])) }
   }
 
-  // A lone payout goes as a contract call even if it need not. The network holds an account's
-  // classic transactions back while that account also pays the fees of queued contract calls.
+  // A single payout is sent as a contract call even if a classic payment would do. The network
+  // defers an account's classic transactions while that account pays the fees of queued contract
+  // calls.
   const batchable = waiting.filter((_, i) => canBatch[i])
   const planning = { ...sender, ledger, account }
   const { payouts, refused, ...plan } = await (canBatch[0] && batchable.length > 1

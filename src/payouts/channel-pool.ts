@@ -3,9 +3,11 @@ import type { StoreMethods } from '../store/store.ts'
 import { type Clock, type WaitLimit, within } from '../traffic/clock.ts'
 import type { QueueLimit } from '../traffic/turns.ts'
 
-/** Long enough to read a sequence number and sign; short enough that a crash costs little. */
-const TICKET_MS = 15_000
-/** How often to look for channels that another process has let go. */
+/**
+ * How long a lease lasts: long enough to sign, and short enough that a crash delays others little.
+ */
+const LEASE_MS = 15_000
+/** How often to look for accounts that another process has released. */
 const POLL_MS = 200
 
 type Context = { store: Pick<StoreMethods, 'leaseChannels' | 'releaseChannel'>; clock: Clock }
@@ -20,10 +22,10 @@ export class ChannelPool {
   readonly #context: Context
   readonly #queue: QueueLimit
   readonly #waiters = new Set<Waiter>()
-  /** Least recently used first, which gives a lagging node the most time to see a sequence. */
+  /** Least recently used first, so that a lagging node has time to see each new sequence number. */
   #addresses: Set<string>
   #exhausted = false
-  #pumping = false
+  #isDraining = false
   #wake = () => {}
 
   constructor(context: Context, addresses: string[], queue: QueueLimit) {
@@ -49,7 +51,10 @@ export class ChannelPool {
     if (this.#exhausted && this.#waiters.size >= this.#queue.max) throw this.#queue.whenFull()
   }
 
-  /** Runs `work` with a lease, which ends with it unless `work` has handed it to a payment. */
+  /**
+   * Runs `work` with a leased account. The lease is released afterwards, unless `wasHandedOn` says
+   * that a recorded transaction now holds it.
+   */
   async withLease<Result>(
     wait: WaitLimit,
     work: (lease: ChannelLease) => Promise<Result>,
@@ -74,7 +79,7 @@ export class ChannelPool {
       Object.assign(waiter, { resolve, reject })
     })
     this.#waiters.add(waiter)
-    if (!this.#pumping) void this.#pump()
+    if (!this.#isDraining) void this.#drain()
     const lease = await within(clock, wait.deadline - clock.now(), granted, wait).finally(() =>
       this.#waiters.delete(waiter),
     )
@@ -82,8 +87,8 @@ export class ChannelPool {
     return lease
   }
 
-  async #pump() {
-    this.#pumping = true
+  async #drain() {
+    this.#isDraining = true
     while (this.#waiters.size > 0) {
       const woken = new Promise<void>((resolve) => {
         this.#wake = resolve
@@ -91,14 +96,14 @@ export class ChannelPool {
       try {
         await this.#serve()
       } catch (error) {
-        this.#turnAway([...this.#waiters], error)
+        this.#reject([...this.#waiters], error)
       }
       if (!this.#exhausted) continue
-      this.#turnAway([...this.#waiters].slice(this.#queue.max), this.#queue.whenFull())
+      this.#reject([...this.#waiters].slice(this.#queue.max), this.#queue.whenFull())
       await within(this.#context.clock, POLL_MS, woken, { background: true })
     }
     this.#exhausted = false
-    this.#pumping = false
+    this.#isDraining = false
   }
 
   async #serve() {
@@ -109,7 +114,7 @@ export class ChannelPool {
       count,
       ticket: crypto.randomUUID(),
       now,
-      until: now + TICKET_MS,
+      until: now + LEASE_MS,
     })
     this.#exhausted = leases.length < count
     for (const lease of leases) {
@@ -120,7 +125,7 @@ export class ChannelPool {
     }
   }
 
-  #turnAway(waiters: Waiter[], error: unknown) {
+  #reject(waiters: Waiter[], error: unknown) {
     for (const waiter of waiters) {
       this.#waiters.delete(waiter)
       waiter.reject(error)
@@ -128,7 +133,7 @@ export class ChannelPool {
   }
 
   async #giveBack({ address, ticket }: ChannelLease) {
-    // If the store cannot be told, the ticket lapses by itself.
+    // If the store cannot be reached, the lease expires by itself.
     await this.#context.store.releaseChannel({ address, holder: ticket }).catch(() => {})
     this.#wake()
   }

@@ -1,3 +1,7 @@
+// This folder sends money out exactly once, in batches. A payout's signed transaction is recorded
+// before it is sent, and no second one is signed until the ledger shows that the first has failed.
+// This file queues and records payouts, and `PayoutTracker` sends them.
+
 import type { Ledger } from '../stellar/ledger.ts'
 import type { ChannelLease } from '../store/sponsor/channels.ts'
 import type { StoreMethods } from '../store/store.ts'
@@ -6,12 +10,10 @@ import { MAX_BATCH, type Sender, signBatch } from './batch.ts'
 import { ChannelPool } from './channel-pool.ts'
 import type { Payout, PayoutBook, PayoutStart } from './payout.ts'
 
-// Sends money out exactly once, in batches. A payout's signed transaction is recorded before it is
-// sent, and only the ledger can say that it failed, so no second one is signed while it may land.
-// This file queues payouts and records them. `PayoutTracker` sends what has been recorded.
-
 const MAX_WAITING = 2000
-/** More than fit in a batch are looked at, so that those who are refused leave it full. */
+/**
+ * How many requests are considered for a batch: extra, so that it is full even if some are refused.
+ */
 const MAX_CANDIDATES = 2 * MAX_BATCH
 /** How long to wait for the account before the deadlines in the queue are checked again. */
 const LEASE_WAIT_MS = 1000
@@ -30,7 +32,10 @@ export class Payouts<Request extends { id: string }, Item extends Payout> {
   readonly #ledger: Ledger
   readonly #sender: Sender
   readonly #book: PayoutBook<Request, Item>
-  /** A pool of one. Its lease orders batches across processes, and against a sponsor on the account. */
+  /**
+   * Holds only the sending account. Leasing it keeps other processes, and a sponsor that uses the
+   * same account, from sending at the same time.
+   */
   readonly #pool: ChannelPool
   readonly #waiting = new Set<Job<Request, Item>>()
   #isDraining = false
@@ -56,12 +61,14 @@ export class Payouts<Request extends { id: string }, Item extends Payout> {
     })
   }
 
-  /** Call it when a batch's outcome has been booked, so that the next starts without a poll. */
+  /**
+   * Starts the next batch without waiting for a poll. Call it once a batch's outcome is recorded.
+   */
   wake(): void {
     this.#pool.wake()
   }
 
-  /** Ends the wait of the requests that `matches` picks. */
+  /** Expires the queued requests that `matches` picks, so that they end as `busy`. */
   cancel(matches: (request: Request) => boolean): void {
     for (const job of this.#waiting) if (matches(job.request)) job.deadline = 0
   }
@@ -75,7 +82,7 @@ export class Payouts<Request extends { id: string }, Item extends Payout> {
       try {
         await this.#pool.withLease(wait, (lease) => this.#recordBatch(lease), Boolean)
       } catch (error) {
-        // The node or the store is down, and the rest of the queue would meet the same.
+        // The node or the store is down, so every queued request would fail in the same way.
         if (error !== ACCOUNT_BUSY) for (const job of this.#waiting) this.#fail(job, error)
       }
       for (const job of this.#waiting)

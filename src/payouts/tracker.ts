@@ -3,7 +3,7 @@ import { broadcast } from '../stellar/transactions/broadcast.ts'
 import type { Outcome } from '../stellar/transactions/outcome.ts'
 import type { Submission } from '../stellar/transactions/submission.ts'
 
-/** Well past a payout's validity. Only an outage lasts this long, and then its owner asks again. */
+/** How long to follow a payout. It expires much sooner, so only an outage reaches this limit. */
 const MAX_FOLLOW_MS = 10 * 60_000
 
 /**
@@ -13,7 +13,7 @@ const MAX_FOLLOW_MS = 10 * 60_000
 export class PayoutTracker {
   readonly #ledger: Ledger
   readonly #onError: (error: unknown) => void
-  /** By transaction, so that the payouts of a batch share their sends and lookups. */
+  /** Keyed by transaction hash, so that the payouts of a batch share their sends and lookups. */
   readonly #following = new Map<string, Promise<Outcome>>()
 
   constructor(ledger: Ledger, onError: (error: unknown) => void) {
