@@ -5,7 +5,7 @@ import { type NetworkOption, networkOption } from '../stellar/network.ts'
 import { AuditError } from './errors.ts'
 import { isAttestor, isHex, isSigned, type Statement, sign } from './statement.ts'
 
-/** An attestor's word that a payload is about a subject, as of a time. */
+/** An attestor's signed statement that a payload is about a subject, as of a time. */
 export type Attestation = {
   /** The CAIP-2 id. */
   network: string
@@ -61,7 +61,7 @@ export async function signAttestation(given: AttestationDraft): Promise<Attestat
   return attest(Key.from(signer, 'signer'), { ...claim, network: network.id })
 }
 
-/** Gives the attestation in its one spelling, or throws what is wrong with it. */
+/** Checks an attestation and gives it with its hex in lower case. Throws if it is not valid. */
 export async function checkAttestation(given: unknown, network: string, now: number) {
   const { attestor, subject, hash, time, signature }: Record<string, unknown> = Object(given)
   if (!isAttestor(attestor)) throw new AuditError('invalid-key')
@@ -77,7 +77,9 @@ export async function checkAttestation(given: unknown, network: string, now: num
   return { ...claim, attestor, signature: `${signature}`.toLowerCase() } satisfies Attestation
 }
 
-/** Whether the signature is the named attestor's. It needs no network, and says nothing of trust. */
+/**
+ * Checks offline that the named attestor made the signature. Whether to trust them is up to you.
+ */
 export const verifyAttestation = (attestation: Attestation): Promise<boolean> =>
   checkAttestation(attestation, attestation?.network, Number.POSITIVE_INFINITY).then(
     () => true,

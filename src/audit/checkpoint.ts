@@ -1,7 +1,9 @@
 import type { Key } from '../stellar/keys.ts'
 import { isSigned, type Statement, sign } from './statement.ts'
 
-/** An attestor's word that the log had this entry, and so all before it, by this time. */
+/**
+ * An attestor's signed statement that by this time the log held this entry, and so all before it.
+ */
 export type Checkpoint = {
   entry: number
   /** That entry's hash. */

@@ -1,9 +1,12 @@
+// This folder defines the audit log: a hash chain of entries, the checkpoints that sign it,
+// attestations, and the export format. `verify/` checks a log, and `store/audit` stores one.
+
 import { sha256, toHex } from '../stellar/crypto.ts'
 
 /** A payer's session ends after this long without an entry. */
 export const SESSION_IDLE_MS = 30 * 60_000
 
-/** What the first entry is chained to. */
+/** The previous hash of the log's first entry. */
 export const GENESIS_HASH = '0'.repeat(64)
 
 export type AuditSession = {
@@ -42,7 +45,7 @@ export type AuditEntry = {
   hash: string
 }
 
-/** What the writer of an entry decides. The store adds the rest. */
+/** The fields that an entry's writer supplies. The store adds the rest. */
 export type EntryDraft = Pick<AuditEntry, 'type' | 'status' | 'actor' | 'time'>
 
 /** An entry as it is stored and hashed: `result` is JSON text, so that no parser can reorder it. */

@@ -2,7 +2,7 @@ import { TollgateError } from '../errors.ts'
 import type { Checkpoint } from './checkpoint.ts'
 import type { StoredEntry } from './entry.ts'
 
-/** What the log says of a payment. Its other fields only serve to finish it. */
+/** The fields of a payment that the audit log records. The others are only working state. */
 // biome-ignore format: a list
 export const BOOKED_FIELDS = [
   'session', 'state', 'mode', 'network', 'payer', 'recipient', 'currency', 'decimals', 'amount',
@@ -14,14 +14,15 @@ export const BOOKED_FIELDS = [
 export type BookedPayment = { id: string } & { [Field in (typeof BOOKED_FIELDS)[number]]?: unknown }
 
 /**
- * The books as a stream, which is also the format of an export. A payment follows its last entry
- * closely and a checkpoint its entry directly, so that a reader has little to remember.
+ * One line of the books (entries, payments and checkpoints) as they are streamed or exported. A
+ * payment comes soon after its last entry, and a checkpoint right after its entry, so that a reader
+ * needs little memory.
  */
 export type BooksLine =
   | { kind: 'start'; format: 1; entries: number }
   | ({ kind: 'entry' } & StoredEntry)
   | ({ kind: 'payment' } & BookedPayment)
-  /** In place of a payment that changed after the last entry of this stream. */
+  /** Replaces a payment that changed after the last entry of this stream. */
   | { kind: 'moved'; id: string }
   | ({ kind: 'checkpoint' } & Checkpoint)
   | { kind: 'end' }

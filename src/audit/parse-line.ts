@@ -14,7 +14,7 @@ const CHECKPOINT = shape({
   entry: whole, hash: text, time: whole, attestor: text, signature: text, anchor: textOrNull,
 })
 
-// Only types are checked here. Values are for the hashes, the signatures and the replay to judge.
+// Only types are checked here. Verification checks the values against hashes and signatures.
 // biome-ignore format: a table
 const SHAPES = new Map<unknown, Shape>([
   ['start', shape({ entries: (count) => whole(count) && Number(count) >= 0 })],
@@ -51,7 +51,7 @@ export function parseLine(json: string, number: number): BooksLine {
   return line as BooksLine
 }
 
-/** The checkpoint in a parsed value, if it has the fields of one. Its `anchor` field may be left out. */
+/** Reads a parsed value as a checkpoint, if it has the right fields. `anchor` may be left out. */
 export function checkpointIn(value: unknown): Checkpoint | undefined {
   const fields = { anchor: null, ...(value as Fields) }
   return badField(fields, CHECKPOINT) ? undefined : (fields as Checkpoint)

@@ -52,8 +52,8 @@ export async function attestPayment(
 }
 
 /**
- * Checks a receipt's attestation offline, against the attestors that you trust. Gives what it
- * vouches for, or nothing if it is missing, altered, or another's.
+ * Checks a receipt's attestation offline, against the attestors that you trust. Gives the attested
+ * payment, or nothing if the attestation is missing, altered, or signed by anyone else.
  */
 export async function verifyReceipt(
   receipt: { reference: string; attestation?: unknown } | undefined,

@@ -16,9 +16,11 @@ import { describe } from '../stellar/transactions/submission.ts'
 import { isHex } from './statement.ts'
 
 const LIFE_MS = 60_000
-/** Past the transaction's life, so that a ledger can show that it has expired. */
+/**
+ * The wait is longer than the transaction is valid, so that a ledger can show that it has expired.
+ */
 const WAIT_MS = LIFE_MS + 20_000
-/** In stroops: 0.001 XLM. */
+/** The highest fee to bid, in stroops: 0.001 XLM. */
 const MAX_BID = 10_000
 
 export class PublishError extends TollgateError<'anchor-failed'> {
@@ -29,7 +31,9 @@ export class PublishError extends TollgateError<'anchor-failed'> {
   }
 }
 
-/** Publishes an entry's hash as the memo of a transaction that does nothing else. Gives its hash. */
+/**
+ * Publishes an entry's hash as the memo of a no-op transaction, and gives the transaction's hash.
+ */
 export async function publishHash(ledger: Ledger, key: Key, entryHash: string): Promise<string> {
   const { rpc, entries, clock, network } = ledger
   const [{ account, ledger: since }, { inclusionFee }] = await Promise.all([
@@ -75,7 +79,7 @@ export async function findPublication(
   if (!isHex(transaction, 32)) return undefined
   const found = await rpc.call('getTransaction', { hash: transaction })
   if (found.status === 'NOT_FOUND') return undefined
-  // One that failed has its memo on the ledger all the same.
+  // A failed transaction counts too, since its memo is still on the ledger.
   const tx = decodeEnvelope(found.envelopeXdr)?.inner.tx
   return {
     transaction,

@@ -4,8 +4,8 @@ import { fromHex, toHex, utf8, verifyEd25519 } from '../stellar/crypto.ts'
 import type { Key } from '../stellar/keys.ts'
 
 /**
- * What an attestor signs: a JSON array that starts with what kind of statement it is, so that a
- * signature can pass for no other kind, nor for a transaction's.
+ * What an attestor signs: a JSON array that starts with the kind of statement, so that its
+ * signature cannot be reused for another kind of statement or for a transaction.
  */
 export type Statement = [kind: string, ...fields: (string | number)[]]
 

@@ -7,12 +7,12 @@ export type Link = { id: number; hash: string }
 /** How many lines to search for an entry that is out of its place, before calling it removed. */
 const LOOK_AHEAD = 10_000
 
-/** Whether this is the entry after `last`, whatever number it has been given. */
+/** Whether an entry's hash shows that it follows `last`, even if its id has been changed. */
 export const isNext = (last: Link, entry: StoredEntry) =>
   hashEntry(last.hash, entry.id === last.id + 1 ? entry : { ...entry, id: last.id + 1 }) ===
   entry.hash
 
-/** Says what became of the entry after `last`, given that `found` stands in its place. */
+/** Explains a break in the chain, where `found` came instead of the entry that follows `last`. */
 export async function explainBreak(
   found: StoredEntry,
   last: Link,
@@ -40,7 +40,8 @@ async function comesLater(last: Link, rest: AsyncIterator<BooksLine>): Promise<b
       if (line.kind === 'entry' && isNext(last, line)) return true
     }
   } catch (error) {
-    // The break came first, so it is the one to name.
+    // A malformed line further on is ignored, since the break came first and is the fault to
+    // report.
     if (!(error instanceof MalformedLine)) throw error
   }
   return false

@@ -25,7 +25,7 @@ export type Fault = {
 
 export const MAX_FAULTS = 100
 
-/** The first faults that were found. */
+/** Collects faults, up to `MAX_FAULTS`. */
 export class Faults {
   readonly #ofLog: Fault[] = []
   readonly #ofPayments: Fault[] = []
@@ -33,11 +33,12 @@ export class Faults {
   readonly add = (fault: Fault): void => {
     const list = fault.kind === 'payment' ? this.#ofPayments : this.#ofLog
     if (list.length >= MAX_FAULTS) return
-    // A checkpoint can be both in the books and among those that were kept.
+    // A fault can come twice, since a checkpoint can be both in the books and in the auditor's
+    // copies.
     if (!list.some(({ message }) => message === fault.message)) list.push(fault)
   }
 
-  /** Damage to the log is the cause of the payments that then differ, so it comes before them. */
+  /** Lists faults in the log first, since they are the likely cause of those in the payments. */
   list(): Fault[] {
     return [...this.#ofLog, ...this.#ofPayments].slice(0, MAX_FAULTS)
   }

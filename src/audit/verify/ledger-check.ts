@@ -11,7 +11,7 @@ import { type Account, type LedgerRange, type SeenTransfer, transfersTo } from '
 /** `tooOld` and `tooNew` are outside the node's history, and so were not checked. */
 export type Tally = { confirmed: number; missing: number; tooOld: number; tooNew: number }
 
-/** The range is that of the ledgers that were searched for transfers. */
+/** The result of a ledger check. Its range is the ledgers that were searched for transfers. */
 export type LedgerFindings = LedgerRange & {
   accounts: Account[]
   payments: Tally & { settling: number; otherNetwork: number }
@@ -23,19 +23,25 @@ export type LedgerFindings = LedgerRange & {
 
 /** A transfer that the books say has landed. */
 type Claim = Account & { payment: string; hash: string; ledger: number; amount: string }
-/** There can be very many, so all else about it is in its key. */
+/** A payment to find on the ledger. To save memory, its other fields are only in its map key. */
 type Expected = { payment: string; ledger: number }
 
 const MAX_LISTED = 1000
-/** Strays past this many are only counted. */
-const MAX_STRAYS = 100_000
-/** The oldest ledgers drop out of a node's history while the books are being read. */
+/**
+ * The most unbooked transfers (on the ledger, but not in the books) to keep. More are only counted.
+ */
+const MAX_UNBOOKED = 100_000
+/**
+ * The search skips up to this many of the oldest ledgers, which the node may drop during the check.
+ */
 const MARGIN_LEDGERS = 100
 
 const keyOf = (...parts: unknown[]) => parts.join(' ')
 const noneYet = (): Tally => ({ confirmed: 0, missing: 0, tooOld: 0, tooNew: 0 })
 
-/** Holds the books against the ledger. It remembers each payment that is within the node's history. */
+/**
+ * Compares the books with the ledger. It keeps in memory each payment within the node's history.
+ */
 export class LedgerCheck implements ReplayListener {
   readonly faults: Fault[] = []
   readonly #rpc: Rpc
@@ -46,14 +52,14 @@ export class LedgerCheck implements ReplayListener {
     refunds: noneYet(),
   }
   readonly #accounts: Account[] = []
-  /** Places in `#accounts`, by token and recipient. */
-  readonly #places = new Map<string, number>()
-  /** By transaction, account's place, payer and amount, like `#strays`. */
+  /** Indexes into `#accounts`, by token and recipient. */
+  readonly #accountIndexes = new Map<string, number>()
+  /** Keyed by transaction, account index, payer and amount, like `#unbooked`. */
   readonly #expected = new Map<string, Expected[]>()
-  readonly #strays = new Map<string, SeenTransfer[]>()
-  #strayCount = 0
+  readonly #unbooked = new Map<string, SeenTransfer[]>()
+  #unbookedCount = 0
   readonly #refunds: Claim[] = []
-  /** Transactions of payments that the books have not concluded yet. */
+  /** The transaction hashes of payments that are still settling. */
   readonly #settling = new Set<unknown>()
 
   private constructor(rpc: Rpc, oldestLedger: number, toLedger: number) {
@@ -63,21 +69,24 @@ export class LedgerCheck implements ReplayListener {
     this.#range = { fromLedger: oldestLedger + margin, toLedger }
   }
 
-  /** Call it before the books are read, so that they hold whatever had landed by then. */
+  /**
+   * Starts a check. Call it before reading the books, so that they cover every ledger it searches.
+   */
   static async begin(rpc: Rpc): Promise<LedgerCheck> {
     const { oldestLedger, latestLedger } = await rpc.tip()
     return new LedgerCheck(rpc, oldestLedger, latestLedger)
   }
 
-  /** Adds an account to those that are searched. Gives its place, or nothing if it cannot be one. */
+  /** Adds an account to the search and gives its index, or nothing if an address is not valid. */
   watch(token: string, recipient: string): number | undefined {
-    const known = this.#places.get(keyOf(token, recipient))
+    const known = this.#accountIndexes.get(keyOf(token, recipient))
     if (known !== undefined) return known
     if (!isContract(token) || !isAddress(token) || !isAddress(recipient)) return undefined
     const to = baseOf(recipient)
-    const place = this.#places.get(keyOf(token, to)) ?? this.#accounts.push({ token, to }) - 1
-    this.#places.set(keyOf(token, to), place).set(keyOf(token, recipient), place)
-    return place
+    const index =
+      this.#accountIndexes.get(keyOf(token, to)) ?? this.#accounts.push({ token, to }) - 1
+    this.#accountIndexes.set(keyOf(token, to), index).set(keyOf(token, recipient), index)
+    return index
   }
 
   notePayment(booked: BookedPayment): void {
@@ -85,16 +94,16 @@ export class LedgerCheck implements ReplayListener {
     const { payments } = this.#tallies
     const ledger = booked.ledger as number
     const elsewhere = booked.network !== this.#rpc.network.id
-    const place = elsewhere ? undefined : this.watch(`${currency}`, `${recipient}`)
+    const index = elsewhere ? undefined : this.watch(`${currency}`, `${recipient}`)
     if (state === 'failed') return
     if (elsewhere) payments.otherNetwork++
     else if (state === 'settling') {
       payments.settling++
       this.#settling.add(hash)
-    } else if (place === undefined || !Number.isInteger(ledger)) {
+    } else if (index === undefined || !Number.isInteger(ledger)) {
       this.#miss('payments', payment, `${hash}`)
     } else if (ledger < this.#oldestLedger) payments.tooOld++
-    else append(this.#expected, keyOf(hash, place, payer, amount), { payment, ledger })
+    else append(this.#expected, keyOf(hash, index, payer, amount), { payment, ledger })
   }
 
   noteRefund({ id, network, currency, payer }: BookedPayment, refund: LoggedRefund): void {
@@ -113,9 +122,9 @@ export class LedgerCheck implements ReplayListener {
   }
 
   async finish(): Promise<LedgerFindings> {
-    for (const [place, account] of this.#accounts.entries()) {
+    for (const [index, account] of this.#accounts.entries()) {
       for await (const seen of transfersTo(this.#rpc, account, this.#range))
-        this.#match(seen, place)
+        this.#match(seen, index)
     }
     for (const [key, unmatched] of this.#expected) {
       for (const expected of unmatched) await this.#lookUpPayment(key, expected)
@@ -125,33 +134,34 @@ export class LedgerCheck implements ReplayListener {
       ...this.#range,
       accounts: this.#accounts,
       ...this.#tallies,
-      unbooked: [...this.#strays.values()].flat().slice(0, MAX_LISTED),
-      unbookedCount: this.#strayCount,
+      unbooked: [...this.#unbooked.values()].flat().slice(0, MAX_LISTED),
+      unbookedCount: this.#unbookedCount,
     }
   }
 
-  #match(seen: SeenTransfer, place: number) {
-    const key = keyOf(seen.transaction, place, seen.from, seen.amount)
+  #match(seen: SeenTransfer, index: number) {
+    const key = keyOf(seen.transaction, index, seen.from, seen.amount)
     if (this.#expected.get(key)?.pop()) this.#tallies.payments.confirmed++
     else if (this.#settling.has(seen.transaction)) return
-    else if (this.#strayCount++ < MAX_STRAYS) append(this.#strays, key, seen)
+    else if (this.#unbookedCount++ < MAX_UNBOOKED) append(this.#unbooked, key, seen)
   }
 
-  /** For a payment that the search did not find under its own hash. */
+  /** Looks up, by its transaction, a payment that the search of events did not find. */
   #lookUpPayment(key: string, expected: Expected) {
-    const [hash = '', place, payer, amount = ''] = key.split(' ')
-    const account = this.#accounts[Number(place)] as Account
+    const [hash = '', index, payer, amount = ''] = key.split(' ')
+    const account = this.#accounts[Number(index)] as Account
     const { fromLedger, toLedger } = this.#range
     return this.#lookUp('payments', { ...expected, ...account, hash, amount }, (moved, landed) => {
       if (moved.from !== payer) return false
-      // The search does not see these. A payment to the token's issuer is announced as a burn.
+      // The search misses transfers outside its range, and payments to the issuer, which are burns.
       if (landed.ledger < fromLedger || landed.ledger > toLedger || moved.kind === 'burn')
         return true
-      // A payer can present a fee bump by its inner hash, and events name the outer one. Taking
-      // the stray keeps one transfer from bearing out two payments.
-      const stray = this.#strays.get(keyOf(landed.outerHash, place, payer, amount))?.pop()
-      if (!stray && this.#strayCount <= MAX_STRAYS) return false
-      this.#strayCount--
+      // A payer can present a fee bump by its inner hash, while events name the outer one. The
+      // transfer is then among the unbooked, and is removed so that it cannot confirm a second
+      // payment.
+      const unbooked = this.#unbooked.get(keyOf(landed.outerHash, index, payer, amount))?.pop()
+      if (!unbooked && this.#unbookedCount <= MAX_UNBOOKED) return false
+      this.#unbookedCount--
       return true
     })
   }
@@ -162,7 +172,7 @@ export class LedgerCheck implements ReplayListener {
     accept: (moved: Movement, landed: { ledger: number; outerHash: string }) => boolean,
   ): Promise<void> {
     const tally = this.#tallies[about]
-    // The books have failed by then, and each further one would cost a call.
+    // With this many faults the check has already failed, so further RPC calls are skipped.
     if (this.faults.length >= MAX_FAULTS) return
     const found = isHex(hash, 32) ? await this.#rpc.call('getTransaction', { hash }) : undefined
     if (found?.status === 'SUCCESS') {

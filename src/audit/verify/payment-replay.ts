@@ -5,20 +5,22 @@ import type { Fault } from './faults.ts'
 /** A refund that the log says has landed. */
 export type LoggedRefund = { hash: unknown; amount: unknown; ledger: unknown }
 
-/** Is told what the log says, whether or not the stored payment agrees. */
+/** Receives each payment and refund as the log has it, whether or not the stored payment agrees. */
 export type ReplayListener = {
-  /** Once for each payment, after its last entry. */
+  /** Called once for each payment, after its last entry. */
   notePayment(payment: BookedPayment): void
   noteRefund(payment: BookedPayment, refund: LoggedRefund): void
 }
 
 const BOOKED = new Set<string>(BOOKED_FIELDS)
 const isBooked = (name: string): name is (typeof BOOKED_FIELDS)[number] => BOOKED.has(name)
-/** With every field from the start, all payments have one shape, which V8 keeps small and quick. */
+/**
+ * A payment with every field unset. Starting from it gives all one shape, which V8 handles faster.
+ */
 const BLANK = Object.fromEntries(['id', ...BOOKED_FIELDS].map((name) => [name, undefined]))
 const REFUND_LANDED = new Set(['payment.refunded', 'payment.partly-refunded'])
 
-/** Rebuilds each payment from its entries, and holds it only until the stored one comes by. */
+/** Rebuilds each payment from its entries, compares it with the stored one, and then forgets it. */
 export class PaymentReplay {
   readonly counts = { payments: 0, moved: 0 }
   readonly #open = new Map<string, BookedPayment>()
@@ -53,7 +55,7 @@ export class PaymentReplay {
     }
   }
 
-  /** For a payment that changed after the last entry, and so has nothing to be compared with. */
+  /** Skips a payment that changed after the last entry, and so cannot be compared. */
   skip(id: string): void {
     if (this.#close(id)) this.counts.moved++
   }
@@ -78,7 +80,9 @@ export class PaymentReplay {
   }
 }
 
-/** Empty if it is not a JSON object, which only a forger can have written. */
+/**
+ * Parses an entry's `result`. Gives `{}` if that is not a JSON object, as only a forged one can be.
+ */
 export function resultOf({ result }: Pick<StoredEntry, 'result'>): Record<string, unknown> {
   try {
     const parsed = JSON.parse(result)

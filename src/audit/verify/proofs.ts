@@ -9,24 +9,26 @@ export type Evidence = {
   checkpoints?: Checkpoint[] | undefined
   /** Entry hashes that are on the ledger, by the hash of their transaction. */
   publications?: Map<string, string> | undefined
-  /** Whose checkpoints to accept. @default anyone's, which a forger can be too */
+  /** The attestors to trust. Without it any signer is accepted, including a forger. */
   attestors?: string[] | undefined
-  /** Given each checkpoint that holds. */
+  /** Called with each checkpoint that is valid and matches the log. */
   onCheckpoint?: ((checkpoint: Checkpoint) => void) | undefined
 }
 
-/** Holds the chain against signed and published checkpoints, as its entries go by. */
+/** Compares the log with signed and published checkpoints, while its entries are read. */
 export class Proofs {
   provenUpTo = 0
   readonly attestors = new Set<string>()
   readonly #evidence: Evidence
   readonly #onFault: (fault: Fault) => void
-  /** The checkpoints from outside whose entry has not come yet. */
+  /** The auditor's checkpoints whose entry has not been read yet, by entry id. */
   readonly #awaited = new Map<number, Checkpoint[]>()
-  /** The transactions of the publications not met yet, by entry hash. */
+  /** The publishing transactions whose entry has not been read yet, by entry hash. */
   readonly #publications: Map<string, string>
   readonly #revoked = new Set<unknown>()
-  /** Once a signer contradicts the chain, later signatures on it may be the forger's. */
+  /**
+   * Set once a checkpoint contradicts the log. Later ones may be a forger's, so they prove nothing.
+   */
   #contradicted = false
 
   constructor(evidence: Evidence, onFault: (fault: Fault) => void) {
@@ -41,7 +43,9 @@ export class Proofs {
     }
   }
 
-  /** Gives a promise only if there is a signature to check, since most entries have none. */
+  /**
+   * Checks an entry against the evidence. For speed, gives a promise only if it has a checkpoint.
+   */
   pass(entry: StoredEntry): Promise<void> | undefined {
     if (entry.type === 'attestor.revoked' && entry.status === 'success') {
       this.#revoked.add(resultOf(entry).attestor)
@@ -52,10 +56,10 @@ export class Proofs {
     return awaited && this.check(awaited, entry)
   }
 
-  /** Checks checkpoints that should be of the entry `last`. */
+  /** Checks that each checkpoint is trusted, and matches the entry `last`. */
   async check(checkpoints: Checkpoint[], last: Link): Promise<void> {
     for (const checkpoint of checkpoints) {
-      const fault = (await this.#distrust(checkpoint)) ?? this.#compare(checkpoint, last)
+      const fault = (await this.#checkSigner(checkpoint)) ?? this.#compare(checkpoint, last)
       if (fault) this.#onFault(fault)
       else {
         this.attestors.add(checkpoint.attestor)
@@ -72,14 +76,14 @@ export class Proofs {
       const message = `No entry has the hash that transaction ${transaction} published: the log has been cut off below it, or rewritten.`
       this.#onFault({ kind: 'anchor', message })
     }
-    // Or a forger would only have to delete the checkpoints.
+    // A log without a trusted checkpoint is a fault, or a forger could simply delete them all.
     if (this.#evidence.attestors && this.attestors.size === 0) {
       const message = 'No checkpoint of a trusted attestor bears out this log.'
       this.#onFault({ kind: 'unproven', message })
     }
   }
 
-  async #distrust(checkpoint: Checkpoint): Promise<Fault | undefined> {
+  async #checkSigner(checkpoint: Checkpoint): Promise<Fault | undefined> {
     const { entry, attestor } = checkpoint
     if (!(await isAuthentic(checkpoint)))
       return unusable(entry, 'has a signature that is not valid')
@@ -98,7 +102,8 @@ export class Proofs {
     if (entry < last.id) return unusable(entry, 'is not beside its entry')
     if (hash === last.hash) return undefined
     this.#contradicted = true
-    // A checkpoint of this very entry may have held, if the forger signed it.
+    // If another checkpoint has already proven this same entry, a forger may have signed that one,
+    // so nothing counts as proven.
     const from = this.provenUpTo < entry ? this.provenUpTo + 1 : 1
     this.provenUpTo = from - 1
     const message = `The checkpoint of entry ${entry} has another hash: the log has been rewritten, starting somewhere from entry ${from} to ${entry}.`

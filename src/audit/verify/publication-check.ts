@@ -5,16 +5,19 @@ import type { Checkpoint } from '../checkpoint.ts'
 import { findPublication, type Publication } from '../publication.ts'
 import type { Fault } from './faults.ts'
 
-/** The latest ones are kept: the node has forgotten the oldest, and the latest prove the most. */
+/**
+ * Only this many of the latest publications are checked. They prove the most, and the node has
+ * probably forgotten older ones.
+ */
 const MAX_PUBLICATIONS = 2000
 
 export type PublicationFindings = {
-  /** `entry` is null for one that the auditor named and no checkpoint does. */
+  /** `entry` is null for a publication that the auditor named, but no checkpoint does. */
   confirmed: (Publication & { entry: number | null })[]
   tooOld: number
 }
 
-/** Looks up the transactions that published checkpoints: those that the auditor or the log names. */
+/** Looks up the checkpoint publications that the auditor or the log names. */
 export class PublicationCheck {
   readonly faults: Fault[] = []
   readonly #rpc: Rpc
@@ -61,7 +64,7 @@ export class PublicationCheck {
       const found = await findPublication(this.#rpc, anchor)
       const subject = `The publication ${anchor} of entry ${entry}`
       this.#given.delete(anchor)
-      // A checkpoint is published after it is signed.
+      // A checkpoint signed before the node's history begins may have been published before it too.
       if (!found && (await this.#predatesHistory(time))) this.#tooOld++
       else if (!found) this.#fault(`${subject} is not on the ledger.`, entry)
       else if (found.hash !== hash) this.#fault(`${subject} does not carry its hash.`, entry)
@@ -71,12 +74,15 @@ export class PublicationCheck {
     return { confirmed, tooOld: this.#tooOld }
   }
 
-  /** The start only moves forward, so it is read again only where it could change the answer. */
+  /**
+   * Whether a time is before the node's history. The start of that history only moves forward, so
+   * it is read again only if that could change the answer.
+   */
   async #predatesHistory(time: number): Promise<boolean> {
     return time < this.#historyStart || time < (await this.#readHistoryStart())
   }
 
-  /** When the node's oldest ledger closed, which any page of events says. */
+  /** Reads when the node's oldest ledger closed, which every `getEvents` reply includes. */
   async #readHistoryStart(): Promise<number> {
     const { latestLedger: startLedger } = await this.#rpc.tip()
     const search = {

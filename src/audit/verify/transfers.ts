@@ -34,7 +34,8 @@ export async function* transfersTo(
       if (event.inSuccessfulContractCall === false || !amount) continue
       yield { transaction, ledger, currency: token, from, to, amount: `${amount}` }
     }
-    // A call searches only so many ledgers, and its cursor's upper half says how far it came.
+    // One call searches a limited range. The upper 32 bits of its cursor are the ledger that it
+    // reached.
     const reached = Number(BigInt(/^\d+/.exec(page.cursor)?.[0] ?? 0) >> 32n)
     const stuck = !page.cursor || page.cursor === cursor
     if (stuck || (page.events.length < PAGE && reached >= toLedger)) return

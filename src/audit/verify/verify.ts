@@ -1,3 +1,7 @@
+// This folder checks that the books have not been tampered with. This file checks the hash chain,
+// the checkpoints and the payments offline. `ledger-check.ts` and `publication-check.ts` compare
+// them with the ledger.
+
 import { GENESIS_HASH } from '../entry.ts'
 import { type BooksLine, MalformedLine } from '../lines.ts'
 import { explainBreak, isNext, type Link } from './chain-break.ts'
@@ -14,15 +18,17 @@ export type Verification = {
   payments: number
   /** Payments that changed while the store was being read, and so were not compared. */
   moved: number
-  /** The last entry under a trusted or published checkpoint. Later ones could have been rewritten. */
+  /** The last entry under a trusted or published checkpoint. Later ones may have been rewritten. */
   provenUpTo: number
-  /** Whose checkpoints hold. */
+  /** The attestors whose checkpoints match the log. */
   attestors: string[]
-  /** The first 100. */
+  /** The first 100 faults. */
   faults: Fault[]
 }
 
-/** Checks the chain, the checkpoints and the payments in one pass, holding only what is unfinished. */
+/**
+ * Checks the chain, checkpoints and payments in one pass. Only open payments are kept in memory.
+ */
 export async function verifyBooks(
   lines: AsyncIterable<BooksLine>,
   evidence: Evidence = {},
@@ -34,7 +40,7 @@ export async function verifyBooks(
   const iterator = lines[Symbol.asyncIterator]()
   let last: Link = { id: 0, hash: GENESIS_HASH }
 
-  /** Gives the fault that stopped it, if one did. */
+  /** Reads every line. Gives the fault that stopped the reading, if there was one. */
   async function read(): Promise<Fault | undefined> {
     let announced: number | undefined
     let ended = false
