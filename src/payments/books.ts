@@ -9,24 +9,29 @@ import type { GateEvents } from './events.ts'
 import { toPayment } from './payment.ts'
 import { STEPS, type Step, stateAfter } from './states.ts'
 
-/** A change to a payment. Without a `step` it may touch working fields only, and is not logged. */
+/**
+ * A change to a payment. Without a `step` it is not logged, so it may only set fields that the
+ * audit log leaves out, such as leases and due times.
+ */
 export type Move = Effects & {
   step?: Step
   patch: Patch
   /** @default 'gate' */
   actor?: string | undefined
-  /** Goes into the audit entry beside the changed fields. */
+  /** Extra data for the audit entry, beside the changed fields. */
   detail?: Record<string, unknown>
 }
 
-/** `left`: the move did not apply to the payment as it stood. */
+/**
+ * The result of an update. `left` means that the payment was left as it was, since no move applied.
+ */
 export type Moved = {
   is: Exclude<Changed['is'], 'stale'> | 'left'
   payment: PaymentRecord
   attested?: boolean | undefined
 }
 
-/** The only writer of payments. It holds every change to the table of steps. */
+/** The only writer of payments. It checks each change against `STEPS`, and emits its events. */
 export class Books {
   readonly #store: StoreMethods
   readonly #clock: Clock
@@ -51,7 +56,10 @@ export class Books {
     return recorded
   }
 
-  /** Makes the move that `decide` gives. If another writer got in first, `decide` is asked again. */
+  /**
+   * Applies the move that `decide` gives. If another writer changed the payment first, `decide` is
+   * called again with the new version.
+   */
   async update(
     known: PaymentRecord,
     decide: (payment: PaymentRecord) => Move | undefined,

@@ -15,7 +15,7 @@ export type Context = {
   ledger: Ledger
   /** The gate's own recipient and currency, which a price may override. */
   payee: Payee
-  /** The token of `payee`. While a credential is verified, the one that it pays in. */
+  /** The gate's default token. During verification, it is the token that the credential pays in. */
   token: Token
   tokens: Tokens
   store: StoreMethods

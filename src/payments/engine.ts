@@ -1,3 +1,7 @@
+// This folder holds the life of a payment, without HTTP: verify, settle, deliver, refund and
+// recover. This file wires those stages together, and `states.ts` lists every step that a payment
+// can take.
+
 import { Emitter } from '../emitter.ts'
 import { UnavailableError } from '../errors.ts'
 import { connect } from '../stellar/ledger.ts'
@@ -20,7 +24,7 @@ const STAY_ALIVE_MS = 60 * 60_000
 
 type WaitUntil = (work: Promise<unknown>) => void
 
-/** Everything that happens to one gate's payments, wired together. */
+/** Handles one gate's payments, and tracks the work under way so that `close` can wait for it. */
 export class Engine {
   readonly context: Context
   readonly admission: Admission
@@ -32,7 +36,7 @@ export class Engine {
   #closing: Promise<void> | undefined
   #closed = false
 
-  /** With `recovers: false` it touches only the payments that it is asked about. */
+  /** With `recovers: false`, no background recovery runs. */
   constructor(settings: Settings, { recovers = true } = {}) {
     const context = contextFor(settings, () => this.#closed)
     const sponsor = settings.sponsor && new Sponsor(context, settings.sponsor)
@@ -59,7 +63,10 @@ export class Engine {
     return { deadline: clock.now() + settings.waitMs, signal }
   }
 
-  /** Remembers the answer on `token`, since on Workers another engine does the asking. */
+  /**
+   * Gives a token's decimals. They are cached on `token` here, because on Workers they are fetched
+   * by a short-lived engine with tokens of its own.
+   */
   async decimals(token: Token): Promise<number> {
     const decimals =
       token.knownDecimals ??
@@ -76,7 +83,8 @@ export class Engine {
     if (this.#closing) throw new UnavailableError('gate-closed', 'The server is shutting down.')
     const { clock, settings } = this.context
     if (settings.store.waitUntil) return this.#inIsolation(work, settings.store.waitUntil)
-    // The engine's own timers let the process exit, which must not happen under a waiting caller.
+    // The engine's timers do not keep the process alive, so this one does while a caller is
+    // waiting.
     const letGo = clock.after(STAY_ALIVE_MS, () => {})
     return this.hold(work(this)).finally(letGo)
   }
@@ -99,8 +107,8 @@ export class Engine {
   }
 
   /**
-   * On Workers, a watcher or a queue that requests shared would stop for all of them when the one
-   * that started it ended. So each gets an engine of its own, and they meet only in the store.
+   * Runs work in an engine of its own, which shares only the store. On Workers, a shared watcher or
+   * queue would stop for every request as soon as the request that started it ended.
    */
   #inIsolation<Result>(work: (engine: Engine) => Promise<Result>, waitUntil: WaitUntil) {
     const { settings, token } = this.context
@@ -121,7 +129,8 @@ export class Engine {
 
 function contextFor(settings: Settings, isClosed: () => boolean): Context {
   const { currency, recipient, retry, pace } = settings
-  // The books hold whole milliseconds, and Postgres refuses any other.
+  // Times are rounded down, because the store holds whole milliseconds and Postgres refuses
+  // fractions.
   const clock: Clock = {
     now: () => Math.floor(settings.clock.now()),
     after: (...timer) => settings.clock.after(...timer),

@@ -1,7 +1,7 @@
 import { TollgateError } from '../errors.ts'
 import type { RateStanding } from '../traffic/rate.ts'
 
-/** Not yet, though nothing is wrong: the same credential should come again later. */
+/** The payment cannot go ahead yet. The caller should send the same credential again later. */
 export class NotYet extends TollgateError<
   'settling' | 'payer-barred' | 'payer-busy' | 'balance-committed' | 'rate-limited'
 > {

@@ -49,11 +49,11 @@ export type PaymentOptions = {
   /** The decimals of a `currency` given as a contract id. @default asked of the contract */
   decimals?: number
   store: Store
-  /** A URL or `{ url, headers }`, or several in order of preference. Has a default on testnet only. */
+  /** A URL or `{ url, headers }`, or several in order of preference. Only testnet has a default. */
   rpcUrl?: RpcUrlOption | undefined
   /** Pays the network's fees, so that payers need no XLM. */
   sponsor?: SponsorOptions | undefined
-  /** The account that refunds come from. `automatic` refunds whatever is owed, and is the default. */
+  /** The account that pays refunds. With `automatic`, the default, all that is owed is refunded. */
   refunds?: { signer: SecretKey; automatic?: boolean } | undefined
   /** Signs an attestation into each receipt, and checkpoints of the audit log. */
   attestor?: SecretKey | undefined
@@ -121,7 +121,9 @@ export const paymentOptions = z.strictObject({
 
 type Parsed = z.output<typeof paymentOptions>
 
-/** Finishes what the schema began: keys, addresses and amounts, and options that depend on others. */
+/**
+ * Turns parsed options into settings. Checks keys, addresses, amounts and interdependent options.
+ */
 export function toSettings(options: Parsed) {
   const { network, recipient, sponsor, refunds, decimals } = options
   assertRecipient(recipient)
@@ -149,10 +151,13 @@ function sponsorSettings(sponsor: NonNullable<Parsed['sponsor']>) {
   const listed = signers.map((signer, i) => Key.from(signer, `sponsor.channels.${i}`))
   return {
     key: Key.from(sponsor.signer, 'sponsor.signer'),
-    /** By address. Those to be derived are added as they are, for every engine on these settings. */
+    /**
+     * The channel keys by address. Derived keys are added later, and every engine with these
+     * settings shares them.
+     */
     channelKeys: new Map(listed.map((key) => [key.address, key])),
     derivedChannels: Array.isArray(channels) ? 0 : channels,
-    lowBalanceTold: { at: Number.NEGATIVE_INFINITY },
+    lowBalanceReported: { at: Number.NEGATIVE_INFINITY },
     maxFee: stroops('maxFee', '0.1'),
     maxAuthFee: stroops('maxAuthFee', '0.005'),
     budgetPerHour: stroops('budgetPerHour', '100'),

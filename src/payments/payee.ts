@@ -9,7 +9,9 @@ export type Payee = { recipient: string; currency: string }
 export const isSamePayee = (a: Payee, b: Payee) =>
   a.recipient === b.recipient && a.currency === b.currency
 
-/** The gate that took a payment. Gates that share a store are told apart by their own payee. */
+/**
+ * The default payee of the gate that took a payment, which tells apart gates that share a store.
+ */
 export const gateOf = (payment: PaymentRecord): Payee => ({
   recipient: payment.gateRecipient ?? payment.recipient,
   currency: payment.gateCurrency ?? payment.currency,

@@ -1,17 +1,20 @@
 import { fromBaseUnits } from '../stellar/amount.ts'
 import type { PaymentMode, PaymentRecord, PaymentState } from '../store/payments/record.ts'
 
-/** The transfer whose outcome a flagged payment waits on: what to look for in an archive. */
+/** The transfer of a flagged payment, with what an operator needs to look it up in an archive. */
 export type Doubt = {
   about: 'payment' | 'refund'
   from: string
   to: string
   amount: string
-  /** Every hash that we sent it under. An auth entry can also land under anyone else's. */
+  /**
+   * Every hash that we sent the transfer under. An auth entry can also land in anyone's
+   * transaction.
+   */
   transactions: string[]
-  /** Of the payer's auth entry, if there is one. */
+  /** The nonce of the payer's auth entry, if there is one. */
   nonce: string | null
-  /** It cannot have landed before this ledger. */
+  /** The transfer cannot have landed before this ledger. */
   fromLedger: number
 }
 
@@ -33,7 +36,7 @@ export type Payment = {
   route: string
   description: string | null
   externalId: string | null
-  /** The hash of the transaction that paid; until then, of the one that was sent. */
+  /** The hash of the transaction that paid or, before one has landed, of the one that was sent. */
   transaction: string | null
   ledger: number | null
   /** The hash of the latest refund. */
@@ -44,9 +47,11 @@ export type Payment = {
   runs: number
   /** Why it failed, is owed, or was flagged. */
   reason: string | null
-  /** The RPC node's history no longer reaches its transfer, so an operator has to resolve it. */
+  /**
+   * True if the transfer is older than the RPC node's history, so an operator has to resolve it.
+   */
   flagged: boolean
-  /** Set while it is flagged. */
+  /** The transfer to look up. Set only while the payment is flagged. */
   doubt: Doubt | null
   /** In milliseconds since the epoch, like `paidAt`. */
   createdAt: number
@@ -92,13 +97,13 @@ function doubtAbout({ flagged, submission, state, decimals }: PaymentRecord): Do
   }
 }
 
-/** Sorts by time, which keeps the store's indexes compact and gives listings their order. */
+/** Makes an id that sorts by time, which keeps the store's indexes compact and orders listings. */
 export function newPaymentId(now: number): string {
   const random = crypto.randomUUID()
   return `${firstIdAt(now)}${random.slice(0, 8)}${random.slice(-12)}`
 }
 
-/** Sorts before every id from that time on, and after every earlier one. */
+/** The id prefix for a time. It sorts after all earlier ids, and before all from that time on. */
 export const firstIdAt = (time: number) => `pay_${Math.floor(time).toString(16).padStart(12, '0')}`
 
 export const receiptOf = ({ hash, paidAt, createdAt, externalId }: PaymentRecord) => ({

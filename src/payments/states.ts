@@ -57,7 +57,9 @@ export const freesAccount = (step: Step): boolean => {
 
 /** How long a paid request may wait to be collected before the money is owed back. */
 export const COLLECT_WITHIN_MS = 60 * 60_000
-/** By then the process that sent a transfer has normally seen it land, unless it has died. */
+/**
+ * How long recovery leaves a transfer to the process that sent it, which is normally done by then.
+ */
 export const RECOVER_AFTER_MS = 10_000
 /** How long after a failed refund the next automatic one is tried. */
 export const REFUND_AGAIN_MS = 10 * 60_000

@@ -4,8 +4,9 @@ import type { Context } from '../context.ts'
 import { toPayment } from '../payment.ts'
 
 /**
- * Signs the attestation for a receipt with the gate's `attestor` key. It depends only on the payment,
- * so a retried delivery gets the same one. `booked` is the same without the payment's details.
+ * Signs the attestation for a receipt with the gate's `attestor` key. It depends only on the
+ * payment, so a retried delivery gets the same one. `booked` is the copy to store, without the
+ * payment's details.
  */
 export async function signPaymentAttestation({ settings }: Context, paid: PaymentRecord) {
   if (!settings.attestor) return undefined

@@ -1,3 +1,6 @@
+// This folder delivers what was paid for. A lease lets one run of the route's handler go at a time,
+// and a payment whose runs all fail becomes owed.
+
 import { AuditError } from '../../audit/errors.ts'
 import type { PaymentAttestation } from '../../audit/payment-attestation.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
@@ -9,17 +12,22 @@ import { receiptOf } from '../payment.ts'
 import { signPaymentAttestation } from './attestations.ts'
 
 export const MAX_RUNS = 3
-/** A handler that crashed holds up the next run for this long at most. */
+/** How long a lease lasts unless renewed, and so how long a crashed run holds up the next. */
 const LEASE_MS = 10_000
 const RENEW_EVERY_MS = 3000
-/** A handler that has hung must not hold its payment for ever. */
+/**
+ * A lease is not renewed past this time, so that a hung handler cannot hold its payment for ever.
+ */
 const MAX_RUN_MS = 15 * 60_000
 const KEEP_RESPONSE_MS = 15 * 60_000
-/** The handler has done its work, so a hiccup of the store is worth sitting out. */
+/**
+ * The delays between tries to record a run's result, so that a brief store outage does not lose it.
+ */
 const COMMIT_DELAYS_MS = [100, 500, 2000]
 
 export const isLeased = ({ leaseUntil }: PaymentRecord, now: number) => (leaseUntil ?? 0) > now
 
+/** The move that marks a paid payment as owed back to its payer, and due for a refund now. */
 export const owing = (reason: string, now: number): Move => ({
   step: 'owed',
   patch: { reason, leaseUntil: null, dueAt: now },
@@ -29,7 +37,7 @@ export const owing = (reason: string, now: number): Move => ({
 export class Delivery {
   payment: PaymentRecord
   readonly #context: Context
-  /** The run's number is what makes the lease ours. */
+  /** This run's number. The lease is ours only while it equals the payment's `runs`. */
   readonly #run: number
   readonly #attestation: PaymentAttestation | undefined
   #stopRenewing = () => {}
@@ -65,8 +73,9 @@ export class Delivery {
   }
 
   /**
-   * Uses the payment up. False if another run has done so, or it has become owed. With a `key` and
-   * no `response` yet, the lease is held until `keep` is called.
+   * Marks the payment delivered. Gives false if another run did so first, or it has become owed.
+   * `response` is stored for a retry with the same `key`. If it is `'later'`, the lease is held
+   * until `keep` is called.
    */
   async succeed(key: string | undefined, response?: StoredResponse | 'later'): Promise<boolean> {
     const { clock } = this.#context
@@ -82,12 +91,14 @@ export class Delivery {
       },
       keep: response === 'later' ? undefined : this.#toKeep(response),
     }))
-    // Not by the move's outcome: a commit whose reply was lost has gone through all the same.
+    // This checks the payment and not the update's result, because an earlier try may have
+    // committed even though its reply was lost.
     const ours = payment.deliveredRun === this.#run
     if (ours && response === 'later') this.#renewUntil(clock.now() + MAX_RUN_MS)
     return ours
   }
 
+  /** Stores the response that `succeed` was told would come later, and ends the lease. */
   async keep(response: StoredResponse | undefined): Promise<void> {
     await this.#finish(() => ({ patch: { leaseUntil: null }, keep: this.#toKeep(response) }))
   }

@@ -6,10 +6,16 @@ import { headToSign } from '../../store/audit/log-check.ts'
 import { within } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 
-/** Kept outside the store, since a forger can delete the checkpoints there. */
+/**
+ * The last checkpoint that each gate signed. It is in memory, since a forger can delete stored
+ * ones.
+ */
 const lastSigned = new WeakMap<Context, Checkpoint>()
 
-/** Signs the log's last entry, unless that has been done. Gives nothing while the log is empty. */
+/**
+ * Signs a checkpoint of the audit log's last entry, unless it has one. Gives nothing for an empty
+ * log.
+ */
 export async function checkpoint(context: Context): Promise<Checkpoint | undefined> {
   const { settings, store, clock, events } = context
   if (!settings.attestor) throw new AuditError('attestor-not-configured')
@@ -24,7 +30,7 @@ export async function checkpoint(context: Context): Promise<Checkpoint | undefin
   return stored
 }
 
-/** What the `lastCheckpoint` option gives. Any failure throws, so that nothing is signed unchecked. */
+/** Calls the `lastCheckpoint` option. Any failure throws, so that nothing is signed unchecked. */
 async function keptByOperator({ settings, clock }: Context): Promise<Checkpoint | undefined> {
   if (!settings.lastCheckpoint) return undefined
   const asking = Promise.resolve(settings.lastCheckpoint()).then((given) => ({ given }))

@@ -2,10 +2,13 @@ import type { Context } from '../context.ts'
 import { checkpoint } from './checkpoints.ts'
 
 const CHECKPOINT_EVERY_MS = 10 * 60_000
-/** Of 500 entries each: a minute of more payments than the network has room for. */
+/**
+ * The most batches of 500 log entries that one run adds to the revenue sums. Runs are a minute
+ * apart, and this covers more payments than the network can carry in that time.
+ */
 const MAX_SUM_BATCHES = 100
 
-/** The store's upkeep, which no payment waits for. */
+/** Deletes expired rows, updates the revenue sums, and signs a checkpoint if one is due. */
 export async function runMaintenance(context: Context, shouldStop: () => boolean): Promise<void> {
   const { store, clock, settings } = context
   await store.forgetExpired(clock.now())

@@ -1,3 +1,6 @@
+// This folder does a gate's background work. It finishes payments that a crash or a timeout left
+// unfinished, refunds what is owed, and maintains the store.
+
 import { OutcomeChecker } from '../../stellar/transactions/outcome.ts'
 import { tipOf } from '../../stellar/watcher/watcher.ts'
 import {
@@ -17,14 +20,14 @@ import { runMaintenance } from './maintenance.ts'
 
 const EVERY_MS = 5000
 const MAINTENANCE_EVERY_MS = 60_000
-/** Another node, or the same one later, may have the history that a flagged payment lacks. */
+/** How often flagged payments are checked again, since another node may have a longer history. */
 const ASK_AGAIN_EVERY_MS = 10 * 60_000
-/** For each state, in one pass. The rest are first in line for the next. */
+/** The most payments of each state that one pass takes. The rest wait for the next pass. */
 const BATCH = 1000
 /** How long an automatic refund waits for its turn. After that, a later pass queues it again. */
 const REFUND_WAIT_MS = 5 * 60_000
 
-/** How the payments that a pass looked at stand after it. */
+/** How many of the payments that a pass looked at are in each state after it. */
 export type Reconciled = Record<PaymentState, number> & {
   /** How many need an operator, whenever they were flagged. */
   flagged: number
@@ -32,10 +35,10 @@ export type Reconciled = Record<PaymentState, number> & {
   errors: number
 }
 
-/** Each payment that a pass has looked at, as it last stood. */
+/** The latest known state of each payment that a pass has looked at, by id. */
 type Outcomes = Map<string, Pick<PaymentRecord, 'state' | 'flagged'>>
 
-/** Finishes what requests left unfinished, with the code that requests use. */
+/** Finds unfinished payments in the store, and finishes them with the code that requests use. */
 export class Recovery {
   readonly #context: Context
   readonly #settler: Settler
@@ -75,7 +78,7 @@ export class Recovery {
     await this.#refunding
   }
 
-  /** One pass that takes every unfinished transfer, however young, and waits for the outcomes. */
+  /** Runs one pass over every unfinished transfer, however recent, and waits for the outcomes. */
   async reconcile(wait: WaitLimit): Promise<Reconciled> {
     this.#maintenanceAt = this.#askAgainAt = 0
     const outcomes: Outcomes = new Map()
@@ -83,7 +86,7 @@ export class Recovery {
     const { events } = this.#context
     const listeners = [
       events.on('error', () => errors++),
-      // Work that the deadline cuts short has still moved its payment on.
+      // Steps are counted as they happen, so that work cut short by the deadline is still reported.
       events.on(
         'payment',
         ({ payment }) => outcomes.has(payment.id) && outcomes.set(payment.id, payment),
@@ -104,7 +107,7 @@ export class Recovery {
       this.#flagged(now),
     ])
     const each = (payments: PaymentRecord[], step: (p: PaymentRecord) => Promise<PaymentRecord>) =>
-      Promise.all(payments.map((payment) => this.#attend(outcomes, payment, step(payment))))
+      Promise.all(payments.map((payment) => this.#collectOutcome(outcomes, payment, step(payment))))
 
     // A transfer that is slow to settle must not use up the time for refunds.
     const following = Promise.all([
@@ -112,9 +115,9 @@ export class Recovery {
       each(refunding, (payment) => this.#refunds.resume(payment, wait)),
     ])
     await Promise.all([
-      each(failed, (payment) => this.#watch(payment)),
+      each(failed, (payment) => this.#recheckFailed(payment)),
       each(flagged, (payment) => this.#checkLedger(payment)),
-      each(paid, (payment) => this.#giveUpOn(payment)),
+      each(paid, (payment) => this.#markUncollectedOwed(payment)),
     ])
     await Promise.all([following, this.#refundInTurn(outcomes, wait)])
 
@@ -124,7 +127,7 @@ export class Recovery {
     }
   }
 
-  async #attend(outcomes: Outcomes, payment: PaymentRecord, work: Promise<PaymentRecord>) {
+  async #collectOutcome(outcomes: Outcomes, payment: PaymentRecord, work: Promise<PaymentRecord>) {
     outcomes.set(payment.id, payment)
     try {
       outcomes.set(payment.id, await work)
@@ -151,8 +154,8 @@ export class Recovery {
     return wait ? this.#settler.settled(payment, wait) : payment
   }
 
-  /** Looks whether a refused transfer has landed after all, or has finally become unable to. */
-  async #watch(known: PaymentRecord): Promise<PaymentRecord> {
+  /** Checks whether a failed payment's transfer has landed after all, or can no longer land. */
+  async #recheckFailed(known: PaymentRecord): Promise<PaymentRecord> {
     const { books, clock } = this.#context
     const { payment } = await books.update(known, ({ state, dueAt }) =>
       state === 'failed' && dueAt
@@ -170,7 +173,7 @@ export class Recovery {
     return outcome.is === 'pending' ? payment : this.#settler.conclude(payment, outcome)
   }
 
-  async #giveUpOn(paid: PaymentRecord): Promise<PaymentRecord> {
+  async #markUncollectedOwed(paid: PaymentRecord): Promise<PaymentRecord> {
     const { books, clock } = this.#context
     const { payment } = await books.update(paid, (payment) =>
       isLeased(payment, clock.now())
@@ -180,7 +183,9 @@ export class Recovery {
     return payment
   }
 
-  /** Starts on the owed payments unless that is under way, and waits only if there is wait. */
+  /**
+   * Starts refunding owed payments, unless that is under way. Waits for it only if given `wait`.
+   */
   async #refundInTurn(outcomes: Outcomes, wait: WaitLimit | undefined) {
     const { clock, events } = this.#context
     const waitForTurn = async () => {

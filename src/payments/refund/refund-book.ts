@@ -17,14 +17,14 @@ export type RefundRequest = {
   amount?: string | undefined
   /** A payment gets one refund for each key. */
   key?: string | undefined
-  /** `gate` is an automatic refund, which is only ever of an owed payment. */
+  /** Who asked. `gate` means an automatic refund, which is made only for an owed payment. */
   actor: 'gate' | 'operator'
 }
 
-/** `payment` is as it stood when the refund was prepared, and then as it was recorded. */
+/** A refund to send. `payment` is the version that `prepare` read, until `record` updates it. */
 export type Refund = Payout & { payment: PaymentRecord; request: RefundRequest }
 
-/** What may be refunded of a payment, and how a refund is written into the books. */
+/** Decides how much of a payment may be refunded, and records refunds in the store. */
 export class RefundBook implements PayoutBook<RefundRequest, Refund> {
   readonly #context: Context
 
@@ -32,12 +32,12 @@ export class RefundBook implements PayoutBook<RefundRequest, Refund> {
     this.#context = context
   }
 
-  /** Reads the payment afresh, since an earlier refund may have taken what was left. */
+  /** Gives the refund to send. It rereads the payment, since another refund may have come first. */
   async prepare(request: RefundRequest): Promise<Refund | undefined> {
     const { id, key, actor } = request
     const payment = await this.#context.store.getPayment(id)
     if (!payment) throw new PaymentError('payment-not-found', `There is no payment ${id}.`)
-    // Another gate has refunded it, or has tried and set a time for the next try.
+    // A payment is not due if another gate has refunded it, or has failed to and scheduled a retry.
     const isDue = payment.state === 'owed' && (payment.dueAt ?? 0) <= this.#context.clock.now()
     if (actor === 'gate' && !isDue) return undefined
     if (key && (await this.#isKeyUsed(id, key))) return undefined
@@ -66,7 +66,10 @@ export class RefundBook implements PayoutBook<RefundRequest, Refund> {
     return recorded !== undefined
   }
 
-  /** Books why a refund cannot be sent. An automatic one is tried again later, and logs no repeat. */
+  /**
+   * Records why a refund cannot be sent, and schedules a retry if the payment is owed. An automatic
+   * refund that is refused for the same reason again adds no audit entry.
+   */
   async recordRefusal({ payment, request: { actor } }: Refund, reason: string): Promise<void> {
     const { books, clock } = this.#context
     await books.update(payment, ({ state, reason: known }) => {
@@ -116,7 +119,7 @@ export class RefundBook implements PayoutBook<RefundRequest, Refund> {
 
   #tokenOf({ currency, decimals }: PaymentRecord): Token {
     const token = this.#context.tokens.get(currency)
-    // The payment knows them even if the contract does not tell.
+    // The payment has recorded the decimals, which some contracts do not tell.
     if (token.knownDecimals === undefined) token.knownDecimals = decimals
     return token
   }

@@ -1,3 +1,6 @@
+// This folder refunds payments. It decides what to send back and records it, and `payouts` does the
+// sending.
+
 import { isBlameless } from '../../payouts/payout.ts'
 import { Payouts } from '../../payouts/payouts.ts'
 import { PayoutTracker } from '../../payouts/tracker.ts'
@@ -13,7 +16,7 @@ import { type Refund, RefundBook, type RefundRequest } from './refund-book.ts'
 
 const ROLES = { sender: 'refund account', receiver: 'payer' }
 
-/** What the ledger said of a refund, and its payment once that was booked. */
+/** A refund's outcome on the ledger, and its payment after that outcome was recorded. */
 type Followed = { outcome: Outcome; payment: PaymentRecord }
 
 /**
@@ -49,7 +52,7 @@ export class Refunds {
     if (!this.#payouts) {
       throw new PaymentError('refunds-not-configured', 'Set `refunds.signer` to send refunds.')
     }
-    // A request that cannot succeed is told so now, and not after it has waited for its turn.
+    // An invalid request throws here, before it waits in the queue.
     if (known.state !== 'refunding' && !request.key) this.#book.amountFor(known, request)
     const start = await this.#payouts.start(request, wait.deadline)
     if (start.is === 'busy') {
@@ -69,13 +72,13 @@ export class Refunds {
     throw new PaymentError('refund-failed', `The refund failed. ${outcome.reason}`)
   }
 
-  /** Goes on with a refund that any process recorded. Without `wait` it does not wait. */
+  /** Resumes a refund that any process recorded. Waits for its outcome only if given `wait`. */
   async resume(payment: PaymentRecord, wait?: WaitLimit): Promise<PaymentRecord> {
     if (payment.state !== 'refunding' || !payment.submission) return payment
     return (await this.#follow(payment, payment.submission, wait)).payment
   }
 
-  /** Ends the wait of automatic refunds that have had no turn yet. They stay owed. */
+  /** Drops the automatic refunds that are still queued. Their payments stay owed. */
   cancelAutomatic(): void {
     this.#payouts?.cancel(({ actor }) => actor === 'gate')
   }

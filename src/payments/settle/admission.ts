@@ -16,7 +16,7 @@ import type { VerifiedPush } from '../verify/push.ts'
 import type { Presented } from '../verify/terms.ts'
 import type { Settler } from './settler.ts'
 
-/** Lets the calls that are out at the deadline finish. */
+/** Extra time after the deadline for RPC calls that are already under way. */
 const RPC_GRACE_MS = 5000
 
 const UNSIGNED_PUSH =
@@ -36,11 +36,13 @@ export class Admission {
     this.#settler = settler
   }
 
-  /** The payment that this very credential made, if any. Throws if another holds its challenge. */
+  /**
+   * Finds the payment that this credential made. Throws if another credential paid its challenge.
+   */
   async find(credential: ChargeCredential): Promise<PaymentRecord | undefined> {
     const { store, ledger } = this.#context
     const holder = await store.claimHolder(challengeClaim(credential.challenge.id))
-    // Our node would find nothing of its transfer, and call it failed.
+    // Our node cannot see a transfer on another network, and would wrongly report it as failed.
     if (holder && holder.network !== ledger.network.id) {
       throw new Refusal('invalid-challenge', `The challenge was issued for ${holder.network}.`)
     }
@@ -60,7 +62,7 @@ export class Admission {
     if (type === 'transaction') {
       return this.#withinTime(wait, (bound) => abortable(check(bound), bound.signal))
     }
-    // A pushed transfer is looked for even after its buyer has left, since its money may have moved.
+    // A push is verified even after its buyer has left, since its money may have moved.
     const verified = await check(wait)
     if (type === 'signedHash' || this.#context.settings.allowUnsignedPush) return verified
     if (verified.mode === 'push') await this.#recordUnsignedPush(presented, verified)
@@ -68,8 +70,9 @@ export class Admission {
   }
 
   /**
-   * A bare hash buys nothing, but its money has arrived. It is recorded as a failed payment, which
-   * gives way to a signed credential, and which recovery makes owed once the payer's hour is up.
+   * Records a push that came without a signature. It buys nothing, but its money has arrived, so it
+   * is stored as a failed payment. A signed credential can still claim the transfer within an hour.
+   * After that, recovery marks it owed.
    */
   async #recordUnsignedPush(presented: Presented, verified: VerifiedPush) {
     const { books, ledger, tokens } = this.#context
@@ -115,17 +118,19 @@ export class Admission {
   }
 
   /**
-   * The payment that another copy of the credential has made, which may be the very reason for
-   * `error`. Throws `error` if there is none.
+   * Finds a payment made by a concurrent copy of the credential, which may be what caused `error`.
+   * Throws `error` if there is none.
    */
   async paymentDespite(error: unknown, credential: ChargeCredential, wait: WaitLimit) {
     if (!(error instanceof Refusal || error instanceof NotYet)) throw error
-    const twins = this.#attempts.get(credential.fingerprint)
-    // A refusal says that no money moves, so it waits for any copy that could still be recorded.
-    if (twins && error instanceof Refusal) {
+    const duplicates = this.#attempts.get(credential.fingerprint)
+    // A refusal tells the buyer that nothing was charged, so first wait for any copy still being
+    // admitted.
+    if (duplicates && error instanceof Refusal) {
       const { clock } = this.#context
       const ms = wait.deadline - clock.now()
-      if (!(await within(clock, ms, Promise.allSettled(twins), wait))) throw stillSettling(null)
+      if (!(await within(clock, ms, Promise.allSettled(duplicates), wait)))
+        throw stillSettling(null)
     }
     const payment = await this.find(credential)
     if (!payment) throw error
@@ -159,7 +164,8 @@ export class Admission {
       fee = sponsored?.fee.stroops ?? 0
       const dueAt = clock.now() + RECOVER_AFTER_MS
       const payment = { ...drafted(), submission, hash: submission.hashes[0] ?? null, dueAt }
-      // Anyone may have sent a client's envelope since it was verified, but not one of our own.
+      // Only a sponsor's envelope is known to be unsent. Anyone may have sent a client's since it
+      // was verified.
       const unsentAt = sponsored ? ledger.rpc.latestLedger : submission.since
       const recorded = await record(payment, claimsOf(submission), sponsored)
       if (recorded.is === 'recorded') void this.#settler.follow(recorded.payment, unsentAt)
@@ -187,7 +193,7 @@ export class Admission {
     return recorded.payment
   }
 
-  /** Gives `work` a signal that also ends it if the RPC node keeps it well past the deadline. */
+  /** Runs `work` with a signal that aborts if the caller leaves, or soon after the deadline. */
   async #withinTime<Result>(
     { deadline, signal }: WaitLimit,
     work: (bound: WaitLimit) => Promise<Result>,

@@ -9,7 +9,7 @@ import { isWithin } from '../verify/terms.ts'
 
 // Turns what the ledger says of a transfer into the step that its payment takes.
 
-/** What the ledger has said of a transfer, once it has said something. */
+/** Any outcome of a transfer other than `pending`. */
 export type FinalOutcome = Exclude<Outcome, { is: 'pending' }>
 
 type Failure = Extract<FinalOutcome, { reason: string }>
@@ -107,7 +107,9 @@ function refundLanded(
   return { step: 'partly-refunded', patch: { ...patch, dueAt }, detail }
 }
 
-/** An owed payment is due for another refund later, or at once if another payee was at fault. */
+/**
+ * After a failed refund, an owed payment is retried later, or at once if another payee caused it.
+ */
 function refundFailed(
   payment: PaymentRecord,
   submission: Submission,
@@ -121,14 +123,14 @@ function refundFailed(
   return { step: 'refund-failed', patch: { ...DONE, reason, dueAt } }
 }
 
-/** Frees the account of ours that the envelope was sent from, with the sequence number it used. */
+/** Says which of our sending accounts to release, and the sequence number that it used, if any. */
 function releaseOf(
   { id, mode, state }: PaymentRecord,
   { envelope }: Submission,
   outcome: FinalOutcome,
 ) {
   if (!envelope || (mode !== 'sponsored' && state !== 'refunding')) return undefined
-  // An envelope uses its sequence number by failing on the ledger too.
+  // An envelope that fails on the ledger still uses up its sequence number.
   const wasApplied =
     outcome.is === 'landed'
       ? outcome.landing.innerHash === envelope.innerHash

@@ -4,10 +4,12 @@ import type { PaymentRecord } from '../../store/payments/record.ts'
 import { sleep } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 
-// Sends a payment's recorded envelope to the network, and says when it is to be sent again. No
-// answer of a node settles a payment: the settler learns that from the ledger.
+// Sends a payment's recorded envelope to the network, and decides when to send it again. A node's
+// answer never settles a payment: the settler reads the outcome from the ledger.
 
-/** Quick repeats of a send that got no answer. After these it waits for the next ledger. */
+/**
+ * The delays before repeating a send that got no answer. Further tries wait for the next ledger.
+ */
 const SEND_DELAYS_MS = [100, 400, 1000]
 
 /** The node's answer to a send, if there was one, and the latest ledger at the time. */
@@ -25,7 +27,7 @@ export async function sendRecorded(context: Context, payment: PaymentRecord): Pr
     if (sent || delayMs === undefined) break
     await sleep(clock, delayMs, { background: true })
   }
-  // A fault in the sponsor's own envelope is one that the operator may yet mend.
+  // A rejected sponsor's envelope is only reported, since the operator may still fix the cause.
   if (sent?.is === 'invalid' && payment.mode === 'sponsored') {
     report(new UnavailableError('sponsor-unavailable', turnedAway(sent)))
   }
@@ -39,6 +41,8 @@ export const turnedAway = ({ code }: { code: string }) =>
 export const hasHadTime = ({ ledger }: Attempt, latestLedger: number) =>
   latestLedger >= ledger + RESEND_AFTER_LEDGERS
 
-/** A send that a node answered is given time. One that got no answer, or bid too low, is not. */
+/**
+ * Whether to send again: at once after no answer or too low a bid, otherwise after `hasHadTime`.
+ */
 export const isResendDue = (attempt: Attempt, latestLedger: number) =>
   !attempt.sent || attempt.sent.is === 'underbid' || hasHadTime(attempt, latestLedger)

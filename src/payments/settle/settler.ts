@@ -1,3 +1,6 @@
+// This folder gets a payment onto the ledger. `Admission` verifies and records a credential, and
+// `Settler` sends its transfer and records the outcome.
+
 import { OutcomeChecker } from '../../stellar/transactions/outcome.ts'
 import type { Tip } from '../../stellar/watcher/watcher.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
@@ -10,7 +13,7 @@ import type { Sponsor } from '../sponsor/sponsor.ts'
 import { type FinalOutcome, moveFor } from './next-step.ts'
 import { type Attempt, hasHadTime, isResendDue, sendRecorded, turnedAway } from './sending.ts'
 
-/** How soon a ledger is looked at again, after the node or the store has failed. */
+/** How long to wait before trying again after the node or the store has failed. */
 const AFTER_ERROR_MS = 2000
 
 const COUNTED_ELSEWHERE: FinalOutcome = {
@@ -37,7 +40,7 @@ export class Settler {
 
   /**
    * Follows a payment in the background until it has settled. Never rejects. `unsentAt` is a ledger
-   * at which its envelope had not been applied, so that the first look can wait for the next.
+   * at which its envelope had not been applied, so the first check waits for a later ledger.
    */
   follow(payment: PaymentRecord, unsentAt = 0): Promise<PaymentRecord> {
     const { ledger, payee } = this.#context
@@ -66,14 +69,16 @@ export class Settler {
     while (this.#following.size > 0) await Promise.all(this.#following.values())
   }
 
-  /** Books what became of a payment's transfer or refund, unless it has a newer envelope by now. */
+  /**
+   * Records the outcome of a payment's transfer or refund, unless its envelope has been replaced.
+   */
   async conclude(
     known: PaymentRecord,
     outcome: FinalOutcome,
     actor?: string,
   ): Promise<PaymentRecord> {
     const { books, clock, ledger } = this.#context
-    // The next look goes to another node, whose history may be longer.
+    // The next check goes to another node, whose history may be longer.
     if (outcome.is === 'unknowable') ledger.rpc.failOver()
     if (outcome.is === 'landed' && known.submission) {
       this.#sponsor?.landed(known.submission, outcome.landing.ledger)
@@ -102,7 +107,8 @@ export class Settler {
         const outcome = found.is === 'pending' ? rejectionOf(payment, attempt, tip) : found
         let toSend: PaymentRecord | undefined
         // A displaced envelope can never land, so it is not sent again. The auth entry in it still
-        // can: the sponsor signs a new envelope, and any other payment waits for the entry to expire.
+        // can: the sponsor signs a new envelope, and any other payment waits for the entry to
+        // expire.
         if (outcome?.is === 'displaced') toSend = await this.#signAgain(payment)
         else if (outcome) payment = await this.conclude(payment, outcome)
         else if (isResendDue(attempt, tip.ledger))
@@ -120,7 +126,10 @@ export class Settler {
     return payment
   }
 
-  /** Picks up what other processes have done, and raises the sponsor's bid if it was passed over. */
+  /**
+   * Rereads the payment, which another process may have changed. Raises a sponsor's bid if the
+   * transaction was not included.
+   */
   async #newest(known: PaymentRecord, attempt: Attempt, tip: Tip) {
     const payment = (await this.#context.store.getPayment(known.id)) ?? known
     const answer = attempt.sent?.is
@@ -136,7 +145,7 @@ export class Settler {
     return move && this.#replace(payment, move)
   }
 
-  /** Records a new envelope before it is sent. If another process did so first, its envelope stands. */
+  /** Records a new envelope before it is sent, unless another process changed the payment first. */
   async #replace(known: PaymentRecord, move: Move | undefined): Promise<PaymentRecord> {
     const decide = ({ version }: PaymentRecord) => (version === known.version ? move : undefined)
     return (await this.#context.books.update(known, decide)).payment

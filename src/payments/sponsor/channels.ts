@@ -10,7 +10,7 @@ import { freesAccount } from '../states.ts'
 
 /** How long channels that were missing from the ledger stay out of the pool. */
 const RECHECK_MS = 60_000
-/** A key takes about a millisecond to derive, and other requests must not wait for thousands. */
+/** How many keys to derive before yielding to other requests. Each takes about a millisecond. */
 const KEYS_PER_TURN = 20
 
 const busy = () =>
@@ -43,7 +43,9 @@ export class SponsorChannels {
     return address === key.address ? key : this.#channels.get(address)
   }
 
-  /** Fills the pool. While no channel exists, the sponsor's own account stands in. */
+  /**
+   * Fills the pool with the channels that exist, or with the sponsor's own account if none does.
+   */
   async ready(): Promise<void> {
     if (this.#context.clock.now() < this.#checkAgainAt) return
     this.#checking ??= this.#check().finally(() => {
@@ -64,8 +66,8 @@ export class SponsorChannels {
     return { configured: this.#channels.size, usable: this.pool.size, inUse }
   }
 
-  /** For when a channel turns out to be gone. */
-  doubt(): void {
+  /** Makes the next `ready` check the ledger again. Call it when a channel turns out to be gone. */
+  invalidate(): void {
     this.#checkAgainAt = 0
   }
 
@@ -92,7 +94,7 @@ export class SponsorChannels {
     return this.#keys
   }
 
-  /** True once every key is there. */
+  /** Derives keys until there are `size` of them. Gives true once all have been derived. */
   #deriveUpTo(size: number): boolean {
     while (this.#keys.size < Math.min(size, this.#count)) {
       const key = channelKey(this.#settings.key, this.#keys.size)

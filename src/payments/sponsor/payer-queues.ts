@@ -5,12 +5,13 @@ import type { VerifiedSponsored } from '../verify/sponsored.ts'
 type Waiting = { amount: bigint; outcome: Promise<Recorded | undefined> }
 
 /**
- * Each payer's payments that wait for a channel in this process. It keeps one payer from filling
- * the queue with what the store would turn away at the end of it.
+ * Tracks each payer's payments that wait for a channel in this process. It applies the store's
+ * limits per payer early, so that one payer cannot fill the queue with payments that would be
+ * refused.
  */
 export class PayerQueues {
-  /** By payer, and then by nonce. */
-  readonly #lines = new Map<string, Map<string, Waiting>>()
+  /** The waiting payments, by payer and then by nonce. */
+  readonly #queues = new Map<string, Map<string, Waiting>>()
   readonly #perPayer: number
 
   constructor(perPayer: number) {
@@ -23,23 +24,23 @@ export class PayerQueues {
     admit: () => Promise<Recorded>,
   ): Promise<Recorded> {
     const { transfer, auth, funds } = verified
-    const line = this.#lines.get(transfer.from) ?? new Map<string, Waiting>()
-    const twin = line.get(auth.nonce)
-    if (twin) {
-      const outcome = await abortable(twin.outcome, signal)
+    const queue = this.#queues.get(transfer.from) ?? new Map<string, Waiting>()
+    const duplicate = queue.get(auth.nonce)
+    if (duplicate) {
+      const outcome = await abortable(duplicate.outcome, signal)
       if (outcome?.is === 'recorded') return { is: 'claimed', by: outcome.payment }
       return outcome ?? this.join(verified, signal, admit)
     }
-    if (line.size >= this.#perPayer) return { is: 'too-many' }
-    const total = [...line.values()].reduce((sum, { amount }) => sum + amount, transfer.amount)
+    if (queue.size >= this.#perPayer) return { is: 'too-many' }
+    const total = [...queue.values()].reduce((sum, { amount }) => sum + amount, transfer.amount)
     if (funds && total > BigInt(funds.spendable)) return { is: 'uncovered' }
 
     const admitted = admit().finally(() => {
-      line.delete(auth.nonce)
-      if (line.size === 0) this.#lines.delete(transfer.from)
+      queue.delete(auth.nonce)
+      if (queue.size === 0) this.#queues.delete(transfer.from)
     })
-    line.set(auth.nonce, { amount: transfer.amount, outcome: admitted.catch(() => undefined) })
-    this.#lines.set(transfer.from, line)
+    queue.set(auth.nonce, { amount: transfer.amount, outcome: admitted.catch(() => undefined) })
+    this.#queues.set(transfer.from, queue)
     return admitted
   }
 }

@@ -1,3 +1,6 @@
+// This folder pays the network's fees for payers. The sponsor puts a payer's signed auth entry into
+// a transaction of its own, and sends it from a channel account.
+
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { spendableXlm } from '../../stellar/accounts/accounts.ts'
@@ -25,7 +28,10 @@ import { Bidding } from './bidding.ts'
 import { SponsorChannels } from './channels.ts'
 import { PayerQueues } from './payer-queues.ts'
 
-/** A payer with this many payments failed on the ledger in the window waits for the first to age out. */
+/**
+ * A strike is a payment that failed at the sponsor's cost. A payer with this many in the window is
+ * refused until the oldest expires.
+ */
 const STRIKES = { allowed: 3, windowMs: 10 * 60_000 }
 const MAX_ENVELOPES = 20
 const LOW_BALANCE_EVERY_MS = 60_000
@@ -37,35 +43,39 @@ type RecordFirst = (submission: Submission, limits: Recording['sponsored']) => P
 /** Amounts are in XLM. */
 export type SponsorStatus = {
   address: string
-  /** What it can spend, or `null` if the RPC node cannot be reached. */
+  /** What the sponsor can spend, or `null` if the RPC node cannot be reached. */
   balance: string | null
   isLow: boolean
-  /** In fees, over all processes. The network charges less than is offered. */
+  /**
+   * The fees offered in the last hour by all processes. The network charges less than is offered.
+   */
   offeredLastHour: string
   budgetPerHour: string
-  /** `usable` is 1 while the sponsor's own account stands in. */
+  /** `usable` is 1 while no channel exists, since the sponsor's own account is then used. */
   channels: { configured: number; usable: number; inUse: number }
 }
 
 class ChannelGone extends UnavailableError {}
 
-/** Puts payers' auth entries into transactions of our own. */
+/** Signs and re-signs the envelopes of sponsored payments, within the sponsor's fee limits. */
 export class Sponsor {
   readonly settings: SponsorSettings
   readonly #context: Context
   readonly #channels: SponsorChannels
   readonly #bidding: Bidding
-  readonly #lines: PayerQueues
+  readonly #payerQueues: PayerQueues
 
   constructor(context: Context, settings: SponsorSettings) {
     this.#context = context
     this.settings = settings
     this.#channels = new SponsorChannels(context, settings)
     this.#bidding = new Bidding(context.ledger, settings.maxFee)
-    this.#lines = new PayerQueues(settings.perPayer)
+    this.#payerQueues = new PayerQueues(settings.perPayer)
   }
 
-  /** Spares `owns` the work of deriving every channel's key at once. */
+  /**
+   * Derives the channels' keys in small steps, so that `owns` need not block to derive them all.
+   */
   prepare(): Promise<void> {
     return this.#channels.derive()
   }
@@ -90,10 +100,10 @@ export class Sponsor {
       }
       return this.#channels.pool.withLease(wait, start, ({ is }) => is === 'recorded')
     }
-    // By the second try, the channels has looked again which channels exist.
+    // If a channel is gone, the second try first checks again which channels exist.
     const tryTwice = () =>
       queue().catch((error) => (error instanceof ChannelGone ? queue() : Promise.reject(error)))
-    return this.#lines.join(verified, signal, tryTwice)
+    return this.#payerQueues.join(verified, signal, tryTwice)
   }
 
   async status(): Promise<SponsorStatus> {
@@ -127,9 +137,9 @@ export class Sponsor {
     if (bid) this.#bidding.taken(bid, ledger)
   }
 
-  /** The same transaction with a higher bid, if one is called for and within the cap. */
+  /** Wraps the same transaction in a higher fee bump, if that would help and is within the cap. */
   async bidAgain(submission: Submission, isBanned: boolean): Promise<Move | undefined> {
-    const sent = this.#open(submission)
+    const sent = this.#decodeOwn(submission)
     if (!sent) return undefined
     const resourceFee = Number(sent.sorobanData.resourceFee)
     const bid = await this.#bidding.next(sent.fee - resourceFee, resourceFee, isBanned)
@@ -141,9 +151,12 @@ export class Sponsor {
     return { ...move, fee: this.#offer(fee - sent.fee) }
   }
 
-  /** The same auth entry under the channel's next sequence number, after another took ours. */
+  /**
+   * Signs a new envelope for the same auth entry, after another transaction used our sequence
+   * number.
+   */
   async signAgain(submission: Submission): Promise<Move | undefined> {
-    const sent = this.#open(submission)
+    const sent = this.#decodeOwn(submission)
     if (!sent) return undefined
     const { envelope } = await this.#sign(sent, sent.source, sent.sequence, sent.fee)
     return this.#replacement(submission, envelope, sent.fee)
@@ -155,7 +168,7 @@ export class Sponsor {
     return new UnavailableError('fee-budget-spent', message)
   }
 
-  /** A payment's first envelope, and the limits that the store is to hold it to. */
+  /** Builds a payment's first envelope, and the limits that the store checks when recording it. */
   async #draft(verified: VerifiedSponsored, channel: ChannelLease, bid: number) {
     const { ledger, tokens } = this.#context
     const { transfer, since, window, auth } = verified
@@ -182,7 +195,9 @@ export class Sponsor {
     }
   }
 
-  /** `room` is how many such fees the sponsor can have on offer at once. */
+  /**
+   * Signs and fee-bumps a transaction. `room` is how many such fees the sponsor's balance covers.
+   */
   async #sign(parts: Parts, source: string, lastUsed: string, fee: number) {
     const { entries, network } = this.#context.ledger
     const sponsor = this.settings.key
@@ -191,7 +206,7 @@ export class Sponsor {
     const room = Number(this.#checkBalance(snapshot.account(sponsorKey), fee) / BigInt(fee))
     const [account, key] = [snapshot.account(sourceKey), this.#channels.keyOf(source)]
     if (!account || !key) {
-      this.#channels.doubt()
+      this.#channels.invalidate()
       throw new ChannelGone('sponsor-unavailable', `The channel ${source} is not on the ledger.`)
     }
     const tx = buildTransaction({
@@ -209,10 +224,10 @@ export class Sponsor {
 
   #checkBalance(account: xdr.AccountEntry | undefined, fee: number) {
     const { clock, events } = this.#context
-    const { key, lowBalance, lowBalanceTold } = this.settings
+    const { key, lowBalance, lowBalanceReported } = this.settings
     const spendable = account ? spendableXlm(account) : 0n
-    if (spendable < lowBalance && clock.now() - lowBalanceTold.at >= LOW_BALANCE_EVERY_MS) {
-      lowBalanceTold.at = clock.now()
+    if (spendable < lowBalance && clock.now() - lowBalanceReported.at >= LOW_BALANCE_EVERY_MS) {
+      lowBalanceReported.at = clock.now()
       const balance = fromBaseUnits(spendable, XLM_DECIMALS)
       events.emit('sponsorLow', { address: key.address, balance })
     }
@@ -221,10 +236,14 @@ export class Sponsor {
     throw new UnavailableError('sponsor-unavailable', message)
   }
 
-  /** Takes apart an envelope that this sponsor signed, and may replace. */
-  #open({ envelope: signed, auth, hashes }: Submission) {
+  /**
+   * Decodes a submission's envelope. Gives nothing unless this sponsor signed it and may replace
+   * it.
+   */
+  #decodeOwn({ envelope: signed, auth, hashes }: Submission) {
     if (!signed?.xdr || !auth || !this.owns(signed.source) || hashes.length >= MAX_ENVELOPES) return
-    // The fee bump nests the client's entry deeper than it came.
+    // The depth limit is skipped, since our fee bump nests the client's auth entry deeper than it
+    // came.
     const envelope = decodeEnvelope(signed.xdr, { trusted: true })
     const operation = envelope?.inner.tx.operations[0]
     const sorobanData = envelope && sorobanDataOf(envelope.inner.tx)

@@ -14,9 +14,10 @@ import {
 import type { Context } from '../context.ts'
 import type { SponsorSettings } from '../options.ts'
 
-// The payer's signature is the one thing of its own making that a sponsor pays to have checked.
+// Limits what a sponsor pays to have a payer's signatures checked. They are the only part of a
+// sponsored transaction whose cost the payer controls.
 
-/** The entry with only the signatures that the payer's account needs. */
+/** Copies an auth entry with only as many signatures as the payer's account needs. */
 export async function withoutSpareSignatures(
   { ledger }: Context,
   entry: xdr.SorobanAuthorizationEntry,
@@ -25,13 +26,13 @@ export async function withoutSpareSignatures(
   if (hasOneKey(entry, payer) || isContract(payer)) return entry
   const { account } = await ledger.entries.account(payer)
   const needed = account && fewestSigners(account, signaturesIn(entry), signerOf)
-  // One that falls short is left for the simulation to refuse.
+  // An entry with too few signatures is returned unchanged, and the simulation refuses it.
   return needed ? withSignatures(entry, needed) : entry
 }
 
 type Priced = { entry: xdr.SorobanAuthorizationEntry; transfer: Transfer; resourceFee: bigint }
 
-/** Many signatures, or a contract's `__check_auth`, add no more to the fee than the sponsor allows. */
+/** Throws if checking many signatures, or a contract's `__check_auth`, costs over `maxAuthFee`. */
 export async function checkAuthFee(
   context: Context,
   { key, maxAuthFee }: SponsorSettings,
@@ -50,9 +51,9 @@ const hasOneKey = (entry: xdr.SorobanAuthorizationEntry, payer: string) =>
   !isContract(payer) && signaturesIn(entry).length <= 1
 
 /**
- * What the transfer costs with nothing to check, rent on the two balances included. No call here
- * loads the payer's contract, whose size and state are the payer's choice. One that fails counts
- * for nothing.
+ * Estimates the transfer's resource fee without any authorisation check, but with rent on the two
+ * balances. No simulation here loads the payer's contract, whose size and state the payer controls.
+ * A simulation that fails counts as zero.
  */
 async function feeWithoutAuth(
   { ledger, token }: Context,
@@ -64,7 +65,7 @@ async function feeWithoutAuth(
     const simulation = await simulate(ledger.rpc, operation, { source, signal })
     return simulation.ok ? simulation.sorobanData.resourceFee : 0n
   }
-  // A simulation takes the source's signature as given.
+  // A simulation assumes that the source has signed, so this quote includes no signature check.
   function quoteAsSource(made: Transfer) {
     const call = transferCall(made)
     return quote(invoke(call, [sourceAuth(call)]), made.from)

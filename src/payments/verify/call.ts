@@ -8,9 +8,9 @@ import { addressCredentials } from '../../stellar/transactions/auth.ts'
 import { maxTimeOf } from '../../stellar/transactions/envelope.ts'
 import { demandOf, type Presented } from './terms.ts'
 
-// The checks that need nothing but the transaction itself.
+// Checks on a transaction's contract call and auth entry, which need no RPC call.
 
-/** How far the client's RPC node may be ahead of ours. */
+/** How many ledgers the client's RPC node may be ahead of ours. */
 export const LEDGER_ALLOWANCE = 6
 
 export type Call = {
@@ -20,7 +20,7 @@ export type Call = {
   transfer: Transfer
 }
 
-/** The transaction does nothing but make the transfer that was asked for. */
+/** Checks that the transaction makes the transfer that the challenge asks for, and nothing else. */
 export function checkCall(tx: xdr.Transaction, presented: Presented, network: Network): Call {
   const [operation] = tx.operations
   if (!operation || tx.operations.length > 1) {
@@ -52,8 +52,8 @@ export function checkCall(tx: xdr.Transaction, presented: Presented, network: Ne
 }
 
 /**
- * There is one auth entry, and it authorises this transfer and nothing more. It has no
- * `credentials` if it leans on the source account's signature.
+ * Checks that there is one auth entry, and that it authorises this transfer and nothing more. The
+ * result has no `credentials` if the entry relies on the source account's signature.
  */
 export function checkAuth({ auth, call, transfer }: Call) {
   const [entry] = auth
@@ -82,13 +82,13 @@ export function checkMaxTime(tx: xdr.Transaction): number {
   throw unverified("The transaction must set `timeBounds.maxTime` to the challenge's expiry.")
 }
 
-/** The auth entry lasts long enough to land, and no longer than the challenge. */
+/** Checks that the auth entry lasts long enough to land, and no longer than the challenge. */
 export function checkAuthExpiry(expiry: number, latestLedger: number, msLeft: number): void {
   const latest = latestLedger + ledgersIn(msLeft) + LEDGER_ALLOWANCE
   if (expiry > latest) {
     throw unverified(`The auth entry outlives the challenge: it must expire by ledger ${latest}.`)
   }
-  // A simulation runs as the ledger that has closed, and the next may already be decided.
+  // Two ledgers are needed, because the contents of the very next one may already be decided.
   if (expiry < latestLedger + 2) {
     throw unverified('The auth entry expires too soon to reach the ledger. Sign a new one.')
   }

@@ -1,3 +1,6 @@
+// This folder checks that a credential pays its challenge, in one of three modes: pull (we send the
+// payer's transaction), sponsored (we also pay its fee), and push (the payer has already sent it).
+
 import { Refusal, unverified } from '../../protocol/refusal.ts'
 import { decodeEnvelope, MAX_XDR_DEPTH } from '../../stellar/transactions/envelope.ts'
 import type { WaitLimit } from '../../traffic/clock.ts'
@@ -9,7 +12,7 @@ import type { Presented } from './terms.ts'
 
 export type Verified = VerifiedPull | VerifiedSponsored | VerifiedPush
 
-/** Checks that a credential pays its challenge. Changes nothing, so junk cannot use a challenge up. */
+/** Verifies a credential. It writes nothing, so a bad credential cannot use up a challenge. */
 export async function verify(
   shared: Context,
   sponsor: SponsorChecks | undefined,

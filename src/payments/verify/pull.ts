@@ -25,7 +25,7 @@ export type VerifiedPull = { mode: 'pull'; transfer: Transfer; submission: Submi
 /** The network turns away a transaction with less than two ledgers' time left. */
 const SUBMISSION_MARGIN_MS = 10_000
 
-/** A complete transaction whose fees the client pays, to be sent on exactly as it came. */
+/** Verifies a signed transaction whose fee the client pays. It will be sent exactly as it came. */
 export async function verifyPull(
   context: Context,
   envelope: Envelope,
@@ -148,7 +148,10 @@ async function readInStep(context: Context, parties: Parties, sequence: bigint, 
   }
 }
 
-/** A simulation does not look at signatures, and an unsigned copy must not claim a payer's hash. */
+/**
+ * Checks the envelope's signatures, which a simulation ignores. Otherwise an unsigned copy of a
+ * payer's transaction could claim its hash.
+ */
 async function checkSigned(
   context: Context,
   envelope: Envelope,

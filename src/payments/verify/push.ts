@@ -26,7 +26,7 @@ export type VerifiedPush = {
   hash: string
   ledger: number
   paidAt: number
-  /** What finds the transfer on the ledger again. */
+  /** The data needed to find the transfer on the ledger again. */
   submission: Submission
 }
 
@@ -35,11 +35,11 @@ const RATE_LIMIT_WAIT_MS = 30_000
 
 type PushPayload = Exclude<ChargePayload, { type: 'transaction' }>
 
-/** After this, nothing that landed while the challenge was valid can be presented any more. */
+/** The last time at which a push can be presented for a challenge that expires at `expiresAt`. */
 export const lastChanceToPresent = (expiresAt: number) =>
   expiresAt + CLOCK_ALLOWANCE_MS + COLLECT_WITHIN_MS
 
-/** A transaction that the payer has sent to the network itself. */
+/** Verifies a transaction that the payer has sent to the network itself. */
 export async function verifyPush(
   context: Context,
   payload: PushPayload,
@@ -64,7 +64,7 @@ export async function verifyPush(
   if (found.events) {
     checkMovements(appliedMovements(found.events.contractEventsXdr.flat()), transfer)
   } else if (!(await token.asset())) {
-    // Only of the network's own token contract do we know what a successful transfer does.
+    // Without events, success proves that the money moved only for a Stellar Asset Contract.
     const message =
       "The RPC node leaves events out of transactions, so this token's cannot be verified."
     throw new UnavailableError('rpc-no-events', message)
@@ -117,7 +117,7 @@ async function awaitTransaction(
     const seen = rpc.latestLedger
     const reply = await rpc.call('getTransaction', { hash })
     if (reply.status !== 'NOT_FOUND') return reply
-    // Asked twice, since a reply can name a ledger that the lookup did not search.
+    // The node is asked twice, since a reply can name a ledger that its lookup did not search.
     const pastClosing = reply.latestLedgerCloseTime * 1000 > closes
     if (pastClosing && seenPastClosing) {
       throw unverified('No such transaction landed while this challenge was valid.')

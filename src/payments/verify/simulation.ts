@@ -7,7 +7,7 @@ import { carriesOut, type Movement, simulatedMovements } from '../../stellar/tok
 import type { Transfer } from '../../stellar/tokens/transfer.ts'
 import type { Context } from '../context.ts'
 
-/** The operation succeeds with its auth enforced, and moves exactly the price. */
+/** Checks that the operation succeeds with authorisation enforced, and moves exactly the price. */
 export async function checkSimulation(
   { ledger, token }: Context,
   operation: xdr.Operation,

@@ -21,9 +21,11 @@ export type VerifiedSponsored = {
   since: number
   window: TimeWindow
   auth: NonNullable<Submission['auth']>
-  /** Built afresh from the call and its auth entry. Nothing else that the client wrote is kept. */
+  /**
+   * The operation, rebuilt from the call and its auth entry. Nothing else from the client is kept.
+   */
   operation: xdr.Operation
-  /** From our own simulation. */
+  /** The resources and resource fee, from our own simulation. */
   sorobanData: xdr.SorobanTransactionData
   funds: Funds | undefined
 }
@@ -38,6 +40,10 @@ export type SponsorChecks = {
   assertRoom(): void
 }
 
+/**
+ * Verifies a payer's signed auth entry, for a transfer that the sponsor will send and pay the fee
+ * of.
+ */
 export async function verifySponsored(
   context: Context,
   sponsor: SponsorChecks,

@@ -3,13 +3,13 @@ import type { ChargeCredential } from '../../protocol/credential.ts'
 import type { Transfer } from '../../stellar/tokens/transfer.ts'
 import type { TimeWindow } from '../../stellar/transactions/submission.ts'
 
-/** A credential whose challenge the caller has found to be its own, and what that challenge says. */
+/** A credential whose challenge is known to be ours, with the terms of that challenge. */
 export type Presented = {
   credential: ChargeCredential
   route: string
-  /** The app's name for the audit session that it belongs in. */
+  /** The app's label for the audit session that the payment belongs to. */
   label?: string | undefined
-  /** What to book, where the challenge had no room for all of it. @default the challenge's */
+  /** The full texts to record, if the challenge had no room for them. @default the challenge's */
   texts?: Pick<ChargeRequest, 'description' | 'externalId'>
   issuedAt: number
   expiresAt: number
@@ -19,8 +19,8 @@ export type Presented = {
 export const CLOCK_ALLOWANCE_MS = 60_000
 
 /**
- * The one rule for all modes: a transfer counts if it landed while its challenge was valid, give or
- * take a minute, and no other payment has claimed it. This gives that time.
+ * The time in which a transfer must land. In every mode, a transfer counts if it landed while its
+ * challenge was valid, give or take a minute, and no other payment has claimed it.
  */
 export const windowOf = ({ issuedAt, expiresAt }: Presented): TimeWindow => ({
   opens: issuedAt - CLOCK_ALLOWANCE_MS,
@@ -29,7 +29,7 @@ export const windowOf = ({ issuedAt, expiresAt }: Presented): TimeWindow => ({
 
 export const isWithin = ({ opens, closes }: TimeWindow, at: number) => opens <= at && at <= closes
 
-/** The transfer that a challenge asks for, from whoever cares to pay. */
+/** The transfer that a challenge asks for. Anyone may be its sender. */
 export const demandOf = ({ credential: { request } }: Presented): Omit<Transfer, 'from'> => ({
   token: request.currency,
   to: request.recipient,
