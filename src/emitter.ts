@@ -1,4 +1,4 @@
-/** Typed events. A listener that throws or rejects harms neither the emitter nor other listeners. */
+/** Typed events. A listener that throws or rejects affects neither the emitter nor the others. */
 export class Emitter<Events> {
   readonly #listeners: { [Name in keyof Events]?: Set<(event: Events[Name]) => unknown> } = {}
   #parent: Emitter<Events> | undefined

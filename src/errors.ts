@@ -1,4 +1,4 @@
-/** The base of every error that this package throws. `code` is stable; the message is for people. */
+/** The base of every error in this package. `code` is stable; the message is for people. */
 export class TollgateError<Code extends string = string> extends Error {
   override name = 'TollgateError'
   readonly code: Code

@@ -1,3 +1,6 @@
+// The package's main entry point: `createGate`, and the types and errors that go with it. The other
+// files at this level hold what every folder shares: errors, option parsing and events.
+
 export {
   type Attestation,
   type AttestationDraft,

@@ -29,7 +29,7 @@ function explain(issue: z.core.$ZodRawIssue): string {
 
 export const integer = (min: number, max = 2 ** 31 - 1) => z.int().check(z.gte(min), z.lte(max))
 
-/** Text that every database can store, and that is safe on one line of a log. */
+/** True for a single line of text, which every database can store and a log can print safely. */
 export const isLine = (text: unknown, maxLength: number): text is string =>
   typeof text === 'string' &&
   text !== '' &&
