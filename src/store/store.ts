@@ -30,9 +30,10 @@ import { heldChannels, leaseChannels, releaseChannel } from './sponsor/channels.
 import { forgetOldFees, offeredInLastHour } from './sponsor/sponsorship.ts'
 import type { Work } from './sql.ts'
 import {
-  claimsWithEntries,
+  claimRows,
   entriesThatChangeTables,
   holdersOf,
+  oldPaymentsAmong,
   revenueProgress,
   revenueRows,
   sessionsPastTheLast,
@@ -73,7 +74,8 @@ const reads = {
   sessionsPastTheLast,
   entriesThatChangeTables,
   holdersOf,
-  claimsWithEntries,
+  claimRows,
+  oldPaymentsAmong,
   revenueProgress,
   revenueRows,
 }

@@ -3,7 +3,7 @@ import type { Fault } from '../../audit/verify/faults.ts'
 import { resultOf } from '../../audit/verify/payment-replay.ts'
 import type { TableEntry } from './reads.ts'
 
-/** Rebuilds the list of attestors from the log, and compares the stored one with it. */
+/** Rebuilds the list of attestors from the log, and compares the stored list with it. */
 export class AttestorCheck {
   readonly #stored: Attestor[]
   readonly #onFault: (fault: Fault) => void

@@ -4,20 +4,20 @@ import { SESSION_COLUMNS } from '../audit/sessions.ts'
 import { REVENUE_COLUMNS, type Revenue } from '../payments/revenue.ts'
 import { all, type Work, where } from '../sql.ts'
 
-// The reads that compare tables with the audit log. Each is one statement, so that it sees a row
-// and its entries as of the same moment while gates go on writing.
+// The SQL behind the table checks. Gates go on writing during a check, so a row and the entries
+// that must agree with it are read in one statement, which sees both as of the same moment.
 
 export const PAGE = 500
 
-/** The entries with which version 0.1.0 took claims. */
+/** The types of entry with which version 0.1.0 took claims. */
 export const CLAIMING_TYPES = ['payment.recorded', 'payment.paid', 'payment.landed-late']
 
-/** An entry lists the claims that it took under this key, unless version 0.1.0 wrote it. */
+/** Matches the `result` of an entry that lists its claims, which no entry of version 0.1.0 does. */
 const LISTS_CLAIMS = `LIKE '%"claims":[%'`
 
 export type Snapshot = { head: number; attestationClaims: number; attestors: Attestor[] }
 
-/** The id of the log's last entry, with the attestors and the count of attested hashes by then. */
+/** The id of the log's last entry, and the attestors and count of attested hashes at that entry. */
 export function* snapshotForVerify(): Work<Snapshot> {
   const rows = yield* all<Omit<Snapshot, 'attestors'> & Attestor>(
     `SELECT head, "attestationClaims", address, registered_at AS "registeredAt", revoked_at AS "revokedAt"
@@ -34,10 +34,11 @@ export function* snapshotForVerify(): Work<Snapshot> {
 
 export type SessionRow = AuditSession & {
   topic: string | null
-  /** How many entries the log has for it, and the `result` of the first. */
+  /** How many entries the log has for the session. */
   entries: number
+  /** The `result` of the session's first entry. */
   firstResult: string | null
-  /** 1 if its time of last activity is that of its opening or of one of its entries. */
+  /** 1 if the session's `active_at` is the time of its opening or of one of its entries. */
   isActivityLogged: number
 }
 
@@ -63,7 +64,7 @@ export const sessionsPastTheLast = () =>
   )
 
 export type TableEntry = Pick<StoredEntry, 'id' | 'type' | 'time' | 'payment' | 'result'> & {
-  /** The id of its payment's first entry. */
+  /** The id of the first entry of the same payment. */
   firstEntry: number | null
 }
 
@@ -83,52 +84,50 @@ export const entriesThatChangeTables = ({ after, upTo }: { after: number; upTo: 
     ...[after, upTo],
   )
 
+/** A row of the claims table: a claim, and the payment that holds it. */
 export type Held = { claim: string; payment: string }
 
-/** The stored rows for these claims. */
-export function* holdersOf(claims: string[]): Work<Held[]> {
-  const held: Held[] = []
-  for (let from = 0; from < claims.length; from += LOOKUP) {
-    // Padded to one length, so that the driver prepares and keeps one statement.
-    const some = Array.from({ length: LOOKUP }, (_, i) => claims[from + i] ?? null)
-    held.push(...(yield* all<Held>(SELECT_HOLDERS, ...some)))
-  }
-  return held
-}
-
+/** How many keys one statement looks up. */
 const LOOKUP = 100
-const SELECT_HOLDERS = `SELECT claim, payment FROM tollgate_claims
-  WHERE claim IN (${Array(LOOKUP).fill('?').join(', ')})`
+const KEYS = Array(LOOKUP).fill('?').join(', ')
 
-export type ClaimRow = Held & {
-  firstEntry: number | null
-  /** `old` if version 0.1.0 recorded its payment, and otherwise whether an entry of that lists it. */
-  kind: 'attestation' | 'old' | 'listed' | 'unlisted'
-  /** Given for a claim of an `old` payment. */
-  payer: string | null
+/** Runs a statement that has `KEYS` as its parameters, as often as it takes to cover `keys`. */
+function* lookUp<Row>(sql: string, keys: string[]): Work<Row[]> {
+  const rows: Row[] = []
+  for (let from = 0; from < keys.length; from += LOOKUP) {
+    // The keys are padded to one length, so that the driver prepares and keeps one statement.
+    const some = Array.from({ length: LOOKUP }, (_, i) => keys[from + i] ?? null)
+    rows.push(...(yield* all<Row>(sql, ...some)))
+  }
+  return rows
 }
 
-export function* claimsWithEntries(after: string | undefined): Work<ClaimRow[]> {
-  const { clause, params } = where({ 'claim > ?': after })
-  return yield* all<ClaimRow>(
-    `SELECT COALESCE(c.claim, '') AS claim, c.payment, f.id AS "firstEntry",
-       CASE
-         WHEN SUBSTR(c.claim, 1, 12) = 'attestation:' THEN 'attestation'
-         WHEN f.result NOT ${LISTS_CLAIMS} THEN 'old'
-         WHEN c.claim LIKE '%:%' AND EXISTS (SELECT 1 FROM tollgate_entries AS e WHERE e.payment = c.payment
-           AND REPLACE(e.result, '"' || c.claim || '"', '') <> e.result) THEN 'listed'
-         ELSE 'unlisted'
-       END AS kind,
-       CASE WHEN f.result NOT ${LISTS_CLAIMS}
-         THEN (SELECT payer FROM tollgate_payments WHERE id = c.payment) END AS payer
-     FROM (SELECT claim, payment FROM tollgate_claims ${clause} ORDER BY claim LIMIT ${PAGE}) AS c
-     LEFT JOIN tollgate_entries AS f ON f.id = ${firstEntryOf('c.payment')}
-     ORDER BY c.claim`,
+/** The stored rows for these claims. */
+export const holdersOf = (claims: string[]) =>
+  lookUp<Held>(`SELECT claim, payment FROM tollgate_claims WHERE claim IN (${KEYS})`, claims)
+
+/** A page of the claims table. SQLite lets a primary key be null, and such a key is read as ''. */
+export function* claimRows(after: string | undefined): Work<Held[]> {
+  const { clause, params } = where({ 'c.claim > ?': after })
+  return yield* all<Held>(
+    `SELECT COALESCE(c.claim, '') AS claim, payment FROM tollgate_claims AS c
+     ${clause} ORDER BY c.claim LIMIT ${PAGE}`,
     ...params,
   )
 }
 
-/** The entry up to which revenue has been summed, which is one row, and the log's last entry. */
+export type OldPayment = { payment: string; firstEntry: number; payer: string }
+
+/** Those of these payments that version 0.1.0 recorded. */
+export const oldPaymentsAmong = (payments: string[]) =>
+  lookUp<OldPayment>(
+    `SELECT p.id AS payment, f.id AS "firstEntry", p.payer
+     FROM tollgate_payments AS p JOIN tollgate_entries AS f ON f.id = ${firstEntryOf('p.id')}
+     WHERE p.id IN (${KEYS}) AND f.result NOT ${LISTS_CLAIMS}`,
+    payments,
+  )
+
+/** The last entry in the revenue sums, and the log's last entry. A sound store gives one row. */
 export const revenueProgress = () =>
   all<{ summed: number; head: number }>(
     `SELECT entry AS summed, (SELECT COALESCE(MAX(id), 0) FROM tollgate_entries) AS head

@@ -5,13 +5,14 @@ import type { StoreMethods } from '../store.ts'
 import { everyRow } from './pages.ts'
 import { PAGE } from './reads.ts'
 
-/** Gates add to the sums once a minute, which spoils a reading that is under way. */
+/** Gates add to the sums once a minute. If one does while the table is read, it is read again. */
 const MAX_READINGS = 5
 
 /**
- * There can be as many sums as payments, which is too many to hold. So the table and the log are
- * each reduced to one checksum: every figure, times a random weight for its row and column. Adding
- * to a row in several steps gives the same checksum as adding to it once.
+ * A checksum of revenue sums. There can be as many sums as payments, which is too many to hold in
+ * memory, so the table and the log are each reduced to one number: the total of every figure times
+ * a random weight for its row and column. Adding to a row in several steps gives the same checksum
+ * as adding to it once.
  */
 class Checksum {
   value = 0n
@@ -32,7 +33,7 @@ class Checksum {
   }
 }
 
-/** Gives the entry up to which the sums were compared with the log, or `null` if they were not. */
+/** Compares the revenue sums with the log. Returns the last entry compared, or `null` if none was. */
 export async function checkRevenue(store: StoreMethods, onFault: (fault: Fault) => void) {
   const report = (problem: string) =>
     onFault({
@@ -57,7 +58,7 @@ export async function checkRevenue(store: StoreMethods, onFault: (fault: Fault) 
 
 const isCount = (value: unknown) => Number.isSafeInteger(value) && Number(value) >= 0
 
-/** Gives nothing if there is a row that no log could have made. */
+/** Returns `undefined` if the table has a row that no log could have produced. */
 async function checksumOfTable(store: StoreMethods, salt: string): Promise<bigint | undefined> {
   const checksum = new Checksum(salt)
   for await (const row of everyRow<Revenue & { size: number }>(store.revenueRows)) {

@@ -4,9 +4,10 @@ import type { StoreMethods } from '../store.ts'
 import { everyRow } from './pages.ts'
 import type { SessionRow } from './reads.ts'
 
-/** What a session's first entry repeats of it, as `opensSession`. */
+/** The fields of a session that its first entry records, under `opensSession`. */
 const LOGGED_FIELDS = ['initiator', 'label', 'createdAt', 'nonce'] as const
 
+/** Compares each stored session with its entries, and reports sessions that are missing. */
 export async function checkSessions(store: StoreMethods, onFault: (fault: Fault) => void) {
   const report = (id: number, problem: string) =>
     onFault({ kind: 'session', message: `Session ${id} ${problem}.` })
@@ -38,7 +39,8 @@ function problemWith(row: SessionRow): string | undefined {
       return `is stored with ${field} ${is}, and its first entry says ${was}`
     }
   }
-  // The topic decides which payments join it. One that the gate opened has its entry from the start.
+  // A session's topic decides which payments join it. Only the gate opens a session with the topic
+  // `of <initiator>`, and it writes the first entry in the same transaction.
   const unlabelled = entries > 0 ? [null, `of ${initiator}`] : [null]
   if (!(label === null ? unlabelled : [`label ${label}`]).includes(topic)) {
     return `is stored with topic ${JSON.stringify(topic)}, which is neither its label nor its initiator`

@@ -1,3 +1,7 @@
+// Checks the store's other tables against the audit log, for `tollgate audit verify`. The hash chain
+// protects only the log, so an edit to the sessions, attestors, claims or revenue sums is found by
+// comparing each of those tables with what the log says it should hold.
+
 import { type Fault, Faults } from '../../audit/verify/faults.ts'
 import type { StoreMethods } from '../store.ts'
 import { AttestorCheck } from './attestors.ts'
@@ -9,19 +13,19 @@ import { checkSessions } from './sessions.ts'
 /** How many rows of each table were compared. */
 export type TableFindings = {
   sessions: number
-  /** Sessions that the app has opened and not written to, of which the log says nothing. */
+  /** Sessions that the app has opened and not written to. The log has no entry to check them by. */
   emptySessions: number
   attestors: number
   claims: number
-  /** Claims that version 0.1.0 took. It did not list them in the log. */
+  /** Claims taken by version 0.1.0, which did not list its claims in the log. */
   unlistedClaims: number
-  /** The last entry in the revenue sums, or `null` if they could not be compared. */
+  /** The last entry in the revenue sums, or `null` if the sums could not be compared. */
   revenueUpTo: number | null
 }
 
 /**
  * Compares the sessions, attestors, claims and revenue sums with the audit log, a page at a time.
- * The store may be in use. It trusts the log and the payments, so run `verifyBooks` first.
+ * The store may be in use. The log and the payments are trusted here, so run `verifyBooks` first.
  */
 export async function verifyTables(
   store: StoreMethods,
@@ -32,7 +36,6 @@ export async function verifyTables(
   const claims = new ClaimCheck(store, snapshot, faults.add)
 
   const sessionCounts = await checkSessions(store, faults.add)
-  const claimCounts = await claims.checkRows()
   for (let after = 0; after < snapshot.head; after += PAGE) {
     const upTo = Math.min(after + PAGE, snapshot.head)
     const entries = await store.entriesThatChangeTables({ after, upTo })
@@ -40,7 +43,8 @@ export async function verifyTables(
     await claims.checkEntries(entries)
   }
   attestors.finish()
-  claims.finish()
+  const claimCounts = await claims.checkRows()
+  await claims.finish()
   const revenueUpTo = await checkRevenue(store, faults.add)
 
   const counts = { ...sessionCounts, attestors: snapshot.attestors.length, ...claimCounts }
