@@ -1,0 +1,178 @@
+// Runs the code in docs/guides. A guide joins with a check under its name below, which must run
+// each of its blocks: a `js` block that names its file in its first line, and each `sh` block. A
+// comment above a block excuses it: `<!-- not run: why -->`, or `<!-- copy of path -->`.
+import { readFileSync } from 'node:fs'
+import { basename, join } from 'node:path'
+import { Client } from '@modelcontextprotocol/sdk/client/index.js'
+import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
+import { McpClient } from 'mppx/mcp/client'
+import { test } from 'vitest'
+import { stellar } from '../../src/adapters/mppx/client.ts'
+import { sqliteStore } from '../../src/store/sqlite.ts'
+import { listen, PRICE } from '../support/world.ts'
+import { blocksIn, read } from './markdown.ts'
+import { GUIDES, openReader } from './reader.ts'
+
+const CHECKS = {
+  async charge(reader, { expect }) {
+    const { sandbox, origin, payer, takings } = reader
+    const [server, body, listed] = await reader.shell()
+    expect([JSON.parse(body), takings()]).toEqual([{ for: payer.address }, PRICE])
+    expect(listed).toMatch(/delivered.*GET \/weather/)
+    await server.stop()
+
+    const seller = sandbox.createAccount()
+    reader.set({ SELLER: seller.address })
+    await reader.serve('prices.mjs')
+    const paid = async (path, init, limits) =>
+      (await (await reader.client(null, { limits }).fetch(origin + path, init)).json()).paid
+    expect(await paid('/summary', { method: 'POST', body: 'short' })).toBeUndefined()
+    expect(await paid('/summary', { method: 'POST', body: 'x'.repeat(100) })).toBe('0.02')
+    expect(await paid('/photo')).toBe('0.25')
+    expect(await paid('/news', {}, { perRequest: '0.001', currencies: { XLM: {} } })).toBe('0.05')
+    expect([takings(), sandbox.balance(seller.address)]).toEqual([3n * PRICE, 25n * PRICE])
+    const { paths } = await (await fetch(`${origin}/openapi.json`)).json()
+    expect(Object.keys(paths)).toEqual(['/summary', '/photo', '/news'])
+
+    const { output } = reader.start('npx tollgate sandbox --port 0')
+    const names = () => output.stdout.match(/^\w+(?==)/gm)
+    await expect.poll(names, { timeout: 60_000 }).toEqual(Object.keys(reader.settings))
+  },
+
+  async pay(reader, { expect, onTestFinished }) {
+    // An API that fails once, after the payment.
+    const handler = (c, run) => (run === 1 ? c.text('', 500) : c.json({ id: 'completion-1' }))
+    const api = reader.shop({ handler })
+    reader.set({ API_URL: await listen(api.fetch, onTestFinished) })
+    await reader.serve('server.mjs')
+
+    // It imports buy.mjs, which buys the weather first.
+    const printed = await reader.node('agent.mjs')
+    const [{ hash }] = reader.sandbox.transactions()
+    for (const text of [reader.payer.address, hash, 'completion-1']) expect(printed).toContain(text)
+    expect([api.runs.length, reader.takings()]).toEqual([2, 2n * PRICE])
+  },
+
+  async frameworks(reader, { expect }) {
+    await reader.serve('express.mjs')
+    const response = await reader.client().fetch(`${reader.origin}/weather`)
+    expect([await response.json(), reader.takings()]).toEqual([
+      { for: reader.payer.address },
+      PRICE,
+    ])
+  },
+
+  async sponsor(reader, { expect }) {
+    const { sandbox, sponsor } = reader
+    const [, server, body] = await reader.shell()
+    const { source, feeSource } = sandbox.transactions().at(-1)
+    expect([body, reader.takings(), feeSource]).toEqual(['sunny', PRICE, sponsor.address])
+    expect(source).not.toBe(sponsor.address)
+    await server.stop()
+
+    await reader.shell()
+    expect(JSON.parse(await reader.run('npx tollgate channels list --json')).lockedXlm).toBe('5')
+  },
+
+  async refunds(reader, { expect, onTestFinished }) {
+    const handler = (c, run) => c.text('', run === 1 ? 200 : 404)
+    const shop = shopIn(reader, onTestFinished, handler)
+    const client = reader.client(shop)
+    await client.fetch(shop.url)
+    await reader.node('refund.mjs')
+    expect([reader.takings(), reader.sandbox.transactions().length]).toEqual([0n, 3])
+
+    await client.fetch(shop.url)
+    expect(reader.takings()).toBe(PRICE)
+    const [owed] = await reader.shell()
+    expect(owed).toContain(shop.runs[1].id)
+    expect(reader.takings()).toBe(0n)
+  },
+
+  async audit(reader, { expect, onTestFinished }) {
+    const attestor = reader.sandbox.createAccount()
+    reader.set({ ATTESTOR_SECRET: attestor.secret, ATTESTOR_ADDRESS: attestor.address })
+    const shop = shopIn(reader, onTestFinished)
+    await reader.client(shop).fetch(shop.url)
+    const kept = (name) => JSON.parse(readFileSync(join(reader.cwd, name), 'utf8'))
+
+    await reader.shell()
+    const { hash, source } = reader.sandbox.transactions().at(-1)
+    expect(kept('checkpoints.jsonl')).toMatchObject({ anchor: hash, attestor: source })
+
+    await reader.node('audited.mjs')
+    const entry = await shop.gate.audit.entry(kept('checkpoint.json').entry)
+    expect(entry).toMatchObject({ type: 'report.rendered', hash: kept('checkpoint.json').hash })
+  },
+
+  async 'go-live'(reader, { expect }) {
+    const [server, checks, body] = await reader.shell()
+    expect(checks).toMatch(/^ok +Store/im)
+    expect([body, reader.takings()]).toEqual(['sunny', PRICE])
+    expect(await server.stop()).toMatchObject({ code: 0, stderr: '' })
+  },
+
+  async monitor(reader, { expect }) {
+    const { origin } = reader
+    reader.set({ DASHBOARD_TOKEN: 'd'.repeat(32), METRICS_TOKEN: 'm'.repeat(32) })
+    const { output } = await reader.serve('watched.mjs')
+    await reader.client().fetch(`${origin}/weather`)
+    await expect.poll(() => output.stdout).toMatch(/^delivered pay_/m)
+
+    expect((await fetch(`${origin}/metrics`)).status).toBe(401)
+    const headers = { Authorization: `Bearer ${'m'.repeat(32)}` }
+    const metrics = await (await fetch(`${origin}/metrics`, { headers })).text()
+    expect(metrics).toContain('tollgate_payments_total{state="delivered"} 1')
+    expect(await (await fetch(`${origin}/admin`)).text()).toContain('type="password"')
+  },
+
+  async 'rate-limits'(reader, { expect }) {
+    await reader.serve('limited.mjs')
+    const client = reader.client(null, { resendMs: 0 })
+    for (const _ of [1, 2]) expect((await client.fetch(reader.origin)).status).toBe(200)
+    await expect(client.fetch(reader.origin)).rejects.toThrow('429')
+    expect(reader.takings()).toBe(2n * PRICE)
+  },
+
+  async mppx(reader, { expect, onTestFinished }) {
+    const { cwd, env, sandbox, payer, takings } = reader
+    await reader.serve('mppx-server.mjs')
+    expect([await reader.node('mppx-client.mjs'), takings()]).toEqual(['sunny\n', PRICE])
+
+    const client = new Client({ name: 'buyer', version: '1.0.0' })
+    const args = ['--env-file=.env', 'tools.mjs']
+    await client.connect(new StdioClientTransport({ command: process.execPath, args, cwd, env }))
+    onTestFinished(() => client.close())
+    reader.used('tools.mjs')
+    const methods = [stellar.charge({ secretKey: payer.secret, rpcUrl: sandbox.rpcUrl })]
+    const { content } = await McpClient.wrap(client, { methods }).callTool({ name: 'forecast' })
+    expect([content[0].text, takings()]).toEqual(['sunny', 2n * PRICE])
+  },
+
+  // The file makes its own assertions, and a failed one fails the run.
+  test: (reader) => reader.node('weather.test.mjs'),
+}
+
+/** A shop in this process, on the store that the guides' files and commands open. */
+function shopIn(reader, defer, handler) {
+  const store = sqliteStore(join(reader.cwd, 'tollgate.db'))
+  defer(() => store.close())
+  return reader.shop({ store, handler })
+}
+
+test.concurrent.for(GUIDES)('%s does what it says', async (guide, context) => {
+  const { expect, onTestFinished } = context
+  const blocks = blocksIn(guide)
+  expect(blocks).not.toEqual([])
+  // The originals are run in test/runtimes.
+  for (const { note, code } of blocks.filter(({ note }) => note && !note.startsWith('not run: '))) {
+    expect(code).toBe(read(note.replace(/^copy of /, '')))
+  }
+
+  const reader = await openReader(guide, onTestFinished)
+  await CHECKS[basename(guide, '.md')]?.(reader, context)
+  expect(
+    [...reader.unused].map(({ code }) => code),
+    'blocks that no check ran',
+  ).toEqual([])
+})
