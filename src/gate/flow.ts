@@ -2,7 +2,7 @@ import { UnavailableError } from '../errors.ts'
 import { invalidOption } from '../options.ts'
 import { Delivery } from '../payments/deliver/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
-import { NotYet, RateLimited } from '../payments/errors.ts'
+import { RateLimited, RetryLater } from '../payments/errors.ts'
 import { gateOf, isSamePayee } from '../payments/payee.ts'
 import type { Payment } from '../payments/payment.ts'
 import type { Verified } from '../payments/verify/index.ts'
@@ -18,9 +18,9 @@ import type { PricedRoute } from './request/priced-route.ts'
 import {
   answerFor,
   callerLeft,
-  notYet,
   priceChanged,
   rateLimited,
+  retryLater,
   unavailable,
 } from './response/answers.ts'
 import { isPreflight } from './response/cors.ts'
@@ -131,7 +131,7 @@ export class Flow<Context> {
     const isFree = offers.length === 0
     const admit = () => {
       if (isFree && credential.payload.type === 'transaction') {
-        return admission.paymentDespite(notCharged(), credential, wait)
+        return admission.paymentOrRethrow(notCharged(), credential, wait)
       }
       const presented = this.#challenges.accept(credential, offers, target)
       return admission.admit(presented, wait, undefined, screen)
@@ -192,7 +192,7 @@ export class Flow<Context> {
       events.emit('rateLimited', { by, key, route: routeOf(request), limit, waitMs })
       return rateLimited(error, clock.now())
     }
-    if (error instanceof NotYet) return notYet(error)
+    if (error instanceof RetryLater) return retryLater(error)
     if (request.signal.aborted && error === request.signal.reason) return callerLeft()
     if (!(error instanceof UnavailableError)) throw error
     events.emit('error', { error })

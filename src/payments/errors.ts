@@ -2,15 +2,15 @@ import { TollgateError } from '../errors.ts'
 import type { RateStanding } from '../traffic/rate.ts'
 
 /** The payment cannot go ahead yet. The caller should send the same credential again later. */
-export class NotYet extends TollgateError<
+export class RetryLater extends TollgateError<
   'settling' | 'payer-barred' | 'payer-busy' | 'balance-committed' | 'rate-limited'
 > {
-  override name = 'NotYet'
+  override name = 'RetryLater'
   readonly retryAfterMs: number | undefined
   readonly transaction: string | undefined
 
   constructor(
-    code: NotYet['code'],
+    code: RetryLater['code'],
     message: string,
     facts: { retryAfterMs?: number; transaction?: string | undefined } = {},
   ) {
@@ -25,7 +25,7 @@ const OVER_LIMIT = {
   payer: 'Too many payments from this payer. Wait, then send the same credential again.',
 }
 
-export class RateLimited extends NotYet {
+export class RateLimited extends RetryLater {
   override name = 'RateLimited'
   readonly by: 'caller' | 'payer'
   readonly key: string
@@ -40,7 +40,7 @@ export class RateLimited extends NotYet {
 }
 
 export const stillSettling = (transaction: string | null) =>
-  new NotYet(
+  new RetryLater(
     'settling',
     'The transfer has not been seen on the ledger yet. Do not pay again: send the same credential again.',
     { transaction: transaction ?? undefined },

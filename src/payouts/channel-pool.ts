@@ -1,7 +1,7 @@
 import type { ChannelLease } from '../store/sponsor/channels.ts'
 import type { StoreMethods } from '../store/store.ts'
 import { type Clock, type WaitLimit, within } from '../traffic/clock.ts'
-import type { QueueLimit } from '../traffic/turns.ts'
+import type { QueueLimit } from '../traffic/semaphore.ts'
 
 /**
  * How long a lease lasts: long enough to sign, and short enough that a crash delays others little.

@@ -12,4 +12,4 @@ export class Refusal extends TollgateError<RefusalCode> {
   override name = 'Refusal'
 }
 
-export const unverified = (detail: string) => new Refusal('verification-failed', detail)
+export const verificationFailed = (detail: string) => new Refusal('verification-failed', detail)

@@ -11,8 +11,8 @@ import {
   registerAttestor,
   revokeAttestor,
 } from './audit/attestations.ts'
+import { paymentsTouched, paymentsUnlogged } from './audit/export-reads.ts'
 import { chainHead, listEntries, logOperation } from './audit/log.ts'
-import { paymentsTouched, paymentsUnlogged } from './audit/replay.ts'
 import { getSession, listSessions, openSession } from './audit/sessions.ts'
 import { claimHolder } from './payments/claims.ts'
 import { countOpen, duePayments, listPayments } from './payments/listing.ts'

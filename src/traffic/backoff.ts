@@ -7,9 +7,9 @@ import { TollgateError } from '../errors.ts'
 import { integer } from '../options.ts'
 import { discard } from './body.ts'
 import { type Clock, sleep, type WaitOptions } from './clock.ts'
+import { LruMap } from './lru-map.ts'
 import { Pace, type PaceOptions } from './pace.ts'
 import type { RateStanding } from './rate.ts'
-import { Recent } from './recent.ts'
 import { readHints, type ServerHints } from './server-hints.ts'
 
 export type RetryOptions = {
@@ -71,7 +71,7 @@ export class Backoff {
   readonly #clock: Clock
   readonly #random: () => number
   readonly #listener: ((event: TrafficEvent) => void) | undefined
-  readonly #pausedUntil = new Recent<number>(MAX_PAUSED_ORIGINS)
+  readonly #pausedUntil = new LruMap<number>(MAX_PAUSED_ORIGINS)
   readonly #pace: Pace | undefined
 
   constructor(parts: {

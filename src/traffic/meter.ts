@@ -1,3 +1,4 @@
+import { LruMap } from './lru-map.ts'
 import {
   type Decision,
   type Rate,
@@ -7,7 +8,6 @@ import {
   type Usage,
   usageName,
 } from './rate.ts'
-import { Recent } from './recent.ts'
 
 /** Counts each key's calls against a rate. */
 export interface Meter {
@@ -16,10 +16,10 @@ export interface Meter {
 }
 
 export class MemoryMeter implements Meter {
-  readonly #usages: Recent<Usage>
+  readonly #usages: LruMap<Usage>
 
   constructor(maxKeys: number) {
-    this.#usages = new Recent(maxKeys)
+    this.#usages = new LruMap(maxKeys)
   }
 
   take(key: string, rate: Rate, now: number): Decision {

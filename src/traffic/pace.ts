@@ -5,7 +5,7 @@ import { type Clock, sleep, type WaitOptions } from './clock.ts'
 import { MemoryMeter } from './meter.ts'
 import type { RateStanding } from './rate.ts'
 import { type RateRule, rateFor, rateRuleOption } from './rate-rule.ts'
-import { Turns } from './turns.ts'
+import { Semaphore } from './semaphore.ts'
 
 export type PaceOptions = {
   /** The rate for each origin, or a function that is given one, such as `https://example.com`. */
@@ -31,7 +31,7 @@ export class PaceError extends TollgateError<'pace-queue-full' | 'pace-wait-too-
 
 const MAX_ORIGINS = 10_000
 
-type Queue = { turns: Turns; calls: number }
+type Queue = { turns: Semaphore; calls: number }
 
 /** Holds calls back to each origin's rate, and lets them go in the order in which they came. */
 export class Pace {
@@ -89,7 +89,7 @@ export class Pace {
     const message = `Too many calls are waiting for ${origin}. Make fewer at once, or raise \`pace.queue\`.`
     const whenFull = () => new PaceError('pace-queue-full', message)
     // The call at the head of the queue is also waiting, for its token, so it counts as one.
-    const queue = { turns: new Turns(1, { max: this.#options.queue - 1, whenFull }), calls: 0 }
+    const queue = { turns: new Semaphore(1, { max: this.#options.queue - 1, whenFull }), calls: 0 }
     this.#queues.set(origin, queue)
     return queue
   }

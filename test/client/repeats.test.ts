@@ -174,7 +174,7 @@ test('a 5xx from behind a paid redirect leaves the purchase to be resumed', asyn
   expect([await text(url), takings()]).toEqual(['file', PRICE])
 })
 
-test('a response that is no longer kept is reported once, and is not paid for in silence', async () => {
+test('a response that is no longer kept is reported, and an SDK that retries the 409 pays nothing', async () => {
   const { fail, client, url, takings, clock } = await troubledMarket(replyLost)
   await fail(url)
   await clock.sleep(16 * 60_000)
@@ -184,6 +184,9 @@ test('a response that is no longer kept is reported once, and is not paid for in
     'paid',
     PRICE,
   ])
+  await clock.sleep(50_000)
+  expect([(await client.fetch(url)).status, takings()]).toEqual([409, PRICE])
+  await clock.sleep(11_000)
   expect([(await client.fetch(url)).status, takings()]).toEqual([200, 2n * PRICE])
 })
 

@@ -4,7 +4,7 @@ import { MAX_BODY_BYTES } from '../../client/request/repeatable-request.ts'
 import { requestKey } from '../../client/request/request-key.ts'
 import { METHOD } from '../../protocol/charge.ts'
 import { readUpTo } from '../../traffic/body.ts'
-import { Recent } from '../../traffic/recent.ts'
+import { LruMap } from '../../traffic/lru-map.ts'
 
 // mppx's client `Mppx`, wrapped so that a call is not paid twice. A method cannot prevent that by
 // itself, because mppx shows it neither the request nor the outcome. `Mppx.create` can, through
@@ -22,7 +22,7 @@ export const create: typeof Mppx.create = (config) => {
   const mppx = Mppx.create({ ...config, maxPaymentRetries })
 
   /** For each request, the credentials that got a 5xx or no answer. */
-  const unanswered = new Recent<string[]>(MAX_REQUESTS)
+  const unanswered = new LruMap<string[]>(MAX_REQUESTS)
   mppx.onPaymentFailed(async ({ error, input, init }) => {
     if (!(error instanceof Errors.PaymentOutcomeUnknownError)) return
     const key = error.challenge.method === METHOD && (await keyOf(input, init))

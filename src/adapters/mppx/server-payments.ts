@@ -3,16 +3,16 @@ import { UnavailableError } from '../../errors.ts'
 import { covers } from '../../gate/request/challenges.ts'
 import {
   answerFor,
-  notYet,
   priceChanged,
   responseNotKept,
+  retryLater,
   unavailable,
 } from '../../gate/response/answers.ts'
 import { deliveryKeyOf } from '../../gate/response/replay.ts'
 import { invalidOption } from '../../options.ts'
-import { Delivery, isLeased, owing } from '../../payments/deliver/delivery.ts'
+import { Delivery, isLeased, markOwed } from '../../payments/deliver/delivery.ts'
 import type { Engine } from '../../payments/engine.ts'
-import { NotYet, RateLimited } from '../../payments/errors.ts'
+import { RateLimited, RetryLater } from '../../payments/errors.ts'
 import type { Verified } from '../../payments/verify/index.ts'
 import type { Presented } from '../../payments/verify/terms.ts'
 import { type ChargeRequest, DEFAULT_EXPIRY_MS } from '../../protocol/charge.ts'
@@ -77,7 +77,7 @@ export class ServerPayments {
       const reason = 'Its challenge expired before it was collected.'
       const now = context.clock.now()
       ;({ payment } = await context.books.update(payment, (current) =>
-        isLeased(current, now) ? undefined : owing(reason, now),
+        isLeased(current, now) ? undefined : markOwed(reason, now),
       ))
       throw denial(payment, captured)
     })
@@ -94,7 +94,7 @@ export class ServerPayments {
       const verify = () =>
         admission
           .verify(presented, wait)
-          .catch((error) => admission.paymentDespite(error, credential, wait))
+          .catch((error) => admission.paymentOrRethrow(error, credential, wait))
 
       const found = (await admission.find(credential)) ?? (await verify())
       if ('transfer' in found) {
@@ -174,7 +174,7 @@ export class ServerPayments {
       const { limit, waitMs } = standing
       events.emit('rateLimited', { by, key, route: routeOf(captured), limit, waitMs })
     }
-    if (error instanceof NotYet) throw toMppxError(notYet(error))
+    if (error instanceof RetryLater) throw toMppxError(retryLater(error))
     if (error instanceof Refusal) {
       events.emit('refusal', { code: error.code, detail: error.message, route: routeOf(captured) })
       throw toMppxError(error)

@@ -4,7 +4,7 @@ import { publishHash } from '../../audit/publication.ts'
 import { isHex } from '../../audit/statement.ts'
 import { TollgateError } from '../../errors.ts'
 import type { Key } from '../../stellar/keys.ts'
-import { headToSign, tamperedWith } from '../../store/audit/log-check.ts'
+import { headToSign, tamperedError } from '../../store/audit/log-check.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import { openLedger } from '../connection.ts'
 import { UsageError } from '../failure.ts'
@@ -57,7 +57,7 @@ export async function publish(flags: Flags): Promise<void> {
 async function signHead(store: StoreMethods, key: Key, kept: Checkpoint[]): Promise<Checkpoint> {
   const { id: entry, hash } = await headToSign(store, kept)
   if (entry === 0) throw new TollgateError('log-empty', 'The log has no entry to sign yet.')
-  if (!isHex(hash, 32)) throw tamperedWith(`Entry ${entry} has no valid hash`)
+  if (!isHex(hash, 32)) throw tamperedError(`Entry ${entry} has no valid hash`)
   const signed = await signCheckpoint(key, { entry, hash, time: Date.now() })
   const stored = await keep(store, signed)
   const isOurs = stored.attestor === key.address && (await isAuthentic(stored))

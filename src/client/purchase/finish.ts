@@ -17,11 +17,16 @@ import { requestKey } from '../request/request-key.ts'
 import { sameTransferIn } from '../signing/terms.ts'
 import type { Order, TransferSigner } from '../signing/transfer-signer.ts'
 import { boughtWith, type OpenPurchase } from './purchase.ts'
-import { sendCredential } from './send-credential.ts'
+import { isProblem, sendCredential } from './send-credential.ts'
 import { Unfinished } from './unfinished.ts'
 
 /** How long a resumed purchase waits for its transfer's status before it goes on without it. */
 const CHECK_WAIT_MS = 3000
+/**
+ * A gate answers 409 if it delivered and has no response to replay. SDKs retry a 409, so for this
+ * long a repeat gets the same answer and does not pay again.
+ */
+const REPEAT_CONFLICT_MS = 60_000
 
 /** Signs and sends a purchase's credential until the server's answer is final. Never pays twice. */
 export class PurchaseFinisher {
@@ -119,12 +124,14 @@ export class PurchaseFinisher {
     answering: Promise<Answer>,
   ): Promise<Response | Answer> {
     let isFinished = false
+    let isConflict = false
     try {
       const answer = await answering
       const response = answer && boughtWith(purchase, await this.#follow(request, purchase, answer))
       // A 5xx after a paid redirect leaves the purchase unfinished, so that the caller's retry
       // resumes it and does not pay again.
-      isFinished = !response || !isTransient(response.status)
+      isConflict = response?.status === 409 && isProblem(response)
+      isFinished = !response || !(isConflict || isTransient(response.status))
       return response || answer
     } catch (error) {
       isFinished = error instanceof CannotPayError
@@ -134,6 +141,7 @@ export class PurchaseFinisher {
         if (purchase.receipt) this.#spending.spend(purchase.id)
         if (isFinished) this.unfinished.remove(purchase.id)
         else this.#keep(purchase)
+        if (isConflict) this.unfinished.expireIn(purchase.id, REPEAT_CONFLICT_MS)
       })
     }
   }

@@ -70,11 +70,14 @@ async function sendUntilFinal(
   throw new NotServedError(fault, purchase)
 }
 
+export const isProblem = ({ headers }: Response) =>
+  headers.get('content-type')?.includes('problem+json') === true
+
 async function problemIn(
   response: Response,
   clock: Clock,
 ): Promise<{ detail?: string; transaction?: string }> {
-  if (!response.headers.get('content-type')?.includes('problem+json')) return {}
+  if (!isProblem(response)) return {}
   try {
     const reading = readUpTo(response.clone().body, MAX_PROBLEM_BYTES)
     const bytes = await within(clock, PROBLEM_WAIT_MS, reading)

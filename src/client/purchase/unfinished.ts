@@ -69,6 +69,13 @@ export class Unfinished {
     this.#forgetOldest()
   }
 
+  /** Lets repeats resume a purchase for only `ms` more, after which they are new purchases. */
+  expireIn(id: string, ms: number): void {
+    const summary = this.#summaries.get(id)
+    const at = this.#ledger.clock.now() + ms - RESUME_WITHIN_MS
+    if (summary && at < summary.at) this.#summaries.set(id, { ...summary, at })
+  }
+
   remove(id: string): void {
     this.#summaries.delete(id)
     this.#purchases.delete(id)

@@ -1,6 +1,6 @@
 import type { OpenJournal } from '../../store/journal/journal.ts'
 import { type Clock, sleep } from '../../traffic/clock.ts'
-import { Turns } from '../../traffic/turns.ts'
+import { Semaphore } from '../../traffic/semaphore.ts'
 import { CannotPayError } from '../errors.ts'
 
 const MAX_WAITING = 1000
@@ -18,7 +18,7 @@ export class AccountQueue {
   readonly #journal: OpenJournal
   readonly #clock: Clock
   readonly #lockName: string
-  readonly #turns = new Turns(1, {
+  readonly #turns = new Semaphore(1, {
     max: MAX_WAITING,
     whenFull: () => tooMany(`${MAX_WAITING} payments are waiting for the payer's account.`),
   })

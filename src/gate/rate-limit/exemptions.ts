@@ -49,7 +49,7 @@ export class Exemptions {
     this.#lookups = lookups
   }
 
-  /** Throws `NotYet` while another request is dealing with the same credential or challenge. */
+  /** Throws `RetryLater` while another request is dealing with the same credential or challenge. */
   async exemptionFor(credential: string | ChargeCredential): Promise<Exemption> {
     try {
       return await this.#exemptionOf(

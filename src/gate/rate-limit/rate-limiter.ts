@@ -6,10 +6,10 @@ import type { Engine } from '../../payments/engine.ts'
 import { RateLimited } from '../../payments/errors.ts'
 import type { Verified } from '../../payments/verify/index.ts'
 import type { ChargeCredential } from '../../protocol/credential.ts'
+import { LruMap } from '../../traffic/lru-map.ts'
 import type { Meter } from '../../traffic/meter.ts'
 import type { RateStanding } from '../../traffic/rate.ts'
 import { rateFor } from '../../traffic/rate-rule.ts'
-import { Recent } from '../../traffic/recent.ts'
 import { forwardedAddress, networkOf } from './address.ts'
 import { Exemptions, type Issuer } from './exemptions.ts'
 import { memoryMeter, storeMeter } from './meters.ts'
@@ -36,7 +36,7 @@ export class RateLimiter {
   readonly #exemptions: Exemptions
   readonly #meters: Record<RateLimited['by'], Meter>
   /** The payer limit's decision for each credential, so that copies of a credential count once. */
-  readonly #payerDecisions: Recent<Promise<RateLimited | undefined> | undefined>
+  readonly #payerDecisions: LruMap<Promise<RateLimited | undefined> | undefined>
 
   constructor(settings: RateLimitSettings, engine: Engine, challenges: Issuer) {
     const { state, maxKeys } = settings
@@ -46,7 +46,7 @@ export class RateLimiter {
     this.#engine = engine
     this.#exemptions = new Exemptions(engine, challenges, meter('challenge'))
     this.#meters = { caller: meter('caller'), payer: meter('payer') }
-    this.#payerDecisions = new Recent(maxKeys)
+    this.#payerDecisions = new LruMap(maxKeys)
   }
 
   /**

@@ -1,5 +1,5 @@
 import type { UnavailableCode, UnavailableError } from '../../errors.ts'
-import { type NotYet, type RateLimited, stillSettling } from '../../payments/errors.ts'
+import { type RateLimited, type RetryLater, stillSettling } from '../../payments/errors.ts'
 import { type Problem, withoutChallenge } from '../../protocol/problem.ts'
 import { Refusal } from '../../protocol/refusal.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
@@ -15,7 +15,7 @@ export function answerFor(payment: PaymentRecord): Problem | Refusal {
   const { state, reason } = payment
   switch (state) {
     case 'settling':
-      return notYet(stillSettling(payment.hash), payment)
+      return retryLater(stillSettling(payment.hash), payment)
     case 'paid':
       return beingDelivered(payment)
     case 'failed':
@@ -55,7 +55,7 @@ export function priceChanged(payment: PaymentRecord): Problem {
 export const callerLeft = () =>
   withoutChallenge(503, { code: 'aborted', detail: `The request ended. ${SEND_AGAIN}` }, SOON_MS)
 
-export function notYet(error: NotYet, payment?: PaymentRecord): Problem {
+export function retryLater(error: RetryLater, payment?: PaymentRecord): Problem {
   const { code, message: detail, transaction, retryAfterMs = NEXT_LEDGER_MS } = error
   const members = { code, detail, transaction, ...(payment && about(payment)) }
   return code === 'settling'
@@ -69,7 +69,7 @@ export function notYet(error: NotYet, payment?: PaymentRecord): Problem {
  */
 export function rateLimited(error: RateLimited, now: number): Problem {
   const { limit, waitMs } = error.standing
-  const problem = notYet(error)
+  const problem = retryLater(error)
   const headers = {
     ...problem.headers,
     'RateLimit-Limit': `${limit}`,

@@ -28,7 +28,7 @@ const COMMIT_DELAYS_MS = [100, 500, 2000]
 export const isLeased = ({ leaseUntil }: PaymentRecord, now: number) => (leaseUntil ?? 0) > now
 
 /** The move that marks a paid payment as owed back to its payer, and due for a refund now. */
-export const owing = (reason: string, now: number): Move => ({
+export const markOwed = (reason: string, now: number): Move => ({
   step: 'owed',
   patch: { reason, leaseUntil: null, dueAt: now },
 })
@@ -57,7 +57,7 @@ export class Delivery {
       const now = context.clock.now()
       if (isLeased(payment, now)) return undefined
       if (payment.runs >= MAX_RUNS)
-        return owing(`The handler did not finish in ${MAX_RUNS} runs.`, now)
+        return markOwed(`The handler did not finish in ${MAX_RUNS} runs.`, now)
       const patch = { runs: payment.runs + 1, leaseUntil: now + LEASE_MS }
       return { step: 'delivery-started', patch, actor: payment.payer, attestation: signed?.booked }
     })
@@ -106,7 +106,7 @@ export class Delivery {
   async fail(reason: string, { mayRetry }: { mayRetry: boolean }): Promise<void> {
     await this.#finish(({ runs }) => {
       if (runs !== this.#run) return undefined
-      if (!mayRetry || runs >= MAX_RUNS) return owing(reason, this.#context.clock.now())
+      if (!mayRetry || runs >= MAX_RUNS) return markOwed(reason, this.#context.clock.now())
       return { step: 'delivery-failed', patch: { reason, leaseUntil: null } }
     })
   }

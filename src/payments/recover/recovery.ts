@@ -10,7 +10,7 @@ import {
 } from '../../store/payments/record.ts'
 import { type WaitLimit, within } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
-import { isLeased, owing } from '../deliver/delivery.ts'
+import { isLeased, markOwed } from '../deliver/delivery.ts'
 import { PaymentError } from '../errors.ts'
 import type { Payee } from '../payee.ts'
 import type { Refunds } from '../refund/refunds.ts'
@@ -178,7 +178,7 @@ export class Recovery {
     const { payment } = await books.update(paid, (payment) =>
       isLeased(payment, clock.now())
         ? undefined
-        : owing('Not collected within an hour.', clock.now()),
+        : markOwed('Not collected within an hour.', clock.now()),
     )
     return payment
   }

@@ -1,13 +1,13 @@
 import { UnavailableError } from '../../errors.ts'
 import type { ChargeCredential } from '../../protocol/credential.ts'
-import { Refusal, unverified } from '../../protocol/refusal.ts'
+import { Refusal, verificationFailed } from '../../protocol/refusal.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
 import type { Recorded, Recording } from '../../store/payments/payments.ts'
 import type { NewPayment, PaymentRecord } from '../../store/payments/record.ts'
 import { abortable, type WaitLimit, within } from '../../traffic/clock.ts'
 import { challengeClaim, nonceClaim, transferClaim } from '../claims.ts'
 import type { Context } from '../context.ts'
-import { NotYet, stillSettling } from '../errors.ts'
+import { RetryLater, stillSettling } from '../errors.ts'
 import { newPaymentId } from '../payment.ts'
 import type { Sponsor } from '../sponsor/sponsor.ts'
 import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from '../states.ts'
@@ -66,7 +66,7 @@ export class Admission {
     const verified = await check(wait)
     if (type === 'signedHash' || this.#context.settings.allowUnsignedPush) return verified
     if (verified.mode === 'push') await this.#recordUnsignedPush(presented, verified)
-    throw unverified(UNSIGNED_PUSH)
+    throw verificationFailed(UNSIGNED_PUSH)
   }
 
   /**
@@ -113,7 +113,7 @@ export class Admission {
         return this.#record(presented, checked, wait)
       })
     } catch (error) {
-      return this.paymentDespite(error, credential, wait)
+      return this.paymentOrRethrow(error, credential, wait)
     }
   }
 
@@ -121,8 +121,8 @@ export class Admission {
    * Finds a payment made by a concurrent copy of the credential, which may be what caused `error`.
    * Throws `error` if there is none.
    */
-  async paymentDespite(error: unknown, credential: ChargeCredential, wait: WaitLimit) {
-    if (!(error instanceof Refusal || error instanceof NotYet)) throw error
+  async paymentOrRethrow(error: unknown, credential: ChargeCredential, wait: WaitLimit) {
+    if (!(error instanceof Refusal || error instanceof RetryLater)) throw error
     const duplicates = this.#attempts.get(credential.fingerprint)
     // A refusal tells the buyer that nothing was charged, so first wait for any copy still being
     // admitted.
@@ -217,10 +217,10 @@ export class Admission {
       case 'claimed':
         if (outcome.by.state === 'settling') return stillSettling(outcome.by.hash)
         return outcome.by.state === 'failed'
-          ? unverified('This credential has already failed. Pay the new challenge.')
-          : unverified('The transfer has already been used for another payment.')
+          ? verificationFailed('This credential has already failed. Pay the new challenge.')
+          : verificationFailed('The transfer has already been used for another payment.')
       case 'barred':
-        return new NotYet(
+        return new RetryLater(
           'payer-barred',
           "Too many of this payer's payments have failed on the ledger.",
           {
@@ -228,12 +228,12 @@ export class Admission {
           },
         )
       case 'uncovered':
-        return new NotYet(
+        return new RetryLater(
           'balance-committed',
           "The payer's balance is too low for this payment on top of those still settling.",
         )
       case 'too-many':
-        return new NotYet('payer-busy', "Too many of this payer's payments are still settling.")
+        return new RetryLater('payer-busy', "Too many of this payer's payments are still settling.")
       case 'sponsor-short':
         return new UnavailableError(
           'sponsor-unavailable',

@@ -1,5 +1,5 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import { unverified } from '../../protocol/refusal.ts'
+import { verificationFailed } from '../../protocol/refusal.ts'
 import { fewestSigners } from '../../stellar/accounts/accounts.ts'
 import { isContract, toScVal, ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { inXlm } from '../../stellar/amount.ts'
@@ -42,7 +42,7 @@ export async function checkAuthFee(
   if (hasOneKey(entry, transfer.from) || resourceFee <= maxAuthFee) return
   const added = resourceFee - (await feeWithoutAuth(context, transfer, key.address, signal))
   if (added <= maxAuthFee) return
-  throw unverified(
+  throw verificationFailed(
     `Checking the payer's authorisation costs ${inXlm(added)}, and the server sponsors at most ${inXlm(maxAuthFee)} of that. Pay from a simpler account, or restore this one if it is archived.`,
   )
 }

@@ -1,6 +1,6 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { sourceOf } from '../../protocol/charge.ts'
-import { unverified } from '../../protocol/refusal.ts'
+import { verificationFailed } from '../../protocol/refusal.ts'
 import { baseOf, fromScAddress } from '../../stellar/address.ts'
 import { ledgersIn, type Network } from '../../stellar/network.ts'
 import { invocationIn, type Transfer, transferIn } from '../../stellar/tokens/transfer.ts'
@@ -24,29 +24,36 @@ export type Call = {
 export function checkCall(tx: xdr.Transaction, presented: Presented, network: Network): Call {
   const [operation] = tx.operations
   if (!operation || tx.operations.length > 1) {
-    throw unverified('The transaction must have exactly one operation.')
+    throw verificationFailed('The transaction must have exactly one operation.')
   }
   const invocation = invocationIn(operation)
-  if (!invocation) throw unverified('The operation must invoke a contract.')
+  if (!invocation) throw verificationFailed('The operation must invoke a contract.')
   const transfer = transferIn(invocation.call)
   if (!transfer) {
-    throw unverified('The call must be transfer(from, to, amount), with the amount as an i128.')
+    throw verificationFailed(
+      'The call must be transfer(from, to, amount), with the amount as an i128.',
+    )
   }
 
   const demand = demandOf(presented)
   if (transfer.token !== demand.token) {
-    throw unverified(`The transfer must be made on the token contract ${demand.token}.`)
+    throw verificationFailed(`The transfer must be made on the token contract ${demand.token}.`)
   }
-  if (transfer.to !== demand.to) throw unverified(`The transfer must go to ${demand.to}.`)
+  if (transfer.to !== demand.to) throw verificationFailed(`The transfer must go to ${demand.to}.`)
   if (transfer.amount !== demand.amount) {
-    throw unverified(`The transfer must be of ${demand.amount} base units, not ${transfer.amount}.`)
+    throw verificationFailed(
+      `The transfer must be of ${demand.amount} base units, not ${transfer.amount}.`,
+    )
   }
-  if (transfer.from === baseOf(demand.to)) throw unverified('The recipient cannot pay itself.')
+  if (transfer.from === baseOf(demand.to))
+    throw verificationFailed('The recipient cannot pay itself.')
 
   const { source } = presented.credential
   const payer = sourceOf(network.id, transfer.from)
   if (source !== undefined && source !== payer) {
-    throw unverified(`The credential's \`source\` must name the transfer's payer: ${payer}.`)
+    throw verificationFailed(
+      `The credential's \`source\` must name the transfer's payer: ${payer}.`,
+    )
   }
   return { operation, ...invocation, transfer }
 }
@@ -58,20 +65,22 @@ export function checkCall(tx: xdr.Transaction, presented: Presented, network: Ne
 export function checkAuth({ auth, call, transfer }: Call) {
   const [entry] = auth
   if (!entry || auth.length > 1) {
-    throw unverified(
+    throw verificationFailed(
       "The operation must have exactly one auth entry: the payer's, for the transfer.",
     )
   }
   const { function: authorised, subInvocations } = entry.rootInvocation
-  if (subInvocations.length > 0) throw unverified('The auth entry must have no sub-invocations.')
+  if (subInvocations.length > 0)
+    throw verificationFailed('The auth entry must have no sub-invocations.')
   if (!('contractFn' in authorised && authorised.contractFn.equals(call))) {
-    throw unverified('The auth entry is for another call than the transfer.')
+    throw verificationFailed('The auth entry is for another call than the transfer.')
   }
   if (entry.credentials.type === 'sorobanCredentialsSourceAccount') return { entry }
   const credentials = addressCredentials(entry)
-  if (!credentials) throw unverified("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
+  if (!credentials)
+    throw verificationFailed("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
   if (fromScAddress(credentials.address) !== transfer.from) {
-    throw unverified("The auth entry must be the payer's own.")
+    throw verificationFailed("The auth entry must be the payer's own.")
   }
   return { entry, credentials }
 }
@@ -79,17 +88,21 @@ export function checkAuth({ auth, call, transfer }: Call) {
 export function checkMaxTime(tx: xdr.Transaction): number {
   const maxTime = maxTimeOf(tx)
   if (maxTime) return maxTime
-  throw unverified("The transaction must set `timeBounds.maxTime` to the challenge's expiry.")
+  throw verificationFailed(
+    "The transaction must set `timeBounds.maxTime` to the challenge's expiry.",
+  )
 }
 
 /** Checks that the auth entry lasts long enough to land, and no longer than the challenge. */
 export function checkAuthExpiry(expiry: number, latestLedger: number, msLeft: number): void {
   const latest = latestLedger + ledgersIn(msLeft) + LEDGER_ALLOWANCE
   if (expiry > latest) {
-    throw unverified(`The auth entry outlives the challenge: it must expire by ledger ${latest}.`)
+    throw verificationFailed(
+      `The auth entry outlives the challenge: it must expire by ledger ${latest}.`,
+    )
   }
   // Two ledgers are needed, because the contents of the very next one may already be decided.
   if (expiry < latestLedger + 2) {
-    throw unverified('The auth entry expires too soon to reach the ledger. Sign a new one.')
+    throw verificationFailed('The auth entry expires too soon to reach the ledger. Sign a new one.')
   }
 }

@@ -1,7 +1,7 @@
 // This folder checks that a credential pays its challenge, in one of three modes: pull (we send the
 // payer's transaction), sponsored (we also pay its fee), and push (the payer has already sent it).
 
-import { Refusal, unverified } from '../../protocol/refusal.ts'
+import { Refusal, verificationFailed } from '../../protocol/refusal.ts'
 import { decodeEnvelope, MAX_XDR_DEPTH } from '../../stellar/transactions/envelope.ts'
 import type { WaitLimit } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
@@ -24,7 +24,7 @@ export async function verify(
   const sponsored = request.methodDetails?.feePayer === true
   if (payload.type !== 'transaction') {
     if (sponsored)
-      throw unverified('The server pays the fee, so send the `transaction`, not a hash.')
+      throw verificationFailed('The server pays the fee, so send the `transaction`, not a hash.')
     return verifyPush(context, payload, presented, wait)
   }
 

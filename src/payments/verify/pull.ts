@@ -1,7 +1,7 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { isMarkedForPush } from '../../protocol/charge.ts'
-import { unverified } from '../../protocol/refusal.ts'
+import { verificationFailed } from '../../protocol/refusal.ts'
 import { isSignedBy } from '../../stellar/accounts/accounts.ts'
 import { fromSource } from '../../stellar/address.ts'
 import { accountKey, type Snapshot } from '../../stellar/rpc/entries.ts'
@@ -44,7 +44,9 @@ export async function verifyPull(
   const caller = operation.sourceAccount ? fromSource(operation.sourceAccount) : source
   const { credentials } = checkAuth(checked)
   if (!credentials && caller !== transfer.from) {
-    throw unverified('The payer must be the source of the transaction, or sign an auth entry.')
+    throw verificationFailed(
+      'The payer must be the source of the transaction, or sign an auth entry.',
+    )
   }
 
   const feeSource = envelope.bump ? fromSource(envelope.bump.tx.feeSource) : source
@@ -55,7 +57,7 @@ export async function verifyPull(
   const fee = envelope.bump?.tx.fee ?? BigInt(tx.fee)
   const feePayer = { address: feeSource, account: accountIn(snapshot, feeSource) }
   const shortfall = xlmShortfall(feePayer, fee, transfer, ledger.network)
-  if (shortfall) throw unverified(shortfall)
+  if (shortfall) throw verificationFailed(shortfall)
 
   const { signal } = wait
   const simulation = await checkSimulation(context, operation, transfer, { source, signal })
@@ -83,10 +85,12 @@ function checkShape(tx: xdr.Transaction, operation: xdr.Operation) {
     ({ sourceAccount }) => sourceAccount && 'med25519' in sourceAccount,
   )
   if (muxed || tx.memo.type !== 'memoNone') {
-    throw unverified('The network takes no contract call that has a memo or a muxed source.')
+    throw verificationFailed(
+      'The network takes no contract call that has a memo or a muxed source.',
+    )
   }
   if (!sorobanDataOf(tx)) {
-    throw unverified(
+    throw verificationFailed(
       'The transaction has no Soroban resources. Simulate it, and attach the result.',
     )
   }
@@ -94,14 +98,18 @@ function checkShape(tx: xdr.Transaction, operation: xdr.Operation) {
 
 function checkTimeBounds(tx: xdr.Transaction, expiresAt: number, now: number) {
   if (isMarkedForPush(Number(timeBoundsOf(tx)?.minTime))) {
-    throw unverified('The transaction was made to be pushed. Present it as a `signedHash`.')
+    throw verificationFailed('The transaction was made to be pushed. Present it as a `signedHash`.')
   }
   const maxTime = checkMaxTime(tx)
   if (maxTime * 1000 > expiresAt) {
-    throw unverified("The transaction's `maxTime` must not be later than the challenge's expiry.")
+    throw verificationFailed(
+      "The transaction's `maxTime` must not be later than the challenge's expiry.",
+    )
   }
   if (maxTime * 1000 < now + SUBMISSION_MARGIN_MS) {
-    throw unverified("The transaction's `maxTime` is too close for the network to accept it.")
+    throw verificationFailed(
+      "The transaction's `maxTime` is too close for the network to accept it.",
+    )
   }
 }
 
@@ -113,7 +121,7 @@ function checkLedgerBounds({ cond }: xdr.Transaction, latestLedger: number): num
   const first = Math.max(bounds.minLedger, next)
   const last = bounds.maxLedger === 0 ? undefined : bounds.maxLedger - 1
   if (first <= Math.min(last ?? first, next + LEDGER_ALLOWANCE)) return last
-  throw unverified(
+  throw verificationFailed(
     `The transaction's ledger bounds must allow a ledger from ${next} to ${next + LEDGER_ALLOWANCE}.`,
   )
 }
@@ -136,7 +144,7 @@ async function readInStep(context: Context, parties: Parties, sequence: bigint, 
     const stale = snapshot.ledger < known
     if (sequence === next && !stale) return snapshot
     if (sequence < next) {
-      throw unverified(
+      throw verificationFailed(
         "The transaction's sequence number has been used: it, or another, is already on the ledger.",
       )
     }
@@ -144,7 +152,7 @@ async function readInStep(context: Context, parties: Parties, sequence: bigint, 
     const seen = Math.max(knownAtRead, snapshot.ledger)
     if (worthWaiting && (await ledger.watcher.nextBy(seen, wait))) continue
     if (stale) throw new UnavailableError('rpc-unavailable', 'The RPC node is behind the ledger.')
-    throw unverified(`The transaction's sequence number must be ${next}.`)
+    throw verificationFailed(`The transaction's sequence number must be ${next}.`)
   }
 }
 
@@ -168,7 +176,7 @@ async function checkSigned(
   for (const [address, threshold, { tx, signatures }] of duties) {
     const account = accountIn(snapshot, address)
     if (await isSignedBy(account, threshold, hashOf(tx, network), signatures)) continue
-    throw unverified(
+    throw verificationFailed(
       `The transaction must be signed by ${address}, with enough weight, for the network ${network.id}.`,
     )
   }
@@ -176,6 +184,6 @@ async function checkSigned(
 
 function accountIn(snapshot: Snapshot, address: string): xdr.AccountEntry {
   const account = snapshot.account(accountKey(address))
-  if (!account) throw unverified(`The account ${address} does not exist on this network.`)
+  if (!account) throw verificationFailed(`The account ${address} does not exist on this network.`)
   return account
 }

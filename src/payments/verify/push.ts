@@ -1,7 +1,7 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { type ChargePayload, pushMessage } from '../../protocol/charge.ts'
-import { Refusal, unverified } from '../../protocol/refusal.ts'
+import { Refusal, verificationFailed } from '../../protocol/refusal.ts'
 import { fromScAddress, publicKeyOf } from '../../stellar/address.ts'
 import { fromHex, utf8, verifyEd25519 } from '../../stellar/crypto.ts'
 import { appliedMovements } from '../../stellar/tokens/movements.ts'
@@ -55,10 +55,12 @@ export async function verifyPush(
   const hash = payload.hash.toLowerCase()
   const found = await awaitTransaction(context, hash, window.closes, wait)
   if (found.status === 'FAILED') {
-    throw unverified(`The transaction failed on the ledger with ${resultCode(found.resultXdr)}.`)
+    throw verificationFailed(
+      `The transaction failed on the ledger with ${resultCode(found.resultXdr)}.`,
+    )
   }
   const envelope = decodeEnvelope(found.envelopeXdr)
-  if (!envelope) throw unverified('The transaction is not one that this server can decode.')
+  if (!envelope) throw verificationFailed('The transaction is not one that this server can decode.')
   const { transfer, auth } = checkCall(envelope.inner.tx, presented, ledger.network)
   if (!source) await checkSignature(payload, challenge.id, transfer.from)
   if (found.events) {
@@ -72,7 +74,7 @@ export async function verifyPush(
 
   const paidAt = found.createdAt * 1000
   if (!isWithin(window, paidAt)) {
-    throw unverified('The transfer did not land while this challenge was valid.')
+    throw verificationFailed('The transfer did not land while this challenge was valid.')
   }
   checkPresentedBy(paidAt + COLLECT_WITHIN_MS + RATE_LIMIT_WAIT_MS, receivedAt)
 
@@ -99,7 +101,9 @@ async function checkSignature(payload: PushPayload, challengeId: string, payer: 
     StrKey.isValidEd25519PublicKey(payer) &&
     (await verifyEd25519(publicKeyOf(payer), message, fromHex(payload.sourceSignature)))
   if (signed) return
-  throw unverified("`sourceSignature` must be the payer's signature over `<challenge id>:<hash>`.")
+  throw verificationFailed(
+    "`sourceSignature` must be the payer's signature over `<challenge id>:<hash>`.",
+  )
 }
 
 /**
@@ -120,7 +124,7 @@ async function awaitTransaction(
     // The node is asked twice, since a reply can name a ledger that its lookup did not search.
     const pastClosing = reply.latestLedgerCloseTime * 1000 > closes
     if (pastClosing && seenPastClosing) {
-      throw unverified('No such transaction landed while this challenge was valid.')
+      throw verificationFailed('No such transaction landed while this challenge was valid.')
     }
     seenPastClosing = pastClosing
     if (!pastClosing && !(await watcher.nextBy(seen, { deadline }))) throw stillSettling(hash)

@@ -1,6 +1,6 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
-import { unverified } from '../../protocol/refusal.ts'
+import { verificationFailed } from '../../protocol/refusal.ts'
 import { simulate } from '../../stellar/rpc/simulate.ts'
 import { diagnose } from '../../stellar/tokens/diagnosis.ts'
 import { carriesOut, type Movement, simulatedMovements } from '../../stellar/tokens/movements.ts'
@@ -18,7 +18,7 @@ export async function checkSimulation(
   if (!simulation.ok) {
     const { fault, reason } = await diagnose(token, transfer, simulation.error)
     throw fault === 'sender'
-      ? unverified(reason)
+      ? verificationFailed(reason)
       : new UnavailableError('recipient-cannot-receive', reason)
   }
   if (simulation.events.length === 0) {
@@ -28,14 +28,17 @@ export async function checkSimulation(
     )
   }
   const movements = simulatedMovements(simulation.events)
-  if (!movements) throw unverified('The transfer emits an event that this server cannot decode.')
+  if (!movements)
+    throw verificationFailed('The transfer emits an event that this server cannot decode.')
   checkMovements(movements, transfer)
   return simulation
 }
 
 export function checkMovements(movements: Movement[], transfer: Transfer): void {
   if (!movements.some((movement) => carriesOut(movement, transfer))) {
-    throw unverified("The token's events do not show the price moving from payer to recipient.")
+    throw verificationFailed(
+      "The token's events do not show the price moving from payer to recipient.",
+    )
   }
-  if (movements.length > 1) throw unverified('The transfer changes other balances as well.')
+  if (movements.length > 1) throw verificationFailed('The transfer changes other balances as well.')
 }

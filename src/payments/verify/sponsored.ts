@@ -1,5 +1,5 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
-import { unverified } from '../../protocol/refusal.ts'
+import { verificationFailed } from '../../protocol/refusal.ts'
 import { fromScAddress, fromSource, ZERO_ACCOUNT } from '../../stellar/address.ts'
 import type { Holding } from '../../stellar/tokens/token.ts'
 import { invoke, type Transfer } from '../../stellar/tokens/transfer.ts'
@@ -63,16 +63,19 @@ export async function verifySponsored(
     .flatMap((entry) => addressCredentials(entry) ?? [])
     .map(({ address }) => fromScAddress(address))
   if ([transfer.from, ...sources, ...authorisers].some((address) => sponsor.owns(address))) {
-    throw unverified("The server's own accounts cannot be the source, the payer or an authoriser.")
+    throw verificationFailed(
+      "The server's own accounts cannot be the source, the payer or an authoriser.",
+    )
   }
   if (envelope.bump || sources.some((source) => source !== ZERO_ACCOUNT)) {
-    throw unverified(
+    throw verificationFailed(
       `The server pays the fee: the source must be ${ZERO_ACCOUNT}, with no fee bump.`,
     )
   }
   checkMaxTime(tx)
   const { entry: presentedEntry, credentials } = checkAuth(checked)
-  if (!credentials) throw unverified("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
+  if (!credentials)
+    throw verificationFailed("The auth entry's credentials must be ADDRESS or ADDRESS_V2.")
 
   sponsor.assertRoom()
   const entry = await withoutSpareSignatures(context, presentedEntry, transfer.from)

@@ -6,7 +6,7 @@ import type { Backoff } from '../../traffic/backoff.ts'
 import { abortable, type Clock } from '../../traffic/clock.ts'
 import { parseJson } from '../../traffic/json.ts'
 import type { Post, Posted } from '../../traffic/post.ts'
-import { Turns } from '../../traffic/turns.ts'
+import { Semaphore } from '../../traffic/semaphore.ts'
 import type { Network } from '../network.ts'
 import { type RpcNode, withoutKeys } from './nodes.ts'
 import { type Method, type Reply, replies, rpcResponse } from './replies.ts'
@@ -70,7 +70,7 @@ export class Rpc {
   /**
    * A separate queue for each method, so that many simulations do not hold up sends and lookups.
    */
-  readonly #turns = new Map<Method, Turns>()
+  readonly #turns = new Map<Method, Semaphore>()
 
   constructor(parts: RpcParts) {
     this.network = parts.network
@@ -83,7 +83,7 @@ export class Rpc {
   }
 
   call<M extends Method>(method: M, params: object, options: CallOptions = {}): Promise<Reply<M>> {
-    const turns = this.#turns.get(method) ?? new Turns(MAX_CALLS_AT_ONCE, CALL_QUEUE)
+    const turns = this.#turns.get(method) ?? new Semaphore(MAX_CALLS_AT_ONCE, CALL_QUEUE)
     this.#turns.set(method, turns)
     return turns.run(() => this.#askInOrder(method, params, options), options.signal)
   }

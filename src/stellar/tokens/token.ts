@@ -3,7 +3,7 @@
 
 import { type Asset, xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
-import { Recent } from '../../traffic/recent.ts'
+import { LruMap } from '../../traffic/lru-map.ts'
 import { spendableXlm } from '../accounts/accounts.ts'
 import { baseOf, isContract, toScVal } from '../address.ts'
 import { accountKey, type Entries, trustlineKey } from '../rpc/entries.ts'
@@ -138,7 +138,7 @@ const MAX_TOKEN_NAMES = 1000
 export class Tokens {
   readonly #own: Token
   readonly #ledger: { rpc: Rpc; entries: Entries }
-  readonly #recent = new Recent<Token>(MAX_TOKEN_NAMES)
+  readonly #recent = new LruMap<Token>(MAX_TOKEN_NAMES)
 
   constructor(own: Token, ledger: { rpc: Rpc; entries: Entries }) {
     this.#own = own

@@ -18,8 +18,8 @@ export async function headToSign(store: StoreMethods, kept: (Checkpoint | undefi
 async function assertLogMatchesCheckpoint(store: StoreMethods, checkpoint: Checkpoint) {
   const [entry] = await store.listEntries({ after: checkpoint.entry - 1, limit: 1 })
   if (entry?.hash === checkpoint.hash) return
-  throw tamperedWith(`The log no longer matches its checkpoint of entry ${checkpoint.entry}`)
+  throw tamperedError(`The log no longer matches its checkpoint of entry ${checkpoint.entry}`)
 }
 
-export const tamperedWith = (problem: string) =>
+export const tamperedError = (problem: string) =>
   new TollgateError('log-unsound', `${problem}, so nothing was signed. Run: tollgate audit verify`)

@@ -4,7 +4,7 @@ import { abortable } from './clock.ts'
 export type QueueLimit = { max: number; whenFull: () => Error }
 
 /** Runs at most `width` tasks at a time, in the order in which they came. */
-export class Turns {
+export class Semaphore {
   readonly #waiting = new Set<() => void>()
   readonly #maxWaiting: number
   readonly #whenFull: () => Error

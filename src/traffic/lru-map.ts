@@ -2,7 +2,7 @@
  * A map of at most `max` keys, which forgets those unused for longest. It drops half at a time,
  * which costs nothing per call, so a key lasts until at least `max / 2` others have been used.
  */
-export class Recent<Value> {
+export class LruMap<Value> {
   readonly #half: number
   #young = new Map<string, Value>()
   #old = new Map<string, Value>()
