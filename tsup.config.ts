@@ -1,32 +1,35 @@
+// Builds dist's code. `scripts/declarations.config.ts` builds its declarations.
 import { defineConfig } from 'tsup'
 
 // esbuild has each file import every chunk below it, only to fix their order. No chunk has side
 // effects, as package.json declares, and users' bundlers warn of each such import.
 const BARE_CHUNK_IMPORT = /^import "(\.\.?\/)+chunk-\w+\.js";\n/gm
 
+export const libraryEntries = {
+  index: 'src/index.ts',
+  hono: 'src/adapters/hono.ts',
+  express: 'src/adapters/express/index.ts',
+  workers: 'src/adapters/workers/index.ts',
+  client: 'src/client/index.ts',
+  'charge/server': 'src/adapters/mppx/server.ts',
+  'charge/client': 'src/adapters/mppx/client.ts',
+  sqlite: 'src/store/sqlite.ts',
+  postgres: 'src/store/postgres.ts',
+  dashboard: 'src/dashboard/index.ts',
+  sandbox: 'src/sandbox/index.ts',
+}
+
+export const external = ['cloudflare:workers']
+
 export default defineConfig({
-  entry: {
-    index: 'src/index.ts',
-    hono: 'src/adapters/hono.ts',
-    express: 'src/adapters/express/index.ts',
-    workers: 'src/adapters/workers/index.ts',
-    client: 'src/client/index.ts',
-    'charge/server': 'src/adapters/mppx/server.ts',
-    'charge/client': 'src/adapters/mppx/client.ts',
-    sqlite: 'src/store/sqlite.ts',
-    postgres: 'src/store/postgres.ts',
-    dashboard: 'src/dashboard/index.ts',
-    sandbox: 'src/sandbox/index.ts',
-    cli: 'src/cli/main.ts',
-  },
+  entry: { ...libraryEntries, cli: 'src/cli/main.ts' },
   format: 'esm',
   target: 'node20',
-  dts: true,
   // scripts/check-bundles.ts reads from it which sources went into each chunk.
   metafile: true,
   clean: true,
   removeNodeProtocol: false,
-  external: ['cloudflare:workers'],
+  external,
   plugins: [
     {
       name: 'drop-bare-chunk-imports',

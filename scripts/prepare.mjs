@@ -9,4 +9,7 @@ const { npm_command: command, npm_config_local_prefix: project } = process.env
 const isOwnInstall =
   ['install', 'ci'].includes(command) && project && realpathSync(project) === realpathSync('.')
 
-if (!isOwnInstall) execSync('tsup --silent', { stdio: 'inherit' })
+if (!isOwnInstall) {
+  execSync('tsup --silent', { stdio: 'inherit' })
+  execSync('tsup --silent --config scripts/declarations.config.ts', { stdio: 'inherit' })
+}
