@@ -56,7 +56,9 @@ export function charge<Result extends PriceResult = Charged>(
 }
 
 /**
- * The handler for `GET /openapi.json`. It lists every route of `app` that `charge` has priced.
+ * The handler for `GET /openapi.json`. It lists every route of `app` that `charge` has priced. Give
+ * it the outermost app, which knows the full paths. A `charge` that is wrapped in other middleware
+ * is not found.
  *
  * @example
  * app.get('/openapi.json', openapi(app, { info: { title: 'Weather', version: '1.0.0' } }))

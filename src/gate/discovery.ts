@@ -17,7 +17,8 @@ export type DiscoveryOptions = {
   }
   /**
    * Further OpenAPI fields for each operation, such as `summary` and `requestBody`, under keys like
-   * `'POST /cities/{name}'`. An operation that has no price is listed as free.
+   * `'POST /cities/{name}'`. An operation that has no price is listed as free. `mppx validate`
+   * warns of a priced POST, PUT or PATCH that has no `requestBody`.
    */
   operations?: Record<string, Members>
 }

@@ -12,7 +12,8 @@ export type GateOptions = PaymentOptions & {
    */
   secretKey: string | undefined | (string | undefined)[]
   /**
-   * Names the API in challenges, and is checked in credentials.
+   * Names the API in challenges, and is checked in credentials. `mppx validate` passes only if it
+   * is the server's host name or a parent domain.
    * @default the request's host, unchecked
    */
   realm?: string

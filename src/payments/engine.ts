@@ -109,6 +109,10 @@ export class Engine {
   /**
    * Runs work in an engine of its own, which shares only the store. On Workers, a shared watcher or
    * queue would stop for every request as soon as the request that started it ended.
+   *
+   * With no shared queue, buyers who wait for a channel are served in no set order. If a buyer
+   * leaves, `waitUntil` gives its request 30 seconds more. A payment that is unfinished by then
+   * holds its channel until a cron trigger reconciles it.
    */
   #inIsolation<Result>(work: (engine: Engine) => Promise<Result>, waitUntil: WaitUntil) {
     const { settings, token } = this.context

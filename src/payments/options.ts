@@ -23,10 +23,17 @@ export type SponsorOptions = {
    * @default the sponsor's own account
    */
   channels?: number | SecretKey[]
-  /** The most XLM to offer for one payment. @default '0.1' */
+  /**
+   * The most XLM to offer for one payment. The default has room for the rent on a contract
+   * recipient's first balance. If the recipient is an account, `'0.02'` is ample outside a fee
+   * spike.
+   * @default '0.1'
+   */
   maxFee?: string
   /**
-   * The most XLM that checking a multisig or contract account's authorisation may add to a fee.
+   * The most XLM that checking a multisig or contract account's authorisation may add to a fee. One
+   * signature adds 0.001 to 0.002 XLM, and the default has room for 20. With `'0.0000001'`, only
+   * accounts that sign with one key are sponsored.
    * @default '0.005'
    */
   maxAuthFee?: string

@@ -129,7 +129,8 @@ export interface Sandbox {
   createToken(options: TokenOptions): string
   /**
    * Deploys a contract account that accepts its owner's Ed25519 signature (64 bytes), and gives its
-   * address.
+   * address. A recording simulation does not run `__check_auth`, so it misses the owner's key entry
+   * and the signature's cost. Simulate again after signing.
    */
   createContractAccount(options: { owner: string }): string
 

@@ -39,7 +39,8 @@ export type PostgresPool = { connect(): Promise<unknown> }
 
 /**
  * Keeps the books in Postgres, in tables named `tollgate_…`, for any number of processes. The
- * tables are created or upgraded on first use. A pool that you pass in stays yours to end.
+ * tables are created or upgraded on first use. A pool that you pass in stays yours to end. A URL
+ * picks a schema with `?options=-c%20search_path%3Dbooks`. Each schema has its own write lock.
  *
  * @example
  * createGate({ store: postgresStore(process.env.DATABASE_URL), … })

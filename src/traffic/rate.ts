@@ -7,7 +7,7 @@ export type Rate = {
   windowMs: number
   /**
    * A token bucket refills evenly. A fixed window opens with its first call, and refills all at
-   * once when it ends.
+   * once when it ends. So almost twice `limit` can pass around a fixed window's end.
    * @default 'token-bucket'
    */
   strategy?: 'token-bucket' | 'fixed-window' | undefined

@@ -1,3 +1,7 @@
+// Compares the sandbox with the real Soroban host. The host runs protocol 29, with the sandbox's
+// fee rates and its own default cost model, while the sandbox reports 28. Plain tokens, envelopes,
+// the queue, inclusion fees and refunds are the sandbox's in both runs. `HOST_SEED` and
+// `HOST_CASES` choose other random cases.
 import { readFileSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
 import { ACCOUNT } from '../../src/sandbox/ledger/programs.ts'

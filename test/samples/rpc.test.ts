@@ -1,3 +1,6 @@
+// The samples come from Stellar's documentation and from the tests of its JavaScript and Python
+// SDKs. None shows a direct `transfer` simulated or applied, a failed Soroban transaction, a
+// Soroban fee bump or V2 credentials.
 import { xdr } from '@stellar/stellar-sdk'
 import { expect, test } from 'vitest'
 import { USDC_SAC_MAINNET, XLM_SAC_TESTNET } from '../../src/index.ts'

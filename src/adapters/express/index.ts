@@ -40,6 +40,10 @@ const payments = new WeakMap<ExpressRequest, Payment>()
  * Middleware that lets a request through once it is paid for. A price function is given the web
  * `Request`, and Express's `req` after it. If it returns `free`, `req.payment` is `undefined`.
  *
+ * With `compression` mounted before it, a replayed response is compressed to suit the request that
+ * asks for it. With `compression` after it, the compressed bytes are kept and replayed. A challenge
+ * is never bound to a GET's body, although `express.json()` parses one.
+ *
  * @example
  * app.get('/weather', charge(gate, { amount: '0.01' }), (req, res) => {
  *   res.json({ for: req.payment.payer })

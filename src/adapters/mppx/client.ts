@@ -24,6 +24,8 @@ export function charge(options: ChargeOptions) {
   const signer = new CredentialSigner(settings)
   return Method.toClient(methodWith(chargeRequest), {
     context,
+    // mppx takes the first Stellar offer on the network. If `limits` or `mode` rule that offer out,
+    // the call throws, and the next offer is not tried.
     canHandleChallenge: ({ challenge }) =>
       !settings.network ||
       chargeRequest.safeParse(challenge.request).data?.methodDetails?.network ===

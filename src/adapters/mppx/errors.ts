@@ -2,7 +2,11 @@ import { Errors } from 'mppx'
 import { challengeProblem, type Problem } from '../../protocol/problem.ts'
 import { Refusal } from '../../protocol/refusal.ts'
 
-/** Converts one of the gate's answers into the error that makes mppx send that answer. */
+/**
+ * Converts one of the gate's answers into the error that makes mppx send that answer. mppx adds a
+ * challenge to every such answer, and no `Retry-After`. Over MCP, any answer but a 402 has the code
+ * -32603, which mppx's client does not pay.
+ */
 export const toMppxError = (answer: Problem | Refusal): Errors.PaymentError =>
   answer instanceof Refusal ? new Refused(answer) : nonPayableError(answer)
 

@@ -10,6 +10,9 @@ import type { ChargeCredential } from '../../protocol/credential.ts'
  * Applies a gate's `rateLimit` through mppx's hooks. Only mppx can tell its challenges from forged
  * ones, so every request is counted before mppx's checks, but a request with a credential is
  * refused only after them.
+ *
+ * mppx's 429 carries a valid challenge, which a limited caller can use to push a payment or to have
+ * a made-up hash looked up. In `mppx.compose`, a request counts once for each Stellar offer.
  */
 export class RateLimits {
   readonly #limiter: RateLimiter

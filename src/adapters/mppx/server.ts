@@ -36,6 +36,10 @@ export interface Till extends Operator, Auditing {
 /**
  * The `stellar` method's `charge` intent, for mppx's own server.
  *
+ * `mppx.validateCredential` changes nothing, and `mppx.broadcastCredential` uses the payment up.
+ * Both need a `realm`, and both refuse an expired credential without asking this method. The books
+ * lack a route's `description`, because mppx does not sign it.
+ *
  * @example
  * const mppx = Mppx.create({
  *   secretKey: process.env.MPP_SECRET_KEY,

@@ -19,7 +19,8 @@ type Stub = { run(method: string, input: unknown): Promise<Outcome> }
 
 /**
  * Keeps the books in one SQLite-backed Durable Object, which `name` picks. It makes no call until
- * there is a payment, so it can be created at module scope.
+ * there is a payment, so it can be created at module scope. It works with or without
+ * `nodejs_compat`. The object upgrades its tables on its first call after a deployment.
  *
  * @example
  * import { env } from 'cloudflare:workers'

@@ -122,7 +122,11 @@ export class Spending {
     return [...this.#reservations.entries()].filter(([, each]) => each.currency === currency)
   }
 
-  /** The base units spent in each minute, keyed by the minute's end, and in all under `TOTAL`. */
+  /**
+   * The base units spent in each minute, keyed by the minute's end, and in all under `TOTAL`. So a
+   * payment leaves the `perHour` or `perDay` window up to a minute late. The sums are not kept by
+   * signer, so all signers on one journal count towards the same limits.
+   */
   #sumsOf(currency: string): Table<string> {
     return this.#journal.table(`spent ${currency}`)
   }

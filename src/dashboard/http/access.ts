@@ -15,7 +15,9 @@ import type { DashboardSettings } from '../options.ts'
 
 /**
  * Signs operators in and out. The cookie is signed and nothing is stored, so any process can check
- * it.
+ * it. So signing out removes the cookie from one browser, and a copy of it works until it expires.
+ * Browsers send a host's cookies to all its ports, so another server that is visited under the same
+ * host name sees this one.
  */
 export class Access {
   readonly #key: Uint8Array

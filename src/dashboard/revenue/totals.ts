@@ -16,7 +16,10 @@ const SUM_WAIT_MS = 500
 export const MAX_CURRENCIES = 12
 const TOP = 8
 
-/** The revenue of one period, route or payer. Amounts are in base units. */
+/**
+ * The revenue of one period, route or payer. Amounts are in base units. A refund counts in the
+ * period when it lands, so `net` can be negative.
+ */
 export type Sum = {
   start: number
   name: string

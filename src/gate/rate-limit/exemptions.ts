@@ -14,7 +14,9 @@ import type { Challenges } from '../request/challenges.ts'
 /**
  * Limits the RPC lookups for pushed transfers from callers who are over their rate limit. Only a
  * lookup can tell a real transfer from a made-up hash, so each challenge gets three at once and
- * then one per window. Getting the challenge has already counted against the caller's limit.
+ * then one per window. Getting the challenge has already counted against the caller's limit. A
+ * lookup asks once a ledger until `waitMs` ends, so one made-up hash can cost about 500
+ * `getTransaction` calls in the hour that it can be presented.
  */
 const PUSH_LOOKUPS: Rate = { limit: 1, windowMs: 20_000, burst: 4 }
 

@@ -18,7 +18,9 @@ const remembered = new WeakMap<Offer[], { frameBytes: number; fitted: Offer[] }>
 
 /**
  * Shrinks the offers to fit the header. `frameBytes` is the size of a challenge without its offer.
- * Descriptions are shortened first, then external ids are dropped, then offers from the end.
+ * Descriptions are shortened first, then external ids are dropped, then offers from the end. On
+ * testnet and pubnet, four offers fit with a realm of 40 characters, M… recipients and every option
+ * on.
  */
 export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
   if (sizeOf(offers, frameBytes) <= USUAL_BYTES) return offers

@@ -89,7 +89,10 @@ export class PricedRoute<Context> {
     if (offers.length === this.#prices.length) this.#fixed = offers
   }
 
-  /** The prices to choose from, in the app's order. There are none if the request is free. */
+  /**
+   * The prices to choose from, in the app's order. There are none if the request is free. While the
+   * decimals of any one token in a list cannot be read, this throws and the route answers 503.
+   */
   offersFor(request: Request, context: Context): Offer[] | Promise<Offer[]> {
     return this.#fixed ?? this.#computeOffers(request, context)
   }

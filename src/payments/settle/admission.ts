@@ -119,7 +119,8 @@ export class Admission {
 
   /**
    * Finds a payment made by a concurrent copy of the credential, which may be what caused `error`.
-   * Throws `error` if there is none.
+   * Throws `error` if there is none. Until a copy is recorded, only the engine that admits it can
+   * see it. Another process, another Workers request or another mppx validation cannot.
    */
   async paymentOrRethrow(error: unknown, credential: ChargeCredential, wait: WaitLimit) {
     if (!(error instanceof Refusal || error instanceof RetryLater)) throw error

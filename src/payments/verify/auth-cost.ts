@@ -53,7 +53,9 @@ const hasOneKey = (entry: xdr.SorobanAuthorizationEntry, payer: string) =>
 /**
  * Estimates the transfer's resource fee without any authorisation check, but with rent on the two
  * balances. No simulation here loads the payer's contract, whose size and state the payer controls.
- * A simulation that fails counts as zero.
+ * A simulation that fails counts as zero. So if a token refuses a transfer of nothing, a contract
+ * payer's credit to the recipient counts towards `maxAuthFee`. The estimate takes up to three
+ * simulations, so it is made only when the whole resource fee is over that limit.
  */
 async function feeWithoutAuth(
   { ledger, token }: Context,

@@ -95,7 +95,10 @@ export class Queue {
     return { status: 'PENDING' }
   }
 
-  /** Takes out the transactions for the next ledger, and prices them. */
+  /**
+   * Takes out the transactions for the next ledger, and prices them. They are applied in this
+   * order: classic and then Soroban, each by bid and then by arrival. A real ledger shuffles them.
+   */
   take(): Included[] {
     return (['classic', 'soroban'] as const).flatMap((name) => {
       const floor = name === 'soroban' ? this.marketFee : BASE_FEE

@@ -110,6 +110,7 @@ export function recording(run: Run, { source }: Invocation, recorder: Recording)
   }
 }
 
+/** The address's own credentials. The sandbox ignores delegated signers. */
 function signedPart(credentials: xdr.SorobanCredentials): xdr.SorobanAddressCredentials | null {
   return credentials.type === 'sorobanCredentialsAddressWithDelegates'
     ? credentials.addressWithDelegates.addressCredentials

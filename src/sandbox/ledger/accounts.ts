@@ -84,6 +84,10 @@ export function readAccount(entries: Entries, id: xdr.PublicKey): Account | unde
   }
 }
 
+/**
+ * Stores an account without liabilities or a record of its last use. The entry is therefore up to
+ * 52 bytes smaller than on a network, and 4 more for each signer.
+ */
 export function writeAccount(draft: Draft, account: Account): void {
   const { low, medium, high } = account.thresholds
   const signers = account.signers.toSorted((a, b) => Buffer.compare(a.key, b.key))

@@ -49,6 +49,7 @@ export function getLedgerEntries(view: View, params: unknown) {
 
 export function getLatestLedger({ network, latest }: View) {
   const { sequence, closeTime, transactions } = latest
+  // A real ledger's hash is the hash of its header. The sandbox derives one from the sequence.
   const hashOf = (ledger: number) => new xdr.Hash(sha256(network.id, `ledger ${ledger}`))
   const previousLedgerHash = hashOf(sequence - 1)
   const phases = (['classic', 'soroban'] as const).map((lane) => {
