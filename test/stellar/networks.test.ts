@@ -139,3 +139,30 @@ test("a transaction that a node's operator filters is refused, and the node stay
   expect((await world.client(shop, { account: other }).fetch(shop.url)).status).toBe(200)
   expect([[...asked], shop.errors]).toEqual([[world.sandbox.rpcUrl], []])
 })
+
+test("a call that the client's own pace holds back is not blamed on the node", async () => {
+  const world = await openWorld()
+  const shop = world.shop()
+  const [first, spare] = [world.sandbox.rpcUrl, 'http://127.0.0.1:9/spare']
+  const asked = new Set()
+  const rpcFetch = (url, init) => asked.add(url) && world.sandbox.fetch(first, init)
+  let rate = { limit: 1, windowMs: 10_000 }
+  const paced = (rpcUrl) => {
+    const pace = {
+      rate: (origin) => (origin === new URL(first).origin ? rate : undefined),
+      maxWaitMs: 0,
+    }
+    return world.client(shop, { rpcUrl, rpcFetch, pace })
+  }
+  expect(await failureOf(paced(first).fetch(shop.url))).toMatchObject({
+    code: 'rpc-unavailable',
+    message: expect.stringMatching(/was not asked.*`pace.maxWaitMs`/),
+    cause: { code: 'pace-wait-too-long' },
+  })
+
+  const client = paced([first, spare])
+  expect([(await client.fetch(shop.url)).status, asked.has(spare)]).toEqual([200, true])
+  rate = undefined
+  asked.clear()
+  expect([(await client.fetch(shop.url)).status, [...asked]]).toEqual([200, [first]])
+})

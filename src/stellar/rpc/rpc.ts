@@ -1,7 +1,7 @@
 // This folder talks to Stellar RPC nodes. This file is the client, with retries and failover
 // between nodes. The others check replies, batch reads, simulate calls and read fees.
 
-import { UnavailableError } from '../../errors.ts'
+import { TollgateError, UnavailableError } from '../../errors.ts'
 import type { Backoff } from '../../traffic/backoff.ts'
 import { abortable, type Clock } from '../../traffic/clock.ts'
 import { parseJson } from '../../traffic/json.ts'
@@ -103,7 +103,7 @@ export class Rpc {
         return reply
       } catch (error) {
         options.signal?.throwIfAborted()
-        this.#demote(endpoint)
+        if (!isHeldBack(error)) this.#demote(endpoint)
         failure = error
       }
     }
@@ -172,7 +172,9 @@ export class Rpc {
         ...(once && { attempts: 1 }),
       })
       .catch((cause) => {
-        throw unavailable('no answer', cause)
+        if (!(cause instanceof TollgateError)) throw unavailable('no answer', cause)
+        const message = `The RPC node at ${endpoint.origin} was not asked ${method}. ${cause.message}`
+        throw new UnavailableError('rpc-unavailable', message, { cause })
       })
     if (exchange.fault) throw unavailable(exchange.fault)
     const parsed = replies[method].safeParse(exchange.result)
@@ -199,6 +201,10 @@ export class Rpc {
     }
   }
 }
+
+/** True if our own side did not make the call, as with a `PaceError`. The node may be healthy. */
+const isHeldBack = (error: unknown) =>
+  error instanceof UnavailableError && error.cause instanceof TollgateError
 
 const decoder = new TextDecoder()
 
