@@ -9,7 +9,7 @@ import { discard } from '../traffic/body.ts'
 import { postWithFetch } from '../traffic/post.ts'
 import type { RateStanding } from '../traffic/rate.ts'
 import { bypassingPatches, patchGlobalFetch, plainFetch } from './global-fetch.ts'
-import { type ClientOptions, readClientOptions } from './options.ts'
+import { type ClientOptions, type ClientSettings, readClientOptions } from './options.ts'
 import { OpenPurchase, type Purchase } from './purchase/purchase.ts'
 import { PurchaseStarter } from './purchase/start.ts'
 import { RepeatableRequest } from './request/repeatable-request.ts'
@@ -42,7 +42,11 @@ export interface Client {
  * const response = await client.fetch('https://api.example.com/weather')
  */
 export function createClient(options: ClientOptions): Client {
-  const settings = readClientOptions(options)
+  return clientWith(readClientOptions(options))
+}
+
+/** Makes a client from options that have been checked. */
+export function clientWith(settings: ClientSettings): Client {
   const { account } = settings
   const rpcFetch = bypassingPatches(settings.rpcFetch ?? plainFetch())
   const backoff = new Backoff(settings)

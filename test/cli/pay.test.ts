@@ -58,6 +58,23 @@ test('--dry-run shows the price without a key, and --max and --currency keep to 
   expect(takings()).toBe(0n)
 })
 
+test.each([
+  ['USDC', 'XLM'],
+  ['XLM', 'USDC'],
+])('of prices in %s and %s, it pays the one in --currency, or blames --max', async (...names) => {
+  const price = names.map((currency) => ({ amount: '0.01', currency }))
+  const { pay, url, takings } = await openShop({ price })
+  const balances = () => names.map((name) => takings(name))
+  const [first, second] = balances()
+  const dear = await pay(['--currency', names[1], '--max', '0.009', url])
+  expect([dear.code, dear.stderr]).toEqual([
+    1,
+    `error: The price is 0.01 ${names[1]}, which is over --max. Nothing was paid.\n`,
+  ])
+  expect(await pay(['--currency', names[1], url])).toMatchObject({ code: 0, stdout: 'goods' })
+  expect(balances()).toEqual([first, second + PRICE])
+})
+
 test('a paid 404 names its transaction, and ends with 3', async () => {
   const { pay, url, sandbox } = await openShop({
     mode: 'sponsored',

@@ -2,10 +2,15 @@
 // shows the price without paying, for `--dry-run`.
 
 import { Keypair } from '@stellar/stellar-sdk/base'
-import type { Limits } from '../../client/budget/limits.ts'
-import { type Client, createClient } from '../../client/client.ts'
+import type { LimitSettings, Limits } from '../../client/budget/limits.ts'
+import { type Client, clientWith } from '../../client/client.ts'
 import { CannotPayError, LimitError, NotServedError } from '../../client/errors.ts'
-import type { ClientOptions, Mode, ProgressEvent } from '../../client/options.ts'
+import {
+  type ClientOptions,
+  type Mode,
+  type ProgressEvent,
+  readClientOptions,
+} from '../../client/options.ts'
 import { purchaseOf } from '../../client/purchase/purchase.ts'
 import { ConfigError, messageOf, TollgateError } from '../../errors.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
@@ -121,17 +126,21 @@ function clientFor(
   keeping: Pick<ClientOptions, 'journal' | 'onPurchase'>,
 ): Client {
   const { network, rpcUrl } = connectionIn(settings)
-  return createClient({
+  const limits = limitsFor(flags, network)
+  const checked = readClientOptions({
     // Resuming signs nothing, so any key will do.
     signer: flags.resume ? Keypair.random() : payerIn(settings),
     network: { passphrase: network.passphrase },
     rpcUrl,
-    ...limitsFor(flags, network),
+    limits,
     mode: flags.mode,
     allowHttp: flags.allowHttp,
     onProgress: (event) => showProgress(event, network),
     ...keeping,
   })
+  const refusesUsdc = limits.currencies !== undefined
+  const only: LimitSettings = { ...checked.limits, refusesUsdc }
+  return clientWith({ ...checked, limits: only })
 }
 
 function payerIn(settings: Settings): string {
@@ -140,16 +149,13 @@ function payerIn(settings: Settings): string {
   return secret.value
 }
 
-function limitsFor({ max, perDay, currency }: Flags, network: Network) {
+function limitsFor({ max, perDay, currency }: Flags, network: Network): Limits {
   assertDecimal(max, '--max')
   if (perDay !== undefined) assertDecimal(perDay, '--per-day')
   const { id } = resolveCurrency(currency, network, '--currency')
-  const limits: Limits =
-    currencyName(id, network) === 'USDC'
-      ? { perRequest: max, perDay }
-      : { currencies: { [id]: { perRequest: max, perDay } } }
-  // A client always accepts USDC, so `approve` refuses it when `--currency` names another.
-  return { limits, approve: (asked: { currency: string }) => asked.currency === id }
+  return currencyName(id, network) === 'USDC'
+    ? { perRequest: max, perDay }
+    : { currencies: { [id]: { perRequest: max, perDay } } }
 }
 
 function inFlagsTerms(error: unknown, network: Network): unknown {

@@ -30,12 +30,12 @@ export class Budget {
   readonly #parties: Pick<LimitSettings, 'origins' | 'recipients'>
 
   constructor(limits: LimitSettings, journal: OpenJournal, ledger: Ledger) {
-    const { currencies, fee, origins, recipients, ...usdc } = limits
+    const { currencies, fee, origins, recipients, refusesUsdc, ...usdc } = limits
     this.maxFee = Number(toBaseUnits(fee, XLM_DECIMALS, 'limits.fee'))
     this.spending = new Spending(journal, ledger)
     this.#journal = journal
     this.#parties = { origins, recipients }
-    this.#allow('USDC', usdc, 'limits', ledger)
+    if (!refusesUsdc) this.#allow('USDC', usdc, 'limits', ledger)
     for (const [name, limits] of Object.entries(currencies)) {
       this.#allow(name, limits, `limits.currencies.${name}`, ledger)
     }
@@ -77,6 +77,15 @@ export class Budget {
     if (!limit) return { price, token }
     const message = `${asked} would pass \`${option}.${limit}\`, which is ${allowance[limit]}.`
     throw new LimitError(limit, price, message)
+  }
+
+  /** The limit that forbids a price whatever has been spent, if there is one. Reserves nothing. */
+  async limitAgainst({ token, to, amount }: Terms) {
+    const allowance = this.#allowances.get(token)
+    if (!allowance) return 'currencies'
+    if (this.#parties.recipients?.includes(to) === false) return 'recipients'
+    const most = toBaseUnits(allowance.perRequest, await allowance.token.decimals())
+    return amount > most ? 'perRequest' : undefined
   }
 
   #exceededLimit(allowance: Allowance, amount: bigint, decimals: number) {

@@ -57,5 +57,8 @@ export const limitsOption = z.prefault(
   {},
 )
 
-export type LimitSettings = z.output<typeof limitsOption>
+export type LimitSettings = z.output<typeof limitsOption> & {
+  /** Set by `tollgate pay` when `--currency` names another currency. It is not a public option. */
+  refusesUsdc?: boolean
+}
 export type AmountLimits = z.output<typeof currencyLimits>

@@ -80,7 +80,10 @@ export class PurchaseStarter {
         failures.push(error)
       }
     }
-    throw failures[0]
+    // Why a price in one of the client's own currencies was refused is the more useful reason.
+    const isOtherCurrency = (error: unknown) =>
+      error instanceof LimitError && error.limit === 'currencies'
+    throw failures.find((error) => !isOtherCurrency(error)) ?? failures[0]
   }
 
   async #purchase(
