@@ -32,6 +32,11 @@ export const challengeProblem = (problem: ChallengeProblem) => ({
 })
 
 const HEADERS = { 'Content-Type': 'application/problem+json', 'Cache-Control': 'no-store' }
+/**
+ * Goes on a 409, which ends a purchase that was paid for. The SDKs of OpenAI and Anthropic retry a
+ * 409 unless this header forbids it, and mppx's client would pay for that retry.
+ */
+const DO_NOT_RETRY = { 'X-Should-Retry': 'false' }
 
 /** An answer in the form of RFC 9457, as the parts of a response. */
 export type Problem = {
@@ -90,7 +95,11 @@ export function withoutChallenge(
   const seconds = retryAfterMs === undefined ? 0 : Math.max(1, Math.ceil(retryAfterMs / 1000))
   return {
     status,
-    headers: { ...HEADERS, ...(seconds > 0 && { 'Retry-After': `${seconds}` }) },
+    headers: {
+      ...HEADERS,
+      ...(seconds > 0 && { 'Retry-After': `${seconds}` }),
+      ...(status === 409 && DO_NOT_RETRY),
+    },
     body: JSON.stringify({ type: 'about:blank', title: STATUS_TITLES[status], status, ...members }),
   }
 }

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import Anthropic from '@anthropic-ai/sdk'
 import OpenAI, { toFile } from 'openai'
 import { expect, test } from 'vitest'
+import { abortableFetch, runOpenAiOn } from '../support/sdk-timers.ts'
 import { listen, openWorld, PRICE } from '../support/world.ts'
 
 // Real time and real SDKs. A try gives up after 2 s, a ledger takes 1 s, and the handler 2.5 s.
@@ -55,4 +56,19 @@ test.concurrent('an event stream that begins after its try gave up is charged on
   const stream = await new OpenAI(options).chat.completions.create({ ...chat, stream: true })
   for await (const { choices } of stream) text += choices[0].delta.content
   expect([text, bill()]).toEqual(['Hi!', [PRICE, 1]])
+})
+
+// This one runs on virtual time, so that the default 3 tries are enough however busy the machine is.
+test('openai with its default retries is served and charged once', async () => {
+  const { clock, ...world } = await openWorld({ ledgerMs: 1000 })
+  const handler = (c) => clock.sleep(2500).then(() => c.json({ id: 'done' }))
+  const shop = world.shop({ mode: 'sponsored', handler })
+  const client = world.client({ fetch: abortableFetch(shop) })
+  let tries = 0
+  const fetch = (...call) => ++tries && client.fetch(...call)
+  runOpenAiOn(clock)
+  const openai = new OpenAI({ apiKey: 'key', baseURL: shop.url, fetch, timeout: 2000 })
+  const { id } = await openai.chat.completions.create(chat)
+  await clock.sleep(10_000)
+  expect([id, tries > 1, world.takings(), shop.runs.length]).toEqual(['done', true, PRICE, 1])
 })

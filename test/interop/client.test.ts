@@ -57,6 +57,76 @@ test('pays any price without limits, and keeps to them when given', async () => 
   expect(world.takings()).toBe(40_000_000n)
 })
 
+describe('of several prices', () => {
+  const [usdc, xlm] = [{ amount: '0.01' }, { amount: '0.05', currency: 'XLM' }]
+
+  test.each([
+    ['currency', () => [xlm, usdc]],
+    ['amount', () => [{ amount: '0.03' }, usdc]],
+    ['recipient', ({ sponsor }) => [{ ...usdc, recipient: sponsor.address }, usdc]],
+    ['place in the list', () => [usdc, { amount: '0.02' }]],
+  ])('the first that the limits allow is paid, by its %s', async (_, prices) => {
+    const world = await openMppxWorld()
+    const shop = world.shop({ price: prices(world) })
+    const limits = { perRequest: '0.02', recipients: [world.recipient.address] }
+    const { status } = await world.mppxClient(shop, { limits }).fetch(shop.url)
+    expect([status, world.takings()]).toEqual([200, PRICE])
+  })
+
+  test("the caller's own order counts among those allowed", async () => {
+    const world = await openMppxWorld()
+    const shop = world.shop({ price: [{ amount: '0.02' }, usdc, xlm] })
+    const config = { orderChallenges: (offers) => offers.toReversed() }
+    await world.mppxClient(shop, { limits: {}, config }).fetch(shop.url)
+    expect(world.takings()).toBe(PRICE)
+  })
+
+  test('if none is allowed, the error is about the one in an allowed currency', async () => {
+    const world = await openMppxWorld()
+    const shop = world.shop({ price: [xlm, usdc] })
+    const buying = world.mppxClient(shop, { limits: { perRequest: '0.001' } }).fetch(shop.url)
+    await expect(buying).rejects.toMatchObject({ limit: 'perRequest' })
+  })
+})
+
+test("a paid 5xx can be cancelled, and the caller's listener can still read it", async () => {
+  const world = await openMppxWorld()
+  const shop = world.shop({ handler: (c) => c.text('busy', 503) })
+  const [client, heard] = [world.mppxClient(shop), []]
+  const cancel = async () => (await client.fetch(shop.url)).body.cancel().then(() => 'cancelled')
+  expect(await Promise.race([cancel(), world.clock.sleep(60_000)])).toBe('cancelled')
+  client.onPaymentFailed(async ({ response }) => heard.push(await response.text()))
+  expect([await (await client.fetch(shop.url)).text(), heard]).toEqual(['busy', ['busy']])
+})
+
+test('a private network is paid on only if `network` names it', async () => {
+  const network = { passphrase: 'A network of our own' }
+  const world = await openMppxWorld(network)
+  const shop = world.mppxShop({ network })
+  const unnamed = world.mppxClient(shop).fetch(shop.url)
+  await expect(unnamed).rejects.toMatchObject({ code: 'wrong-network' })
+  const { status } = await world.mppxClient(shop, { network }).fetch(shop.url)
+  expect([status, world.takings()]).toEqual([200, PRICE])
+})
+
+test('both methods send the headers of rpcUrl to the node, and not to the shop', async () => {
+  const world = await openMppxWorld()
+  const seen = { buyer: new Set(), seller: new Set(), shop: new Set() }
+  const noting = (keys, fetch) => (input, init) => {
+    keys.add(new Request(input, init).headers.get('X-Api-Key'))
+    return fetch(input, init)
+  }
+  const { rpcUrl: url, fetch } = world.sandbox
+  const keyed = (key) => ({ rpcUrl: { url, headers: { 'X-Api-Key': key } } })
+  const shop = world.mppxShop({ ...keyed('seller'), fetch: noting(seen.seller, fetch) })
+  const options = { ...keyed('buyer'), rpcFetch: noting(seen.buyer, fetch) }
+  await world.mppxClient({ fetch: noting(seen.shop, shop.fetch) }, options).fetch(shop.url)
+  expect([world.takings(), seen]).toEqual([
+    PRICE,
+    { buyer: new Set(['buyer']), seller: new Set(['seller']), shop: new Set([null]) },
+  ])
+})
+
 test('a payment that could not be signed does not count against the total', async () => {
   const world = await openMppxWorld()
   const shop = world.shop()

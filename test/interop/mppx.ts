@@ -29,7 +29,7 @@ export async function openMppxWorld(options) {
   }
 
   /** Like `world.shop`, on mppx's own server. `price` may be changed while it runs. */
-  function mppxShop({ price = { amount: '0.01' }, config, ...options } = {}) {
+  function mppxShop({ price = { amount: '0.01' }, config, handler, ...options } = {}) {
     const method = serverMethod(options)
     const mppx = server.Mppx.create({ secretKey: SECRET, methods: [method], ...config })
     const shop = { method, mppx, price, url: 'https://shop.test/goods', runs: 0 }
@@ -38,7 +38,7 @@ export async function openMppxWorld(options) {
       const result = await mppx.charge(shop.price)(request)
       if (result.status === 402) return result.challenge
       shop.runs++
-      return result.withReceipt(new Response('goods'))
+      return result.withReceipt((await handler?.()) ?? new Response('goods'))
     }
     return shop
   }

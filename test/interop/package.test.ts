@@ -34,8 +34,9 @@ test("the entry points have @stellar/mpp's exports", async () => {
   )
 })
 
-test('/charge/client loads no server code', () => {
-  const files = new Set([inProject('dist/charge/client.js')])
+/** The source files and packages that a built entry point loads. */
+function loadedBy(entry) {
+  const files = new Set([inProject(`dist/charge/${entry}.js`)])
   const [sources, packages] = [[], []]
   for (const file of files) {
     const text = readFileSync(file, 'utf8')
@@ -46,12 +47,26 @@ test('/charge/client loads no server code', () => {
       else packages.push(name)
     }
   }
-  expect([sources, packages]).toEqual([
-    expect.arrayContaining(['src/client/signing/transfer-signer.ts']),
-    expect.arrayContaining(['mppx/client']),
-  ])
-  expect(
-    sources.filter((path) => /gate\/|payments\/|store\/|mppx\/server|checkout/.test(path)),
-  ).toEqual([])
-  expect(packages.filter((name) => /^(node:|mppx\/server|hono|pg$)/.test(name))).toEqual([])
+  return [...sources, ...packages]
+}
+
+test('/charge/client loads no server code', () => {
+  const [client, server] = [loadedBy('client'), loadedBy('server')]
+  expect(client).toEqual(
+    expect.arrayContaining(['src/client/signing/transfer-signer.ts', 'mppx/client']),
+  )
+  const serverCode = [
+    'src/gate/',
+    'src/payments/',
+    'src/store/',
+    'src/adapters/mppx/server',
+    'mppx/server',
+  ]
+  for (const start of serverCode) {
+    const under = (names) => names.filter((name) => name.startsWith(start))
+    // The server must match, so that renaming a file cannot leave this check with nothing to find.
+    expect(under(server), start).not.toEqual([])
+    expect(under(client)).toEqual([])
+  }
+  expect(client.filter((name) => /^(node:|hono|pg$)/.test(name))).toEqual([])
 })

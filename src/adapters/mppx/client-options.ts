@@ -28,7 +28,10 @@ export type ChargeOptions = Pick<ClientOptions, Shared> & {
   /** The payer. Give this or `secretKey`. */
   keypair?: SecretKey | undefined
   secretKey?: string | undefined
-  /** Only challenges for this network are paid. @default that of the node at `rpcUrl` */
+  /**
+   * Only challenges for this network are paid. Any network but the two public ones must be named.
+   * @default testnet or pubnet, as the challenge asks, if the node at `rpcUrl` is on it
+   */
   network?: NetworkOption
   /** @default any price in any token, with a fee of at most 0.1 XLM */
   limits?: Omit<Limits, 'origins'>

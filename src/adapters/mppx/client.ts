@@ -4,6 +4,7 @@ import { chargeRequest } from '../../protocol/charge.ts'
 import { type ChargeOptions, type ProgressEvent, readChargeOptions } from './client-options.ts'
 import { CredentialSigner } from './credential-signer.ts'
 import { methodWith } from './method.ts'
+import { signers } from './price-order.ts'
 
 export type { AskedPrice } from '../../client/purchase/purchase.ts'
 export { Mppx } from './mppx-export.js'
@@ -22,7 +23,7 @@ const context = z.object({ mode: z.optional(z.enum(['pull', 'push'])) })
 export function charge(options: ChargeOptions) {
   const settings = readChargeOptions(options)
   const signer = new CredentialSigner(settings)
-  return Method.toClient(methodWith(chargeRequest), {
+  const method = Method.toClient(methodWith(chargeRequest), {
     context,
     // mppx takes the first Stellar offer on the network. If `limits` or `mode` rule that offer out,
     // the call throws, and the next offer is not tried.
@@ -33,6 +34,8 @@ export function charge(options: ChargeOptions) {
     createCredential: ({ challenge, context }) =>
       signer.pay(challenge, context?.mode ?? settings.mode),
   })
+  signers.set(method, signer)
+  return method
 }
 
 export const stellar: typeof charge & { charge: typeof charge } = Object.assign(

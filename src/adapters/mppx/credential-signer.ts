@@ -36,6 +36,13 @@ export class CredentialSigner {
     this.#accountOn(settings.network ?? TESTNET)
   }
 
+  /** The limit that forbids a challenge's price whatever has been spent, if there is one. */
+  async limitAgainst(challenge: Challenge.Challenge) {
+    const { limited, network = networkOf(challenge) } = this.#settings
+    const terms = termsOf(challenge, network)
+    return limited ? this.#accountOn(network).budget.limitAgainst(terms) : undefined
+  }
+
   async pay(challenge: Challenge.Challenge, mode: Mode): Promise<string> {
     const { timeout, network = networkOf(challenge) } = this.#settings
     const terms = termsOf(challenge, network)
@@ -131,6 +138,7 @@ export class CredentialSigner {
   }
 }
 
+/** Without the `network` option, only the two public networks are paid on. */
 function networkOf({ request }: Challenge.Challenge): Network {
   const asked = chargeRequest.safeParse(request).data?.methodDetails?.network
   return asked === PUBNET.id ? PUBNET : TESTNET

@@ -83,7 +83,11 @@ export class ServerPayments {
     })
   }
 
-  /** Checks a credential without recording it. Returns the payer if `settle` can go on with it. */
+  /**
+   * Checks a credential, and returns the payer if `settle` can go on with it. It sends nothing and
+   * uses no payment up. It records only a push that is refused for being a bare hash, since that
+   * money has arrived and may become owed.
+   */
   validate(given: MppxCredential, captured: Captured): Promise<string> {
     return this.#run(captured, async () => {
       const { admission } = this.#engine
