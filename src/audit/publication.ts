@@ -4,12 +4,12 @@ import { fromSource } from '../stellar/address.ts'
 import { fromHex, toHex } from '../stellar/crypto.ts'
 import type { Key } from '../stellar/keys.ts'
 import type { Ledger } from '../stellar/ledger.ts'
+import { bidFor } from '../stellar/rpc/fees.ts'
 import type { Rpc } from '../stellar/rpc/rpc.ts'
 import { broadcast } from '../stellar/transactions/broadcast.ts'
 import {
   buildTransaction,
   decodeEnvelope,
-  MIN_BID,
   signTransaction,
 } from '../stellar/transactions/envelope.ts'
 import { describe } from '../stellar/transactions/submission.ts'
@@ -49,7 +49,7 @@ export async function publishHash(ledger: Ledger, key: Key, entryHash: string): 
     memo: xdr.Memo.memoHash(fromHex(entryHash)),
     source: key.address,
     sequence: account.seqNum + 1n,
-    bid: Math.min(Math.max(2 * MIN_BID, inclusionFee.p90), MAX_BID),
+    bid: Math.min(bidFor(inclusionFee.p90), MAX_BID),
     maxTime: Math.floor((clock.now() + LIFE_MS) / 1000),
   })
   const { hash, signed } = describe(await signTransaction(tx, [key], network), network)

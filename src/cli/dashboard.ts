@@ -1,11 +1,12 @@
 import { dashboard } from '../dashboard/index.ts'
 import { readOptions } from '../dashboard/options.ts'
 import { messageOf } from '../errors.ts'
-import { listenOnLoopback, untilStopped } from './dashboard-server.ts'
+import { listenOnLoopback } from './dashboard-server.ts'
 import { UsageError } from './failure.ts'
 import { resumeRefunds, withGate } from './gate.ts'
 import { note, print } from './output.ts'
 import { type SettingFlags, Settings } from './settings.ts'
+import { untilStopped } from './until-stopped.ts'
 
 export async function serveDashboard(flags: SettingFlags & { port: number }): Promise<void> {
   const settings = new Settings(flags)

@@ -1,15 +1,9 @@
 import { closeSync, openSync, readSync } from 'node:fs'
-import { messageOf } from '../errors.ts'
 import { UsageError } from './failure.ts'
+import { cannot } from './file-error.ts'
 
 /** Room for the most channel keys that a sponsor can have, with comments, in UTF-16. */
 const MAX_BYTES = 2 * 1024 * 1024
-
-const REASONS: Record<string, string> = {
-  ENOENT: 'there is no such file',
-  EISDIR: 'it is a folder',
-  EACCES: 'permission is denied',
-}
 
 /** Reads a small file of UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n`. */
 export function readTextFile(path: string): string {
@@ -31,7 +25,7 @@ function readBytes(path: string): Uint8Array {
       read = readSync(file, buffer, length, buffer.length - length, null)
     }
   } catch (error) {
-    throw unreadable(path, REASONS[(error as NodeJS.ErrnoException).code ?? ''] ?? messageOf(error))
+    throw new UsageError(cannot('read', path, error))
   } finally {
     if (file !== undefined) closeSync(file)
   }
@@ -39,8 +33,11 @@ function readBytes(path: string): Uint8Array {
   return buffer.subarray(0, length)
 }
 
-/** These files begin with an ASCII character, half of which is a zero byte in UTF-16. */
-function encodingOf([first, second]: Uint8Array): string {
+/**
+ * Tells a file's encoding from its first two bytes. They are a byte-order mark or begin an ASCII
+ * character, half of which is a zero byte in UTF-16.
+ */
+export function encodingOf([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le'
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be'
   return 'utf-8'

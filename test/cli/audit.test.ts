@@ -140,7 +140,9 @@ describe.concurrent('tollgate audit', () => {
   test('says what is wrong with an argument, and has an example in its help', async (t) => {
     const run = (...args) => tollgate(['audit', ...args], { defer: t.onTestFinished })
     const anchored = await run('verify', 'books.jsonl', '--anchor', 'ab'.repeat(32))
-    expect(anchored).toMatchObject(mistake(2, /^error: --anchor needs an RPC node.*\n$/))
+    expect(anchored).toMatchObject(mistake(2, /^error: --published needs an RPC node.*\n$/))
+    const short = await run('verify', 'books.jsonl', '--published', 'ab')
+    expect(short).toMatchObject(mistake(2, /^error: --published must be/))
     expect((await run('anchor', '--help')).stdout).toContain('Example:\n  tollgate audit publish')
   })
 })

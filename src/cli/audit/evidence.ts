@@ -12,7 +12,7 @@ export function evidenceIn({ checkpoint = [], attestor, anchor = [] }: EvidenceF
     throw new UsageError("--attestor must be an account's address (G…).")
   }
   if (!anchor.every((hash) => isHex(hash, 32))) {
-    throw new UsageError("--anchor must be a transaction's hash, as 64 hex digits.")
+    throw new UsageError("--published must be a transaction's hash, as 64 hex digits.")
   }
   return {
     checkpoints: checkpoint.flatMap(readCheckpoints),

@@ -2,7 +2,8 @@ import { createReadStream } from 'node:fs'
 import { type BooksLine, MalformedLine } from '../../audit/lines.ts'
 import { parseLine } from '../../audit/parse-line.ts'
 import { UsageError } from '../failure.ts'
-import { cannot } from './file-error.ts'
+import { cannot } from '../file-error.ts'
+import { encodingOf } from '../text-file.ts'
 
 /** The longest line accepted, in characters. A gate writes at most a few thousand. */
 const MAX_LINE = 1024 * 1024
@@ -51,10 +52,4 @@ async function* decode(chunks: AsyncIterable<Buffer>): AsyncGenerator<string> {
     }
   }
   yield decoder?.decode() ?? start.toString()
-}
-
-/** An export is ASCII, so in UTF-16 every other byte is zero. */
-function encodingOf([first, second]: Uint8Array): string {
-  if (first === 0xff || second === 0) return 'utf-16le'
-  return first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8'
 }

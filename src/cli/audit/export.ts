@@ -3,11 +3,11 @@ import type { BooksLine } from '../../audit/lines.ts'
 import { TollgateError } from '../../errors.ts'
 import { readBooks } from '../../store/audit/export.ts'
 import { UsageError } from '../failure.ts'
+import { cannot } from '../file-error.ts'
 import { escapedUnit, plain, write } from '../output.ts'
 import { withProgress } from '../progress.ts'
 import { Settings } from '../settings.ts'
 import { type AuditFlags, countingEntries, withBooks } from './books.ts'
-import { cannot } from './file-error.ts'
 import { entriesCsv, paymentsCsv } from './tables.ts'
 
 type Flags = AuditFlags & { csv?: 'payments' | 'entries'; output?: string }

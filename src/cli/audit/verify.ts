@@ -75,7 +75,9 @@ function assertUsable(
   }
   const ledgerFlag = (['anchor', 'recipient', 'currency'] as const).find((name) => name in flags)
   if (ledgerFlag && !hasNode) {
-    throw new UsageError(`--${ledgerFlag} needs an RPC node. Pass --rpc-url, or set RPC_URL.`)
+    // The parser keeps `--published` under its other name, `--anchor`.
+    const name = ledgerFlag === 'anchor' ? 'published' : ledgerFlag
+    throw new UsageError(`--${name} needs an RPC node. Pass --rpc-url, or set RPC_URL.`)
   }
   if (flags.currency !== undefined && !settings.get('recipient')) {
     throw new UsageError('--currency needs an account to search. Pass --recipient.')

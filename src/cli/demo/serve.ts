@@ -7,8 +7,9 @@ import { startSandbox } from '../../sandbox/index.ts'
 import { randomBytes, toHex } from '../../stellar/crypto.ts'
 import { sqliteStore } from '../../store/sqlite.ts'
 import { sleep, systemClock } from '../../traffic/clock.ts'
-import { listenOnLoopback, untilStopped } from '../dashboard-server.ts'
+import { listenOnLoopback } from '../dashboard-server.ts'
 import { bold, note, print } from '../output.ts'
+import { untilStopped } from '../until-stopped.ts'
 import { type Outcome, openShop } from './shop.ts'
 
 const MEAN_PAUSE_MS = 1500

@@ -1,9 +1,10 @@
-import { once } from 'node:events'
 import { startSandbox } from '../../sandbox/index.ts'
 import { randomBytes, toBase64Url } from '../../stellar/crypto.ts'
 import { note, print, printJson } from '../output.ts'
+import { untilStopped } from '../until-stopped.ts'
 
 export async function sandbox(flags: { port: number; ledgerMs: number; json?: boolean }) {
+  const stopped = untilStopped()
   const ledger = await startSandbox({ port: flags.port, ledgerMs: flags.ledgerMs })
   const [recipient, sponsor] = [ledger.createAccount(), ledger.createAccount()]
   const settings = {
@@ -25,6 +26,6 @@ export async function sandbox(flags: { port: number; ledgerMs: number; json?: bo
   note(`A local ledger is running at ${ledger.rpcUrl}. STELLAR_SECRET holds 1000 USDC on it.`)
   note('It keeps nothing, and its keys are for it alone. Press Ctrl-C to stop.')
 
-  await Promise.race(['SIGINT', 'SIGTERM'].map((signal) => once(process, signal)))
+  await stopped
   await ledger.close()
 }

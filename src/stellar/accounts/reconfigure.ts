@@ -4,7 +4,8 @@ import { sleep } from '../../traffic/clock.ts'
 import type { Key } from '../keys.ts'
 import type { Ledger } from '../ledger.ts'
 import { accountKey } from '../rpc/entries.ts'
-import { buildTransaction, MIN_BID, signTransaction } from '../transactions/envelope.ts'
+import { bidFor } from '../rpc/fees.ts'
+import { buildTransaction, signTransaction } from '../transactions/envelope.ts'
 import { resultCode } from '../transactions/results.ts'
 import { type Answer, describe, send } from '../transactions/submission.ts'
 
@@ -57,7 +58,7 @@ type Attempt = { hash: string; sequence: bigint; ledger: number; fault: string |
 export async function reconfigure(ledger: Ledger, job: Job): Promise<void> {
   const { clock, rpc } = ledger
   const { inclusionFee } = await rpc.call('getFeeStats', {})
-  const bid = Math.min(Math.max(2 * MIN_BID, inclusionFee.p90), MAX_BID)
+  const bid = Math.min(bidFor(inclusionFee.p90), MAX_BID)
   const queueBy = clock.now() + job.waitMs
   let deadline = queueBy
   let queued: Attempt | undefined

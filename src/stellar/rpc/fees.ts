@@ -42,10 +42,15 @@ export class FeeMarket {
   }
 }
 
+/**
+ * The bid for one operation, given the 90th percentile of recent fees. It is at least twice the
+ * minimum, since the bare minimum often fails to land on the public network.
+ */
+export const bidFor = (p90: number) => Math.max(2 * MIN_BID, p90)
+
 const marketOf = ({ p10, p90 }: { p10: number; p90: number }, classicP90: number): Market => ({
-  // The bare minimum often fails to land on the public network.
-  bid: Math.max(2 * MIN_BID, p90),
+  bid: bidFor(p90),
   // The figures are per transaction, and a fee bump counts as two operations.
   floor: Math.max(MIN_BID, Math.floor(p10 / 2)),
-  classicBid: Math.max(2 * MIN_BID, classicP90),
+  classicBid: bidFor(classicP90),
 })

@@ -1,4 +1,4 @@
-import { messageOf } from '../../errors.ts'
+import { messageOf } from '../errors.ts'
 
 const REASONS: Record<string, string> = {
   ENOENT: 'there is no such file or folder',
