@@ -1,7 +1,12 @@
 import type * as NodeCrypto from 'node:crypto'
 import { hmac } from '@noble/hashes/hmac.js'
 import { sha256 as portableSha256 } from '@noble/hashes/sha2.js'
-import { sign as portableSign, verify as portableVerify, xdr } from '@stellar/stellar-sdk/base'
+import {
+  Keypair,
+  sign as portableSign,
+  verify as portableVerify,
+  xdr,
+} from '@stellar/stellar-sdk/base'
 import { concat } from '../traffic/body.ts'
 
 // `node:crypto` is looked up at run time, so that edge and browser bundles import nothing from
@@ -100,6 +105,25 @@ export async function verifyEd25519(
   } catch {
     return false // Not a point on the curve.
   }
+}
+
+/** The DER bytes that come before an Ed25519 seed in a PKCS #8 key (RFC 8410). */
+const PKCS8_PREFIX = '302e020100300506032b657004220420'
+
+/**
+ * The public key for a seed. Node's crypto is used where there is one, since the SDK allocates about
+ * 250 KB for each key, and a sponsor derives one for every channel.
+ */
+export function ed25519PublicKey(seed: Uint8Array): Uint8Array {
+  try {
+    const key = NodeBuffer?.from(PKCS8_PREFIX + toHex(seed), 'hex')
+    const imported = key && node?.createPrivateKey({ key, format: 'der', type: 'pkcs8' })
+    const x = imported?.export({ format: 'jwk' }).x
+    if (x) return new Uint8Array(fromBase64Url(x))
+  } catch {
+    // A runtime that imitates `node:crypto` may lack one of these key formats.
+  }
+  return Keypair.fromRawEd25519Seed(seed).rawPublicKey()
 }
 
 /** Prepares a key once, and gives a function that signs with it. */

@@ -1,6 +1,6 @@
-import { Keypair, StrKey, xdr } from '@stellar/stellar-sdk/base'
+import { StrKey, xdr } from '@stellar/stellar-sdk/base'
 import { hasMethod, invalidOption } from '../options.ts'
-import { ed25519Signer, hmacSha256 } from './crypto.ts'
+import { ed25519PublicKey, ed25519Signer, hmacSha256 } from './crypto.ts'
 
 /** A secret key (`S…`), or a `Keypair` of any version of the Stellar SDK that holds one. */
 export type SecretKey = string | { secret(): string }
@@ -13,9 +13,8 @@ export class Key {
   readonly #seed: Uint8Array
 
   constructor(seed: Uint8Array) {
-    const keypair = Keypair.fromRawEd25519Seed(seed)
-    this.address = keypair.publicKey()
-    this.publicKey = keypair.rawPublicKey()
+    this.publicKey = ed25519PublicKey(seed)
+    this.address = StrKey.encodeEd25519PublicKey(this.publicKey)
     this.sign = ed25519Signer(seed, this.publicKey)
     this.#seed = seed
   }

@@ -10,7 +10,7 @@ import { freesAccount } from '../states.ts'
 
 /** How long channels that were missing from the ledger stay out of the pool. */
 const RECHECK_MS = 60_000
-/** How many keys to derive before yielding to other requests. Each takes about a millisecond. */
+/** How many keys to derive before yielding to other requests. Each takes up to a millisecond. */
 const KEYS_PER_TURN = 20
 
 const busy = () =>

@@ -1,11 +1,12 @@
 // This folder pays the network's fees for payers. The sponsor puts a payer's signed auth entry into
 // a transaction of its own, and sends it from a channel account.
 
-import type { xdr } from '@stellar/stellar-sdk/base'
+import { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { spendableXlm } from '../../stellar/accounts/accounts.ts'
 import { nextSequence } from '../../stellar/accounts/sequence.ts'
 import { fromBaseUnits, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
+import { fromBase64 } from '../../stellar/crypto.ts'
 import { accountKey } from '../../stellar/rpc/entries.ts'
 import {
   buildTransaction,
@@ -37,6 +38,12 @@ const MAX_ENVELOPES = 20
 const LOW_BALANCE_EVERY_MS = 60_000
 
 type Parts = { operation: xdr.Operation; sorobanData: xdr.SorobanTransactionData; expiry: number }
+
+const partsOf = ({ operationXdr, sorobanDataXdr, auth }: VerifiedSponsored): Parts => ({
+  operation: xdr.Operation.fromXdr(fromBase64(operationXdr)),
+  sorobanData: xdr.SorobanTransactionData.fromXdr(fromBase64(sorobanDataXdr)),
+  expiry: auth.expiry,
+})
 
 type RecordFirst = (submission: Submission, limits: Recording['sponsored']) => Promise<Recorded>
 
@@ -92,7 +99,7 @@ export class Sponsor {
   admit(verified: VerifiedSponsored, wait: WaitLimit, record: RecordFirst): Promise<Recorded> {
     const { signal } = wait
     const queue = async () => {
-      const first = this.#bidding.first(Number(verified.sorobanData.resourceFee))
+      const first = this.#bidding.first(verified.resourceFee)
       const [bid] = await abortable(Promise.all([first, this.#channels.ready()]), signal)
       const start = async (channel: ChannelLease) => {
         const { submission, limits } = await abortable(this.#draft(verified, channel, bid), signal)
@@ -158,7 +165,7 @@ export class Sponsor {
   async signAgain(submission: Submission): Promise<Move | undefined> {
     const sent = this.#decodeOwn(submission)
     if (!sent) return undefined
-    const { envelope } = await this.#sign(sent, sent.source, sent.sequence, sent.fee)
+    const { envelope } = await this.#sign(() => sent, sent.source, sent.sequence, sent.fee)
     return this.#replacement(submission, envelope, sent.fee)
   }
 
@@ -172,11 +179,11 @@ export class Sponsor {
   async #draft(verified: VerifiedSponsored, channel: ChannelLease, bid: number) {
     const { ledger, tokens } = this.#context
     const { transfer, since, window, auth } = verified
-    const fee = Number(verified.sorobanData.resourceFee) + bid
+    const fee = verified.resourceFee + bid
     // A payer who has waited for a ledger or more may have spent the money meanwhile.
     const isStale = verified.funds && verified.funds.ledger < ledger.rpc.latestLedger
     const [{ envelope, room }, funds] = await Promise.all([
-      this.#sign({ ...verified, expiry: auth.expiry }, channel.address, channel.sequence, fee),
+      this.#sign(() => partsOf(verified), channel.address, channel.sequence, fee),
       isStale ? tokens.get(transfer.token).holding(transfer.from).then(fundsIn) : verified.funds,
     ])
     const { hash, signed } = describe(envelope, ledger.network)
@@ -197,8 +204,9 @@ export class Sponsor {
 
   /**
    * Signs and fee-bumps a transaction. `room` is how many such fees the sponsor's balance covers.
+   * `getParts` is called after the wait for the node, so that no decoded XDR is held during it.
    */
-  async #sign(parts: Parts, source: string, lastUsed: string, fee: number) {
+  async #sign(getParts: () => Parts, source: string, lastUsed: string, fee: number) {
     const { entries, network } = this.#context.ledger
     const sponsor = this.settings.key
     const [sponsorKey, sourceKey] = [accountKey(sponsor.address), accountKey(source)]
@@ -209,6 +217,7 @@ export class Sponsor {
       this.#channels.invalidate()
       throw new ChannelGone('sponsor-unavailable', `The channel ${source} is not on the ledger.`)
     }
+    const parts = getParts()
     const tx = buildTransaction({
       operations: [parts.operation],
       sorobanData: parts.sorobanData,

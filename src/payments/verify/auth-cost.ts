@@ -30,16 +30,16 @@ export async function withoutSpareSignatures(
   return needed ? withSignatures(entry, needed) : entry
 }
 
-type Priced = { entry: xdr.SorobanAuthorizationEntry; transfer: Transfer; resourceFee: bigint }
+type Priced = { transfer: Transfer; resourceFee: bigint }
 
 /** Throws if checking many signatures, or a contract's `__check_auth`, costs over `maxAuthFee`. */
 export async function checkAuthFee(
   context: Context,
   { key, maxAuthFee }: SponsorSettings,
-  { entry, transfer, resourceFee }: Priced,
+  { transfer, resourceFee }: Priced,
   signal: AbortSignal | undefined,
 ): Promise<void> {
-  if (hasOneKey(entry, transfer.from) || resourceFee <= maxAuthFee) return
+  if (resourceFee <= maxAuthFee) return
   const added = resourceFee - (await feeWithoutAuth(context, transfer, key.address, signal))
   if (added <= maxAuthFee) return
   throw verificationFailed(
@@ -47,7 +47,8 @@ export async function checkAuthFee(
   )
 }
 
-const hasOneKey = (entry: xdr.SorobanAuthorizationEntry, payer: string) =>
+/** Whether the payer is an account that signed with one key, which costs the least to check. */
+export const hasOneKey = (entry: xdr.SorobanAuthorizationEntry, payer: string) =>
   !isContract(payer) && signaturesIn(entry).length <= 1
 
 /**

@@ -34,6 +34,7 @@ export async function verify(
   if (sponsored !== Boolean(sponsor)) {
     throw new Refusal('invalid-challenge', 'Who pays the fee has changed. Pay the new challenge.')
   }
+  await sponsor?.prepare()
   const envelope = decodeEnvelope(payload.transaction)
   if (!envelope) {
     throw new Refusal(

@@ -5,6 +5,7 @@ import { verificationFailed } from '../../protocol/refusal.ts'
 import { isSignedBy } from '../../stellar/accounts/accounts.ts'
 import { fromSource } from '../../stellar/address.ts'
 import { accountKey, type Snapshot } from '../../stellar/rpc/entries.ts'
+import { simulate } from '../../stellar/rpc/simulate.ts'
 import { xlmShortfall } from '../../stellar/tokens/diagnosis.ts'
 import type { Transfer } from '../../stellar/tokens/transfer.ts'
 import {
@@ -60,7 +61,8 @@ export async function verifyPull(
   if (shortfall) throw verificationFailed(shortfall)
 
   const { signal } = wait
-  const simulation = await checkSimulation(context, operation, transfer, { source, signal })
+  const simulated = await simulate(ledger.rpc, operation, { source, signal })
+  const simulation = await checkSimulation(context, simulated, transfer)
   const auth = credentials && {
     nonce: `${credentials.nonce}`,
     expiry: credentials.signatureExpirationLedger,

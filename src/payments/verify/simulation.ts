@@ -1,20 +1,17 @@
-import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { verificationFailed } from '../../protocol/refusal.ts'
-import { simulate } from '../../stellar/rpc/simulate.ts'
+import type { Simulation } from '../../stellar/rpc/simulate.ts'
 import { diagnose } from '../../stellar/tokens/diagnosis.ts'
 import { carriesOut, type Movement, simulatedMovements } from '../../stellar/tokens/movements.ts'
 import type { Transfer } from '../../stellar/tokens/transfer.ts'
 import type { Context } from '../context.ts'
 
-/** Checks that the operation succeeds with authorisation enforced, and moves exactly the price. */
+/** Checks that a simulated transfer succeeded, and moved exactly the price. */
 export async function checkSimulation(
-  { ledger, token }: Context,
-  operation: xdr.Operation,
+  { token }: Context,
+  simulation: Simulation,
   transfer: Transfer,
-  options: { source?: string; signal: AbortSignal | undefined },
 ) {
-  const simulation = await simulate(ledger.rpc, operation, options)
   if (!simulation.ok) {
     const { fault, reason } = await diagnose(token, transfer, simulation.error)
     throw fault === 'sender'

@@ -1,6 +1,7 @@
-import type { xdr } from '@stellar/stellar-sdk/base'
 import { verificationFailed } from '../../protocol/refusal.ts'
 import { fromScAddress, fromSource, ZERO_ACCOUNT } from '../../stellar/address.ts'
+import { toBase64 } from '../../stellar/crypto.ts'
+import { type Simulation, simulate } from '../../stellar/rpc/simulate.ts'
 import type { Holding } from '../../stellar/tokens/token.ts'
 import { invoke, type Transfer } from '../../stellar/tokens/transfer.ts'
 import { addressCredentials } from '../../stellar/transactions/auth.ts'
@@ -10,11 +11,15 @@ import type { Funds } from '../../store/sponsor/sponsorship.ts'
 import type { WaitLimit } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import type { SponsorSettings } from '../options.ts'
-import { checkAuthFee, withoutSpareSignatures } from './auth-cost.ts'
+import { checkAuthFee, hasOneKey, withoutSpareSignatures } from './auth-cost.ts'
 import { checkAuth, checkAuthExpiry, checkCall, checkMaxTime } from './call.ts'
 import { checkSimulation } from './simulation.ts'
 import { type Presented, windowOf } from './terms.ts'
 
+/**
+ * A verified payment may wait several ledgers for a channel. Its XDR is kept as base64 meanwhile,
+ * since decoded XDR takes about 20 times the memory.
+ */
 export type VerifiedSponsored = {
   mode: 'sponsored'
   transfer: Transfer
@@ -24,9 +29,10 @@ export type VerifiedSponsored = {
   /**
    * The operation, rebuilt from the call and its auth entry. Nothing else from the client is kept.
    */
-  operation: xdr.Operation
+  operationXdr: string
   /** The resources and resource fee, from our own simulation. */
-  sorobanData: xdr.SorobanTransactionData
+  sorobanDataXdr: string
+  resourceFee: number
   funds: Funds | undefined
 }
 
@@ -42,7 +48,7 @@ export type SponsorChecks = {
 
 /**
  * Verifies a payer's signed auth entry, for a transfer that the sponsor will send and pay the fee
- * of.
+ * of. The caller has awaited `sponsor.prepare`.
  */
 export async function verifySponsored(
   context: Context,
@@ -51,13 +57,12 @@ export async function verifySponsored(
   presented: Presented,
   { signal }: WaitLimit,
 ): Promise<VerifiedSponsored> {
-  const { ledger, token, clock } = context
+  const { ledger, clock } = context
   const msLeft = presented.expiresAt - clock.now()
   const { tx } = envelope.inner
   const checked = checkCall(tx, presented, ledger.network)
   const { transfer } = checked
 
-  await sponsor.prepare()
   const sources = [tx.sourceAccount, checked.operation.sourceAccount ?? []].flat().map(fromSource)
   const authorisers = checked.auth
     .flatMap((entry) => addressCredentials(entry) ?? [])
@@ -80,22 +85,49 @@ export async function verifySponsored(
   sponsor.assertRoom()
   const entry = await withoutSpareSignatures(context, presentedEntry, transfer.from)
   const operation = invoke(checked.call, [entry])
+  const authorised = {
+    transfer,
+    window: windowOf(presented),
+    auth: { nonce: `${credentials.nonce}`, expiry: credentials.signatureExpirationLedger },
+    operationXdr: toBase64(operation.toXdr()),
+    msLeft,
+    hasOneKey: hasOneKey(entry, transfer.from),
+  }
+  const simulating = simulate(ledger.rpc, operation, { signal })
+  // This function returns before the node answers, so that the decoded envelope can be freed.
+  return checkAgainstLedger(context, sponsor.settings, authorised, simulating, signal)
+}
+
+/** What a sponsored transaction says, as plain data. `msLeft` is the time left of its challenge. */
+type Authorised = Pick<VerifiedSponsored, 'transfer' | 'window' | 'auth' | 'operationXdr'> & {
+  msLeft: number
+  hasOneKey: boolean
+}
+
+/** The checks that wait for the RPC node: the simulation, the expiry, the fee and the balance. */
+async function checkAgainstLedger(
+  context: Context,
+  settings: SponsorSettings,
+  { transfer, window, auth, operationXdr, msLeft, hasOneKey }: Authorised,
+  simulating: Promise<Simulation>,
+  signal: AbortSignal | undefined,
+): Promise<VerifiedSponsored> {
   const [simulation, holding] = await Promise.all([
-    checkSimulation(context, operation, transfer, { signal }),
-    token.holding(transfer.from),
+    simulating.then((simulated) => checkSimulation(context, simulated, transfer)),
+    context.token.holding(transfer.from),
   ])
-  const expiry = credentials.signatureExpirationLedger
-  checkAuthExpiry(expiry, ledger.rpc.latestLedger, msLeft)
+  checkAuthExpiry(auth.expiry, context.ledger.rpc.latestLedger, msLeft)
   const { resourceFee } = simulation.sorobanData
-  await checkAuthFee(context, sponsor.settings, { entry, transfer, resourceFee }, signal)
+  if (!hasOneKey) await checkAuthFee(context, settings, { transfer, resourceFee }, signal)
   return {
     mode: 'sponsored',
     transfer,
     since: simulation.ledger,
-    window: windowOf(presented),
-    auth: { nonce: `${credentials.nonce}`, expiry },
-    operation,
-    sorobanData: simulation.sorobanData,
+    window,
+    auth,
+    operationXdr,
+    sorobanDataXdr: simulation.sorobanDataXdr,
+    resourceFee: Number(resourceFee),
     funds: fundsIn(holding),
   }
 }
