@@ -15,16 +15,20 @@ export type { BooksLine } from './audit/lines.ts'
 export { ConfigError, TollgateError, UnavailableError } from './errors.ts'
 export type { DiscoveryOptions } from './gate/discovery.ts'
 export { createGate, type Gate } from './gate/gate.ts'
-export type { EntryQuery, Operation, SessionQuery } from './gate/operator/audit-log.ts'
+export type { AuditLog, EntryQuery, Operation, SessionQuery } from './gate/operator/audit-log.ts'
 export type { RecordedAttestation } from './gate/operator/auditing.ts'
 export type { Finding, PaymentQuery } from './gate/operator/operator.ts'
 export type { GateOptions } from './gate/options.ts'
 export type { RateLimitOptions } from './gate/rate-limit/options.ts'
 export {
+  type Charged,
   type Free,
   free,
+  type PaymentFor,
   type Price,
+  type PriceResult,
   type Pricer,
+  type Pricing,
   type Quote,
   type RouteOptions,
 } from './gate/request/price.ts'

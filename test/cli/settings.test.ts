@@ -46,6 +46,13 @@ test.concurrent.for([
   expect(existsSync(join(directory, 'typo.db'))).toBe(false)
 })
 
+test.concurrent("doctor's help names each secret that it checks", async (t) => {
+  const { stdout } = await (await openStage(t)).run(['doctor', '--help'])
+  for (const name of ['SPONSOR_SECRET', 'REFUND_SECRET', 'MPP_SECRET_KEY']) {
+    expect(stdout).toContain(`Set ${name}`)
+  }
+})
+
 test.concurrent.for(['create', 'list', 'close'])('channels %s has help', async (name, t) => {
   const { code, stdout } = await (await openStage(t)).run(['channels', name, '--help'])
   expect(code).toBe(0)

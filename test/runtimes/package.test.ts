@@ -70,6 +70,11 @@ describe.each([
     expect(await compile(app, '--noEmit', 'seller.mts', 'buyer.mts')).toBe('')
   }, 180_000)
 
+  test('a library built on it can write its own declarations', async () => {
+    cpSync(inProject('test/runtimes/programs/library.mts'), join(app, 'library.mts'))
+    expect(await compile(app, '--declaration', '--skipLibCheck', 'library.mts')).toBe('')
+  }, 180_000)
+
   test("no entry point's declarations need a package that its user lacks", () => {
     const needs = ENTRY_POINTS.flatMap((entry) =>
       packagesNamedBy(installed(manifest.exports[entry].types)).map((name) => ({ entry, name })),

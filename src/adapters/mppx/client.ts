@@ -10,8 +10,13 @@ export type { AskedPrice } from '../../client/purchase/purchase.ts'
 export { Mppx } from './mppx-export.js'
 export type { ChargeOptions, ProgressEvent }
 
+const definition = methodWith(chargeRequest)
+
 /** The options of a single call, as in `fetch(url, { context: { mode: 'push' } })`. */
 const context = z.object({ mode: z.optional(z.enum(['pull', 'push'])) })
+
+/** What `charge` returns. A user's declarations need this name, unless they import mppx's. */
+export type ChargeMethod = Method.Client<typeof definition, typeof context>
 
 /**
  * The `stellar` method's `charge` intent, for mppx's own client.
@@ -20,10 +25,10 @@ const context = z.object({ mode: z.optional(z.enum(['pull', 'push'])) })
  * Mppx.create({ methods: [stellar.charge({ secretKey: 'S…' })] })
  * const response = await fetch('https://api.example.com/weather')
  */
-export function charge(options: ChargeOptions) {
+export function charge(options: ChargeOptions): ChargeMethod {
   const settings = readChargeOptions(options)
   const signer = new CredentialSigner(settings)
-  const method = Method.toClient(methodWith(chargeRequest), {
+  const method = Method.toClient(definition, {
     context,
     // mppx takes the first Stellar offer on the network. If `limits` or `mode` rule that offer out,
     // the call throws, and the next offer is not tried.

@@ -33,6 +33,9 @@ export interface Till extends Operator, Auditing {
   close(): Promise<void>
 }
 
+/** What `charge` returns. A user's declarations need this name, since mppx hides some parts. */
+export type ChargeMethod = Method.Server<Charge, Account, undefined, object, undefined> & Till
+
 /**
  * The `stellar` method's `charge` intent, for mppx's own server.
  *
@@ -49,9 +52,7 @@ export interface Till extends Operator, Auditing {
  * })
  * const result = await mppx.charge({ amount: '0.01' })(request)
  */
-export function charge(
-  options: ChargeOptions,
-): Method.Server<Charge, Account, undefined, object, undefined> & Till {
+export function charge(options: ChargeOptions): ChargeMethod {
   const { settings, logger, rateLimit } = readChargeOptions(options)
   const engine = new Engine(settings)
   const { token, events } = engine.context

@@ -26,9 +26,16 @@ export function registerOperate(program: Command): void {
     .option('--out <file>', 'write the secret to a new private file, and not to the screen')
     .action(async (flags) => (await import('../operate/keygen.ts')).keygen(flags))
 
-  const everything: SettingName[] = ['recipient', 'currency', 'channels', 'sponsorSecret']
+  const everything: SettingName[] = [
+    'recipient',
+    'currency',
+    'channels',
+    'sponsorSecret',
+    'refundSecret',
+    'challengeSecret',
+  ]
   finish(program.command('doctor'), [...LEDGER, ...everything], 'doctor --store tollgate.db')
-    .description("Check a gate's node, clock, recipient, sponsor, channels and store")
+    .description("Check a gate's node, clock, accounts, channels, store and secret")
     .action(async (flags) => (await import('../operate/doctor.ts')).doctor(flags))
 
   registerPayments(program)

@@ -1,0 +1,46 @@
+// A user's library, whose exports have inferred types. It is compiled with `declaration`, which
+// fails if one of those types needs a name that no entry point exports. It is never run.
+import { Hono } from 'hono'
+import { createGate, free, type Gate } from 'stellar-tollgate'
+import * as mppxClient from 'stellar-tollgate/charge/client'
+import * as mppxServer from 'stellar-tollgate/charge/server'
+import { createClient, purchaseOf, receiptOf, verifyReceipt } from 'stellar-tollgate/client'
+import { dashboard } from 'stellar-tollgate/dashboard'
+import { charge, openapi } from 'stellar-tollgate/hono'
+import { startSandbox } from 'stellar-tollgate/sandbox'
+import { sqliteJournal, sqliteStore } from 'stellar-tollgate/sqlite'
+
+/** Spells out a function's parameters and result, as a wrapper around it would. */
+const wrap =
+  <Args extends unknown[], Result>(call: (...args: Args) => Result) =>
+  (...args: Args) =>
+    call(...args)
+
+declare const gate: Gate
+declare const client: ReturnType<typeof createClient>
+
+export const app = new Hono().get(
+  '/weather',
+  charge(gate, (request) => (request.headers.has('member') ? free : '0.01')),
+  (c) => c.json({ for: c.var.payment?.payer }),
+)
+
+export const priced = charge.bind(null, gate)
+export const gateMethods = { ...gate }
+export const clientMethods = { ...client }
+export const wrapped = {
+  createGate: wrap(createGate),
+  charge: wrap(charge),
+  protect: wrap(gate.protect),
+  openapi: wrap(openapi),
+  dashboard: wrap(dashboard),
+  createClient: wrap(createClient),
+  purchaseOf: wrap(purchaseOf),
+  receiptOf: wrap(receiptOf),
+  verifyReceipt: wrap(verifyReceipt),
+  sqliteStore: wrap(sqliteStore),
+  sqliteJournal: wrap(sqliteJournal),
+  startSandbox: wrap(startSandbox),
+  mppxServerCharge: wrap(mppxServer.charge),
+  mppxClientCharge: wrap(mppxClient.charge),
+}
