@@ -30,8 +30,8 @@ export function charge(options: ChargeOptions): ChargeMethod {
   const signer = new CredentialSigner(settings)
   const method = Method.toClient(definition, {
     context,
-    // mppx takes the first Stellar offer on the network. If `limits` or `mode` rule that offer out,
-    // the call throws, and the next offer is not tried.
+    // mppx pays the first Stellar offer on the network, after our `Mppx` has put those that
+    // `limits` allow first. If that offer is ruled out, as by `mode`, the call throws.
     canHandleChallenge: ({ challenge }) =>
       !settings.network ||
       chargeRequest.safeParse(challenge.request).data?.methodDetails?.network ===
