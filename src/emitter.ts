@@ -1,9 +1,14 @@
+/** The sending side of an emitter, which may also have other events. */
+export type Emitting<Events> = {
+  emit<Name extends keyof Events>(name: Name, event: Events[Name]): void
+}
+
 /** Typed events. A listener that throws or rejects affects neither the emitter nor the others. */
 export class Emitter<Events> {
   readonly #listeners: { [Name in keyof Events]?: Set<(event: Events[Name]) => unknown> } = {}
-  #parent: Emitter<Events> | undefined
+  #parent: Emitting<Events> | undefined
 
-  forwardTo(parent: Emitter<Events>): void {
+  forwardTo(parent: Emitting<Events>): void {
     this.#parent = parent
   }
 

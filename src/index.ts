@@ -14,10 +14,12 @@ export { AuditError } from './audit/errors.ts'
 export type { BooksLine } from './audit/lines.ts'
 export { ConfigError, TollgateError, UnavailableError } from './errors.ts'
 export type { DiscoveryOptions } from './gate/discovery.ts'
-export { createGate, type Gate } from './gate/gate.ts'
+export { createGate, type Gate, type GateEvents } from './gate/gate.ts'
 export type { AuditLog, EntryQuery, Operation, SessionQuery } from './gate/operator/audit-log.ts'
 export type { RecordedAttestation } from './gate/operator/auditing.ts'
-export type { Finding, PaymentQuery } from './gate/operator/operator.ts'
+export type { BalanceQuery, Liability } from './gate/operator/balances.ts'
+export type { Finding } from './gate/operator/finding.ts'
+export type { PaymentQuery } from './gate/operator/operator.ts'
 export type { GateOptions } from './gate/options.ts'
 export type { RateLimitOptions } from './gate/rate-limit/options.ts'
 export {
@@ -33,17 +35,19 @@ export {
   type RouteOptions,
 } from './gate/request/price.ts'
 export { PaymentError } from './payments/errors.ts'
-export type { GateEvents } from './payments/events.ts'
 export type { SponsorOptions } from './payments/options.ts'
-export type { Doubt, Payment } from './payments/payment.ts'
+export type { Doubt, HandlerPayment, Payment } from './payments/payment.ts'
 export type { Reconciled } from './payments/recover/recovery.ts'
 export type { SponsorStatus } from './payments/sponsor/sponsor.ts'
+export type { Balance, Spend } from './prepaid/balance.ts'
+export type { PrepaidOptions } from './prepaid/options.ts'
 export {
   USDC_SAC_MAINNET,
   USDC_SAC_TESTNET,
   XLM_SAC_MAINNET,
   XLM_SAC_TESTNET,
 } from './stellar/tokens/currency.ts'
+export type { BalanceState } from './store/balances/record.ts'
 export type { PaymentMode, PaymentState } from './store/payments/record.ts'
 export type { Store } from './store/store.ts'
 export type { Clock } from './traffic/clock.ts'

@@ -3,22 +3,22 @@
 
 import type { Context, MiddlewareHandler } from 'hono'
 import { type DiscoveryOptions, discovery, withPrice } from '../gate/discovery.ts'
-import type { Answer } from '../gate/flow.ts'
 import { flowFor, type Gate } from '../gate/gate.ts'
+import type { Answer } from '../gate/parts.ts'
 import { socketAddress } from '../gate/rate-limit/address.ts'
 import type { Charged, PaymentFor, PriceResult, Pricing } from '../gate/request/price.ts'
 import { setCaching } from '../gate/response/caching.ts'
 import { exposeHeaders, isPreflight } from '../gate/response/cors.ts'
 import { Caught } from '../gate/response/serve.ts'
 import { invalidOption } from '../options.ts'
-import type { Payment } from '../payments/payment.ts'
+import type { HandlerPayment } from '../payments/payment.ts'
 import { pricedOperations, type Routed } from './hono-routes.ts'
 
-/** What `charge` adds to Hono's context. With `free`, it is `PaymentEnv<Payment | undefined>`. */
-export type PaymentEnv<Paid = Payment> = { Variables: { payment: Paid } }
+/** What `charge` adds to Hono's context. With `free`, it is `PaymentEnv<HandlerPayment | undefined>`. */
+export type PaymentEnv<Paid = HandlerPayment> = { Variables: { payment: Paid } }
 
 /** Each request's payment. It is kept here because the app can overwrite `c.var.payment`. */
-const payments = new WeakMap<Context, Payment | undefined>()
+const payments = new WeakMap<Context, HandlerPayment | undefined>()
 
 /**
  * Middleware that lets a request through once it is paid for. A price function is given the

@@ -37,7 +37,7 @@ export type AuditEntry = {
   actor: string
   /** In milliseconds since the epoch. */
   time: number
-  /** The id of the payment that it changed. */
+  /** The id of the payment, or of the prepaid balance, that it changed. */
   payment: string | null
   /** The payment's fields that changed, with their new values. Amounts are in base units. */
   result: Record<string, unknown>

@@ -10,6 +10,8 @@ import { postWithFetch } from '../traffic/post.ts'
 import type { RateStanding } from '../traffic/rate.ts'
 import { bypassingPatches, patchGlobalFetch, plainFetch } from './global-fetch.ts'
 import { type ClientOptions, type ClientSettings, readClientOptions } from './options.ts'
+import type { ClosedBalance } from './prepaid/closer.ts'
+import { type ClientBalance, PrepaidPayer } from './prepaid/prepaid.ts'
 import { OpenPurchase, type Purchase } from './purchase/purchase.ts'
 import { PurchaseStarter } from './purchase/start.ts'
 import { RepeatableRequest } from './request/repeatable-request.ts'
@@ -25,6 +27,13 @@ export interface Client {
   patchFetch(): () => void
   /** The purchases whose credential was sent but got no final answer, oldest first. */
   unfinished(): Purchase[]
+  /** The prepaid balances that this payer has, by the client's own record. */
+  balances(): ClientBalance[]
+  /**
+   * Asks each seller for what is unspent, and waits until the ledger shows it. The client can still
+   * be used afterwards. Throws `NotReturnedError` if a return has not come within `resendMs`.
+   */
+  close(options?: { signal?: AbortSignal }): Promise<ClosedBalance[]>
   /** How much of `pace` is left for an origin, if a limit applies. Asking does not count. */
   standing(origin: string): RateStanding | undefined
   /** Resumes a purchase from the text that its `save` returned. Nothing new is signed. */
@@ -59,20 +68,27 @@ export function clientWith(settings: ClientSettings): Client {
     backoff,
   }
   const starter = new PurchaseStarter(settings, ledger)
+  const prepaid = new PrepaidPayer(settings, ledger, starter, transport)
 
   const payingFetch: typeof fetch = async (input, init) => {
     const request = new RepeatableRequest(transport, input, init)
+    const spent = await prepaid.payKnownPrice(request)
+    if (spent) return spent
     const unpaid = await request.followRedirects(await request.sendUnpaid())
     const charges = chargesIn(unpaid)
     if (charges.length === 0 || !request.mayPay) return unpaid
     discard(unpaid)
-    return starter.buy(request, charges)
+    request.assertSecure(settings.allowHttp)
+    const challengedAt = ledger.clock.now()
+    return (await prepaid.pay(request, unpaid)) ?? starter.buy(request, charges, challengedAt)
   }
 
   return {
     fetch: payingFetch,
     patchFetch: () => patchGlobalFetch(payingFetch),
     unfinished: () => starter.finisher.unfinished.list(),
+    balances: () => prepaid.balances(),
+    close: ({ signal } = {}) => prepaid.close(signal),
     standing: (origin) => backoff.standing(origin),
     async resume(saved, { signal, redirect } = {}) {
       const purchase = OpenPurchase.restore(saved, ledger)

@@ -60,3 +60,8 @@ export class NotServedError extends TollgateError<'not-served'> {
     this.purchase = purchase
   }
 }
+
+/** `client.close()` could not see all that is unspent come back. It is safe to call it again. */
+export class NotReturnedError extends TollgateError<'not-returned'> {
+  override name = 'NotReturnedError'
+}

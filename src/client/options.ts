@@ -1,5 +1,6 @@
 import * as z from 'zod/mini'
 import { callback, clockOption, integer, invalidOption, parseOptions } from '../options.ts'
+import { assertDecimal } from '../stellar/amount.ts'
 import { type NetworkOption, networkOption } from '../stellar/network.ts'
 import { type RpcUrlOption, rpcNodesFor, rpcUrlOption } from '../stellar/rpc/nodes.ts'
 import type { AuthVersion } from '../stellar/transactions/auth.ts'
@@ -39,6 +40,11 @@ export type ClientOptions = {
    * @default in memory, for this client alone
    */
   journal?: Journal | undefined
+  /**
+   * Where a server offers it, deposits this amount and pays from that balance, with no wait for a
+   * ledger. The seller holds the deposit until `client.close()`. @default pay by the request
+   */
+  prepaid?: { deposit: string } | undefined
   /** Called before signing for each price that is within the limits. Only `true` pays. */
   approve?: (asked: Approval) => boolean | Promise<boolean>
   /**
@@ -83,6 +89,7 @@ const clientOptions = z.strictObject({
   network: networkOption,
   limits: limitsOption,
   journal: journalOption,
+  prepaid: z.optional(z.strictObject({ deposit: z.custom<string>() })),
   approve: z.optional(callback<ClientOptions['approve']>()),
   onPurchase: z.optional(callback<ClientOptions['onPurchase']>()),
   rpcUrl: rpcUrlOption,
@@ -103,6 +110,7 @@ const clientOptions = z.strictObject({
 export function readClientOptions(options: ClientOptions) {
   const { signer, rpcUrl, ...parsed } = parseOptions(clientOptions, options)
   const account = accountOf(signer)
+  if (parsed.prepaid) assertDecimal(parsed.prepaid.deposit, 'prepaid.deposit')
   // Push mode needs a signature over a raw message. A wallet adds its own prefix to any message
   // that it signs, so no server would accept the signature.
   if (parsed.mode === 'push' && !account.signBytes) {

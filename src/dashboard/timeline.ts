@@ -19,6 +19,7 @@ const STEP_NAMES: Record<Step, string> = {
   'delivery-failed': 'Handler failed',
   delivered: 'Delivered',
   owed: 'Owed to the payer',
+  'use-reported': 'Use reported',
   'refund-started': 'Refund started',
   'refund-refused': 'Refund could not be sent',
   'refund-failed': 'Refund failed',

@@ -4,13 +4,18 @@ import { Delivery } from '../payments/deliver/delivery.ts'
 import type { Engine } from '../payments/engine.ts'
 import { RateLimited, RetryLater } from '../payments/errors.ts'
 import { gateOf, isSamePayee } from '../payments/payee.ts'
-import type { Payment } from '../payments/payment.ts'
+import type { HandlerPayment } from '../payments/payment.ts'
 import type { Verified } from '../payments/verify/index.ts'
 import type { Offer } from '../protocol/challenge.ts'
-import { parseCredential } from '../protocol/credential.ts'
-import type { Problem } from '../protocol/problem.ts'
+import { type ChargeCredential, decodeCredential, readCredential } from '../protocol/credential.ts'
+import { prepaidPayloadIn } from '../protocol/prepaid.ts'
+import type { ChallengeProblem, Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import { toBaseUnits } from '../stellar/amount.ts'
+import type { Answer, GateParts } from './parts.ts'
+import { withStatus } from './prepaid/answers.ts'
+import { closeBalance, collectDeposit, depositIn, offerDeposit } from './prepaid/funding.ts'
+import { type Priced, SpendRefusal, serveSpend } from './prepaid/spend.ts'
 import type { Caller, RateLimiter } from './rate-limit/rate-limiter.ts'
 import { routeOf, type Target, targetOf } from './request/binding.ts'
 import { type Challenges, covers } from './request/challenges.ts'
@@ -33,14 +38,8 @@ export type Exchange<Context> = Handling &
     /** The second argument of the route's price function, such as Hono's context. */
     context: Context
     /** Set if an earlier `charge` middleware has already taken a payment for this request. */
-    paid?: Payment | undefined
+    paid?: HandlerPayment | undefined
   }
-
-/** The handler's response, or the status, headers and body of an error from the gate. */
-export type Answer = { response: Response } | Problem
-
-/** What the routes of one gate share. */
-export type GateParts = { engine: Engine; challenges: Challenges; limiter: RateLimiter | undefined }
 
 /**
  * The limiter that has already counted a free request, keyed by the adapter's context for that
@@ -53,11 +52,14 @@ const notCharged = () => new Refusal('invalid-challenge', 'The request is free.'
 /** Takes the requests to one priced route from challenge to receipt. */
 export class Flow<Context> {
   readonly route: PricedRoute<Context>
+  readonly #parts: GateParts
   readonly #engine: Engine
   readonly #challenges: Challenges
   readonly #limiter: RateLimiter | undefined
 
-  constructor({ engine, challenges, limiter }: GateParts, route: PricedRoute<Context>) {
+  constructor(parts: GateParts, route: PricedRoute<Context>) {
+    const { engine, challenges, limiter } = parts
+    this.#parts = parts
     this.route = route
     this.#engine = engine
     this.#challenges = challenges
@@ -81,21 +83,27 @@ export class Flow<Context> {
         return { response: await this.#serveAlreadyPaid(exchange.paid, offers, exchange) }
       if (!credential) {
         if (isFree) return await this.#serveFree(exchange)
-        return this.#challenges.issue(offers, target, 'payment-required', 'Payment is required.')
+        return this.#challenge(offers, target, 'payment-required', 'Payment is required.')
       }
 
       const answer = await this.#engine
-        .track((engine) => this.#collect(engine, credential, offers, target, exchange))
+        .track((engine) => this.#redeem(engine, credential, offers, target, exchange))
         .catch((error) => (error instanceof Refusal ? error : Promise.reject(error)))
       if (!(answer instanceof Refusal)) return answer
       if (overLimit) throw overLimit
       if (isFree) return await this.#serveFree(exchange)
       const { code, message: detail } = answer
       this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
-      return this.#challenges.issue(offers, target, code, detail)
+      const problem = this.#challenge(offers, target, code, detail)
+      return answer instanceof SpendRefusal ? withStatus(problem, answer.balance) : problem
     } catch (error) {
       return this.#answerError(error, request)
     }
+  }
+
+  #challenge(offers: Offer[], target: Target, problem: ChallengeProblem, detail: string): Problem {
+    const prepaid = this.#parts.prepaid.offers.beside(offers)
+    return this.#challenges.issue(offers, target, problem, detail, prepaid)
   }
 
   /** The limiter to count this request with, or none if an earlier `charge` has counted it. */
@@ -109,23 +117,42 @@ export class Flow<Context> {
     return { response: await serveFree(exchange) }
   }
 
+  /** Hands a credential to the code for its kind: a charge, a spend, a deposit or a close. */
+  async #redeem(
+    engine: Engine,
+    text: string,
+    offers: Offer[],
+    target: Target,
+    { request, run }: Exchange<Context>,
+  ): Promise<Answer | Refusal> {
+    const { signal } = request
+    const decoded = decodeCredential(text)
+    const key = deliveryKeyOf(request, decoded)
+    const priced = { offers, target, run, key, signal, delivered: this.route.delivered }
+    const prepaid = prepaidPayloadIn(decoded)
+    switch (prepaid?.action) {
+      case 'spend':
+        return offers.length > 0 ? serveSpend(engine, this.#parts, prepaid, priced) : notCharged()
+      case 'deposit':
+        return offerDeposit(engine, this.#parts, prepaid, target)
+      case 'close':
+        return closeBalance(engine, this.#parts, prepaid, signal)
+    }
+    const credential = readCredential(decoded)
+    const deposit = depositIn(credential)
+    if (deposit) return collectDeposit(engine, this.#parts, credential, { deposit, target, signal })
+    return this.#collect(engine, credential, priced)
+  }
+
   /**
    * Finds or records the credential's payment, waits for it to settle, and runs the handler. With
    * no `offers` the request is free: no new transfer is sent, but a payment that has landed or is
    * in flight is still served.
    */
-  async #collect(
-    engine: Engine,
-    text: string,
-    offers: Offer[],
-    target: Target,
-    exchange: Exchange<Context>,
-  ) {
+  async #collect(engine: Engine, credential: ChargeCredential, priced: Priced) {
     const { admission, settler, context } = engine
-    const { request, run } = exchange
-    const wait = engine.wait(request.signal)
-    const credential = parseCredential(text)
-    const key = deliveryKeyOf(request, credential)
+    const { offers, target, key, signal } = priced
+    const wait = engine.wait(signal)
     this.#challenges.assertIsFor(credential, target)
     const screen = (verified: Verified) => this.#limiter?.screenPayer(verified, credential)
     const isFree = offers.length === 0
@@ -148,11 +175,10 @@ export class Flow<Context> {
     if (payment.state === 'paid') {
       const isEnough = isFree || offers.some((offer) => covers(credential.request, offer.request))
       if (!isEnough) return priceChanged(payment)
-      request.signal.throwIfAborted()
+      signal.throwIfAborted()
       const delivery = await Delivery.begin(context, payment)
       if (delivery instanceof Delivery) {
-        const handling = { run, key, signal: request.signal }
-        const response = await serve(engine, delivery, handling, this.route.delivered)
+        const response = await serve(engine, delivery, priced, priced.delivered)
         if (response) return { response }
       }
       payment = delivery instanceof Delivery ? delivery.payment : delivery
@@ -164,7 +190,11 @@ export class Flow<Context> {
    * Runs the handler for a request that paid at an earlier `charge`, so that it pays only once.
    * Throws if that payment does not cover this price.
    */
-  async #serveAlreadyPaid(paid: Payment, offers: Offer[], { run }: Handling): Promise<Response> {
+  async #serveAlreadyPaid(
+    paid: HandlerPayment,
+    offers: Offer[],
+    { run }: Handling,
+  ): Promise<Response> {
     if (offers.length > 0 && !(await this.#paysForOneOf(offers, paid))) {
       const problem = `is the second on ${paid.route}, and the first does not cover it. Keep one`
       throw invalidOption('price', problem)
@@ -173,7 +203,7 @@ export class Flow<Context> {
     return outcome instanceof Caught ? outcome.response : outcome
   }
 
-  async #paysForOneOf(offers: Offer[], paid: Payment): Promise<boolean> {
+  async #paysForOneOf(offers: Offer[], paid: HandlerPayment): Promise<boolean> {
     const alike = offers.filter(({ request }) => isSamePayee(request, paid))
     if (alike.length === 0) return false
     const decimals = await this.#engine.decimals(this.#engine.context.tokens.get(paid.currency))

@@ -2,17 +2,24 @@
 // payments and the audit log. `flow.ts` takes each request from challenge to receipt.
 
 import * as z from 'zod/mini'
+import { Emitter } from '../emitter.ts'
 import { invalidOption, parseOptions } from '../options.ts'
 import { Engine } from '../payments/engine.ts'
-import type { GateEvents } from '../payments/events.ts'
-import type { Payment } from '../payments/payment.ts'
+import type { EngineEvents } from '../payments/events.ts'
+import type { HandlerPayment } from '../payments/payment.ts'
+import type { PrepaidEvents } from '../prepaid/balance.ts'
+import { Prepaid } from '../prepaid/prepaid.ts'
 import type { RateStanding } from '../traffic/rate.ts'
 import { type DiscoveryOptions, discovery, listedIn, withPrice } from './discovery.ts'
-import { Flow, type GateParts } from './flow.ts'
+import { Flow } from './flow.ts'
 import { Metrics } from './observe/metrics.ts'
 import { type Auditing, auditingOf } from './operator/auditing.ts'
+import { type Balances, balancesOf } from './operator/balances.ts'
 import { type Operator, operatorOf } from './operator/operator.ts'
 import { type GateOptions, readGateOptions } from './options.ts'
+import type { GateParts } from './parts.ts'
+import { BalanceKeys } from './prepaid/keys.ts'
+import { PrepaidOffers } from './prepaid/offers.ts'
 import { socketAddress } from './rate-limit/address.ts'
 import { RateLimiter } from './rate-limit/rate-limiter.ts'
 import { Challenges } from './request/challenges.ts'
@@ -20,7 +27,11 @@ import type { Charged, PaymentFor, PriceResult, Pricing } from './request/price.
 import { PricedRoute } from './request/priced-route.ts'
 import { exposeHeaders } from './response/cors.ts'
 
+export type GateEvents = EngineEvents & PrepaidEvents
+
 export interface Gate extends Operator, Auditing {
+  /** Buyers' prepaid balances. */
+  balances: Balances
   /**
    * Puts a price on a `fetch`-style handler. Further arguments, such as a Worker's `env`, reach the
    * handler after the payment, which is `undefined` if the price function returned `free`.
@@ -97,19 +108,24 @@ export function createGate(options: GateOptions): Gate {
  */
 export function openGate(options: GateOptions, running: { recovers: boolean }): Gate {
   const settings = readGateOptions(options)
-  const engine = new Engine(settings.payments, running)
+  const events = new Emitter<GateEvents>()
+  const extend = ({ context }: Engine) => new Prepaid(context, events)
+  const engine = new Engine(settings.payments, { ...running, extend })
+  engine.context.events.forwardTo(events)
   const challenges = new Challenges(settings.challenges, engine.context)
   const limiter = settings.rateLimit && new RateLimiter(settings.rateLimit, engine, challenges)
-  const metrics = new Metrics(engine, challenges)
+  const offers = new PrepaidOffers(settings.prepaid, engine, settings.challenges)
+  const metrics = new Metrics(engine, challenges, events)
   const gate: Gate = {
     ...operatorOf(engine),
     ...auditingOf(engine),
+    balances: balancesOf(engine),
     metrics: () => metrics.render(),
     protect(price, handler) {
       if (typeof handler !== 'function') throw invalidOption('handler', 'must be a function')
       const flow = flowFor(gate, price)
       return withPrice(flow.route, async (request, ...rest) => {
-        const run = (payment: Payment | undefined) =>
+        const run = (payment: HandlerPayment | undefined) =>
           handler(request, payment as Parameters<typeof handler>[1], ...rest)
         const address = () => socketAddress(request, rest[0])
         const answer = await flow.answer({ request, address, context: undefined, run })
@@ -127,10 +143,10 @@ export function openGate(options: GateOptions, running: { recovers: boolean }): 
         ? limiter?.standing('caller', query.caller)
         : limiter?.standing('payer', query.payer)
     },
-    on: (name, listener) => engine.context.events.on(name, listener),
+    on: (name, listener) => events.on(name, listener),
     close: () => engine.close(),
   }
-  parts.set(gate, { engine, challenges, limiter })
+  parts.set(gate, { engine, challenges, limiter, prepaid: { offers, keys: new BalanceKeys() } })
   return gate
 }
 

@@ -1,6 +1,7 @@
 import * as z from 'zod/mini'
 import { integer, invalidOption, parseOptions } from '../options.ts'
 import { type PaymentOptions, paymentOptions, toSettings } from '../payments/options.ts'
+import { assertPrepaidFits, type PrepaidOptions, prepaidOption } from '../prepaid/options.ts'
 import { CREDENTIAL_HEADERS, type CredentialHeader, DEFAULT_EXPIRY_MS } from '../protocol/charge.ts'
 import { utf8 } from '../stellar/crypto.ts'
 import { type RateLimitOptions, rateLimitOption } from './rate-limit/options.ts'
@@ -26,6 +27,11 @@ export type GateOptions = PaymentOptions & {
   credentialHeader?: CredentialHeader
   /** Answers 429 to callers and payers who exceed a rate. @default no limit */
   rateLimit?: RateLimitOptions | undefined
+  /**
+   * Lets buyers deposit once and then spend request by request, with no wait for a ledger. You hold
+   * their deposits, and `refunds.signer` returns what is unspent. `{}` takes the defaults.
+   */
+  prepaid?: PrepaidOptions | undefined
 }
 
 const MIN_SECRET_BYTES = 32
@@ -38,15 +44,17 @@ const gateOptions = z.extend(paymentOptions, {
   challengeMs: z._default(integer(30_000, 30 * 60_000), DEFAULT_EXPIRY_MS),
   credentialHeader: z._default(z.enum(CREDENTIAL_HEADERS), 'Authorization'),
   rateLimit: rateLimitOption,
+  prepaid: prepaidOption,
 })
 
 export function readGateOptions(options: GateOptions) {
-  const { secretKey, realm, challengeMs, credentialHeader, rateLimit, ...payments } = parseOptions(
-    gateOptions,
-    options,
-  )
+  const { secretKey, realm, challengeMs, credentialHeader, rateLimit, prepaid, ...rest } =
+    parseOptions(gateOptions, options)
+  const payments = toSettings(rest)
+  if (prepaid) assertPrepaidFits(prepaid, payments)
   return {
-    payments: toSettings(payments),
+    payments,
+    prepaid,
     challenges: { secrets: secretsIn(secretKey), realm, challengeMs, credentialHeader },
     rateLimit,
   }

@@ -5,7 +5,7 @@ import type { Change, Changed, Effects, Recorded, Recording } from '../store/pay
 import type { Patch, PaymentRecord } from '../store/payments/record.ts'
 import type { StoreMethods } from '../store/store.ts'
 import type { Clock } from '../traffic/clock.ts'
-import type { GateEvents } from './events.ts'
+import type { EngineEvents } from './events.ts'
 import { toPayment } from './payment.ts'
 import { STEPS, type Step, stateAfter } from './states.ts'
 
@@ -35,9 +35,9 @@ export type Moved = {
 export class Books {
   readonly #store: StoreMethods
   readonly #clock: Clock
-  readonly #events: Emitter<GateEvents>
+  readonly #events: Emitter<EngineEvents>
 
-  constructor(store: StoreMethods, clock: Clock, events: Emitter<GateEvents>) {
+  constructor(store: StoreMethods, clock: Clock, events: Emitter<EngineEvents>) {
     this.#store = store
     this.#clock = clock
     this.#events = events

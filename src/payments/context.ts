@@ -4,7 +4,7 @@ import type { Token, Tokens } from '../stellar/tokens/token.ts'
 import type { StoreMethods } from '../store/store.ts'
 import type { Clock } from '../traffic/clock.ts'
 import type { Books } from './books.ts'
-import type { GateEvents } from './events.ts'
+import type { EngineEvents } from './events.ts'
 import type { Settings } from './options.ts'
 import type { Payee } from './payee.ts'
 
@@ -20,7 +20,7 @@ export type Context = {
   tokens: Tokens
   store: StoreMethods
   books: Books
-  events: Emitter<GateEvents>
+  events: Emitter<EngineEvents>
   /** True once the engine has closed, which ends its work in the background. */
   isClosed(): boolean
 }

@@ -12,7 +12,8 @@ import { type Clock, type WaitLimit, within } from '../traffic/clock.ts'
 import { postWithFetch, postWithNode } from '../traffic/post.ts'
 import { Books } from './books.ts'
 import type { Context } from './context.ts'
-import type { GateEvents } from './events.ts'
+import type { EngineEvents } from './events.ts'
+import type { Extension } from './extension.ts'
 import type { Settings } from './options.ts'
 import { Recovery } from './recover/recovery.ts'
 import { Refunds } from './refund/refunds.ts'
@@ -24,6 +25,13 @@ const STAY_ALIVE_MS = 60 * 60_000
 
 type WaitUntil = (work: Promise<unknown>) => void
 
+type EngineOptions = {
+  /** Whether recovery runs in the background. @default true */
+  recovers?: boolean
+  /** Called for this engine, and on Workers for each request's own engine too. */
+  extend?: ((engine: Engine) => Extension) | undefined
+}
+
 /** Handles one gate's payments, and tracks the work under way so that `close` can wait for it. */
 export class Engine {
   readonly context: Context
@@ -32,12 +40,13 @@ export class Engine {
   readonly settler: Settler
   readonly refunds: Refunds
   readonly recovery: Recovery
+  readonly extension: Extension | undefined
+  readonly #extend: EngineOptions['extend']
   readonly #busy = new Set<Promise<unknown>>()
   #closing: Promise<void> | undefined
   #closed = false
 
-  /** With `recovers: false`, no background recovery runs. */
-  constructor(settings: Settings, { recovers = true } = {}) {
+  constructor(settings: Settings, { recovers = true, extend }: EngineOptions = {}) {
     const context = contextFor(settings, () => this.#closed)
     const sponsor = settings.sponsor && new Sponsor(context, settings.sponsor)
     this.context = context
@@ -45,7 +54,9 @@ export class Engine {
     this.settler = new Settler(context, sponsor)
     this.admission = new Admission(context, sponsor, this.settler)
     this.refunds = new Refunds(context, this.settler)
-    this.recovery = new Recovery(context, this.settler, this.refunds)
+    this.#extend = extend
+    this.extension = extend?.(this)
+    this.recovery = new Recovery(context, this.settler, this.refunds, this.extension)
     if (recovers && !settings.store.waitUntil) this.recovery.start()
     if (!settings.store.durable) warnOfMemoryStore()
   }
@@ -116,7 +127,10 @@ export class Engine {
    */
   #inIsolation<Result>(work: (engine: Engine) => Promise<Result>, waitUntil: WaitUntil) {
     const { settings, token } = this.context
-    const engine = new Engine({ ...settings, decimals: token.knownDecimals })
+    const engine = new Engine(
+      { ...settings, decimals: token.knownDecimals },
+      { extend: this.#extend },
+    )
     engine.context.events.forwardTo(this.context.events)
     const working = work(engine)
     const close = () => engine.close()
@@ -127,7 +141,7 @@ export class Engine {
   async #drain() {
     while (this.#busy.size > 0) await Promise.allSettled(this.#busy)
     await this.recovery.idle()
-    await Promise.all([this.settler.idle(), this.refunds.idle()])
+    await Promise.all([this.settler.idle(), this.refunds.idle(), this.extension?.idle()])
   }
 }
 
@@ -139,7 +153,7 @@ function contextFor(settings: Settings, isClosed: () => boolean): Context {
     now: () => Math.floor(settings.clock.now()),
     after: (...timer) => settings.clock.after(...timer),
   }
-  const events = new Emitter<GateEvents>()
+  const events = new Emitter<EngineEvents>()
   const ledger = connect({
     ...settings,
     post: (!settings.fetch && postWithNode) || postWithFetch(settings.fetch),

@@ -50,6 +50,7 @@ export const stillSettling = (transaction: string | null) =>
 export class PaymentError extends TollgateError<
   | 'payment-not-found'
   | 'payment-not-flagged'
+  | 'balance-not-found'
   | 'refunds-not-configured'
   | 'not-refundable'
   | 'refund-too-large'

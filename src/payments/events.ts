@@ -6,7 +6,7 @@ import type { TrafficEvent } from '../traffic/backoff.ts'
 import type { Payment } from './payment.ts'
 import type { Step } from './states.ts'
 
-export type GateEvents = {
+export type EngineEvents = {
   /** A payment took a step in this process, and the step is committed. */
   payment: { step: Step; payment: Payment }
   /** This process opened an audit session. */

@@ -58,6 +58,18 @@ export type Payment = {
   paidAt: number | null
 }
 
+/** What a handler is given. */
+export type HandlerPayment = Payment & {
+  /** Set if a prepaid balance pays: that balance's id. `mode` is then `prepaid`. */
+  balance?: string
+  /**
+   * Reports what the request has cost so far, as a decimal string from zero up to the price. The
+   * last report before the response's body ends counts. A prepaid spend is charged that amount. For
+   * a payment on the ledger it is recorded in the audit log, and changes no money.
+   */
+  use(amount: string): void
+}
+
 export const toPayment = (record: PaymentRecord): Payment => ({
   id: record.id,
   state: record.state,

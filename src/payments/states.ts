@@ -25,6 +25,7 @@ export const STEPS = {
   'delivery-started': { from: ['paid'],                            to: 'same',      status: 'success' },
   'delivery-failed':  { from: ['paid'],                            to: 'same',      status: 'failure' },
   delivered:          { from: ['paid'],                            to: 'delivered', status: 'success' },
+  'use-reported':     { from: ['delivered'],                       to: 'same',      status: 'success' },
   owed:               { from: ['paid'],                            to: 'owed',      status: 'failure' },
 
   'refund-started':   { from: ['owed', 'delivered'],               to: 'refunding', status: 'success' },

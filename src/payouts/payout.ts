@@ -1,6 +1,7 @@
 import type { Token } from '../stellar/tokens/token.ts'
+import type { Outcome } from '../stellar/transactions/outcome.ts'
 import type { Submission } from '../stellar/transactions/submission.ts'
-import type { ChannelLease } from '../store/sponsor/channels.ts'
+import type { ChannelLease, ChannelRelease } from '../store/sponsor/channels.ts'
 
 /** Money to send: `amount` base units of a token, to a G or C address. */
 export type Payout = { to: string; token: Token; amount: bigint }
@@ -34,3 +35,19 @@ export const isBlameless = (
   { operation }: Submission,
   { failedOperations = [] }: { failedOperations?: number[] | undefined },
 ) => operation !== undefined && failedOperations.length > 0 && !failedOperations.includes(operation)
+
+/** Frees the account that a transaction was sent from, once its outcome is known. */
+export function releaseAfter(
+  { envelope }: Submission,
+  outcome: Outcome,
+  holder: string,
+): ChannelRelease | undefined {
+  if (!envelope) return undefined
+  // A transaction that fails on the ledger also uses up its sequence number.
+  const wasApplied =
+    outcome.is === 'landed'
+      ? outcome.landing.innerHash === envelope.innerHash
+      : 'reason' in outcome && outcome.failedOperations !== undefined
+  const usedSequence = wasApplied ? envelope.sequence : undefined
+  return { address: envelope.source, holder, usedSequence }
+}

@@ -17,8 +17,8 @@ const MAX_REQUEST_LENGTH = 16 * 1024
 /** The unparsed parameters of one `Payment` challenge, such as `id="…"`. */
 export type Offered = string[]
 
-/** Finds the challenges in a header whose method is `stellar` and whose intent is `charge`. */
-export function chargesOffered(header: string): Offered[] {
+/** The challenges in a header that have the method `stellar` and this intent. */
+export function challengesOffered(header: string, intent = INTENT): Offered[] {
   const challenges: string[][] = []
   for (const [item] of header.matchAll(ITEM)) {
     const isParameter = STARTS_AS_PARAMETER.test(item)
@@ -29,7 +29,7 @@ export function chargesOffered(header: string): Offered[] {
     parameters.some((text) => text.replace(/[\s"]/g, '').toLowerCase() === `${name}=${value}`)
   return challenges
     .filter(([scheme]) => scheme?.toLowerCase() === 'payment')
-    .filter((parameters) => has(parameters, 'method', METHOD) && has(parameters, 'intent', INTENT))
+    .filter((parameters) => has(parameters, 'method', METHOD) && has(parameters, 'intent', intent))
     .map((challenge) => challenge.slice(1))
 }
 

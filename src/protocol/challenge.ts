@@ -16,6 +16,7 @@ import { decodeJson, encodeJson } from './wire.ts'
 
 /** The part of a challenge that depends on the price alone, so that a route can build it once. */
 export type Offer = {
+  intent: string
   request: ChargeRequest
   encoded: string
   descriptionParam: string
@@ -55,14 +56,14 @@ const scopeFingerprint = rememberLast<string, string>(fingerprint)
 const isoTime = rememberLast((time: number) => new Date(time).toISOString())
 const quotedRealm = rememberLast(quote)
 
-export function offerOf(request: ChargeRequest): Offer {
+export function offerOf(request: ChargeRequest, intent = INTENT): Offer {
   // A header cannot hold control characters. The description inside `request` keeps them.
   const description = request.description?.replace(/\p{Cc}/gu, ' ')
   const descriptionParam = description ? `, description=${quote(description)}` : ''
   const encoded = encodeJson(request)
   // Some runtimes write a header in UTF-8, where an "é" takes two bytes.
   const bytes = encoded.length + (description ? utf8(descriptionParam).length : 0)
-  return { request, encoded, descriptionParam, bytes }
+  return { intent, request, encoded, descriptionParam, bytes }
 }
 
 /** The bytes of a challenge's parameter names, id, digest, expiry, `opaque` and trailing comma. */
@@ -99,11 +100,11 @@ export function issueChallenge(secret: Uint8Array, offer: Offer, issuance: Issua
   const opaque = toBase64Url(
     `{"at":"${issuedAt}",${gate ? `"gate":"${gate}",` : ''}"nonce":"${crypto.randomUUID()}","scope":"${scope}"}`,
   )
-  const request = offer.encoded
-  const fields = { realm, method: METHOD, intent: INTENT, request, expires, digest, header, opaque }
+  const { intent, encoded: request } = offer
+  const fields = { realm, method: METHOD, intent, request, expires, digest, header, opaque }
   const id = challengeId(secret, fields)
   const value =
-    `Payment id="${id}", realm=${quotedRealm(realm)}, method="${METHOD}", intent="${INTENT}"` +
+    `Payment id="${id}", realm=${quotedRealm(realm)}, method="${METHOD}", intent="${intent}"` +
     `, request="${request}"${offer.descriptionParam}${digest ? `, digest="${digest}"` : ''}` +
     `, expires="${expires}"${headerParam(header)}` +
     `, opaque="${opaque}"`
@@ -114,7 +115,7 @@ export const isAuthentic = (secrets: Uint8Array[], { challenge }: ChargeCredenti
   secrets.some((secret) => equalInConstantTime(challengeId(secret, challenge), challenge.id))
 
 /** Reads what `issueChallenge` put into `opaque`. Trust it only after `isAuthentic` has passed. */
-export function readOpaque({ challenge }: ChargeCredential): {
+export function readOpaque({ challenge }: { challenge: Pick<BoundFields, 'opaque'> }): {
   scope?: unknown
   gate?: unknown
   issuedAt: number

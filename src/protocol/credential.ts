@@ -67,10 +67,12 @@ export function findCredential(header: string | null): string | undefined {
     .find((scheme) => /^payment(\s|$)/i.test(scheme))
 }
 
-export function parseCredential(text: string): ChargeCredential {
+export const parseCredential = (text: string) => readCredential(decodeCredential(text))
+
+export function decodeCredential(text: string): Credential {
   if (text.length > MAX_CREDENTIAL_BYTES) throw malformed('The credential is larger than 16 KiB.')
   const decoded = wireCredential.safeParse(decodeJson(text.replace(/^payment\s+/i, '')))
-  if (decoded.success) return readCredential(decoded.data)
+  if (decoded.success) return decoded.data
   throw malformed('The credential must be base64url JSON with a `challenge` and a `payload`.')
 }
 

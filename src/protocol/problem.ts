@@ -57,10 +57,10 @@ export function withChallenges(
 ): Problem {
   const description = asked[0]?.request.description
   let more = description ? `,"description":${JSON.stringify(description)}` : ''
-  if (challenges.length > 1) {
-    const prices = challenges.map(({ id }, i) => ({
-      challengeId: id,
-      ...asked[i]?.request,
+  if (asked.length > 1) {
+    const prices = asked.map(({ request }, i) => ({
+      challengeId: challenges[i]?.id,
+      ...request,
       methodDetails: undefined,
     }))
     more += `,"prices":${JSON.stringify(prices)}`

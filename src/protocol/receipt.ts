@@ -1,9 +1,10 @@
 import * as z from 'zod/mini'
+import { toBase64Url } from '../stellar/crypto.ts'
 import { decodeJson, timestamp } from './wire.ts'
 
 export type Receipt = {
   method: string
-  /** The transaction's hash. */
+  /** The transaction's hash, or the id of a prepaid spend. */
   reference: string
   status: 'success'
   /** In the form of RFC 3339. */
@@ -24,3 +25,6 @@ const receipt = z.looseObject({
 /** The receipt that came with a paid response. */
 export const receiptOf = ({ headers }: Response): Receipt | undefined =>
   receipt.safeParse(decodeJson(headers.get('Payment-Receipt'))).data
+
+/** The value of a `Payment-Receipt` header. */
+export const writeReceipt = (fields: Receipt) => toBase64Url(JSON.stringify(fields))

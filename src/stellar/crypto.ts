@@ -90,6 +90,20 @@ export const randomBytes = (length: number) => crypto.getRandomValues(new Uint8A
 
 const jwkOf = (publicKey: Uint8Array) => ({ kty: 'OKP', crv: 'Ed25519', x: toBase64Url(publicKey) })
 
+/** Prepares a public key once, and gives a function that checks its signatures. */
+export function ed25519Verifier(publicKey: Uint8Array) {
+  let nodeKey: NodeCrypto.KeyObject | undefined
+  return async (data: Uint8Array, signature: Uint8Array): Promise<boolean> => {
+    if (!node) return verifyEd25519(publicKey, data, signature)
+    try {
+      nodeKey ??= node.createPublicKey({ key: jwkOf(publicKey), format: 'jwk' })
+      return node.verify(null, data, nodeKey, signature)
+    } catch {
+      return false // The public key is not a point on the curve.
+    }
+  }
+}
+
 export async function verifyEd25519(
   publicKey: Uint8Array,
   data: Uint8Array,

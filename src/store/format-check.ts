@@ -11,8 +11,13 @@ export function withFormatCheck(group: (() => Work<unknown>)[]): (() => Work<unk
 }
 
 function* checkFormatThen(work: () => Work<unknown>): Work<unknown> {
-  const newer = yield* first(`SELECT version FROM tollgate_migrations WHERE version > ${FORMAT}`)
-  // For a newer store, `migrate` changes nothing and throws `store-too-new`.
-  if (newer) yield* migrate()
+  yield* checkFormat()
   return yield* work()
+}
+
+export const NEWER_FORMAT = `SELECT version FROM tollgate_migrations WHERE version > ${FORMAT}`
+
+export function* checkFormat(): Work<void> {
+  // For a newer store, `migrate` changes nothing and throws `store-too-new`.
+  if (yield* first(NEWER_FORMAT)) yield* migrate()
 }

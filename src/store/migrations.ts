@@ -136,6 +136,54 @@ const MIGRATIONS: string[][] = [
     'ALTER TABLE tollgate_payments ADD COLUMN gate_recipient TEXT',
     'ALTER TABLE tollgate_payments ADD COLUMN gate_currency TEXT',
   ],
+  // No column that a spend changes is indexed, so that updating a balance stays cheap.
+  [
+    `CREATE TABLE tollgate_balances (
+      id TEXT PRIMARY KEY,
+      state TEXT NOT NULL,
+      public_key TEXT NOT NULL,
+      network TEXT NOT NULL,
+      payer TEXT NOT NULL,
+      recipient TEXT NOT NULL,
+      currency TEXT NOT NULL,
+      decimals INTEGER NOT NULL,
+      session BIGINT NOT NULL,
+      created_at BIGINT NOT NULL,
+      deposited TEXT NOT NULL,
+      returned TEXT NOT NULL,
+      return_hash TEXT,
+      reason TEXT,
+      flagged INTEGER NOT NULL,
+      spent TEXT NOT NULL,
+      spends BIGINT NOT NULL,
+      head TEXT NOT NULL,
+      folded BIGINT NOT NULL,
+      version BIGINT NOT NULL,
+      active_at BIGINT NOT NULL,
+      idle_ms BIGINT NOT NULL,
+      due_at BIGINT,
+      submission TEXT,
+      holds TEXT NOT NULL
+    )`,
+    "CREATE INDEX tollgate_balances_unclosed ON tollgate_balances (id) WHERE state <> 'closed'",
+    'CREATE INDEX tollgate_balances_created ON tollgate_balances (created_at, id)',
+    'CREATE INDEX tollgate_balances_payer ON tollgate_balances (payer, created_at, id)',
+    `CREATE TABLE tollgate_spends (
+      balance TEXT NOT NULL,
+      position BIGINT NOT NULL,
+      id TEXT NOT NULL,
+      gate TEXT NOT NULL,
+      request TEXT NOT NULL,
+      most TEXT NOT NULL,
+      signature TEXT NOT NULL,
+      cost TEXT,
+      route TEXT NOT NULL,
+      time BIGINT NOT NULL,
+      PRIMARY KEY (balance, position)
+    )`,
+    // Our client's ids start with the time, so this index grows at one end for all balances.
+    'CREATE INDEX tollgate_spends_id ON tollgate_spends (id)',
+  ],
 ]
 
 /** The newest format that this version knows. */

@@ -4,13 +4,16 @@ import { systemClock, within } from '../traffic/clock.ts'
 import { type Commit, GroupCommit, WorkFailed } from './drivers/group-commit.ts'
 import { withFormatCheck } from './format-check.ts'
 import { migrate } from './migrations.ts'
-import { performAsync, type Statement, type Work } from './sql.ts'
+import { IF_GUARD_PASSED, performAsync, type Statement, type Work } from './sql.ts'
 import { createStore, type Store } from './store.ts'
 
 /** Bounds the wait for a connection, for the write lock, and for any one statement. */
 const WAIT_MS = 10_000
 /** Longer than `WAIT_MS`, so that a server which is still there reports its own timeout first. */
 const REPLY_MS = WAIT_MS + 1000
+
+const WAIT_FOR_DISK = `SELECT set_config('synchronous_commit', 'on', true)
+  WHERE current_setting('synchronous_commit') = 'off'`
 
 /**
  * Starts a write transaction. All writers take one lock, as in SQLite, since the audit log is one
@@ -20,7 +23,7 @@ const REPLY_MS = WAIT_MS + 1000
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
   SET LOCAL statement_timeout = ${WAIT_MS};
   SET LOCAL idle_in_transaction_session_timeout = ${WAIT_MS / 2};
-  SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off';
+  ${WAIT_FOR_DISK};
   SELECT pg_advisory_xact_lock(hashtext('tollgate'), hashtext(current_schema()))`
 
 /**
@@ -57,12 +60,14 @@ export function postgresStore(urlOrPool: string | PostgresPool): Store {
     })
     return migration
   }
+  async function withoutLock<Result>(work: () => Work<Result>) {
+    await migrated()
+    return withClient(pool, (client) => performAsync(work(), executor(client)))
+  }
   return createStore({
     durable: true,
-    async read(work) {
-      await migrated()
-      return withClient(pool, (client) => performAsync(work(), executor(client)))
-    },
+    read: withoutLock,
+    writeGuarded: withoutLock,
     write: (work) => migrated().then(() => writes.write(work)),
     async close() {
       // Early writes are queued only after the migration, so wait for that before the queue.
@@ -134,15 +139,25 @@ async function commit(client: pg.PoolClient, group: (() => Work<unknown>)[]) {
   return results
 }
 
-const executor =
-  (client: pg.PoolClient) =>
-  async ({ sql, params }: Statement) => {
-    let position = 0
-    const text = sql.replace(/\?/g, () => `$${++position}`)
-    // The timeout is our own, since pg before 8.13 ignores a query's `query_timeout`.
-    const reply = await within(systemClock, REPLY_MS, client.query({ text, values: params, types }))
-    if (!reply) throw new Error(`no reply within ${REPLY_MS / 1000} s`)
-    return reply.rows
+const executor = (client: pg.PoolClient) => async (statement: Statement) => {
+  const { sql, params } = statement.dependents ? combined(statement) : statement
+  let position = 0
+  const text = sql.replace(/\?/g, () => `$${++position}`)
+  // The timeout is our own, since pg before 8.13 ignores a query's `query_timeout`.
+  const reply = await within(systemClock, REPLY_MS, client.query({ text, values: params, types }))
+  if (!reply) throw new Error(`no reply within ${REPLY_MS / 1000} s`)
+  return reply.rows
+}
+
+/** A guard and its dependents as one statement, which is its own transaction. */
+function combined({ sql, params, dependents = [] }: Statement): Statement {
+  const parts = dependents.map(
+    (each, i) => `, d${i} AS (${each.sql.replace(IF_GUARD_PASSED, 'EXISTS (SELECT FROM guard)')})`,
+  )
+  return {
+    sql: `WITH guard AS (${sql})${parts.join('')} SELECT (${WAIT_FOR_DISK}) FROM guard`,
+    params: [...params, ...dependents.flatMap((each) => each.params)],
   }
+}
 
 function ignore() {}

@@ -30,6 +30,7 @@ export function sqliteStore(path: string): Store {
     durable: connection.hasFile(),
     read: async (work) => perform(work(), connection.execute),
     write: (work) => writes.write(work),
+    writeGuarded: (work) => writes.write(work),
     close: () => writes.idle().then(() => connection.close()),
   })
 }

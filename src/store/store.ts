@@ -14,6 +14,18 @@ import {
 import { paymentsTouched, paymentsUnlogged } from './audit/export-reads.ts'
 import { chainHead, listEntries, logOperation } from './audit/log.ts'
 import { getSession, listSessions, openSession } from './audit/sessions.ts'
+import { changeBalances } from './balances/balances.ts'
+import { countSpends, foldedSpends, logFold, markFolded } from './balances/folds.ts'
+import {
+  dueBalances,
+  findSpends,
+  getBalance,
+  liabilities,
+  listBalances,
+  listSpends,
+  unfoldedBalances,
+} from './balances/listing.ts'
+import { changeSpends } from './balances/spends.ts'
 import { claimHolder } from './payments/claims.ts'
 import { countOpen, duePayments, listPayments } from './payments/listing.ts'
 import { changePayment, changePayments, getPayment, recordPayment } from './payments/payments.ts'
@@ -48,6 +60,15 @@ function* forgetExpired(now: number): Work<void> {
 }
 
 const reads = {
+  getBalance,
+  listBalances,
+  dueBalances,
+  unfoldedBalances,
+  liabilities,
+  listSpends,
+  findSpends,
+  countSpends,
+  foldedSpends,
   getPayment,
   listPayments,
   duePayments,
@@ -95,9 +116,13 @@ const writes = {
   addCheckpoint,
   sumRevenue,
   resetRevenue,
+  changeBalances,
+  logFold,
 }
+/** These write only through `runGuarded`, so they are correct without the store's write lock. */
+const guardedWrites = { changeSpends, markFolded }
 
-type Definitions = typeof reads & typeof writes
+type Definitions = typeof reads & typeof writes & typeof guardedWrites
 
 /** Every method is one transaction, with plain data in and out. */
 export type StoreMethods = {
@@ -114,6 +139,8 @@ export type Driver = {
   durable: boolean
   read<Result>(work: () => Work<Result>): Promise<Result>
   write<Result>(work: () => Work<Result>): Promise<Result>
+  /** Runs work that needs no lock. A database with one writer at a time uses `write`. */
+  writeGuarded<Result>(work: () => Work<Result>): Promise<Result>
   close(): Promise<void>
 }
 
@@ -137,7 +164,7 @@ export type OpenStore = Store & {
 export const isOpenStore = (store: unknown): store is OpenStore =>
   typeof store === 'object' && store !== null && 'methods' in store && 'durable' in store
 
-const definitions = new Map(Object.entries({ ...reads, ...writes }))
+const definitions = new Map(Object.entries({ ...reads, ...writes, ...guardedWrites }))
 
 /** Creates the generator that runs the store method of that name. */
 export function workOf(method: string, input: unknown): Work<unknown> {
@@ -155,9 +182,10 @@ export function bindMethods(call: (method: string, input: unknown) => Promise<un
 }
 
 export function createStore(driver: Driver): OpenStore {
-  const methods = bindMethods((method, input) =>
-    driver[method in reads ? 'read' : 'write'](() => workOf(method, input)),
-  )
+  const methods = bindMethods((method, input) => {
+    const kind = method in reads ? 'read' : method in writes ? 'write' : 'writeGuarded'
+    return driver[kind](() => workOf(method, input))
+  })
   return { methods, durable: driver.durable, close: () => driver.close() }
 }
 

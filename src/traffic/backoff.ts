@@ -57,6 +57,8 @@ export type Tries = WaitOptions & {
   /** When false, only a 429 is retried, since anything else may have had an effect. */
   idempotent?: boolean
   attempts?: number
+  /** Picks out replies that are not to be retried, though their status is transient. */
+  isFinal?: (reply: Reply) => boolean
   /** No retry is scheduled after this time. If set, it replaces `maxWaitMs` as the bound. */
   deadline?: number
 }
@@ -111,7 +113,7 @@ export class Backoff {
         if (error instanceof TollgateError) throw error
         failure = error
       }
-      if (reply && !isTransient(reply.status)) {
+      if (reply && (!isTransient(reply.status) || tries.isFinal?.(reply))) {
         if (attempt > 1)
           this.#emit({ type: 'recovered', origin, retries: attempt - 1, totalWaitMs })
         return reply

@@ -1,7 +1,7 @@
 import * as fc from 'fast-check'
 import { Challenge, Credential, PaymentRequest } from 'mppx'
 import { expect, test } from 'vitest'
-import { chargesOffered, readChallenge } from '../../src/protocol/authenticate.ts'
+import { challengesOffered, readChallenge } from '../../src/protocol/authenticate.ts'
 import { writeCredential } from '../../src/protocol/credential.ts'
 import { decodeJson, encodeJson } from '../../src/protocol/wire.ts'
 
@@ -32,7 +32,7 @@ test('mppx reads its own challenge back from the credential that we make of it',
     const header = Challenge.serialize(
       Challenge.from({ ...given, method: 'stellar', intent: 'charge' }),
     )
-    const [challenge] = chargesOffered(`Bearer realm="x", ${header}`).map(readChallenge)
+    const [challenge] = challengesOffered(`Bearer realm="x", ${header}`).map(readChallenge)
     const credential = Credential.deserialize(writeCredential({ challenge, payload: {} }))
     expect(credential.challenge).toEqual(Challenge.deserialize(header))
   })

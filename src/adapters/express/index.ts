@@ -8,7 +8,7 @@ import type { Flow } from '../../gate/flow.ts'
 import { flowFor, type Gate } from '../../gate/gate.ts'
 import type { Pricing } from '../../gate/request/price.ts'
 import { invalidOption } from '../../options.ts'
-import type { Payment } from '../../payments/payment.ts'
+import type { HandlerPayment } from '../../payments/payment.ts'
 import { errorFrom, prepareRouter, watchErrors } from './errors.ts'
 import { keepPrivate } from './free-response.ts'
 import { HeldResponse } from './held-response.ts'
@@ -22,7 +22,7 @@ declare global {
        * What the request was paid with. Express cannot type this by route: it is `undefined` unless
        * the request has passed `charge`, and also if the price function returned `free`.
        */
-      payment: Payment
+      payment: HandlerPayment
     }
   }
 }
@@ -34,7 +34,7 @@ declare global {
 type Middleware = (req: IncomingMessage, res: ServerResponse, next: NextFunction) => Promise<void>
 
 /** Each request's payment. It is kept here because the app can overwrite `req.payment`. */
-const payments = new WeakMap<ExpressRequest, Payment>()
+const payments = new WeakMap<ExpressRequest, HandlerPayment>()
 
 /**
  * Middleware that lets a request through once it is paid for. A price function is given the web
@@ -84,7 +84,7 @@ async function answer(
   /** True if the request is free or already paid for, so this `charge` has nothing to send. */
   let isPassedOn = false
 
-  function run(payment: Payment | undefined) {
+  function run(payment: HandlerPayment | undefined) {
     hasRun = true
     // A timeout may have answered while the payment settled, and nobody would get the response.
     if (!paid) assertUnanswered(res)

@@ -1,5 +1,5 @@
 import { type ServerResponse, STATUS_CODES } from 'node:http'
-import type { Answer } from '../../gate/flow.ts'
+import type { Answer } from '../../gate/parts.ts'
 import { setCaching } from '../../gate/response/caching.ts'
 import { exposeHeaders } from '../../gate/response/cors.ts'
 import { headersOf, mergeHeaders } from './headers.ts'

@@ -1,5 +1,6 @@
 import type { Challenge } from 'mppx'
 import { Budget } from '../../client/budget/budget.ts'
+import { LimitError } from '../../client/errors.ts'
 import { tryToRecord } from '../../client/journal.ts'
 import type { Mode } from '../../client/options.ts'
 import { AccountQueue } from '../../client/signing/account-queue.ts'
@@ -40,7 +41,13 @@ export class CredentialSigner {
   async limitAgainst(challenge: Challenge.Challenge) {
     const { limited, network = networkOf(challenge) } = this.#settings
     const terms = termsOf(challenge, network)
-    return limited ? this.#accountOn(network).budget.limitAgainst(terms) : undefined
+    if (!limited) return undefined
+    return this.#accountOn(network)
+      .budget.check(terms, '')
+      .then(
+        () => undefined,
+        (error) => (error instanceof LimitError ? error.limit : Promise.reject(error)),
+      )
   }
 
   async pay(challenge: Challenge.Challenge, mode: Mode): Promise<string> {

@@ -8,7 +8,7 @@ import { type Auditing, auditingOf } from '../../gate/operator/auditing.ts'
 import { type Operator, operatorOf } from '../../gate/operator/operator.ts'
 import { invalidOption } from '../../options.ts'
 import { Engine } from '../../payments/engine.ts'
-import type { GateEvents } from '../../payments/events.ts'
+import type { EngineEvents } from '../../payments/events.ts'
 import { type ChargeRequest, chargeRequest } from '../../protocol/charge.ts'
 import { toBaseUnits } from '../../stellar/amount.ts'
 import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
@@ -26,9 +26,9 @@ type Charge = ReturnType<typeof methodWith<ReturnType<typeof requestSchema>>>
 
 /** The operator's functions that `charge` returns with the method. They work as on a gate. */
 export interface Till extends Operator, Auditing {
-  on<Name extends keyof GateEvents>(
+  on<Name extends keyof EngineEvents>(
     name: Name,
-    listener: (event: GateEvents[Name]) => unknown,
+    listener: (event: EngineEvents[Name]) => unknown,
   ): () => void
   close(): Promise<void>
 }

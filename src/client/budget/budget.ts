@@ -14,11 +14,20 @@ import type { Terms } from '../signing/terms.ts'
 import type { AmountLimits, LimitSettings } from './limits.ts'
 import { DAY_MS, HOUR_MS, Spending } from './spending.ts'
 
-const AMOUNT_LIMITS = ['perRequest', 'perHour', 'perDay', 'total'] as const
+const SUM_LIMITS = ['perHour', 'perDay', 'total'] as const
+const AMOUNT_LIMITS = ['perRequest', ...SUM_LIMITS] as const
 const WINDOWS_MS = { perHour: HOUR_MS, perDay: DAY_MS, total: undefined }
 
 /** The limits on one currency. `name` and `option` are how the caller wrote it, for errors. */
 type Allowance = AmountLimits & { name: string; option: string; token: Token }
+
+type Asked = Pick<Terms, 'token' | 'to' | 'amount' | 'isDeposit'>
+
+function overLimit(limit: (typeof AMOUNT_LIMITS)[number], allowance: Allowance, price: AskedPrice) {
+  const { name, option, [limit]: most } = allowance
+  const message = `The price of ${price.amount} ${name} would pass \`${option}.${limit}\`, which is ${most}.`
+  return new LimitError(limit, price, message)
+}
 
 /** Enforces a client's limits across all calls and processes that share its journal. */
 export class Budget {
@@ -41,8 +50,31 @@ export class Budget {
     }
   }
 
-  /** Reserves the price for the purchase `id`. Throws a `LimitError` if a limit forbids it. */
-  async reserve(id: string, terms: Terms, origin: string, signal?: AbortSignal) {
+  /**
+   * Reserves the price for the purchase `id`. Throws a `LimitError` if a limit forbids it. A prepaid
+   * deposit counts against every limit but `perRequest`, which holds for each spend instead.
+   */
+  async reserve(id: string, terms: Asked, origin: string, signal?: AbortSignal) {
+    const { allowance, price, decimals } = await this.check(terms, origin, signal)
+    const { token: currency, amount } = terms
+    // The check and the reservation are one transaction, so that parallel calls cannot both pass.
+    const tryToReserve = () =>
+      this.#journal.atomically(() => {
+        const exceeded = this.#exceededLimit(allowance, amount, decimals)
+        if (!exceeded) this.spending.reserve(id, currency, amount)
+        return exceeded
+      })
+    let limit = tryToReserve()
+    if (limit) {
+      await abortable(this.spending.review(currency), signal)
+      limit = tryToReserve()
+    }
+    if (limit) throw overLimit(limit, allowance, price)
+    return { price, token: allowance.token }
+  }
+
+  /** Checks a price against the limits that do not depend on what has been spent. */
+  async check(terms: Asked, origin: string, signal?: AbortSignal) {
     const { token: currency, to: recipient, amount } = terms
     const allowance = this.#allowances.get(currency)
     if (!allowance) {
@@ -61,40 +93,23 @@ export class Budget {
       const message = `${asked} is for ${party}, which is not in \`limits.${limit}\`.`
       throw new LimitError(limit, price, message)
     }
-
-    // The check and the reservation are one transaction, so that parallel calls cannot both pass.
-    const tryToReserve = () =>
-      this.#journal.atomically(() => {
-        const exceeded = this.#exceededLimit(allowance, amount, decimals)
-        if (!exceeded) this.spending.reserve(id, currency, amount)
-        return exceeded
-      })
-    let limit = tryToReserve()
-    if (limit && limit !== 'perRequest') {
-      await abortable(this.spending.review(currency), signal)
-      limit = tryToReserve()
+    const { perRequest } = allowance
+    if (
+      perRequest &&
+      !terms.isDeposit &&
+      amount > toBaseUnits(perRequest, decimals, `${option}.perRequest`)
+    ) {
+      throw overLimit('perRequest', allowance, price)
     }
-    if (!limit) return { price, token }
-    const message = `${asked} would pass \`${option}.${limit}\`, which is ${allowance[limit]}.`
-    throw new LimitError(limit, price, message)
-  }
-
-  /** The limit that forbids a price whatever has been spent, if there is one. Reserves nothing. */
-  async limitAgainst({ token, to, amount }: Terms) {
-    const allowance = this.#allowances.get(token)
-    if (!allowance) return 'currencies'
-    if (this.#parties.recipients?.includes(to) === false) return 'recipients'
-    const most = toBaseUnits(allowance.perRequest, await allowance.token.decimals())
-    return amount > most ? 'perRequest' : undefined
+    return { allowance, price, decimals }
   }
 
   #exceededLimit(allowance: Allowance, amount: bigint, decimals: number) {
     const { token, option } = allowance
-    return AMOUNT_LIMITS.find((limit) => {
+    return SUM_LIMITS.find((limit) => {
       const most = allowance[limit]
       if (most === undefined) return false
-      const before =
-        limit === 'perRequest' ? 0n : this.spending.counted(token.id, WINDOWS_MS[limit])
+      const before = this.spending.counted(token.id, WINDOWS_MS[limit])
       return before + amount > toBaseUnits(most, decimals, `${option}.${limit}`)
     })
   }

@@ -1,6 +1,7 @@
 import { notify } from '../../emitter.ts'
 import { sourceOf } from '../../protocol/charge.ts'
 import { writeCredential } from '../../protocol/credential.ts'
+import { isReleased } from '../../protocol/prepaid.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { Token } from '../../stellar/tokens/token.ts'
@@ -31,6 +32,8 @@ const REPEAT_CONFLICT_MS = 60_000
 /** Signs and sends a purchase's credential until the server's answer is final. Never pays twice. */
 export class PurchaseFinisher {
   readonly unfinished: Unfinished
+  /** Is shown the gate's answer to each prepaid spend, new or resumed. */
+  onSpendAnswered: (purchase: OpenPurchase, response: Response) => void = () => {}
   readonly #settings: ClientSettings
   readonly #ledger: Ledger
   readonly #signer: TransferSigner
@@ -73,8 +76,13 @@ export class PurchaseFinisher {
   /**
    * Writes a purchase to the journal and calls `onPurchase`. Called before a credential is sent.
    */
-  async record({ signal }: RepeatableRequest, purchase: OpenPurchase): Promise<void> {
+  async record(
+    { signal }: RepeatableRequest,
+    purchase: OpenPurchase,
+    alsoWrite?: () => unknown,
+  ): Promise<void> {
     this.#settings.journal.atomically(() => {
+      alsoWrite?.()
       this.#spending.noteSigned(purchase.id, purchase.data.signed)
       this.#keep(purchase)
     })
@@ -97,6 +105,23 @@ export class PurchaseFinisher {
     return this.#answerRefusal(request, purchase, await this.#present(request, purchase))
   }
 
+  /**
+   * Sends a prepaid spend. Returns `undefined` if the gate did not take it, or has released it
+   * without an answer from the handler. Either way it costs nothing, and a new one can be signed.
+   */
+  async sendSpend(
+    request: RepeatableRequest,
+    purchase: OpenPurchase,
+  ): Promise<Response | undefined> {
+    const response = await this.#present(request, purchase)
+    // A browser follows redirects itself, so there a 402 may come from behind a paid redirect.
+    const isRefused = response.status === 402 && !(response.redirected && request.isInBrowser)
+    if (!isRefused && !(response.status === 410 && isProblem(response) && isReleased(response)))
+      return response
+    discard(response)
+    return undefined
+  }
+
   /** Sends a saved purchase again. It signs nothing, so it cannot pay a second time. */
   async resume(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
     const unlock = this.#settings.journal.tryLock(purchase.id)
@@ -112,7 +137,10 @@ export class PurchaseFinisher {
     const { purchase, unlock } = this.unfinished.claim(key) ?? {}
     if (!purchase) return undefined
     request.repeat(purchase.data.request)
-    return this.finish(request, purchase, this.#sendUnlessOver(request, purchase)).finally(unlock)
+    const sending = purchase.data.spend
+      ? this.sendSpend(request, purchase)
+      : this.#sendUnlessOver(request, purchase)
+    return this.finish(request, purchase, sending).finally(unlock)
   }
 
   /**
@@ -131,7 +159,8 @@ export class PurchaseFinisher {
       // A 5xx after a paid redirect leaves the purchase unfinished, so that the caller's retry
       // resumes it and does not pay again.
       isConflict = response?.status === 409 && isProblem(response)
-      isFinished = !response || !(isConflict || isTransient(response.status))
+      isFinished =
+        !response || isReleased(response) || !(isConflict || isTransient(response.status))
       return response || answer
     } catch (error) {
       isFinished = error instanceof CannotPayError
@@ -225,7 +254,8 @@ export class PurchaseFinisher {
       this.#settings,
       onBodyLost,
     )
-    if (receipt) {
+    if (purchase.data.spend) this.onSpendAnswered(purchase, response)
+    else if (receipt) {
       this.#signer.landed(purchase.firstSigned)
       this.#reportProgress({ type: 'paid', hash: receipt.reference })
     }

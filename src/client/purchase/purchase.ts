@@ -5,11 +5,10 @@ import * as z from 'zod/mini'
 import { invalidOption } from '../../options.ts'
 import { CREDENTIAL_HEADERS } from '../../protocol/charge.ts'
 import { type Receipt, receiptOf as receiptIn } from '../../protocol/receipt.ts'
-import { fromBase64, toBase64 } from '../../stellar/crypto.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
-import { concat } from '../../traffic/body.ts'
 import { parseJson } from '../../traffic/json.ts'
+import { savedRequest, toSaved } from '../request/saved-request.ts'
 import { type TransferStatus, transferStatusOf } from './transfer-status.ts'
 
 /** A price as a person would read it. `amount` is a decimal string, `currency` a contract id. */
@@ -23,7 +22,10 @@ export interface Purchase {
   /** The hash of the transaction, once it is known. That alone does not show that it landed. */
   readonly transaction: string | undefined
   readonly receipt: Receipt | undefined
-  /** Asks the ledger whether the money has moved. */
+  /**
+   * Asks the ledger whether the money has moved. A prepaid spend is not on the ledger: it is `paid`
+   * once it has a receipt, with its own id as `transaction`, and `unknown` until then.
+   */
   check(): Promise<TransferStatus>
   /**
    * Text for `client.resume`, in this process or a later one. It holds the credential and the whole
@@ -57,22 +59,14 @@ const saved = z.object({
   format: z.literal(1),
   id: text,
   network: text,
-  request: z.object({
-    url: z.url(),
-    method: text,
-    headers: z.array(z.tuple([text, text])),
-    body: z.nullable(
-      z.pipe(
-        z.base64(),
-        z.transform((body) => concat([fromBase64(body)])),
-      ),
-    ),
-  }),
+  request: savedRequest,
   price: z.object({ amount: text, currency: text, recipient: text }),
   pushed: z.boolean(),
   credential: z.object({ header: z.enum(CREDENTIAL_HEADERS), value: text }),
-  /** Every transfer that was signed for the purchase, oldest first. */
-  signed: z.tuple([submission], submission),
+  /** Every transfer that was signed for the purchase, oldest first. A prepaid spend has none. */
+  signed: z.array(submission),
+  /** Set for a prepaid spend. `seller` is its balance's key in the journal. */
+  spend: z.optional(z.object({ seller: text, balance: text, most: digits })),
 })
 
 export type PurchaseData = Omit<z.output<typeof saved>, 'format'>
@@ -101,7 +95,8 @@ export class OpenPurchase implements Purchase {
 
   static restore(json: unknown, ledger: Ledger): OpenPurchase {
     const data = saved.safeParse(parseJson(`${json}`)).data
-    if (!data) throw invalidOption('saved', 'must be the text that `purchase.save()` gave')
+    if (!data || (data.signed.length === 0 && !data.spend))
+      throw invalidOption('saved', 'must be the text that `purchase.save()` gave')
     if (data.network !== ledger.network.id) {
       throw invalidOption('saved', `is a purchase on ${data.network}, not on ${ledger.network.id}`)
     }
@@ -114,27 +109,31 @@ export class OpenPurchase implements Purchase {
 
   /** The first signed transfer. Any later one reuses its nonce or sequence number. */
   get firstSigned(): Submission {
-    return this.#data.signed[0]
+    const [first] = this.#data.signed
+    if (!first) throw new Error('A prepaid spend has no transfer.')
+    return first
   }
 
   /** Replaces the credential. The earlier transfer stays in `signed`, since it can still land. */
   replace(credential: PurchaseData['credential'], signed: PurchaseData['signed'][number]): void {
     const earlier = this.#data.signed
-    const all: PurchaseData['signed'] = earlier.includes(signed) ? earlier : [...earlier, signed]
+    const all = earlier.includes(signed) ? earlier : [...earlier, signed]
     this.#data = { ...this.#data, credential, signed: all }
     this.transaction = signed.hashes[0]
   }
 
   async check(): Promise<TransferStatus> {
+    if (this.#data.spend) {
+      const at = this.receipt && Date.parse(this.receipt.timestamp)
+      return at ? { state: 'paid', transaction: this.id, at } : { state: 'unknown' }
+    }
     const status = await transferStatusOf(this.#ledger, this.#data.signed)
     if (status.state === 'paid') this.transaction = status.transaction
     return status
   }
 
   save(): string {
-    const { request } = this.#data
-    const body = request.body && toBase64(request.body)
-    return JSON.stringify({ format: 1, ...this.#data, request: { ...request, body } })
+    return JSON.stringify({ format: 1, ...this.#data, request: toSaved(this.#data.request) })
   }
 }
 

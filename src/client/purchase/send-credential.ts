@@ -1,3 +1,4 @@
+import { isReleased } from '../../protocol/prepaid.ts'
 import { type Receipt, receiptOf } from '../../protocol/receipt.ts'
 import { isTransient } from '../../traffic/backoff.ts'
 import { discard, readUpTo } from '../../traffic/body.ts'
@@ -26,14 +27,14 @@ export async function sendCredential(
   const receipt = receiptOf(response)
   if (!receipt) return { response }
   purchase.receipt = receipt
-  purchase.transaction = receipt.reference
+  if (!purchase.data.spend) purchase.transaction = receipt.reference
   if (!response.ok || !response.body) return { response, receipt }
 
   const { headers } = response
+  const { reference } = receipt
   async function replayedBody() {
     const replay = await sendUntilFinal(request, purchase, waits).catch(() => undefined)
-    const isSame = replay?.headers.get('Payment-Receipt') === headers.get('Payment-Receipt')
-    if (replay?.body && isSame) return replay.body
+    if (replay?.body && receiptOf(replay)?.reference === reference) return replay.body
     if (replay) discard(replay)
     return undefined
   }
@@ -55,14 +56,16 @@ async function sendUntilFinal(
     purchase.transaction = transaction ?? purchase.transaction
     return response
   }
-  const tries = { attempts: Number.POSITIVE_INFINITY, deadline: clock.now() + resendMs }
+  const isFinal = (reply: { headers?: Headers }) =>
+    purchase.data.spend !== undefined && isReleased(reply)
+  const tries = { attempts: Number.POSITIVE_INFINITY, deadline: clock.now() + resendMs, isFinal }
   const response = await request.retrying(sendOnce, tries).catch((cause) => {
     request.signal?.throwIfAborted()
     const fault =
       cause instanceof ResponseTimeout ? cause.message : 'the server could not be reached'
     throw new NotServedError(fault, purchase, { cause })
   })
-  if (!isTransient(response.status)) return response
+  if (!isTransient(response.status) || isFinal(response)) return response
   // The 5xx is thrown and not returned, so that the caller learns that money may have moved.
   const { detail } = await problemIn(response, clock)
   discard(response)

@@ -1,8 +1,6 @@
-import { notify } from '../../emitter.ts'
 import type { Offered } from '../../protocol/authenticate.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import { discard } from '../../traffic/body.ts'
-import { abortable } from '../../traffic/clock.ts'
 import { Budget } from '../budget/budget.ts'
 import { CannotPayError, LimitError } from '../errors.ts'
 import { tryToRecord } from '../journal.ts'
@@ -11,6 +9,7 @@ import type { RepeatableRequest } from '../request/repeatable-request.ts'
 import { AccountQueue } from '../signing/account-queue.ts'
 import { chargesIn, readCharge, sameTransferIn } from '../signing/terms.ts'
 import { type Order, TransferSigner } from '../signing/transfer-signer.ts'
+import { approve } from './approval.ts'
 import { PurchaseFinisher } from './finish.ts'
 import { OpenPurchase } from './purchase.ts'
 
@@ -20,9 +19,9 @@ const RENEW_AFTER_MS = 60_000
 /** Decides whether to pay a 402, reserves the price, and hands over to `PurchaseFinisher`. */
 export class PurchaseStarter {
   readonly finisher: PurchaseFinisher
+  readonly budget: Budget
   readonly #settings: ClientSettings
   readonly #ledger: Ledger
-  readonly #budget: Budget
   readonly #signer: TransferSigner
   readonly #account: AccountQueue
 
@@ -30,31 +29,50 @@ export class PurchaseStarter {
     const { account, journal, limits } = settings
     this.#settings = settings
     this.#ledger = ledger
-    this.#budget = new Budget(limits, journal, ledger)
-    this.#signer = new TransferSigner(account, ledger, { ...settings, maxFee: this.#budget.maxFee })
+    this.budget = new Budget(limits, journal, ledger)
+    this.#signer = new TransferSigner(account, ledger, { ...settings, maxFee: this.budget.maxFee })
     this.#account = new AccountQueue(journal, ledger.clock, account.knownAddress)
-    this.finisher = new PurchaseFinisher(settings, ledger, this.#signer, this.#budget.spending)
+    this.finisher = new PurchaseFinisher(settings, ledger, this.#signer, this.budget.spending)
   }
 
   /**
    * Answers a 402. If the request repeats an unfinished purchase, that purchase is resumed.
    * Otherwise the first charge that is within the limits is paid.
    */
-  async buy(request: RepeatableRequest, charges: Offered[]): Promise<Response> {
-    request.assertSecure(this.#settings.allowHttp)
-    const challengedAt = this.#ledger.clock.now()
+  async buy(
+    request: RepeatableRequest,
+    charges: Offered[],
+    challengedAt: number,
+  ): Promise<Response> {
     const resumed = await this.finisher.resumeIfRepeated(request)
-    if (resumed) return resumed
+    return resumed ?? this.#start(request, (id) => this.#choose(request, id, charges), challengedAt)
+  }
 
+  /** Pays the charge for a prepaid deposit, which the caller has checked to be the one it asked for. */
+  deposit(
+    request: RepeatableRequest,
+    { terms, pushes }: Pick<Order, 'terms' | 'pushes'>,
+  ): Promise<Response> {
+    const reserve = async (id: string) => {
+      const reserved = await this.budget.reserve(
+        id,
+        { ...terms, isDeposit: true },
+        request.url.origin,
+      )
+      return { ...reserved, terms, pushes }
+    }
+    return this.#start(request, reserve, this.#ledger.clock.now())
+  }
+
+  async #start(
+    request: RepeatableRequest,
+    reserve: (id: string) => Promise<Order>,
+    challengedAt: number,
+  ) {
     const id = crypto.randomUUID()
     const unlock = this.#settings.journal.tryLock(id)
     try {
-      return await this.#purchase(
-        request,
-        id,
-        await this.#choose(request, id, charges),
-        challengedAt,
-      )
+      return await this.#purchase(request, id, await reserve(id), challengedAt)
     } finally {
       unlock?.()
     }
@@ -70,7 +88,7 @@ export class PurchaseStarter {
       try {
         const { terms, pushes } = readCharge(charge, this.#settings)
         return {
-          ...(await this.#budget.reserve(id, terms, url.origin, signal)),
+          ...(await this.budget.reserve(id, terms, url.origin, signal)),
           terms,
           pushes,
           signal,
@@ -99,7 +117,7 @@ export class PurchaseStarter {
     let paid: Promise<Response> | undefined
     try {
       const snapshot = await request.snapshot()
-      await this.#approve(request, order)
+      await approve(this.#settings, request, order.price, order.terms)
       if (!order.terms.sponsored) {
         leaveAccount = await this.#account.enter(request.signal)
         await this.#signer.waitForAccount(request.signal)
@@ -134,15 +152,5 @@ export class PurchaseStarter {
       if (!paid) tryToRecord(journal, () => this.finisher.cancel(id))
     }
     return this.finisher.finish(request, purchase, paid)
-  }
-
-  async #approve({ url, method, signal }: RepeatableRequest, { price, terms }: Order) {
-    const { approve, onProgress } = this.#settings
-    const asked = { ...price, description: terms.description, sponsored: terms.sponsored }
-    notify(onProgress, { type: 'challenge', ...asked })
-    if (!approve) return
-    const answer = Promise.resolve(approve({ ...asked, url: url.href, method }))
-    if ((await abortable(answer, signal)) === true) return
-    throw new LimitError('approve', price, `The price of ${price.amount} was not approved.`)
   }
 }

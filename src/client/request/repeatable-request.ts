@@ -74,6 +74,15 @@ export class RepeatableRequest {
     return this.#hop.method
   }
 
+  get authorization(): string | null {
+    return this.#hop.headers.get('Authorization')
+  }
+
+  /** Whether a browser is to send cookies with it. */
+  get credentials(): RequestCredentials | undefined {
+    return this.#init?.credentials
+  }
+
   get isInBrowser(): boolean {
     return this.#page !== undefined
   }

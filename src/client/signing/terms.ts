@@ -1,5 +1,5 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
-import { chargesOffered, type Offered, readChallenge } from '../../protocol/authenticate.ts'
+import { challengesOffered, type Offered, readChallenge } from '../../protocol/authenticate.ts'
 import {
   CREDENTIAL_HEADERS,
   type CredentialHeader,
@@ -26,6 +26,8 @@ export type Terms = {
   /** How long the signature is valid if the challenge has no expiry. */
   lifetimeMs: number
   header: CredentialHeader
+  /** Set by the client for a prepaid deposit that it has asked to make. */
+  isDeposit?: boolean
 }
 
 const invalid = (problem: string) =>
@@ -33,7 +35,7 @@ const invalid = (problem: string) =>
 
 /** The Stellar charges that a 402 offers. */
 export const chargesIn = ({ status, headers }: Response): Offered[] =>
-  status === 402 ? chargesOffered(headers.get('WWW-Authenticate') ?? '') : []
+  status === 402 ? challengesOffered(headers.get('WWW-Authenticate') ?? '') : []
 
 export function parseChallenge(offered: Offered): Challenge {
   const challenge = readChallenge(offered)

@@ -25,6 +25,7 @@ const MAX_ENTRIES = 1000
 const MODES: Record<Payment['mode'], string> = {
   pull: 'Pull: the payer paid the fee',
   sponsored: 'Sponsored: the gate paid the fee',
+  prepaid: 'From a prepaid balance',
   push: 'Push: the payer sent it',
 }
 

@@ -1,8 +1,12 @@
 // Prometheus metrics for a gate: counters from this process's events, and gauges that are read from
 // the store and the sponsor at each scrape.
 
+import type { Emitter } from '../../emitter.ts'
 import type { Engine } from '../../payments/engine.ts'
 import { STEPS } from '../../payments/states.ts'
+import type { PrepaidEvents } from '../../prepaid/balance.ts'
+import { fromBaseUnits } from '../../stellar/amount.ts'
+import type { Liability } from '../../store/balances/listing.ts'
 import { PAYMENT_STATES } from '../../store/payments/record.ts'
 import { within } from '../../traffic/clock.ts'
 import type { Challenges } from '../request/challenges.ts'
@@ -14,6 +18,9 @@ const GAUGE_WAIT_MS = 3000
 
 /** Label values never come from a caller, so there are few of them and they need no escaping. */
 type Samples = Iterable<[labels: string, value: number | string]>
+
+const SERVED = '{outcome="served"}'
+const RELEASED = '{outcome="released"}'
 
 class Counter extends Map<string, number> {
   add(labels: string, amount = 1): void {
@@ -33,17 +40,23 @@ export class Metrics {
   readonly #limited = new Counter()
   readonly #payments = new Counter(PAYMENT_STATES.map((state) => [`{state="${state}"}`, 0]))
   readonly #settling = new Counter()
+  readonly #spends = new Counter([SERVED, RELEASED].map((labels) => [labels, 0]))
   readonly #calls = new Counter()
   #rpc429s = 0
   #errors = 0
 
-  constructor(engine: Engine, challenges: Challenges) {
+  constructor(
+    engine: Engine,
+    challenges: Challenges,
+    prepaidEvents: Pick<Emitter<PrepaidEvents>, 'on'>,
+  ) {
     this.#engine = engine
     this.#challenges = challenges
     this.#timeSettling(0, 0)
     const { events, clock } = engine.context
     events.on('refusal', ({ code }) => this.#refusals.add(`{reason="${code}"}`))
     events.on('rateLimited', ({ by }) => this.#limited.add(`{by="${by}"}`))
+    prepaidEvents.on('spend', ({ served }) => this.#spends.add(served ? SERVED : RELEASED))
     events.on('error', () => this.#errors++)
     events.on('rpc', ({ method, status }) => {
       this.#calls.add(`{method="${method}",outcome="${status === 200 ? 'ok' : 'failed'}"}`)
@@ -56,11 +69,12 @@ export class Metrics {
   }
 
   async render(): Promise<string> {
-    const { clock, store } = this.#engine.context
+    const { clock, store, ledger } = this.#engine.context
     const soon = <Result>(work: Promise<Result>) =>
       within(clock, GAUGE_WAIT_MS, work).catch(() => undefined)
-    const [open, sponsor] = await Promise.all([
+    const [open, liabilities, sponsor] = await Promise.all([
       soon(store.countOpen()),
+      soon(store.liabilities()),
       soon(this.#engine.track(async ({ sponsor }) => sponsor?.status())),
     ])
     const one = (value: number | string | null | undefined): Samples =>
@@ -70,6 +84,11 @@ export class Metrics {
       `{state="${state}"}`,
       n,
     ])
+    const byCurrency = (value: (each: Liability) => number | string): Samples =>
+      (liabilities ?? [])
+        .filter(({ network }) => network === ledger.network.id)
+        .map((each) => [`{currency="${each.currency}"}`, value(each)])
+    const unspent = byCurrency((each) => fromBaseUnits(each.unspent, each.decimals))
     return [
       family('challenges_total', 'counter', 'Challenges issued.', one(this.#challenges.issued)),
       family('refusals_total', 'counter', 'Credentials answered with 402.', this.#refusals),
@@ -77,6 +96,14 @@ export class Metrics {
       family('payments_total', 'counter', 'Payments that reached a state.', this.#payments),
       family('payments_open', 'gauge', 'Unfinished payments in the store.', byState),
       family('payments_flagged', 'gauge', 'Payments that need an operator.', one(flagged)),
+      family('spends_total', 'counter', 'Prepaid spends that ended.', this.#spends),
+      family(
+        'balances_unclosed',
+        'gauge',
+        'Prepaid balances in the store.',
+        byCurrency((each) => each.balances),
+      ),
+      family('balances_liability', 'gauge', 'What is held for buyers, in whole tokens.', unspent),
       family('settle_seconds', 'histogram', 'From recorded to seen on the ledger.', this.#settling),
       family('rpc_calls_total', 'counter', 'Tries of RPC calls.', this.#calls),
       family(

@@ -6,6 +6,7 @@ import type { BooksLine } from '../../audit/lines.ts'
 import { invalidOption, line, parseOptions } from '../../options.ts'
 import type { Engine } from '../../payments/engine.ts'
 import { checkpoint } from '../../payments/recover/checkpoints.ts'
+import { foldAll } from '../../prepaid/fold.ts'
 import { readBooks } from '../../store/audit/export.ts'
 import type { Logged, Refused } from '../../store/audit/log.ts'
 import { limit, searchText, serial, time, word } from './queries.ts'
@@ -21,7 +22,7 @@ export type SessionQuery = {
 
 export type EntryQuery = {
   session?: number
-  /** A payment's id. */
+  /** A payment's id, or a prepaid balance's. */
   payment?: string
   payer?: string
   /** The method and path, such as `GET /weather`. */
@@ -134,7 +135,7 @@ export function auditLogOf(engine: Engine): AuditLog {
     },
     entries: async (query = {}) =>
       (await store.listEntries(parseOptions(entryQuery, query))).map(toEntry),
-    checkpoint: () => checkpoint(engine.context),
+    checkpoint: () => foldAll(engine.context).then(() => checkpoint(engine.context)),
     export: () => readBooks(store),
   }
 }

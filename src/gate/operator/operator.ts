@@ -2,18 +2,14 @@
 // recovery. `auditing.ts` adds the audit log and attestations.
 
 import * as z from 'zod/mini'
-import { integer, invalidOption, parseOptions } from '../../options.ts'
+import { parseOptions } from '../../options.ts'
 import type { Engine } from '../../payments/engine.ts'
 import { PaymentError } from '../../payments/errors.ts'
 import { firstIdAt, type Payment, toPayment } from '../../payments/payment.ts'
 import type { Reconciled } from '../../payments/recover/recovery.ts'
-import type { FinalOutcome } from '../../payments/settle/next-step.ts'
 import type { SponsorStatus } from '../../payments/sponsor/sponsor.ts'
-import {
-  PAYMENT_STATES,
-  type PaymentRecord,
-  type PaymentState,
-} from '../../store/payments/record.ts'
+import { PAYMENT_STATES, type PaymentState } from '../../store/payments/record.ts'
+import { type Finding, outcomeOf } from './finding.ts'
 import { hash, limit, searchText, time, word } from './queries.ts'
 
 export type PaymentQuery = {
@@ -33,9 +29,6 @@ export type PaymentQuery = {
   /** Up to 1000. @default 100 */
   limit?: number
 }
-
-/** What an operator has found out elsewhere about a flagged payment's transfer (its `doubt`). */
-export type Finding = { landed: false } | { landed: true; ledger: number; transaction?: string }
 
 /** What a gate lets its operator read and do. */
 export interface Operator {
@@ -76,14 +69,6 @@ const refundOptions = z.strictObject({
     z.string().check(z.regex(/^[!-~]{1,100}$/, 'must be up to 100 ASCII characters')),
   ),
 })
-const finding = z.discriminatedUnion('landed', [
-  z.strictObject({ landed: z.literal(false) }),
-  z.strictObject({
-    landed: z.literal(true),
-    ledger: integer(1),
-    transaction: z.optional(hash),
-  }),
-])
 
 export function operatorOf(root: Engine): Operator {
   const { store, clock } = root.context
@@ -113,33 +98,9 @@ export function operatorOf(root: Engine): Operator {
     resolve: (id, found) =>
       root.track(async (engine) => {
         const payment = await existing(id)
-        const outcome = outcomeOf(payment, parseOptions(finding, found), clock.now())
+        const outcome = outcomeOf(payment, found, clock.now())
         return toPayment(await engine.settler.conclude(payment, outcome, 'operator'))
       }),
     reconcile: () => root.track((engine) => engine.recovery.reconcile(engine.wait())),
   }
-}
-
-function outcomeOf(
-  payment: PaymentRecord,
-  found: z.output<typeof finding>,
-  now: number,
-): FinalOutcome {
-  const { submission } = payment
-  if (!payment.flagged || !submission?.envelope) {
-    throw new PaymentError('payment-not-flagged', `Payment ${payment.id} is not flagged.`)
-  }
-  if (!found.landed) return { is: 'dead', reason: 'The operator found that it never landed.' }
-  const { envelope, hashes, since } = submission
-  if (found.ledger < since) {
-    throw invalidOption(
-      'ledger',
-      `must be ${since} or later: the transfer was not signed before then`,
-    )
-  }
-  const { innerHash } = envelope
-  const { ledger, transaction: hash = hashes.at(-1) ?? innerHash } = found
-  // An operator gives no close time, so the transfer is taken to have landed in time.
-  const at = Math.min(now, submission.window?.closes ?? now)
-  return { is: 'landed', landing: { hash, innerHash, ledger, at, positions: [0] } }
 }

@@ -1,9 +1,15 @@
 import { isLeased } from '../../payments/deliver/delivery.ts'
+import { KEEP_RESPONSE_MS } from '../../payments/deliver/run.ts'
 import type { Engine } from '../../payments/engine.ts'
 import { stillSettling } from '../../payments/errors.ts'
 import { COLLECT_WITHIN_MS } from '../../payments/states.ts'
 import { lastChanceToPresent } from '../../payments/verify/push.ts'
-import { type ChargeCredential, parseCredential } from '../../protocol/credential.ts'
+import {
+  type ChargeCredential,
+  decodeCredential,
+  readCredential,
+} from '../../protocol/credential.ts'
+import { prepaidPayloadIn } from '../../protocol/prepaid.ts'
 import { Refusal } from '../../protocol/refusal.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
 import { sleep } from '../../traffic/clock.ts'
@@ -54,9 +60,13 @@ export class Exemptions {
   /** Throws `RetryLater` while another request is dealing with the same credential or challenge. */
   async exemptionFor(credential: string | ChargeCredential): Promise<Exemption> {
     try {
-      return await this.#exemptionOf(
-        typeof credential === 'string' ? parseCredential(credential) : credential,
-      )
+      if (typeof credential !== 'string') return await this.#exemptionOf(credential)
+      const decoded = decodeCredential(credential)
+      const prepaid = prepaidPayloadIn(decoded)
+      if (!prepaid) return await this.#exemptionOf(readCredential(decoded))
+      return prepaid.action === 'spend' && (await this.#wasJustCharged(prepaid))
+        ? 'collecting'
+        : 'none'
     } catch (error) {
       if (error instanceof Refusal) return 'none'
       throw error
@@ -81,6 +91,13 @@ export class Exemptions {
     }
     await this.#waitForLookup(challenge.id, payload.hash)
     return 'collecting'
+  }
+
+  /** Whether a prepaid spend has been charged, and its response may still be stored. */
+  async #wasJustCharged({ balance, id }: { balance: string; id: string }): Promise<boolean> {
+    const { store, clock } = this.#engine.context
+    const [spend] = await store.findSpends({ balance, ids: [id] })
+    return spend !== undefined && spend.cost !== null && clock.now() < spend.time + KEEP_RESPONSE_MS
   }
 
   async #isExempt(payment: PaymentRecord, now: number): Promise<boolean> {

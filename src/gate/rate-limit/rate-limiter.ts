@@ -91,6 +91,11 @@ export class RateLimiter {
     if (limited && mode !== 'push') throw withCappedWait(limited)
   }
 
+  /** Counts a prepaid spend, and gives the error for it if its payer is over the limit. */
+  async countPayer(payer: string): Promise<RateLimited | undefined> {
+    return this.#settings.payer && this.#count('payer', payer)
+  }
+
   async standing(by: RateLimited['by'], key: string): Promise<RateStanding | undefined> {
     const rate = rateFor(this.#settings[by], key, `rateLimit.${by}`)
     return rate && this.#meters[by].standing(key, rate, this.#engine.context.clock.now())

@@ -16,7 +16,7 @@ import { Refusal } from '../../protocol/refusal.ts'
 import { fingerprint } from '../../stellar/crypto.ts'
 import type { ChallengeSettings } from '../options.ts'
 import type { Target } from './binding.ts'
-import { fitToHeader, untruncatedTexts } from './header-size.ts'
+import { fitToHeader, fitWithExtra, untruncatedTexts } from './header-size.ts'
 
 const invalid = (detail: string) => new Refusal('invalid-challenge', `${detail} Pay the new one.`)
 
@@ -39,11 +39,18 @@ export class Challenges {
     this.#gateId = fingerprint(`${recipient} ${currency}`).slice(0, 8)
   }
 
-  /** A 402 with a challenge for each offer. */
-  issue(offers: Offer[], target: Target, problem: ChallengeProblem, detail: string): Problem {
+  /** A 402 with a challenge for each offer, and then one for `extra` if the header has room. */
+  issue(
+    offers: Offer[],
+    target: Target,
+    problem: ChallengeProblem,
+    detail: string,
+    extra?: Offer,
+  ): Problem {
     const { secrets, realm = target.host, challengeMs, credentialHeader } = this.#settings
     const { clock, payee } = this.#context
-    const fitted = fitToHeader(offers, frameBytes(realm, credentialHeader))
+    const frame = frameBytes(realm, credentialHeader)
+    const fitted = (extra && fitWithExtra(offers, extra, frame)) ?? fitToHeader(offers, frame)
     if (fitted.length < offers.length) this.#warnOfRealm(offers.length, fitted.length)
     this.issued += fitted.length
     const issuedAt = clock.now()
@@ -58,7 +65,7 @@ export class Challenges {
         gate: isSamePayee(offer.request, payee) ? undefined : this.#gateId,
       }),
     )
-    return withChallenges(problem, detail, challenges, offers)
+    return withChallenges(problem, detail, challenges, offers.slice(0, fitted.length))
   }
 
   #warnOfRealm(asked: number, offered: number): void {

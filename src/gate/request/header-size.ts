@@ -40,6 +40,13 @@ export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
   return fitted
 }
 
+/** The fitted offers with `extra` after them, or `undefined` if it would displace one of them. */
+export function fitWithExtra(offers: Offer[], extra: Offer, frameBytes: number) {
+  const share = Math.ceil((frameBytes + extra.bytes) / offers.length)
+  const fitted = fitToHeader(offers, frameBytes + share)
+  return fitted.length === offers.length ? [...fitted, extra] : undefined
+}
+
 /**
  * The description and external id to record for a paid challenge. Whatever `fitToHeader` cut from
  * them is restored from the offer.

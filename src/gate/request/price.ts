@@ -1,4 +1,4 @@
-import type { Payment } from '../../payments/payment.ts'
+import type { HandlerPayment } from '../../payments/payment.ts'
 
 // The ways in which an app can state a price.
 
@@ -84,7 +84,7 @@ export type Pricing<Context = void, Result extends PriceResult = PriceResult> =
  * `free`. The first condition is true for `any`, which counts as always charging.
  */
 export type PaymentFor<Result> = 0 extends 1 & Awaited<Result>
-  ? Payment
+  ? HandlerPayment
   : [Extract<Awaited<Result>, Free>] extends [never]
-    ? Payment
-    : Payment | undefined
+    ? HandlerPayment
+    : HandlerPayment | undefined

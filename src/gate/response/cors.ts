@@ -1,3 +1,5 @@
+import { STATUS_HEADER } from '../../protocol/prepaid.ts'
+
 export const isPreflight = ({ method, headers }: Request) =>
   method === 'OPTIONS' && headers.has('access-control-request-method')
 
@@ -11,7 +13,8 @@ export function exposeHeaders<Head extends Pick<Response, 'status' | 'headers'>>
   response: Head,
 ): Head {
   if (request.headers.has('origin')) {
-    const ours = response.status === 429 ? OURS_WHEN_LIMITED : OURS
+    const usual = response.status === 429 ? OURS_WHEN_LIMITED : OURS
+    const ours = response.headers.has(STATUS_HEADER) ? `${usual}, ${STATUS_HEADER}` : usual
     // With several `charge` middlewares on a route, this runs more than once for a response.
     if (!response.headers.get(EXPOSE)?.includes(ours)) response.headers.append(EXPOSE, ours)
   }

@@ -1,14 +1,14 @@
 // Runs the handler for a paid or free request, and records whether it delivered. The other files in
 // this folder replay stored responses, build error responses, and set caching and CORS headers.
 
-import type { Delivery } from '../../payments/deliver/delivery.ts'
+import type { Begun, Ending, Run } from '../../payments/deliver/run.ts'
 import type { Engine } from '../../payments/engine.ts'
-import { type Payment, toPayment } from '../../payments/payment.ts'
-import { toBase64Url } from '../../stellar/crypto.ts'
+import type { HandlerPayment } from '../../payments/payment.ts'
+import { writeReceipt } from '../../protocol/receipt.ts'
 import { isTransient } from '../../traffic/backoff.ts'
-import { discard } from '../../traffic/body.ts'
+import type { Bytes } from '../../traffic/body.ts'
+import { BodyReader, COPY_MS, copyOf } from './body.ts'
 import { privateCaching, setCaching } from './caching.ts'
-import { type Capture, capture } from './replay.ts'
 
 /** An error that a handler threw, with the response that the framework's error handler made. */
 export class Caught {
@@ -23,7 +23,7 @@ export class Caught {
 
 export type Handling = {
   /** Runs the route's handler, with no payment if the request is free. */
-  run(payment: Payment | undefined): Response | Caught | Promise<Response | Caught>
+  run(payment: HandlerPayment | undefined): Response | Caught | Promise<Response | Caught>
 }
 
 /**
@@ -32,42 +32,47 @@ export type Handling = {
  */
 const THREW = 'The handler threw an error.'
 
+/** A body that ends within this time is recorded in one commit. A slower one is streamed. */
+const WHOLE_BODY_MS = 25
+
+/** `key` is the hash of the request's idempotency key, without which no response is stored. */
+export type Serving = Handling & { key: string | undefined; signal: AbortSignal }
+
 /**
- * Runs the handler and records the outcome. A delivery is committed before its response is sent.
- * Returns `undefined` if another run used the payment, if it became owed, or if the caller
- * disconnected and the response could not be stored.
+ * Runs the handler and records the outcome, which is committed before the response is sent. Returns
+ * `undefined` if the run lost its right to the money meanwhile, or if the caller disconnected and
+ * the response could not be stored.
  */
 export async function serve(
   engine: Engine,
-  delivery: Delivery,
-  { run, key, signal }: Handling & { key: string | undefined; signal: AbortSignal },
+  paid: Run,
+  serving: Serving,
   counts: (response: Response) => boolean,
 ): Promise<Response | undefined> {
-  const { clock, events } = engine.context
-  const report = (error: unknown) => events.emit('error', { error, payment: delivery.payment.id })
-  const fail = (reason: string, mayRetry: boolean) =>
-    delivery.fail(reason, { mayRetry }).catch(report)
+  const report = (error: unknown) => reportFor(engine, paid, error)
+  const fail = (reason: string, mayRetry: boolean) => paid.fail(reason, { mayRetry }).catch(report)
 
-  let captured: Capture
+  let response: Response
+  let body: Bytes | BodyReader
   try {
-    const outcome = await run(toPayment(delivery.payment))
-    const response = outcome instanceof Caught ? outcome.response : outcome
+    const outcome = await serving.run(paid.forHandler)
+    response = outcome instanceof Caught ? outcome.response : outcome
     // A throw that became a 4xx is taken as the handler's intended answer. Any other throw fails
     // the run, even if the error page has status 200.
     if (outcome instanceof Caught && Math.floor(response.status / 100) !== 4) {
       report(outcome.error)
       await fail(THREW, true)
-      return forPayer(response)
+      return asFailure(response, paid)
     }
     assertResponse(response)
     if (!counts(response)) {
       await fail(`The handler answered ${response.status}.`, isTransient(response.status))
-      return forPayer(response)
+      return asFailure(response, paid)
     }
-    const served = forPayer(response, delivery.receipt)
-    const hasLeft = signal.aborted
-    captured = key ? await capture(served, clock, hasLeft) : { response: served }
-    if (key && hasLeft && !captured.copy) {
+    const hasLeft = serving.key !== undefined && serving.signal.aborted
+    body = await readBody(engine, response, hasLeft)
+    if (hasLeft && body instanceof BodyReader) {
+      body.cancel()
       await fail('The caller left before the response, which could not be kept for it.', true)
       return undefined
     }
@@ -76,16 +81,80 @@ export async function serve(
     await fail(THREW, true)
     throw error
   }
+  return deliver(engine, paid, serving, response, body)
+}
 
-  const { response, copy, later } = captured
-  let delivered = false
+const reportFor = ({ context }: Engine, paid: Run, error: unknown) =>
+  context.events.emit('error', { error, payment: paid.forHandler.id })
+
+const isEventStream = ({ headers }: Response) =>
+  /^text\/event-stream/i.test(headers.get('content-type') ?? '')
+
+/**
+ * Gives the whole body if it is quick, and otherwise its reader. A caller who has disconnected can
+ * only ever get a copy, so for one the whole body is awaited, even that of an event stream.
+ */
+async function readBody({ context }: Engine, response: Response, hasLeft: boolean) {
+  if (!response.body) return new Uint8Array()
+  const reader = new BodyReader(response.body, context.clock)
+  if (!hasLeft && isEventStream(response)) return reader
+  return (await reader.readWhole(hasLeft ? COPY_MS : WHOLE_BODY_MS)) ?? reader
+}
+
+/** Records that the response is being sent, and builds it with its receipt. */
+async function deliver(
+  engine: Engine,
+  paid: Run,
+  { key, signal }: Serving,
+  response: Response,
+  body: Bytes | BodyReader,
+): Promise<Response | undefined> {
+  const { status, statusText } = response
+  const headers = headersForPayer(response)
+  const isWhole = !(body instanceof BodyReader)
+  const head =
+    key && (isWhole || !isEventStream(response)) ? { status, headers: [...headers] } : undefined
+  const begun: Begun = isWhole ? head && copyOf(head, body) : head ? 'copying' : 'streaming'
+  let isDelivered = false
   try {
-    delivered = await delivery.succeed(key, later ? 'later' : copy)
+    isDelivered = await paid.succeed(key, begun)
   } finally {
-    if (!delivered) discard(response)
+    if (!isDelivered && !isWhole) body.cancel()
   }
-  if (delivered && later) engine.hold(later.then((copy) => delivery.keep(copy))).catch(report)
-  return delivered ? response : undefined
+  if (!isDelivered) return undefined
+
+  // The specification allows no receipt on an error, even one that the route counts as delivered.
+  if (status < 400) headers.set('Payment-Receipt', writeReceipt(paid.receipt))
+  addHeaders(headers, paid)
+  if (isWhole) return new Response(response.body && body, { status, statusText, headers })
+
+  let ended = () => {}
+  void engine.hold(
+    new Promise<void>((resolve) => {
+      ended = resolve
+    }),
+  )
+  const onEnd = (ending: Ending) =>
+    paid
+      .end(ending)
+      .catch((error) => reportFor(engine, paid, error))
+      .finally(ended)
+  return new Response(body.relay({ run: paid, head, signal, onEnd }), {
+    status,
+    statusText,
+    headers,
+  })
+}
+
+function asFailure(response: Response, paid: Run): Response {
+  const { status, statusText } = response
+  const headers = headersForPayer(response)
+  addHeaders(headers, paid)
+  return new Response(response.body, { status, statusText, headers })
+}
+
+function addHeaders(headers: Headers, paid: Run): void {
+  for (const [name, value] of Object.entries(paid.headers ?? {})) headers.set(name, value)
 }
 
 /**
@@ -111,17 +180,11 @@ function privateHeaders(response: Response): Headers {
 }
 
 /**
- * Copies a response, makes it private and sets its receipt. The handler's own response is not
- * changed, since it may be immutable or shared between requests.
+ * Copies a response's headers, makes them private, and drops any receipt of the handler's own. The
+ * handler's response is not changed, since it may be immutable or shared between requests.
  */
-function forPayer(original: Response, receipt?: object): Response {
-  const headers = privateHeaders(original)
-  const { status, statusText } = original
-  // The specification allows no receipt on an error, even one that the route counts as delivered.
-  if (receipt && status < 400) {
-    headers.set('Payment-Receipt', toBase64Url(JSON.stringify(receipt)))
-  } else {
-    headers.delete('Payment-Receipt')
-  }
-  return new Response(original.body, { status, statusText, headers })
+function headersForPayer(response: Response): Headers {
+  const headers = privateHeaders(response)
+  headers.delete('Payment-Receipt')
+  return headers
 }

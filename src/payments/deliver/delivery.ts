@@ -3,27 +3,26 @@
 
 import { AuditError } from '../../audit/errors.ts'
 import type { PaymentAttestation } from '../../audit/payment-attestation.ts'
+import { writeReceipt } from '../../protocol/receipt.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
 import type { StoredResponse } from '../../store/payments/responses.ts'
-import { sleep } from '../../traffic/clock.ts'
 import type { Move } from '../books.ts'
 import type { Context } from '../context.ts'
-import { receiptOf } from '../payment.ts'
+import { type HandlerPayment, receiptOf, toPayment } from '../payment.ts'
 import { signPaymentAttestation } from './attestations.ts'
+import {
+  type Begun,
+  type Ending,
+  KEEP_RESPONSE_MS,
+  LEASE_MS,
+  MAX_RUN_MS,
+  RENEW_EVERY_MS,
+  type Run,
+  Usage,
+  withRetries,
+} from './run.ts'
 
 export const MAX_RUNS = 3
-/** How long a lease lasts unless renewed, and so how long a crashed run holds up the next. */
-const LEASE_MS = 10_000
-const RENEW_EVERY_MS = 3000
-/**
- * A lease is not renewed past this time, so that a hung handler cannot hold its payment for ever.
- */
-const MAX_RUN_MS = 15 * 60_000
-const KEEP_RESPONSE_MS = 15 * 60_000
-/**
- * The delays between tries to record a run's result, so that a brief store outage does not lose it.
- */
-const COMMIT_DELAYS_MS = [100, 500, 2000]
 
 export const isLeased = ({ leaseUntil }: PaymentRecord, now: number) => (leaseUntil ?? 0) > now
 
@@ -34,8 +33,12 @@ export const markOwed = (reason: string, now: number): Move => ({
 })
 
 /** One run of the handler for a paid payment. While it lasts, no other can start. */
-export class Delivery {
+export class Delivery implements Run {
   payment: PaymentRecord
+  readonly forHandler: HandlerPayment
+  readonly isMetered = false
+  readonly #usage: Usage
+  #loggedUse: bigint | undefined
   readonly #context: Context
   /** This run's number. The lease is ours only while it equals the payment's `runs`. */
   readonly #run: number
@@ -47,6 +50,8 @@ export class Delivery {
     this.#attestation = attestation
     this.payment = payment
     this.#run = payment.runs
+    this.#usage = new Usage(BigInt(payment.amount), payment.decimals)
+    this.forHandler = this.#usage.attachTo(toPayment(payment))
     this.#renewUntil(context.clock.now() + MAX_RUN_MS)
   }
 
@@ -73,13 +78,14 @@ export class Delivery {
   }
 
   /**
-   * Marks the payment delivered. Gives false if another run did so first, or it has become owed.
-   * `response` is stored for a retry with the same `key`. If it is `'later'`, the lease is held
-   * until `keep` is called.
+   * Marks the payment delivered. Gives false if another run did so first, or it has become owed. A
+   * copy of the response is stored for a retry with the same `key`. While one is still being made,
+   * the lease is held, so that such a retry is told to wait.
    */
-  async succeed(key: string | undefined, response?: StoredResponse | 'later'): Promise<boolean> {
+  async succeed(key: string | undefined, begun?: Begun): Promise<boolean> {
     const { clock } = this.#context
-    const leaseUntil = response === 'later' ? clock.now() + LEASE_MS : null
+    const leaseUntil = begun === 'copying' ? clock.now() + LEASE_MS : null
+    const detail = this.#newUse()
     const { payment } = await this.#finish(() => ({
       step: 'delivered',
       patch: {
@@ -89,18 +95,35 @@ export class Delivery {
         leaseUntil,
         reason: null,
       },
-      keep: response === 'later' ? undefined : this.#toKeep(response),
+      detail,
+      keep: typeof begun === 'object' ? this.#toKeep(begun) : undefined,
     }))
     // This checks the payment and not the update's result, because an earlier try may have
     // committed even though its reply was lost.
     const ours = payment.deliveredRun === this.#run
-    if (ours && response === 'later') this.#renewUntil(clock.now() + MAX_RUN_MS)
+    if (ours && leaseUntil) this.#renewUntil(clock.now() + MAX_RUN_MS)
     return ours
   }
 
-  /** Stores the response that `succeed` was told would come later, and ends the lease. */
-  async keep(response: StoredResponse | undefined): Promise<void> {
-    await this.#finish(() => ({ patch: { leaseUntil: null }, keep: this.#toKeep(response) }))
+  mayContinue(): boolean {
+    return true
+  }
+
+  /** Stores the copy of a streamed response, ends the lease, and logs the use reported meanwhile. */
+  async end({ copy }: Ending): Promise<void> {
+    if (this.payment.leaseUntil !== null) {
+      await this.#finish(() => ({ patch: { leaseUntil: null }, keep: this.#toKeep(copy) }))
+    }
+    const detail = this.#newUse()
+    if (detail) await this.#finish(() => ({ step: 'use-reported', patch: {}, detail }))
+  }
+
+  /** The audit detail for what the handler has reported, unless that is already being logged. */
+  #newUse() {
+    const { reported } = this.#usage
+    if (reported === this.#loggedUse) return undefined
+    this.#loggedUse = reported
+    return { used: `${reported}` }
   }
 
   async fail(reason: string, { mayRetry }: { mayRetry: boolean }): Promise<void> {
@@ -114,17 +137,9 @@ export class Delivery {
   async #finish(decide: (payment: PaymentRecord) => Move | undefined) {
     const { books, clock } = this.#context
     this.#stopRenewing()
-    for (let tries = 0; ; tries++) {
-      try {
-        const moved = await books.update(this.payment, decide)
-        this.payment = moved.payment
-        return moved
-      } catch (error) {
-        const delayMs = COMMIT_DELAYS_MS[tries]
-        if (delayMs === undefined) throw error
-        await sleep(clock, delayMs)
-      }
-    }
+    const moved = await withRetries(clock, () => books.update(this.payment, decide))
+    this.payment = moved.payment
+    return moved
   }
 
   #renewUntil(limit: number) {
@@ -143,7 +158,10 @@ export class Delivery {
     this.#stopRenewing = clock.after(RENEW_EVERY_MS, renew, { background: true })
   }
 
-  #toKeep(response: StoredResponse | undefined) {
-    return response && { response, expiresAt: this.#context.clock.now() + KEEP_RESPONSE_MS }
+  #toKeep(copy: StoredResponse | undefined) {
+    if (!copy) return undefined
+    const receipt: [string, string] = ['payment-receipt', writeReceipt(this.receipt)]
+    const response = copy.status < 400 ? { ...copy, headers: [...copy.headers, receipt] } : copy
+    return { response, expiresAt: this.#context.clock.now() + KEEP_RESPONSE_MS }
   }
 }

@@ -12,6 +12,7 @@ import { type WaitLimit, within } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import { isLeased, markOwed } from '../deliver/delivery.ts'
 import { PaymentError } from '../errors.ts'
+import type { Extension } from '../extension.ts'
 import type { Payee } from '../payee.ts'
 import type { Refunds } from '../refund/refunds.ts'
 import type { Settler } from '../settle/settler.ts'
@@ -43,6 +44,7 @@ export class Recovery {
   readonly #context: Context
   readonly #settler: Settler
   readonly #refunds: Refunds
+  readonly #extension: Extension | undefined
   #passing: Promise<unknown> | undefined
   #refunding: Promise<void> | undefined
   #maintenanceAt = 0
@@ -50,10 +52,11 @@ export class Recovery {
   #cancelTimer = () => {}
   #stopped = false
 
-  constructor(context: Context, settler: Settler, refunds: Refunds) {
+  constructor(context: Context, settler: Settler, refunds: Refunds, extension?: Extension) {
     this.#context = context
     this.#settler = settler
     this.#refunds = refunds
+    this.#extension = extension
   }
 
   /** Runs a pass every few seconds, without keeping the process alive. */
@@ -71,6 +74,7 @@ export class Recovery {
     this.#stopped = true
     this.#cancelTimer()
     this.#refunds.cancelAutomatic()
+    this.#extension?.stop()
   }
 
   async idle(): Promise<void> {
@@ -119,10 +123,15 @@ export class Recovery {
       each(flagged, (payment) => this.#checkLedger(payment)),
       each(paid, (payment) => this.#markUncollectedOwed(payment)),
     ])
-    await Promise.all([following, this.#refundInTurn(outcomes, wait)])
+    await Promise.all([
+      following,
+      this.#refundInTurn(outcomes, wait),
+      this.#extension?.recover(wait),
+    ])
 
     if (now >= this.#maintenanceAt) {
       this.#maintenanceAt = now + MAINTENANCE_EVERY_MS
+      await this.#extension?.maintain()
       await runMaintenance(this.#context, () => this.#stopped)
     }
   }

@@ -1,3 +1,4 @@
+import { DEPOSIT_ROUTE } from '../../audit/spend.ts'
 import type { Payout, PayoutBook, SignedPayout } from '../../payouts/payout.ts'
 import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
 import type { Token } from '../../stellar/tokens/token.ts'
@@ -85,6 +86,10 @@ export class RefundBook implements PayoutBook<RefundRequest, Refund> {
     const { id, state, decimals, network } = payment
     if (network !== this.#context.ledger.network.id) {
       throw new PaymentError('not-refundable', `Payment ${id} was made on ${network}.`)
+    }
+    if (state === 'delivered' && payment.route === DEPOSIT_ROUTE) {
+      const message = `Payment ${id} is a deposit in a prepaid balance. Close that balance instead.`
+      throw new PaymentError('not-refundable', message)
     }
     if (!stateAfter('refund-started', payment)) {
       const message = `Payment ${id} is ${state}. Only a delivered or owed payment can be refunded.`

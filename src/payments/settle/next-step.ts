@@ -1,4 +1,4 @@
-import { isBlameless } from '../../payouts/payout.ts'
+import { isBlameless, releaseAfter } from '../../payouts/payout.ts'
 import type { Landing, Outcome } from '../../stellar/transactions/outcome.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
@@ -126,20 +126,11 @@ function refundFailed(
 /** Says which of our sending accounts to release, and the sequence number that it used, if any. */
 function releaseOf(
   { id, mode, state }: PaymentRecord,
-  { envelope }: Submission,
+  submission: Submission,
   outcome: FinalOutcome,
 ) {
-  if (!envelope || (mode !== 'sponsored' && state !== 'refunding')) return undefined
-  // An envelope that fails on the ledger still uses up its sequence number.
-  const wasApplied =
-    outcome.is === 'landed'
-      ? outcome.landing.innerHash === envelope.innerHash
-      : 'reason' in outcome && outcome.failedOperations !== undefined
-  return {
-    address: envelope.source,
-    holder: id,
-    usedSequence: wasApplied ? envelope.sequence : undefined,
-  }
+  if (mode !== 'sponsored' && state !== 'refunding') return undefined
+  return releaseAfter(submission, outcome, id)
 }
 
 function withoutXdr({ envelope, ...submission }: Submission): Submission {

@@ -6,6 +6,7 @@ import type { EntryDraft } from '../../audit/entry.ts'
 import { attestOwn } from '../audit/attestations.ts'
 import { appendEntry, type Logged } from '../audit/log.ts'
 import { sessionFor } from '../audit/sessions.ts'
+import { type Credit, creditBalance } from '../balances/balances.ts'
 import {
   type ChannelLease,
   type ChannelRelease,
@@ -113,6 +114,8 @@ export type Effects = {
   fee?: FeeOffer
   keep?: ResponseToKeep | undefined
   attestation?: Attestation | undefined
+  /** Adds the payment to a prepaid balance. If the balance cannot take it, nothing changes. */
+  credit?: Credit
 }
 
 export type Change = Effects & {
@@ -127,7 +130,7 @@ export type Change = Effects & {
 
 /** The result of a change. `payment` is the stored payment afterwards, changed or not. */
 export type Changed = {
-  is: 'changed' | 'stale' | 'claimed' | 'over-budget' | 'channel-lost'
+  is: 'changed' | 'stale' | 'claimed' | 'over-budget' | 'channel-lost' | 'not-credited'
   payment: PaymentRecord
   logged?: Logged
   /** Whether the attestation is in the books. It is not if its key has been revoked. */
@@ -147,6 +150,8 @@ export function* changePayment(change: Change): Work<Changed> {
   if (claimOneOf && !claim) return { is: 'claimed', payment }
   if (fee && !(yield* fitsBudget(fee, now))) return { is: 'over-budget', payment }
   if (holdChannel && !(yield* stillHeld(holdChannel))) return { is: 'channel-lost', payment }
+  const credited = change.credit && (yield* creditBalance(payment, change.credit, now))
+  if (change.credit && !credited) return { is: 'not-credited', payment }
 
   const isNewClaim = claim && (yield* takeClaim(claim, id))
   if (fee) yield* spend(fee, now)
@@ -162,7 +167,7 @@ export function* changePayment(change: Change): Work<Changed> {
   const result = { ...booked, ...entry?.detail, ...claimed }
   const entries = entry ? [yield* appendEntry({ ...entry, ...place, result })] : []
   const attested = attestation && (yield* attestOwn(attestation, { ...place, time: now }))
-  const logged = { entries: [...entries, ...(attested ?? [])] }
+  const logged = { entries: [...(credited ? [credited] : []), ...entries, ...(attested ?? [])] }
   return { is: 'changed', payment: { ...payment, ...patch }, logged, attested: Boolean(attested) }
 }
 

@@ -1,6 +1,6 @@
 import type { BOOKED_FIELDS } from '../../audit/lines.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
-import type { Value } from '../sql.ts'
+import { columnsOf, selectionOf } from '../sql.ts'
 
 export const PAYMENT_STATES = [
   'settling',
@@ -14,7 +14,8 @@ export const PAYMENT_STATES = [
 
 export type PaymentState = (typeof PAYMENT_STATES)[number]
 
-export type PaymentMode = 'pull' | 'sponsored' | 'push'
+/** Only a handler sees `prepaid`: a spend from a balance is not stored as a payment. */
+export type PaymentMode = 'pull' | 'sponsored' | 'push' | 'prepaid'
 
 /** The audited ("booked") fields of a payment. Every change to one has an audit entry. */
 export type BookedFields = {
@@ -114,11 +115,6 @@ const COLUMNS: Record<keyof PaymentRecord, string> = {
   gateCurrency: 'gate_currency',
 }
 
-const selectionOf = (columns: Record<string, string>) =>
-  Object.entries(columns)
-    .map(([field, column]) => `${column} AS "${field}"`)
-    .join(', ')
-
 export const BOOKED_COLUMNS = selectionOf(BOOKED)
 export const SELECT_PAYMENTS = `SELECT ${selectionOf(COLUMNS)} FROM tollgate_payments`
 
@@ -133,14 +129,7 @@ export const fromRow = (row: PaymentRow): PaymentRecord => ({
   submission: row.submission === null ? null : JSON.parse(row.submission),
 })
 
-export function toColumns(fields: Partial<PaymentRecord>): { names: string[]; values: Value[] } {
-  const names = Object.keys(fields).map((field) => COLUMNS[field as keyof PaymentRecord])
-  const values = Object.values(fields).map((value) => {
-    if (typeof value === 'boolean') return Number(value)
-    return typeof value === 'object' && value !== null ? JSON.stringify(value) : value
-  })
-  return { names, values }
-}
+export const toColumns = (fields: Partial<PaymentRecord>) => columnsOf(COLUMNS, fields)
 
 export const bookedIn = (fields: Patch) =>
   Object.fromEntries(Object.entries(fields).filter(([field]) => field in BOOKED))

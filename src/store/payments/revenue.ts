@@ -1,3 +1,5 @@
+import { DEPOSIT_ROUTE } from '../../audit/spend.ts'
+import type { Fold } from '../balances/folds.ts'
 import { all, first, run, type Work } from '../sql.ts'
 
 // Precomputed revenue totals, which would take seconds to sum from a million payments. They are
@@ -33,15 +35,15 @@ export function startOf(period: Period, time: number): number {
   return Date.UTC(date.getUTCFullYear(), date.getUTCMonth())
 }
 
-type Movement = Pick<Revenue, 'currency' | 'decimals'> & {
-  type: string
-  time: number
-  result: string
-  payer: string
-  route: string
-  amount: string
-  paidAt: number
-}
+type Unit = Pick<Revenue, 'currency' | 'decimals'>
+
+/** Money that came in or went back at one time. */
+type Movement = Unit &
+  Pick<Addition, 'received' | 'refunded' | 'payments'> & {
+    time: number
+    payer: string
+    route: string
+  }
 
 /** Adds the next entries of the log to the sums. True once it has caught up. */
 export function* sumRevenue(): Work<boolean> {
@@ -69,21 +71,51 @@ export type Addition = Omit<Revenue, 'received' | 'refunded'> & {
 }
 
 /** What a range of entries adds to each sum. */
-export function* revenueInLog({ after, upTo }: { after: number; upTo: number }): Work<Addition[]> {
-  const movements = yield* all<Movement>(
+export function* revenueInLog(range: Range): Work<Addition[]> {
+  const movements = [...(yield* paymentMovements(range)), ...(yield* spendMovements(range))]
+  return [...additionsFor(movements)]
+}
+
+type Range = { after: number; upTo: number }
+type Logged = Unit & { payer: string; result: string }
+
+/** Deposits are left out: they are held for the buyer, and become revenue as they are spent. */
+function* paymentMovements({ after, upTo }: Range): Work<Movement[]> {
+  const rows = yield* all<
+    Logged & Record<'type' | 'route' | 'amount', string> & Record<'time' | 'paidAt', number>
+  >(
     `SELECT e.type, e.time, e.result, p.payer, p.route, p.amount, p.currency, p.decimals, p.paid_at AS "paidAt"
      FROM tollgate_entries AS e JOIN tollgate_payments AS p ON p.id = e.payment
-     WHERE e.id > ? AND e.id <= ? AND e.type IN
+     WHERE e.id > ? AND e.id <= ? AND p.route <> ? AND e.type IN
        ('payment.paid', 'payment.landed-late', 'payment.refunded', 'payment.partly-refunded')`,
+    ...[after, upTo, DEPOSIT_ROUTE],
+  )
+  return rows.map(({ type, time, result, amount, paidAt, payer, route, currency, decimals }) => {
+    const isRefund = type.endsWith('refunded')
+    const refunded = isRefund ? BigInt(JSON.parse(result).refundAmount) : 0n
+    const [received, payments] = isRefund ? [0n, 0] : [BigInt(amount), 1]
+    const at = isRefund ? time : paidAt
+    return { time: at, payer, route, currency, decimals, received, refunded, payments }
+  })
+}
+
+function* spendMovements({ after, upTo }: Range): Work<Movement[]> {
+  const rows = yield* all<Logged>(
+    `SELECT e.result, b.payer, b.currency, b.decimals
+     FROM tollgate_entries AS e JOIN tollgate_balances AS b ON b.id = e.payment
+     WHERE e.id > ? AND e.id <= ? AND e.type = 'balance.folded'`,
     ...[after, upTo],
   )
-  return [...additionsFor(movements)]
+  return rows.flatMap(({ result, ...whose }) =>
+    (JSON.parse(result) as Fold).earned.map(([route, time, amount, payments]) => {
+      return { ...whose, time, route, received: BigInt(amount), refunded: 0n, payments }
+    }),
+  )
 }
 
 function additionsFor(movements: Movement[]): Iterable<Addition> {
   const additions = new Map<string, Addition>()
-  for (const { type, time, result, payer, route, amount, paidAt, ...unit } of movements) {
-    const isRefund = type.endsWith('refunded')
+  for (const { time, payer, route, currency, decimals, ...more } of movements) {
     for (const [dimension, name] of [
       ['total', ''],
       ['route', route],
@@ -91,16 +123,21 @@ function additionsFor(movements: Movement[]): Iterable<Addition> {
     ] as const) {
       for (const period of ['hour', 'day', 'month', 'all'] as const) {
         if (period === 'hour' && dimension !== 'total') continue
-        const start = startOf(period, isRefund ? time : paidAt)
-        const key = [dimension, period, start, unit.currency, name].join(' ')
+        const start = startOf(period, time)
+        const key = [dimension, period, start, currency, name].join(' ')
         const zero = { received: 0n, refunded: 0n, payments: 0 }
-        const sum = additions.get(key) ?? { dimension, period, start, name, ...unit, ...zero }
-        if (isRefund) sum.refunded += BigInt(JSON.parse(result).refundAmount)
-        else
-          Object.assign(sum, {
-            received: sum.received + BigInt(amount),
-            payments: sum.payments + 1,
-          })
+        const sum = additions.get(key) ?? {
+          dimension,
+          period,
+          start,
+          name,
+          currency,
+          decimals,
+          ...zero,
+        }
+        sum.received += more.received
+        sum.refunded += more.refunded
+        sum.payments += more.payments
         additions.set(key, sum)
       }
     }
