@@ -4,7 +4,7 @@ import { charge, type PaymentEnv } from '../../../src/adapters/hono.ts'
 import {
   free,
   type Gate,
-  type Payment,
+  type HandlerPayment,
   type Price,
   type Pricer,
   type Quote,
@@ -16,10 +16,13 @@ declare function isMember(request: Request): boolean
 
 type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
 /** Each of these compiles only if it is given exactly that type. */
-declare function paid<T>(it: T, ...wrong: Same<T, Payment> extends true ? [] : [never]): Response
+declare function paid<T>(
+  it: T,
+  ...wrong: Same<T, HandlerPayment> extends true ? [] : [never]
+): Response
 declare function maybe<T>(
   it: T,
-  ...wrong: Same<T, Payment | undefined> extends true ? [] : [never]
+  ...wrong: Same<T, HandlerPayment | undefined> extends true ? [] : [never]
 ): Response
 
 gate.protect({ amount: '1' }, (_, payment) => paid(payment))
@@ -67,7 +70,7 @@ gate.protect(
 )
 gate.protect({ amount: (request) => tiered(request) }, (_, payment, _env: object) => maybe(payment))
 // @ts-expect-error: the handler has to allow for no payment.
-gate.protect(tiered, (_, payment: Payment) => paid(payment))
+gate.protect(tiered, (_, payment: HandlerPayment) => paid(payment))
 
 new Hono()
   .get('/a', charge(gate, { amount: '1' }), (c) => paid(c.var.payment))
