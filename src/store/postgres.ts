@@ -30,6 +30,9 @@ const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED;
  * The SQLSTATE classes for a fault in one statement: its data, a constraint, its SQL or its size.
  */
 const STATEMENT_FAULT = /^(22|23|42|54)/
+/** The SQLSTATE `serialization_failure`. */
+const CONFLICT = '40001'
+const MAX_CONFLICTS = 20
 
 /** Every BIGINT that we store is a time, a count or a ledger, and fits a JavaScript number. */
 const types = {
@@ -62,7 +65,7 @@ export function postgresStore(urlOrPool: string | PostgresPool): Store {
   }
   async function withoutLock<Result>(work: () => Work<Result>) {
     await migrated()
-    return withClient(pool, (client) => performAsync(work(), executor(client)))
+    return withClient(pool, (client) => performAsync(work(), retrying(executor(client))))
   }
   return createStore({
     durable: true,
@@ -147,6 +150,21 @@ const executor = (client: pg.PoolClient) => async (statement: Statement) => {
   const reply = await within(systemClock, REPLY_MS, client.query({ text, values: params, types }))
   if (!reply) throw new Error(`no reply within ${REPLY_MS / 1000} s`)
   return reply.rows
+}
+
+/**
+ * A statement outside `BEGIN` runs at the database's default isolation. Above READ COMMITTED, it is
+ * rolled back if it meets a concurrent write, and can safely run again.
+ */
+const retrying = (execute: ReturnType<typeof executor>) => async (statement: Statement) => {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await execute(statement)
+    } catch (error) {
+      const isConflict = error instanceof Error && 'code' in error && error.code === CONFLICT
+      if (!isConflict || tries === MAX_CONFLICTS) throw error
+    }
+  }
 }
 
 /** A guard and its dependents as one statement, which is its own transaction. */

@@ -9,7 +9,7 @@ import { freshPostgres, queryPostgres } from '../support/postgres.ts'
 import { startNode } from '../support/process.ts'
 import { openWorld, problemOf, tempDir } from '../support/world.ts'
 import { expectWholeLog } from './contract/audit.ts'
-import { range, record } from './samples.ts'
+import { deposit, hold, range, record, settle, spend } from './samples.ts'
 
 const VERSIONS = range(LATEST, 1).map((version) => ({ version }))
 const READ_VERSIONS = 'SELECT version FROM tollgate_migrations ORDER BY version'
@@ -78,6 +78,21 @@ describe.each([
       expect(writes).toMatchObject(range(3).map(() => ({ reason: { code: 'store-too-new' } })))
     })
     expect(await query(place, 'SELECT id FROM tollgate_payments')).toEqual([{ id: 'old' }])
+  })
+
+  test('once a newer version has migrated the store, a running process changes no balance', async () => {
+    const place = await create()
+    await using(place, async (store) => {
+      await deposit(store, 'p')
+      const { balance } = await spend(store, [hold('a', '10')])
+      await query(place, `INSERT INTO tollgate_migrations (version) VALUES (${LATEST + 1})`)
+      for (const change of [hold('b', '10'), settle('a', '10')]) {
+        await expect(spend(store, [change])).rejects.toMatchObject({ code: 'store-too-new' })
+      }
+      await store.markFolded({ balance: balance.id, spends: 1 }).catch(() => {})
+      expect(await store.getBalance(balance.id)).toEqual(balance)
+    })
+    expect(await query(place, 'SELECT id FROM tollgate_spends')).toEqual([])
   })
 
   test('a running gate takes no money once a newer version has migrated its store', async () => {

@@ -1,5 +1,7 @@
 // What the store's methods take, as plain data that a test can change any part of.
 
+import { balanceIdOf } from '../../src/audit/spend.ts'
+
 export const NOW = Date.UTC(2027, 0, 15)
 export const MINUTE = 60_000
 
@@ -88,3 +90,27 @@ export function tally(outcomes) {
   for (const { is } of outcomes) counts[is] = (counts[is] ?? 0) + 1
   return counts
 }
+
+/** The id of the balance that `deposit` opens for a key. */
+export const balanceOf = (key = 'key') => balanceIdOf(key)
+
+/** Records a payment, and delivers it by crediting it to the balance of `key`. */
+export async function deposit(store, id, { key = 'key', max = '1000000', ...fields } = {}) {
+  const credit = { key, max, idleMs: 60 * MINUTE }
+  const payment = await record(store, id, { state: 'paid', ...fields })
+  return store.changePayment(change(payment, { state: 'delivered' }, { credit }))
+}
+
+export const hold = (id, amount, changes = {}) => ({
+  id,
+  do: 'hold',
+  hold: {
+    ...{ id, gate: 'gate', request: `request ${id}`, most: amount, signature: `signed ${id}` },
+    ...{ route: 'GET /goods', amount, until: NOW + MINUTE, cost: null, ...changes },
+  },
+})
+
+export const settle = (id, cost, keep) => ({ id, do: 'settle', cost, keep })
+
+export const spend = (store, changes, { key, now = NOW } = {}) =>
+  store.changeSpends({ balance: balanceOf(key), changes, now })

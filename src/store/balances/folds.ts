@@ -3,6 +3,7 @@
 
 import type { StoredEntry } from '../../audit/entry.ts'
 import { appendEntry } from '../audit/log.ts'
+import { NEWER_FORMAT } from '../format-check.ts'
 import { all, first, runGuarded, type Work } from '../sql.ts'
 import type { Chain } from './record.ts'
 
@@ -45,6 +46,7 @@ export function* logFold(folding: Folding): Work<StoredEntry | undefined> {
 
 /** Notes in a balance's row how far it has been folded, so that the next scan can skip it. */
 export function* markFolded({ balance, spends }: { balance: string; spends: number }): Work<void> {
-  const sql = 'UPDATE tollgate_balances SET folded = ? WHERE id = ? AND folded < ? RETURNING folded'
+  const sql = `UPDATE tollgate_balances SET folded = ?
+    WHERE id = ? AND folded < ? AND NOT EXISTS (${NEWER_FORMAT}) RETURNING folded`
   yield* runGuarded({ sql, params: [spends, balance, spends] }, [])
 }

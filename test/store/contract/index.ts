@@ -2,11 +2,13 @@ import { describe, onTestFinished } from 'vitest'
 import { atomicity } from './atomicity.ts'
 import { attestations } from './attestations.ts'
 import { audit } from './audit.ts'
+import { balances } from './balances.ts'
 import { channels } from './channels.ts'
 import { claims } from './claims.ts'
 import { payments } from './payments.ts'
 import { reports } from './reports.ts'
 import { responses } from './responses.ts'
+import { spends } from './spends.ts'
 import { sponsorship } from './sponsorship.ts'
 import { usage } from './usage.ts'
 
@@ -22,6 +24,8 @@ const CONTRACT = {
   usage,
   attestations,
   reports,
+  balances,
+  spends,
 }
 
 /** What every store must do. `create` makes an empty database, and `connect` opens a store on it. */
