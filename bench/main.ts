@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { fifty, hundred, thousand } from './work/crowds.ts'
 import { dashboardPages } from './work/dashboard.ts'
 import { fullStore } from './work/full-store.ts'
+import { prepaid, prepaidFullStore } from './work/prepaid.ts'
 import { shared } from './work/shared.ts'
 import { unpaid } from './work/unpaid.ts'
 import { verify } from './work/verify.ts'
@@ -17,6 +18,8 @@ const ALL = {
   thousand,
   'full-store': fullStore,
   shared,
+  prepaid,
+  'prepaid-full-store': prepaidFullStore,
   dashboard: dashboardPages,
   verify,
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createClient } from 'stellar-tollgate/client'
-import { startProcess } from './remote.ts'
+import { startProcess } from './remote.js'
 
 const PRICE = 100_000n
 const HALF_A_LEDGER_MS = 2500

@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { Keypair } from '@stellar/stellar-sdk'
 import { challengesPerSecond } from '../load.ts'
 import { median } from '../market.ts'
-import { startProcess } from '../remote.ts'
+import { startProcess } from '../remote.js'
 
 const GUARDS = ['tollgate', 'mppx', 'static']
 const ROUNDS = 3

@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto'
 import { StrKey, TransactionBuilder } from '@stellar/stellar-sdk'
 import { startSandbox } from 'stellar-tollgate/sandbox'
-import { offer } from '../remote.ts'
+import { offer } from '../remote.js'
 
 const sandbox = await startSandbox({ ledgerMs: 5000 })
 

@@ -1,11 +1,14 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 
-/** Starts one of `processes/`, and gives its functions. `stop` ends it. */
+/**
+ * Starts one of `processes/`, and gives its functions. `stop` ends it. They are JavaScript, as is
+ * this file, because Node's TypeScript stripper would count towards a gate's memory.
+ */
 export async function startProcess(name, flags = []) {
   const { PROFILE } = process.env
   const profiling = PROFILE && name === 'shop' ? ['--cpu-prof', `--cpu-prof-dir=${PROFILE}`] : []
-  const child = fork(new URL(`processes/${name}.ts`, import.meta.url), {
+  const child = fork(new URL(`processes/${name}.js`, import.meta.url), {
     serialization: 'advanced',
     execArgv: [...flags, ...profiling],
   })

@@ -1,12 +1,14 @@
 import { once } from 'node:events'
 import { serve } from '@hono/node-server'
 import { Hono } from 'hono'
-import { offer } from '../remote.ts'
+import { offer } from '../remote.js'
 
 const secretKey = 'a secret for the benchmark, longer than 32 bytes'
 
 /** What stands in front of the handler. Each loads only its own code. */
 const guards = {
+  none: () => (_, next) => next(),
+
   static: () => (c) => c.body('{}', 402),
 
   async mppx({ recipient }) {
@@ -49,7 +51,7 @@ offer({
   async open(guard, options) {
     const app = new Hono()
     app.get('/weather', await guards[guard](options), (c) =>
-      c.json({ ledger: c.var.payment.ledger }),
+      c.json({ ledger: c.var.payment?.ledger ?? null }),
     )
     const server = serve({ fetch: app.fetch, port: 0, hostname: '127.0.0.1' })
     await once(server, 'listening')
