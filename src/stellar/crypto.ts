@@ -90,17 +90,18 @@ export const randomBytes = (length: number) => crypto.getRandomValues(new Uint8A
 
 const jwkOf = (publicKey: Uint8Array) => ({ kty: 'OKP', crv: 'Ed25519', x: toBase64Url(publicKey) })
 
-/** Prepares a public key once, and gives a function that checks its signatures. */
+/**
+ * Prepares a public key once, and gives a function that checks its signatures. On Node they are
+ * checked in the thread pool, since that takes a quarter of a prepaid request's time.
+ */
 export function ed25519Verifier(publicKey: Uint8Array) {
   let nodeKey: NodeCrypto.KeyObject | undefined
-  return async (data: Uint8Array, signature: Uint8Array): Promise<boolean> => {
+  return (data: Uint8Array, signature: Uint8Array): Promise<boolean> => {
     if (!node) return verifyEd25519(publicKey, data, signature)
-    try {
+    return new Promise<boolean>((resolve) => {
       nodeKey ??= node.createPublicKey({ key: jwkOf(publicKey), format: 'jwk' })
-      return node.verify(null, data, nodeKey, signature)
-    } catch {
-      return false // The public key is not a point on the curve.
-    }
+      node.verify(null, data, nodeKey, signature, (error, isValid) => resolve(!error && isValid))
+    }).catch(() => false) // The public key is not a point on the curve.
   }
 }
 

@@ -100,12 +100,21 @@ export type BalanceRow = Omit<BalanceRecord, 'flagged' | 'submission' | 'holds'>
   holds: string
 }
 
-export const balanceFromRow = (row: BalanceRow): BalanceRecord => ({
-  ...row,
-  flagged: row.flagged === 1,
-  submission: row.submission === null ? null : JSON.parse(row.submission),
-  holds: JSON.parse(row.holds),
-})
+/** Field by field, since every spend reads its balance twice and spreading SQLite's rows is slow. */
+// biome-ignore format: a list
+export function balanceFromRow(row: BalanceRow): BalanceRecord {
+  const {
+    id, state, key, network, payer, recipient, currency, decimals, session, createdAt, deposited,
+    returned, returnHash, reason, spent, spends, head, folded, version, activeAt, idleMs, dueAt,
+  } = row
+  return {
+    id, state, key, network, payer, recipient, currency, decimals, session, createdAt, deposited,
+    returned, returnHash, reason, spent, spends, head, folded, version, activeAt, idleMs, dueAt,
+    flagged: row.flagged === 1,
+    submission: row.submission === null ? null : JSON.parse(row.submission),
+    holds: JSON.parse(row.holds),
+  }
+}
 
 export const balanceColumns = (fields: Partial<BalanceRecord>) => columnsOf(COLUMNS, fields)
 
