@@ -19,7 +19,7 @@ import { ServerPayments } from './server-payments.ts'
 
 export { Expires, Mppx, Store } from 'mppx/server/core'
 export type { PaymentOptions } from '../../payments/options.ts'
-export type { Auditing, ChargeOptions, ChargeRequest, Logger, Operator }
+export type { Auditing, ChargeOptions, ChargeRequest, EngineEvents, Logger, Operator }
 
 type Account = { currency: string; recipient: string }
 type Charge = ReturnType<typeof methodWith<ReturnType<typeof requestSchema>>>
