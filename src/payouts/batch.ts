@@ -1,7 +1,9 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
+import { minTimeFor } from '../protocol/charge.ts'
 import { spendableXlm } from '../stellar/accounts/accounts.ts'
 import { nextSequence } from '../stellar/accounts/sequence.ts'
 import { inXlm } from '../stellar/amount.ts'
+import { randomBytes } from '../stellar/crypto.ts'
 import type { Key } from '../stellar/keys.ts'
 import type { Ledger } from '../stellar/ledger.ts'
 import { simulate } from '../stellar/rpc/simulate.ts'
@@ -30,8 +32,13 @@ const MAX_FEE = 10_000_000
 /** The account that pays. `roles` are the words for it and its payees in error messages. */
 export type Sender = { key: Key; roles: { sender: string; receiver: string } }
 
-/** A payout that is in neither list waits for a later transaction. */
-export type Batch<Item> = { signed: SignedPayout<Item>[]; refused: Map<Item, string> }
+/** A payout that is not named here waits for a later transaction. */
+export type Batch<Item> = {
+  signed: SignedPayout<Item>[]
+  refused: Map<Item, string>
+  /** A payout that the node could not be asked about. The others may still go. */
+  failed?: { payout: Item; error: unknown }
+}
 
 type Plan<Item> = Pick<TransactionPlan, 'operations' | 'bid' | 'sorobanData'> & {
   payouts: Item[]
@@ -62,15 +69,25 @@ export async function signBatch<Item extends Payout>(
   // calls.
   const batchable = waiting.filter((_, i) => canBatch[i])
   const planning = { ...sender, ledger, account }
-  const { payouts, refused, ...plan } = await (canBatch[0] && batchable.length > 1
-    ? planPayments(planning, batchable)
-    : planContractCall(planning, waiting[0]))
+  let planned: Plan<Item>
+  if (canBatch[0] && batchable.length > 1) planned = await planPayments(planning, batchable)
+  else {
+    try {
+      planned = await planContractCall(planning, waiting[0])
+    } catch (error) {
+      return { signed: [], refused: new Map(), failed: { payout: waiting[0], error } }
+    }
+  }
+  const { payouts, refused, ...plan } = planned
   if (payouts.length === 0) return { signed: [], refused }
 
   const tx = buildTransaction({
     ...plan,
     source,
     sequence: nextSequence(account.seqNum, lastUsedSequence),
+    // Without a random part, two stores that share the account could sign the same transaction for
+    // two payouts, and each would book it as its own.
+    minTime: minTimeFor(false, randomUint32(), tip.latestLedgerCloseTime),
     maxTime: tip.latestLedgerCloseTime + VALID_SECONDS,
   })
   const envelope = await signTransaction(tx, [sender.key], ledger.network)
@@ -83,9 +100,14 @@ export async function signBatch<Item extends Payout>(
   return { signed: payouts.map(submissionOf), refused }
 }
 
-/** A classic payment can carry only a Stellar asset, and only to an account. */
+const randomUint32 = () => new DataView(randomBytes(4).buffer).getUint32(0)
+
+/**
+ * A classic payment can carry only a Stellar asset, and only to an account. If the token cannot be
+ * looked up, the payout goes alone, so that its error fails no other.
+ */
 const canBeBatched = async ({ to, token }: Payout) =>
-  to.startsWith('G') && (await token.asset()) !== undefined
+  to.startsWith('G') && (await token.asset().catch(() => undefined)) !== undefined
 
 const transferOf = ({ token, to, amount }: Payout, from: string): Transfer => ({
   token: token.id,
@@ -119,14 +141,9 @@ async function planPayments<Item extends Payout>(
       Promise.all([holdingOf(payout, key.address), holdingOf(payout, payout.to)]),
     ),
   )
-  let isFeeDeducted = false
   for (const [i, payout] of waiting.entries()) {
     const [asset, [sender, receiver] = []] = [await payout.token.asset(), sides[i]]
     if (!asset || !sender || !receiver || plan.payouts.length === MAX_BATCH) break
-    if (asset.isNative() && sender.spendable !== undefined && !isFeeDeducted) {
-      sender.spendable -= fee
-      isFeeDeducted = true
-    }
     const transfer = transferOf(payout, key.address)
     const obstacle = await findObstacle(payout.token, transfer, [sender, receiver], roles)
     if (obstacle) {

@@ -30,11 +30,19 @@ export interface PayoutBook<Request, Item extends Payout> {
   record(batch: SignedPayout<Item>[], lease: ChannelLease): Promise<boolean>
 }
 
-/** True if a payout failed only because another in its batch did. It can be resent at once. */
+/**
+ * True if a payout failed only because another in its batch did, or because another transaction
+ * used its sequence number. It can be resent at once.
+ */
 export const isBlameless = (
   { operation }: Submission,
-  { failedOperations = [] }: { failedOperations?: number[] | undefined },
-) => operation !== undefined && failedOperations.length > 0 && !failedOperations.includes(operation)
+  {
+    failedOperations = [],
+    sequenceTaken = false,
+  }: { failedOperations?: number[] | undefined; sequenceTaken?: boolean },
+) =>
+  sequenceTaken ||
+  (operation !== undefined && failedOperations.length > 0 && !failedOperations.includes(operation))
 
 /** Frees the account that a transaction was sent from, once its outcome is known. */
 export function releaseAfter(

@@ -96,12 +96,13 @@ export class Payouts<Request extends { id: string }, Item extends Payout> {
     const jobs = await this.#prepare()
     const [first, ...others] = jobs.keys()
     if (!first) return false
-    const { signed, refused } = await signBatch(
+    const { signed, refused, failed } = await signBatch(
       this.#ledger,
       this.#sender,
       [first, ...others],
       lease.sequence,
     )
+    if (failed) this.#fail(jobs.get(failed.payout), failed.error)
     for (const [payout, reason] of refused)
       this.#end(jobs.get(payout), { is: 'refused', payout, reason })
     if (signed.length === 0 || !(await this.#book.record(signed, lease))) return false
@@ -132,7 +133,7 @@ export class Payouts<Request extends { id: string }, Item extends Payout> {
     if (job && this.#waiting.delete(job)) job.resolve(start)
   }
 
-  #fail(job: Job<Request, Item>, error: unknown): undefined {
-    if (this.#waiting.delete(job)) job.reject(error)
+  #fail(job: Job<Request, Item> | undefined, error: unknown): undefined {
+    if (job && this.#waiting.delete(job)) job.reject(error)
   }
 }

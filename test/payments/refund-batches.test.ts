@@ -86,6 +86,32 @@ describe('one payee who cannot receive holds up no other', () => {
   )
 })
 
+test('a payee whose simulation gets an RPC error holds up no other', async () => {
+  const payers = ({ sandbox, payer }) => [
+    sandbox.createContractAccount({ owner: payer.address }),
+    ...[0, 1, 2].map(() => sandbox.createAccount().address),
+  ]
+  const { start, clock, sandbox, repaid } = await afterOutage(4, { payers })
+  const error = { code: -32603, message: 'internal' }
+  const mend = sandbox.inject({ method: 'simulateTransaction', error })
+  const reported = new Set()
+  start().on('error', ({ payment }) => reported.add(payment))
+  await clock.sleep(60_000)
+  expect([repaid(), [...reported]]).toEqual([[0n, ...all(3)], ['pay_000000']])
+  mend()
+  await clock.sleep(60_000)
+  expect(repaid()).toEqual(all(4))
+})
+
+test('an account with XLM for three refunds, but not for their fee too, repays two', async () => {
+  const { start, clock, sandbox, refunder, repaid } = await afterOutage(3, { currency: 'XLM' })
+  // The account's reserve is 1.5 XLM.
+  sandbox.setBalance(refunder.address, 'XLM', '1.53')
+  start()
+  await clock.sleep(60_000)
+  expect(repaid().toSorted()).toEqual([0n, ...all(2)])
+})
+
 test('a refund account that is short repays as many as it can', async () => {
   const { start, clock, sandbox, refunder, repaid } = await afterOutage(5)
   sandbox.setBalance(refunder.address, 'USDC', '0.035')

@@ -2,6 +2,7 @@ import { DEPOSIT_ROUTE } from '../../audit/spend.ts'
 import type { Payout, PayoutBook, SignedPayout } from '../../payouts/payout.ts'
 import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
 import type { Token } from '../../stellar/tokens/token.ts'
+import type { Submission } from '../../stellar/transactions/submission.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
 import type { ChannelLease } from '../../store/sponsor/channels.ts'
 import type { Move } from '../books.ts'
@@ -102,24 +103,42 @@ export class RefundBook implements PayoutBook<RefundRequest, Refund> {
     throw new PaymentError('refund-too-large', message)
   }
 
+  /**
+   * The request that sends a failed refund again, for the same amount and under the same key. A
+   * refund without a key gets its failed transaction's hash as one. So of all the gates that see the
+   * failure, only one sends it again.
+   */
+  async repeatOf(payment: PaymentRecord, { transfer, hashes }: Submission): Promise<RefundRequest> {
+    const { id, decimals } = payment
+    for await (const { type, actor, result } of this.#entriesOf(id)) {
+      if (type !== 'payment.refund-started') continue
+      const { refundSent, refundKey = refundSent } = JSON.parse(result)
+      if (refundSent !== hashes[0]) continue
+      const amount = fromBaseUnits(BigInt(transfer.amount), decimals)
+      return { id, amount, key: refundKey, actor: actor === 'gate' ? 'gate' : 'operator' }
+    }
+    throw new Error(`The audit log has no entry for the refund of payment ${id}.`)
+  }
+
   /** Whether the audit log has a refund with this key that has landed, or still may. */
   async #isKeyUsed(payment: string, key: string): Promise<boolean> {
     let [uses, latestKey] = [0, undefined as unknown]
-    for (let after: number | undefined = 0; after !== undefined; ) {
-      const page = await this.#context.store.listEntries({
-        payment,
-        after,
-        limit: ENTRIES_PER_PAGE,
-      })
-      for (const { type, result } of page) {
-        if (type === 'payment.refund-started') latestKey = JSON.parse(result).refundKey
-        if (latestKey !== key) continue
-        if (type === 'payment.refund-started') uses++
-        if (type === 'payment.refund-failed') uses--
-      }
-      after = page[ENTRIES_PER_PAGE - 1]?.id
+    for await (const { type, result } of this.#entriesOf(payment)) {
+      if (type === 'payment.refund-started') latestKey = JSON.parse(result).refundKey
+      if (latestKey !== key) continue
+      if (type === 'payment.refund-started') uses++
+      if (type === 'payment.refund-failed') uses--
     }
     return uses > 0
+  }
+
+  async *#entriesOf(payment: string) {
+    const { store } = this.#context
+    for (let after: number | undefined = 0; after !== undefined; ) {
+      const page = await store.listEntries({ payment, after, limit: ENTRIES_PER_PAGE })
+      yield* page
+      after = page[ENTRIES_PER_PAGE - 1]?.id
+    }
   }
 
   #tokenOf({ currency, decimals }: PaymentRecord): Token {

@@ -108,7 +108,7 @@ function refundLanded(
 }
 
 /**
- * After a failed refund, an owed payment is retried later, or at once if another payee caused it.
+ * After a failed refund, an owed payment is retried later, or at once if it was not to blame.
  */
 function refundFailed(
   payment: PaymentRecord,
@@ -117,7 +117,11 @@ function refundFailed(
   now: number,
 ): Move {
   const blameless = isBlameless(submission, failure)
-  const reason = `The refund failed. ${blameless ? 'Another payout in its batch did.' : failure.reason}`
+  const cause =
+    blameless && failure.failedOperations
+      ? 'It shared a transaction with another refund, which could not be paid.'
+      : failure.reason
+  const reason = `The refund failed. ${cause}`
   const againAt = blameless ? now : now + REFUND_AGAIN_MS
   const dueAt = payment.resumeState === 'owed' ? againAt : null
   return { step: 'refund-failed', patch: { ...DONE, reason, dueAt } }

@@ -26,17 +26,28 @@ type Failure = {
   costly?: boolean
   /** The indexes of the operations that failed. Set only if the envelope was applied and failed. */
   failedOperations?: number[] | undefined
+  /** Set if another transaction used the envelope's sequence number. */
+  sequenceTaken?: boolean
 }
 
 export type Outcome =
   | { is: 'pending' }
   | { is: 'landed'; landing: Landing }
   /**
-   * `rejected`: the envelope failed or was refused. `displaced`: it expired, or another transaction
-   * used its sequence number. In both cases an auth entry in it can still land.
+   * The envelope failed on the ledger, or a node refused it. The transfer may still land: in the
+   * refused envelope, or through its auth entry in anyone's transaction.
    */
-  | ({ is: 'rejected' | 'displaced' } & Failure)
-  /** Nothing that was signed can land any more. */
+  | ({ is: 'rejected' } & Failure)
+  /**
+   * The envelope was never applied and never can be, because it expired or another transaction used
+   * its sequence number. Its auth entry can still land.
+   */
+  | ({ is: 'displaced' } & Failure)
+  /**
+   * Nothing that was signed can land any more. A `rejected` or `displaced` transfer becomes `dead`
+   * when its auth entry expires, or its nonce is spent on another call. Without an auth entry, it is
+   * `dead` as soon as the ledger shows that its envelope has failed or been displaced.
+   */
   | ({ is: 'dead' } & Failure)
   /** The node's history does not reach back far enough to tell. */
   | { is: 'unknowable' }
@@ -136,7 +147,7 @@ export class OutcomeChecker {
       if (found.oldestLedger > since + 1) return UNKNOWABLE
     }
     const reason = "Another transaction used the transaction's sequence number."
-    return { is: 'displaced', reason } as const
+    return { is: 'displaced', reason, sequenceTaken: true } as const
   }
 
   #appliedOutcome(found: AppliedTransaction, innerHash: string): Outcome {
