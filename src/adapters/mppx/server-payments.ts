@@ -90,7 +90,7 @@ export class ServerPayments {
    */
   validate(given: MppxCredential, captured: Captured): Promise<string> {
     return this.#run(captured, async () => {
-      const { admission } = this.#engine
+      const { admission, settler } = this.#engine
       const presented = this.#accept(given, captured)
       const wait = this.#engine.wait()
       const { credential } = presented
@@ -105,7 +105,8 @@ export class ServerPayments {
         this.#validated.set(given, { verified: found, wait })
         return found.transfer.from
       }
-      if (found.state !== 'settling' && found.state !== 'paid') throw denial(found, captured)
+      const payment = found.state === 'failed' ? await settler.settled(found, wait) : found
+      if (payment.state !== 'settling' && payment.state !== 'paid') throw denial(payment, captured)
       this.#validated.set(given, { wait })
       return found.payer
     })

@@ -2,12 +2,14 @@
 // `Settler` sends its transfer and records the outcome.
 
 import { OutcomeChecker } from '../../stellar/transactions/outcome.ts'
-import type { Tip } from '../../stellar/watcher/watcher.ts'
+import type { Submission } from '../../stellar/transactions/submission.ts'
+import { type Tip, tipOf } from '../../stellar/watcher/watcher.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
 import { sleep, type WaitLimit, within } from '../../traffic/clock.ts'
 import type { Move } from '../books.ts'
 import { nonceClaim } from '../claims.ts'
 import type { Context } from '../context.ts'
+import { stillSettling } from '../errors.ts'
 import { isSamePayee } from '../payee.ts'
 import type { Sponsor } from '../sponsor/sponsor.ts'
 import { type FinalOutcome, moveFor } from './next-step.ts'
@@ -57,11 +59,20 @@ export class Settler {
     return following
   }
 
-  /** The payment once it has settled, or as it was if the caller's time runs out. */
+  /**
+   * The payment once it has settled, or as it was if the caller's time runs out. A failed payment
+   * that is still watched may have landed since, so it is checked on the ledger. If that check
+   * cannot be made this throws, since a 402 could make the buyer pay twice.
+   */
   async settled(payment: PaymentRecord, wait: WaitLimit): Promise<PaymentRecord> {
-    if (!isSettling(payment)) return payment
     const { clock } = this.#context
     const ms = wait.deadline - clock.now()
+    if (payment.state === 'failed' && payment.submission) {
+      const checked = await within(clock, ms, this.#checkOnce(payment, payment.submission), wait)
+      if (!checked) throw stillSettling(payment.hash)
+      return checked
+    }
+    if (!isSettling(payment)) return payment
     return (await within(clock, ms, this.follow(payment), wait)) ?? payment
   }
 
@@ -91,6 +102,13 @@ export class Settler {
     })
     if (moved.is === 'claimed') return this.conclude(moved.payment, COUNTED_ELSEWHERE, actor)
     return moved.payment
+  }
+
+  async #checkOnce(payment: PaymentRecord, submission: Submission): Promise<PaymentRecord> {
+    const { ledger } = this.#context
+    const tip = tipOf(await ledger.rpc.tip())
+    const outcome = await new OutcomeChecker(ledger).outcome(submission, tip)
+    return outcome.is === 'pending' ? payment : this.conclude(payment, outcome)
   }
 
   async #run(recorded: PaymentRecord, unsentAt: number): Promise<PaymentRecord> {
