@@ -79,7 +79,7 @@ const CHECKS = {
     const shop = shopIn(reader, onTestFinished, handler)
     const client = reader.client(shop)
     await client.fetch(shop.url)
-    await reader.node('refund.mjs')
+    expect(await reader.shell()).toEqual([expect.stringMatching(/^refunded 0\.01 [0-9a-f]{64}$/m)])
     expect([reader.takings(), reader.sandbox.transactions().length]).toEqual([0n, 3])
 
     await client.fetch(shop.url)
