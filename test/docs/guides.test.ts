@@ -53,6 +53,14 @@ const CHECKS = {
     expect([api.runs.length, reader.takings()]).toEqual([2, 2n * PRICE])
   },
 
+  async prepaid(reader, { expect }) {
+    await reader.serve('prepaid-server.mjs')
+    const printed = await reader.node('prepaid-buyer.mjs')
+    expect(printed).toMatch(/words: 4.*words: 4.*amount: '0.992'/s)
+    // One deposit and one return paid for eight words.
+    expect([reader.takings(), reader.sandbox.transactions().length]).toEqual([80_000n, 2])
+  },
+
   async frameworks(reader, { expect }) {
     await reader.serve('express.mjs')
     const response = await reader.client().fetch(`${reader.origin}/weather`)
