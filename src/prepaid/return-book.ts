@@ -92,6 +92,10 @@ function moveFor(
     return { step: 'returned', patch, detail: { returnLedger } }
   }
   const blameless = isBlameless(submission, outcome)
-  const reason = `The return failed. ${blameless ? 'Another payout in the same transaction could not be made.' : outcome.reason}`
+  const cause =
+    blameless && outcome.failedOperations
+      ? 'It shared a transaction with another return, which could not be paid.'
+      : outcome.reason
+  const reason = `The return failed. ${cause}`
   return { step: 'return-failed', patch: { ...ended, reason, dueAt: blameless ? now : later } }
 }

@@ -90,18 +90,17 @@ export const randomBytes = (length: number) => crypto.getRandomValues(new Uint8A
 
 const jwkOf = (publicKey: Uint8Array) => ({ kty: 'OKP', crv: 'Ed25519', x: toBase64Url(publicKey) })
 
-/**
- * Prepares a public key once, and gives a function that checks its signatures. On Node they are
- * checked in the thread pool, since that takes a quarter of a prepaid request's time.
- */
+/** Prepares a public key once, and gives a function that checks its signatures. */
 export function ed25519Verifier(publicKey: Uint8Array) {
   let nodeKey: NodeCrypto.KeyObject | undefined
-  return (data: Uint8Array, signature: Uint8Array): Promise<boolean> => {
+  return async (data: Uint8Array, signature: Uint8Array): Promise<boolean> => {
     if (!node) return verifyEd25519(publicKey, data, signature)
-    return new Promise<boolean>((resolve) => {
+    try {
       nodeKey ??= node.createPublicKey({ key: jwkOf(publicKey), format: 'jwk' })
-      node.verify(null, data, nodeKey, signature, (error, isValid) => resolve(!error && isValid))
-    }).catch(() => false) // The public key is not a point on the curve.
+      return node.verify(null, data, nodeKey, signature)
+    } catch {
+      return false // The public key is not a point on the curve.
+    }
   }
 }
 
