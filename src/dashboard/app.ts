@@ -1,5 +1,5 @@
-// The operator's dashboard: a Hono app that shows a gate's revenue, payments and audit log, and
-// sends refunds. Its pages are rendered on the server and use no script.
+// The operator's dashboard: a Hono app that shows a gate's revenue, payments, prepaid balances and
+// audit log, sends refunds and closes balances. Its pages are rendered on the server and use no script.
 
 import { type Context, Hono } from 'hono'
 import { type Gate, partsOf } from '../gate/gate.ts'
@@ -12,6 +12,9 @@ import { Problem, problemOf } from './http/problem.ts'
 import { layout } from './layout.ts'
 import { type DashboardOptions, readOptions } from './options.ts'
 import { attentionPage } from './pages/attention.ts'
+import { balancePage } from './pages/balance.ts'
+import { balancesPage } from './pages/balances.ts'
+import { closePage, sendClose } from './pages/close.ts'
 import { paymentPage } from './pages/payment.ts'
 import { paymentsPage } from './pages/payments.ts'
 import { problemPage } from './pages/problem.ts'
@@ -30,10 +33,19 @@ const PAGES: Record<string, (view: View, id: string) => Promise<Page>> = {
   '/payments': paymentsPage,
   '/payments/:payment': paymentPage,
   '/payments/:payment/refund': refundPage,
+  '/balances': balancesPage,
+  '/balances/:balance': balancePage,
+  '/balances/:balance/close': closePage,
   '/attention': attentionPage,
   '/sessions': sessionsPage,
   '/sessions/:session': sessionPage,
   '/sponsor': sponsorPage,
+}
+
+/** The forms that send money. Each gives the URL to go to, or a page that says what is wrong. */
+const ACTIONS = {
+  '/payments/:payment/refund': sendRefund,
+  '/balances/:balance/close': sendClose,
 }
 
 type Answer = Response | (Page & { waiting?: number })
@@ -45,10 +57,10 @@ type Answer = Response | (Page & { waiting?: number })
  * app.route('/admin', dashboard(gate, { token: process.env.DASHBOARD_TOKEN }))
  */
 export function dashboard(gate: Gate, options: DashboardOptions): Hono {
-  const { settings, store, clock, tokens, events } = partsOf(gate).engine.context
+  const { settings, store, clock, tokens, payee, events } = partsOf(gate).engine.context
   const own = readOptions(options)
   const access = new Access(own, clock)
-  const shared = { gate, settings, store, clock, tokens, places: 2, explorer: own.explorer }
+  const shared = { gate, settings, store, clock, tokens, payee, places: 2, explorer: own.explorer }
 
   // Each handler is wrapped in this. Middleware would also run for the host app's routes when the
   // dashboard is mounted at its root.
@@ -79,10 +91,11 @@ export function dashboard(gate: Gate, options: DashboardOptions): Hono {
     })
 
   async function inTime(page: Promise<Page>): Promise<Answer> {
-    const read = await within(clock, STORE_WAIT_MS, Promise.all([page, store.countOpen()]))
+    const reading = Promise.all([page, store.countOpen(), store.countUnreturned()])
+    const read = await within(clock, STORE_WAIT_MS, reading)
     if (!read) throw new Problem(503, 'The store is not available', 'It did not answer in time.')
-    const [shown, { owed, flagged }] = read
-    return { ...shown, waiting: owed + flagged }
+    const [shown, { owed, flagged }, unreturned] = read
+    return { ...shown, waiting: owed + flagged + unreturned }
   }
 
   const app = new Hono()
@@ -92,13 +105,15 @@ export function dashboard(gate: Gate, options: DashboardOptions): Hono {
       signedIn((view, c) => inTime(page(view, idIn(c)))),
     )
   }
-  app.post(
-    '/payments/:payment/refund',
-    posted(async (view, c, form) => {
-      const outcome = await sendRefund(view, idIn(c), form)
-      return typeof outcome === 'string' ? c.redirect(outcome, 303) : outcome
-    }),
-  )
+  for (const [path, act] of Object.entries(ACTIONS)) {
+    app.post(
+      path,
+      posted(async (view, c, form) => {
+        const outcome = await act(view, idIn(c), form)
+        return typeof outcome === 'string' ? c.redirect(outcome, 303) : outcome
+      }),
+    )
+  }
   app.get(
     '/sign-in',
     open(async (view, c) => c.redirect(href(view, ''), 303)),
@@ -128,4 +143,5 @@ export function dashboard(gate: Gate, options: DashboardOptions): Hono {
   return app
 }
 
-const idIn = (c: Context) => c.req.param('payment') ?? c.req.param('session') ?? ''
+const idIn = (c: Context) =>
+  c.req.param('payment') ?? c.req.param('balance') ?? c.req.param('session') ?? ''

@@ -29,15 +29,19 @@ export function padded(decimal: string, places: number): string {
 export function amountsLike(among: bigint[], decimals: number, least = 2) {
   const decimal = (units: bigint) => fromBaseUnits(units < 0n ? -units : units, decimals)
   const places = Math.max(Math.min(least, decimals), ...among.map((n) => placesIn(decimal(n))))
-  return (units: bigint) => (units < 0n ? '−' : '') + padded(decimal(units), places)
+  const format = (units: bigint) => (units < 0n ? '−' : '') + padded(decimal(units), places)
+  return Object.assign(format, { places })
 }
 
-/** Subtracts one decimal string from another. `a` must be at least `b`. */
-export function subtract(a: string, b: string): string {
+function sumOf(a: string, sign: bigint, b: string): string {
   const places = Math.max(placesIn(a), placesIn(b))
   const units = (decimal: string) => BigInt(padded(decimal, places).replace(/\D/g, ''))
-  return fromBaseUnits(units(a) - units(b), places)
+  return fromBaseUnits(units(a) + sign * units(b), places)
 }
+
+export const add = (a: string, b: string) => sumOf(a, 1n, b)
+/** Subtracts one decimal string from another. `a` must be at least `b`. */
+export const subtract = (a: string, b: string) => sumOf(a, -1n, b)
 
 export const counted = (count: number, noun: string) =>
   `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`
@@ -67,6 +71,10 @@ export const clockTime = (time: number) => new Date(time).toISOString().slice(11
 export const monthName = (time: number) => MONTHS[new Date(time).getUTCMonth()] ?? ''
 export const yearOf = (time: number) => new Date(time).getUTCFullYear()
 export const dayOf = (time: number) => new Date(time).getUTCDate()
+
+/** Parses a session's or an entry's id, or a spend's position. */
+export const serialIn = (given: string | null) =>
+  /^\d{1,15}$/.test(given ?? '') ? Number(given) : undefined
 
 /** Parses a day such as `2027-01-15` to its start in UTC. Days before 1970 are not accepted. */
 export function readDay(text: string | null): number | undefined {

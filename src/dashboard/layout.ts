@@ -7,6 +7,7 @@ import { href, type Page, type Section, type View } from './view.ts'
 const SECTIONS: Record<Section, string> = {
   Revenue: '',
   Payments: '/payments',
+  Balances: '/balances',
   Attention: '/attention',
   Sessions: '/sessions',
   Sponsor: '/sponsor',
@@ -15,7 +16,7 @@ const SECTIONS: Record<Section, string> = {
 const LOGO =
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" aria-hidden="true"><rect width="24" height="24" rx="6" fill="#3d5ce0"/><g stroke="#fff" stroke-width="2.6" stroke-linecap="round"><path d="M7 18v-6"/><path d="m7 12 11-5.5" stroke-dasharray="4.4 3.6"/></g></svg>'
 
-/** `waiting` is how many payments are owed or flagged. */
+/** `waiting` is how many payments and balances are owed or flagged. */
 export const layout = (
   view: View,
   { title, section, body }: Page,

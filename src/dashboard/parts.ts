@@ -56,6 +56,12 @@ export const paymentHref = (view: View, id: string, page = '') =>
 export const paymentLink = (view: View, id: string) =>
   html`<a href="${paymentHref(view, id)}">${code(`pay_…${id.slice(-6)}`)}</a>`
 
+export const balanceHref = (view: View, id: string, page = '') =>
+  href(view, `/balances/${encodeURIComponent(id)}${page}`)
+
+export const balanceLink = (view: View, id: string) =>
+  html`<a href="${balanceHref(view, id)}">${code(`bal_…${id.slice(-6)}`)}</a>`
+
 export const isAddress = (name: string) => /^[GCM][A-Z2-7]{55,68}$/.test(name)
 export const party = (name: string) => (isAddress(name) ? code(short(name)) : text(name))
 

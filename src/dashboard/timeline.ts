@@ -2,9 +2,10 @@ import { html } from 'hono/html'
 import type { AuditEntry } from '../audit/entry.ts'
 import type { Payment } from '../payments/payment.ts'
 import type { Step } from '../payments/states.ts'
+import type { BalanceStep } from '../prepaid/states.ts'
 import { fromBaseUnits } from '../stellar/amount.ts'
 import { short } from './format.ts'
-import { code, explorerLink, money, party, text, when } from './parts.ts'
+import { code, explorerLink, money, party, paymentLink, text, when } from './parts.ts'
 import type { Content, View } from './view.ts'
 
 const STEP_NAMES: Record<Step, string> = {
@@ -26,28 +27,50 @@ const STEP_NAMES: Record<Step, string> = {
   'partly-refunded': 'Partly refunded',
   refunded: 'Refunded',
 }
+const BALANCE_STEP_NAMES: Record<BalanceStep | 'folded', string> = {
+  deposited: 'Deposit credited',
+  folded: 'Spends logged',
+  closing: 'Closed to spends',
+  'closed-empty': 'Closed with nothing left',
+  'return-refused': 'Return could not be sent',
+  'return-started': 'Return started',
+  'return-failed': 'Return failed',
+  flagged: 'Flagged for an operator',
+  returned: 'Returned',
+}
 const NAMES = new Map([
   ...Object.entries(STEP_NAMES).map(([step, name]) => [`payment.${step}`, name] as const),
+  ...Object.entries(BALANCE_STEP_NAMES).map(([step, name]) => [`balance.${step}`, name] as const),
   ['attestation.recorded', 'Attested'],
 ])
 
 export const entryName = ({ type }: AuditEntry): Content => NAMES.get(type) ?? text(type)
 
-/** The amount that an entry refunds. Entries hold base units, and the first has their decimals. */
-export function refundIn({ result: { refundAmount } }: AuditEntry, [first]: AuditEntry[]) {
-  if (typeof refundAmount !== 'string') return undefined
-  return fromBaseUnits(refundAmount, Number(first?.result.decimals ?? 0))
+/** The amount that an entry refunds, returns or reports as used. Entries hold base units. */
+export function amountIn({ result }: AuditEntry, decimals: number) {
+  const units = result.refundAmount ?? result.returnAmount ?? result.used
+  return typeof units === 'string' ? fromBaseUnits(units, decimals) : undefined
 }
 
-export function timeline(view: View, payment: Payment, entries: AuditEntry[]) {
-  const { network, currency } = payment
+/** The payment or the balance that the entries are about. */
+type Subject = Pick<Payment, 'network' | 'currency'> & { decimals: number }
+
+export function timeline(view: View, subject: Subject, entries: AuditEntry[]) {
+  const { network, currency, decimals } = subject
 
   function details(entry: AuditEntry): Content[] {
-    const { hash, refundHash, refundSent, ledger, reason, runs } = entry.result
-    const refund = refundIn(entry, entries)
-    const transaction = refundHash ?? refundSent ?? hash
+    const { result } = entry
+    const { ledger = result.returnLedger, reason, runs, deposit, used } = result
+    const amount = amountIn(entry, decimals)
+    const transaction =
+      result.refundHash ??
+      result.refundSent ??
+      result.returnHash ??
+      result.returnSent ??
+      result.hash
     return [
-      refund && money(view, refund, currency),
+      amount && [money(view, amount, currency), used !== undefined && ' used'],
+      typeof deposit === 'string' && paymentLink(view, deposit),
       typeof transaction === 'string' && [
         'Transaction ',
         explorerLink(view, { network, kind: 'tx', id: transaction }, code(short(transaction))),

@@ -10,11 +10,11 @@ export type Html = ReturnType<typeof html>
 /** What a template takes. Plain text is escaped, and what is falsy is left out. */
 export type Content = Html | string | false | null | undefined | Content[]
 
-export type Section = 'Revenue' | 'Payments' | 'Attention' | 'Sessions' | 'Sponsor'
+export type Section = 'Revenue' | 'Payments' | 'Balances' | 'Attention' | 'Sessions' | 'Sponsor'
 export type Page = { title: string; body: Html; section?: Section; status?: ContentfulStatusCode }
 
 /** Everything that a page needs to render one request. */
-export type View = Pick<Context, 'settings' | 'store' | 'clock' | 'tokens'> & {
+export type View = Pick<Context, 'settings' | 'store' | 'clock' | 'tokens' | 'payee'> & {
   gate: Gate
   explorer: DashboardSettings['explorer']
   /** Where the dashboard is mounted, without a slash at the end. */

@@ -25,6 +25,7 @@ import {
   listSpends,
   unfoldedBalances,
 } from './balances/listing.ts'
+import { countUnreturned, latestBalanceSteps } from './balances/overview.ts'
 import { changeSpends } from './balances/spends.ts'
 import { claimHolder } from './payments/claims.ts'
 import { countOpen, duePayments, listPayments } from './payments/listing.ts'
@@ -65,6 +66,8 @@ const reads = {
   dueBalances,
   unfoldedBalances,
   liabilities,
+  latestBalanceSteps,
+  countUnreturned,
   listSpends,
   findSpends,
   countSpends,

@@ -1,13 +1,7 @@
 import { expect, test } from 'vitest'
 import { visit } from '../support/forge.ts'
 import { openWorld } from '../support/world.ts'
-import { mount, openDesk, wordsOf } from './desk.ts'
-
-/** The different numbers of decimal places on a page, apart from the chart's round ticks. */
-function placesOn(page) {
-  const words = wordsOf(page.replace(/<div class="axis".*?<\/div>/gs, ''))
-  return [...new Set(words.match(/(?<=\d\.)\d+/g).map((fraction) => fraction.length))]
-}
+import { mount, openDesk, placesOn } from './desk.ts'
 
 test('amounts on one page share their decimal places', async () => {
   const { world, gate, buy, page } = await openDesk()

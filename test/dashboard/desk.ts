@@ -20,6 +20,12 @@ export const wordsOf = (page) =>
     .replace(/<[^>]*>/g, ' ')
     .replace(/\s+/g, ' ')
 
+/** The different numbers of decimal places on a page, apart from the chart's round ticks. */
+export function placesOn(page) {
+  const words = wordsOf(page.replace(/<div class="axis".*?<\/div>/gs, ''))
+  return [...new Set(words.match(/(?<=\d\.)\d+/g).map((fraction) => fraction.length))]
+}
+
 /** A shop that takes its price and its handler's status from the query, and can refund. */
 export async function openShop(world, options = {}) {
   const refunder = world.sandbox.createAccount({ usdc: '5' })

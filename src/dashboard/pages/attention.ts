@@ -1,18 +1,43 @@
 import { html } from 'hono/html'
+import type { BalanceQuery } from '../../gate/operator/balances.ts'
 import type { PaymentQuery } from '../../gate/operator/operator.ts'
 import type { Payment } from '../../payments/payment.ts'
+import { amountsInTable, balanceTable } from '../balance-table.ts'
 import { withPlacesFor } from '../format.ts'
 import { empty, heading, PAGE_SIZE, pageOf, pager, paymentHref } from '../parts.ts'
 import { paymentTable } from '../payment-table.ts'
-import { href, type Page, type View } from '../view.ts'
+import { type Html, href, type Page, type View } from '../view.ts'
 import { refundObstacle } from './refund.ts'
 
 /** A payment normally takes seconds, so one that is unfinished after this long is listed. */
 const STUCK_AFTER_MS = 2 * 60_000
 
-type Group = { name: string; title: string; about: string; query: PaymentQuery }
+type Group<Query> = { name: string; title: string; about: string; query: Query }
 
-function groupsFor({ clock, settings: { refunds } }: View): Group[] {
+const BALANCE_GROUPS: Group<BalanceQuery>[] = [
+  {
+    name: 'flagged-balances',
+    title: 'Flagged balances',
+    about:
+      'The RPC node cannot show whether their returns landed. Open one to see what to look for.',
+    query: { flagged: true },
+  },
+  {
+    name: 'closing',
+    title: 'Balances not yet returned',
+    about:
+      'These wait for requests to end, or their return could not be sent. The gate tries again.',
+    query: { state: 'closing' },
+  },
+  {
+    name: 'returning',
+    title: 'Returns on their way',
+    about: 'Sent, and waiting for the ledger.',
+    query: { state: 'returning', flagged: false },
+  },
+]
+
+function groupsFor({ clock, settings: { refunds } }: View): Group<PaymentQuery>[] {
   const to = clock.now() - STUCK_AFTER_MS
   const remedy = refunds
     ? refunds.automatic && 'The gate refunds those that it took by itself.'
@@ -57,31 +82,42 @@ export async function attentionPage(view: View): Promise<Page> {
     !refundObstacle(view, payment) &&
     html`<a class="button" href="${paymentHref(view, payment.id, '/refund')}">Refund…</a>`
 
-  async function read(group: Group) {
-    const found = await view.gate.payments.list({ ...group.query, before, limit: PAGE_SIZE + 1 })
-    return { ...group, ...pageOf(found) }
-  }
-  const groups = await Promise.all(
-    groupsFor(view)
-      .filter(({ name }) => !only || name === only)
-      .map(read),
-  )
-  const aligned = withPlacesFor(
-    view,
-    groups.flatMap(({ rows }) => rows.map(({ amount }) => amount)),
-  )
+  const page = { before, limit: PAGE_SIZE + 1 }
+  const read = <Query, Row>(groups: Group<Query>[], list: (query: Query) => Promise<Row[]>) =>
+    Promise.all(
+      groups
+        .filter(({ name }) => !only || name === only)
+        .map(async (group) => ({ ...group, ...pageOf(await list({ ...group.query, ...page })) })),
+    )
+  const [payments, balances] = await Promise.all([
+    read(groupsFor(view), (query) => view.gate.payments.list(query)),
+    read(BALANCE_GROUPS, (query) => view.gate.balances.list(query)),
+  ])
+  const aligned = withPlacesFor(view, [
+    ...payments.flatMap(({ rows }) => rows.map(({ amount }) => amount)),
+    ...balances.flatMap(({ rows }) => amountsInTable(rows)),
+  ])
 
-  function section({ name, title, about, rows, last }: (typeof groups)[number]) {
+  function section(group: (typeof payments | typeof balances)[number], table: Html) {
+    const { name, title, about, rows, last } = group
     if (rows.length === 0) return undefined
-    const extras = { note: ({ reason }: Payment) => reason, ...(rows.some(action) && { action }) }
-    return html`<section class="card flush" aria-label="${title}"><div class="intro"><h2>${title}</h2><p class="quiet">${about}</p></div>${paymentTable(aligned, rows, extras)}</section>
+    return html`<section class="card flush" aria-label="${title}"><div class="intro"><h2>${title}</h2><p class="quiet">${about}</p></div>${table}</section>
 ${pager({ Older: last && href(view, '/attention', { only: name, before: last.id }) })}`
   }
 
-  const sections = groups.map(section)
+  const extrasFor = (rows: Payment[]) => ({
+    note: ({ reason }: Payment) => reason,
+    ...(rows.some(action) && { action }),
+  })
+  const sections = [
+    ...payments.map((group) =>
+      section(group, paymentTable(aligned, group.rows, extrasFor(group.rows))),
+    ),
+    ...balances.map((group) => section(group, balanceTable(aligned, group.rows))),
+  ]
   const nothing = only
     ? empty('No more of these', html`<a href="${href(view, '/attention')}">Show everything</a>`)
-    : empty('Nothing needs you', 'No payment is owed, flagged or stuck.')
+    : empty('Nothing needs you', 'No payment or balance is owed, flagged or stuck.')
   const body = html`${heading('Attention', 'What is owed or stuck')}
 ${sections.some(Boolean) ? sections : html`<div class="card">${nothing}</div>`}`
   return { title: 'Attention', section: 'Attention', body }

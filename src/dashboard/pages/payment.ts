@@ -1,9 +1,11 @@
 import { html } from 'hono/html'
 import type { AuditEntry } from '../../audit/entry.ts'
+import { balanceIdOf } from '../../audit/spend.ts'
 import type { Doubt, Payment } from '../../payments/payment.ts'
 import { currencyLabel, networkName, withPlacesFor } from '../format.ts'
 import {
   addressLink,
+  balanceLink,
   code,
   explorerLink,
   facts,
@@ -16,9 +18,9 @@ import {
   text,
   when,
 } from '../parts.ts'
-import { refundIn, timeline } from '../timeline.ts'
+import { amountIn, timeline } from '../timeline.ts'
 import { href, type Page, type View } from '../view.ts'
-import { existing, isRefundable, leftOf, refundObstacle } from './refund.ts'
+import { existing, isCredited, isRefundable, leftOf, refundObstacle } from './refund.ts'
 
 const MAX_ENTRIES = 1000
 
@@ -33,8 +35,9 @@ export async function paymentPage(base: View, id: string): Promise<Page> {
   const payment = await existing(base, id)
   const entries = await base.gate.audit.entries({ payment: id, limit: MAX_ENTRIES })
   const { amount, currency, doubt, reason } = payment
-  const refunds = entries.flatMap((entry) => refundIn(entry, entries) ?? [])
-  const view = withPlacesFor(base, [amount, payment.refunded, ...refunds])
+  const decimals = Number(entries[0]?.result.decimals ?? 0)
+  const logged = entries.flatMap((entry) => amountIn(entry, decimals) ?? [])
+  const view = withPlacesFor(base, [amount, payment.refunded, ...logged])
   const body = html`${heading([money(view, amount, currency), ' ', stateBadge(payment)], code(id))}
 ${refundOutcome(view, entries)}
 ${reason && payment.state !== 'refunded' && notice('warn', text(reason))}
@@ -44,8 +47,9 @@ ${doubt && doubtCard(view, payment, doubt)}
 <section class="card"><h2>Details</h2>${details(view, payment)}</section>
 </div>
 <div>
+${isCredited(payment) && depositCard(view, payment)}
 ${isRefundable(payment) && refundCard(view, payment)}
-<section class="card"><h2>Timeline <small>UTC</small></h2>${timeline(view, payment, entries)}
+<section class="card"><h2>Timeline <small>UTC</small></h2>${timeline(view, { ...payment, decimals }, entries)}
 ${entries.length === MAX_ENTRIES && notice('plain', 'Later entries are in the payment’s session.')}
 </section>
 </div>
@@ -92,6 +96,9 @@ function details(view: View, payment: Payment) {
     Audit: html`<a href="${href(view, `/sessions/${session}`)}">Session ${session}</a>`,
   })
 }
+
+const depositCard = (view: View, { externalId }: Payment) =>
+  html`<section class="card"><h2>Deposit</h2><p class="quiet">This went into the balance ${balanceLink(view, balanceIdOf(externalId ?? ''))}, and becomes revenue as it is spent. Close the balance to return what is unspent.</p></section>`
 
 function refundCard(view: View, payment: Payment) {
   const obstacle = refundObstacle(view, payment)

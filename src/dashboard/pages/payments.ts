@@ -26,6 +26,7 @@ export async function paymentsPage(view: View): Promise<Page> {
       ? empty('No payment matches', [
           'A search needs the whole hash, address, route or id. ',
           html`<a href="${href(view, '/payments')}">Show all payments</a>`,
+          html`, or look in <a href="${href(view, '/balances')}">balances</a> for prepaid requests.`,
         ])
       : empty('No payments yet', 'Each one shows here as soon as the gate has verified it.')
   const states = PAYMENT_STATES.map(

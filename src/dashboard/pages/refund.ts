@@ -1,4 +1,5 @@
 import { html } from 'hono/html'
+import { DEPOSIT_ROUTE } from '../../audit/spend.ts'
 import type { Payment } from '../../payments/payment.ts'
 import { fromBaseUnits, toBaseUnits } from '../../stellar/amount.ts'
 import { randomBytes, toHex } from '../../stellar/crypto.ts'
@@ -8,13 +9,16 @@ import { Problem, problemOf } from '../http/problem.ts'
 import { code, facts, money, notice, paymentHref, text } from '../parts.ts'
 import { type Content, href, type Page, type View } from '../view.ts'
 
-/** How long the page waits for a refund: a little over two ledgers. The refund itself goes on. */
-const REFUND_WAIT_MS = 12_000
+/** How long a page waits for a payout: a little over two ledgers. The payout itself goes on. */
+export const PAYOUT_WAIT_MS = 12_000
 
 /** What the operator confirms. The key makes it one refund, however often the form is sent. */
 type Order = { id: string; amount: string; key: string }
 
-export const isRefundable = ({ state }: Payment) => state === 'delivered' || state === 'owed'
+export const isCredited = ({ route, state }: Payment) =>
+  route === DEPOSIT_ROUTE && state === 'delivered'
+export const isRefundable = (payment: Payment) =>
+  payment.state === 'owed' || (payment.state === 'delivered' && !isCredited(payment))
 export const leftOf = ({ amount, refunded }: Payment) => subtract(amount, refunded)
 
 const unknown = () => new Problem(404, 'Not found', 'There is no payment with that id.')
@@ -26,6 +30,9 @@ export async function existing({ gate }: View, id: string): Promise<Payment> {
 }
 
 export function refundObstacle({ settings }: View, payment: Payment): string | undefined {
+  if (isCredited(payment)) {
+    return 'This deposit is in a prepaid balance. Close the balance to return what is unspent.'
+  }
   if (!isRefundable(payment)) {
     return `This payment is ${payment.state}. Only a delivered or owed one can be refunded.`
   }
@@ -85,7 +92,7 @@ export async function sendRefund(view: View, id: string, form: URLSearchParams) 
     return card(view, id, title, [notice('warn', text(why)), advice, again], 503)
   }
   try {
-    const done = await within(view.clock, REFUND_WAIT_MS, view.gate.refund(id, { amount, key }))
+    const done = await within(view.clock, PAYOUT_WAIT_MS, view.gate.refund(id, { amount, key }))
     if (done) return href(view, `/payments/${done.id}`, { refund: key })
     return unsure(
       'No answer yet',

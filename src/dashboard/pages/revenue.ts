@@ -1,5 +1,7 @@
 import { html } from 'hono/html'
+import { fromBaseUnits } from '../../stellar/amount.ts'
 import { currencyLabel, grouped, isoDay } from '../format.ts'
+import { liabilitiesCard } from '../liabilities.ts'
 import { empty, figures, heading, meter, notice, party, searchLink, table, text } from '../parts.ts'
 import { chart } from '../revenue/chart.ts'
 import { nameOf, type Span, shifted, spanIn } from '../revenue/span.ts'
@@ -17,12 +19,21 @@ const PERIODS = { day: 'Day', month: 'Month', all: 'All time' }
 export async function revenuePage(view: View): Promise<Page> {
   const span = spanIn(view.query, view.clock.now())
   const isCurrent = await catchUp(view)
-  const { revenue, more } = await readRevenue(view, span)
+  const { revenue, more, liabilities } = await readRevenue(view, span)
+  const held = liabilities.map((one) => ({
+    ...one,
+    amount: fromBaseUnits(one.unspent, one.decimals),
+  }))
+  const alignedWith = (currency: string) => {
+    const earned = revenue.find((one) => one.currency === currency)
+    return earned ? { ...view, places: amountsOf(earned).places } : view
+  }
   const body = html`${heading('Revenue', nameOf(span.period, span.start), spanPicker(view, span))}
 ${!isCurrent && notice('warn', 'These sums are still behind the newest payments. Reload to add more of them.')}
 ${revenue.map((one) => currencyCard(view, span, one))}
 ${revenue.length === 0 && html`<div class="card">${nothing(view, span)}</div>`}
-${more > 0 && notice('plain', `${more} more currencies with fewer payments are not shown.`)}`
+${more > 0 && notice('plain', `${more} more currencies with fewer payments are not shown.`)}
+${liabilitiesCard(held, alignedWith)}`
   return { title: 'Revenue', section: 'Revenue', body }
 }
 

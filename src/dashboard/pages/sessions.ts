@@ -1,8 +1,9 @@
 import { html } from 'hono/html'
 import type { AuditEntry, AuditSession } from '../../audit/entry.ts'
-import { grouped } from '../format.ts'
+import { grouped, serialIn } from '../format.ts'
 import {
   badge,
+  balanceLink,
   type Column,
   code,
   empty,
@@ -23,8 +24,6 @@ import { entryName } from '../timeline.ts'
 import { href, type Page, type View } from '../view.ts'
 
 const limit = PAGE_SIZE + 1
-const serialIn = (given: string | null) =>
-  /^\d{1,15}$/.test(given ?? '') ? Number(given) : undefined
 
 export async function sessionsPage(view: View): Promise<Page> {
   const q = view.query.get('q')?.trim() ?? ''
@@ -83,7 +82,12 @@ export async function sessionPage(view: View, given: string): Promise<Page> {
       cell: (entry) => [entryName(entry), entryNote(entry)],
     },
     { title: 'By', kind: 'soft', cell: ({ actor }) => party(actor) },
-    { title: 'Payment', kind: 'end', cell: ({ payment }) => payment && paymentLink(view, payment) },
+    {
+      title: 'About',
+      kind: 'end',
+      cell: ({ payment: id }) =>
+        id && (id.startsWith('bal_') ? balanceLink : paymentLink)(view, id),
+    },
     {
       title: 'Status',
       kind: 'number',
@@ -109,8 +113,8 @@ ${pager({
 }
 
 /**
- * The note under an entry. For a payment it is only the reason, since the payment has its own page.
- * For any other entry it is the whole result.
+ * The note under an entry. For a payment or a balance, which has its own page, it is only the
+ * reason. For any other entry it is the whole result.
  */
 function entryNote({ payment, result: { opensSession: _, ...result } }: AuditEntry) {
   const said = payment ? result.reason : Object.keys(result).length > 0 && JSON.stringify(result)

@@ -1,6 +1,8 @@
 // The figures and the chart of the revenue page. This file reads the sums from the store, `span.ts`
 // works out the period shown, and `chart.ts` draws it.
 
+import { partsOf } from '../../gate/gate.ts'
+import { foldAll } from '../../prepaid/fold.ts'
 import type { Revenue } from '../../store/payments/revenue.ts'
 import { within } from '../../traffic/clock.ts'
 import { amountsLike } from '../format.ts'
@@ -37,14 +39,21 @@ export type CurrencyRevenue = {
   steps: Sum[]
   routes: Sum[]
   payers: Sum[]
+  /** What is held for buyers, which is not revenue but is shown beside it. */
+  held: bigint
 }
 
-/** Adds the newest entries to the sums, and says whether that was all of them. */
-export async function catchUp({ store, clock }: View): Promise<boolean> {
+/**
+ * Adds the newest entries to the sums, and says whether that was all of them. Prepaid spends are
+ * first folded into the audit log, for up to half of the time, since the sums are made from it.
+ */
+export async function catchUp({ gate, store, clock }: View): Promise<boolean> {
   const deadline = clock.now() + SUM_WAIT_MS
   async function sum() {
+    const folding = foldAll(partsOf(gate).engine.context).then(() => true)
+    const isFolded = await within(clock, SUM_WAIT_MS / 2, folding)
     for (let batch = 0; batch < MAX_SUM_BATCHES && clock.now() < deadline; batch++) {
-      if (await store.sumRevenue()) return true
+      if (await store.sumRevenue()) return isFolded
     }
     return false
   }
@@ -59,9 +68,10 @@ export async function catchUp({ store, clock }: View): Promise<boolean> {
 export async function readRevenue({ store, clock, settings }: View, span: Span) {
   const { period, start, step } = span
   const now = clock.now()
-  const [totals, overTime] = await Promise.all([
+  const [totals, overTime, liabilities] = await Promise.all([
     store.revenueOverTime({ period, from: start, to: start + 1 }),
     store.revenueOverTime({ period: step, ...boundsOf(span, now) }),
+    store.liabilities(),
   ])
   const starts = stepsOf(span, now, overTime[0]?.start ?? now)
   const isOwn = ({ currency }: Revenue) => Number(currency === settings.currency.id)
@@ -74,17 +84,18 @@ export async function readRevenue({ store, clock, settings }: View, span: Span) 
     const [routes, payers] = await Promise.all([top('route'), top('payer')])
     const own = overTime.filter((row) => row.currency === currency)
     const steps = starts.map((at) => toSum(own.find((row) => row.start === at) ?? nothingAt(at)))
-    return { currency, decimals, total: toSum(total), steps, routes, payers }
+    const held = BigInt(liabilities.find((one) => one.currency === currency)?.unspent ?? 0)
+    return { currency, decimals, total: toSum(total), steps, routes, payers, held }
   }
   const revenue = await Promise.all(totals.slice(0, MAX_CURRENCIES).map(revenueOf))
-  return { revenue, more: totals.length - revenue.length }
+  return { revenue, more: totals.length - revenue.length, liabilities }
 }
 
 /** Returns a formatter that gives all amounts of one currency's revenue the same decimal places. */
-export function amountsOf({ total, steps, routes, payers, decimals }: CurrencyRevenue) {
+export function amountsOf({ total, steps, routes, payers, held, decimals }: CurrencyRevenue) {
   const flows = [total, ...steps].flatMap(({ received, refunded }) => [received, refunded])
   const nets = [...routes, ...payers].map(({ net }) => net)
-  return amountsLike([...flows, ...nets], decimals)
+  return amountsLike([...flows, ...nets, held], decimals)
 }
 
 const nothingAt = (start: number) => ({
