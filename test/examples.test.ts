@@ -37,6 +37,38 @@ test.each([false, true])(
   },
 )
 
+test('the streaming example charges by the token, and returns the rest', async () => {
+  const world = await openWorld({ real: true })
+  const { sandbox, recipient, payer } = world
+  const RPC_URL = sandbox.rpcUrl
+  const server = startNode('examples/stream/server.mjs', {
+    cwd: world.directory,
+    env: {
+      ...{ RPC_URL, RECIPIENT: recipient.address, REFUND_SECRET: recipient.secret },
+      ...{ MPP_SECRET_KEY: SECRET, PORT: '0' },
+    },
+  })
+  const env = { RPC_URL, STELLAR_SECRET: payer.secret, API_URL: await server.printed(/http:\S+/) }
+  const before = sandbox.balance(payer.address)
+  const { code, stdout } = await runNode('examples/stream/buyer.mjs', {
+    args: ['one two three', 'pay by the token used'],
+    env,
+  })
+  expect([code, stdout]).toEqual([
+    0,
+    'three two one \nused token the by pay \nReturned: 0.9992 of 1 USDC\n',
+  ])
+  const eightTokens = 8n * 1000n
+  expect([world.takings(), before - sandbox.balance(payer.address)]).toEqual([
+    eightTokens,
+    eightTokens,
+  ])
+  expect(sandbox.transactions()).toHaveLength(2)
+
+  server.child.kill('SIGTERM')
+  expect(await server.exited).toMatchObject({ code: 0, stderr: '' })
+})
+
 test('the Express example sells, prices by the body, and lists its prices', async () => {
   const world = await openWorld({ real: true })
   const { sandbox, recipient, payer } = world

@@ -4,9 +4,9 @@ import { text } from 'node:stream/consumers'
 
 const [MARGIN, COLUMN_WIDTH, ROW_HEIGHT] = [16, 7.9, 17]
 
-// The purchases and the balances after them. The rest would not fit on the README's first screen.
+// The purchases and their times. The rest would not fit on the README's first screen.
 const output = await text(process.stdin)
-const excerpt = /^1\. .*?(?=\n\nAudit session)/ms.exec(output)?.[0]
+const excerpt = /^1\. .*?(?=\n\nAfter)/ms.exec(output)?.[0]
 if (!excerpt) throw new Error("The input is not the demo's output.")
 
 const lines = ['$ npm run demo', '…', ...excerpt.split('\n')]

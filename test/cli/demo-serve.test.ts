@@ -15,6 +15,7 @@ test('demo --serve shows varied traffic that goes on, and leaves nothing behind'
     async () => {
       const [, rows] = (await words('/payments')).split('Amount')
       for (const sign of signs) expect(rows).toContain(sign)
+      expect(await words('/balances')).toMatch(/Held for buyers.*Unspent(?=.* open )(?=.* closed )/)
     },
     { timeout: 40_000, interval: 300 },
   )

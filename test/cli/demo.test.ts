@@ -2,13 +2,14 @@ import { expect, onTestFinished, test } from 'vitest'
 import { startSandbox } from '../../src/sandbox/index.ts'
 import { tollgate } from '../support/process.ts'
 
-test('the demo pays in all three modes, and shows the balances and the audit session', async () => {
+test('the demo pays in all three modes and from a balance, and shows the times, the money and the audit session', async () => {
   const { code, stdout, stderr } = await tollgate(['demo'])
   expect([code, stderr]).toEqual([0, ''])
-  expect(stdout.match(/^\d\. \w+/gm)).toEqual(['1. Pull', '2. Sponsored', '3. Push'])
-  expect(stdout.match(/served +200/g)).toHaveLength(3)
-  expect(stdout).toMatch(/After.*buyer +\S+ +0\.97 .*seller +\S+ +0\.03 /s)
-  expect(stdout.match(/payment\.delivered/g)).toHaveLength(3)
+  expect(stdout.match(/^\d\. \w+/gm)).toEqual(['1. Pull', '2. Sponsored', '3. Push', '4. Prepaid'])
+  expect(stdout.match(/served +200/g)).toHaveLength(4)
+  expect(stdout).toMatch(/After.*buyer +\S+ +0\.87 .*seller +\S+ +0\.13 /s)
+  expect(stdout).toMatch(/by the request +3 +\d+ ms +\d+ ms\n +from a balance +9 +\d+ ms +\d+ ms/)
+  expect(stdout).toMatch(/returned +0\.4 USDC.*payment\.delivered.*balance\.returned/s)
 })
 
 test('with --network testnet it pays in XLM between accounts from friendbot', async () => {
@@ -22,13 +23,11 @@ test('with --network testnet it pays in XLM between accounts from friendbot', as
     sandbox.rpcUrl,
   ])
   expect(code).toBe(0)
-  expect(stdout).toMatch(/After.*seller +\S+ +9999\.03\n/s)
-  const hashes = stdout.match(/\b[0-9a-f]{64}\b/g)
-  expect(hashes).toEqual(
-    sandbox
-      .transactions()
-      .slice(-3)
-      .map(({ hash }) => hash),
+  // The seller has paid the fee for returning the rest of the balance.
+  expect(stdout).toMatch(/After.*seller +\S+ +9999\.1[0-2]\d*\n/s)
+  const [pull, sponsored, push, _deposit, returned] = sandbox.transactions().slice(-5)
+  expect(stdout.match(/\b[0-9a-f]{64}\b/g)).toEqual(
+    [pull, sponsored, push, returned].map(({ hash }) => hash),
   )
 })
 

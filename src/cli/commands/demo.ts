@@ -5,7 +5,9 @@ import { portOption } from './dashboard.ts'
 export function registerDemo(program: Command): void {
   program
     .command('demo')
-    .description('Pay a gated API in all three modes, and show the balances and the audit log')
+    .description(
+      'Pay a gated API by the request and from a balance, and show the times and the books',
+    )
     .addOption(
       new Option('--network <name>', 'where to run')
         .choices(['sandbox', 'testnet'])

@@ -1,5 +1,5 @@
-// The `tollgate demo` command. This file buys from a small API once in each payment mode, and
-// `serve.ts` keeps a shop and its dashboard running for `--serve`.
+// The `tollgate demo` command. This file buys from a small API once in each payment mode and
+// then from a prepaid balance. `serve.ts` keeps a shop and its dashboard running for `--serve`.
 
 import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
@@ -9,7 +9,6 @@ import { join } from 'node:path'
 import { serve } from '@hono/node-server'
 import { Hono } from 'hono'
 import { charge } from '../../adapters/hono.ts'
-import { createClient, type ProgressEvent } from '../../client/index.ts'
 import { TollgateError } from '../../errors.ts'
 import { createGate, type Gate } from '../../gate/gate.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
@@ -18,10 +17,12 @@ import { ASSET_DECIMALS, resolveCurrency } from '../../stellar/tokens/currency.t
 import { Token } from '../../stellar/tokens/token.ts'
 import { sqliteStore } from '../../store/sqlite.ts'
 import type { Store } from '../../store/store.ts'
-import { bold, dim, print, printTable, short } from '../output.ts'
+import { bold, print, printTable, short } from '../output.ts'
+import { buy, buyFromBalance, PRICE } from './buyer.ts'
 import { type Account, type DemoNetwork, openSandbox, openTestnet } from './network.ts'
 
-const PRICE = '0.01'
+/** How many of the audit log's entries are shown: enough for the life of the prepaid balance. */
+const ENTRIES_SHOWN = 6
 
 const PURCHASES = [
   {
@@ -65,10 +66,15 @@ async function run(network: DemoNetwork, store: Store) {
   try {
     print(`An API at ${api.url} sells the weather for ${PRICE} ${network.currency}.`)
     await printBalances('Before', network, accounts)
+    const byRequest: number[] = []
     for (const [i, { title, path, mode }] of PURCHASES.entries()) {
       print(bold(`\n${i + 1}. ${title}`))
-      await buy(network, accounts.buyer, api.url + path, mode)
+      byRequest.push(await buy(network, accounts.buyer, api.url + path, mode))
     }
+    print(bold(`\n${PURCHASES.length + 1}. Prepaid: the buyer deposits once, and signs each call`))
+    const fromBalance = await buyFromBalance(network, accounts.buyer, `${api.url}/weather`)
+    print(bold(`\nThe time of a paid call, with a ledger ${network.pace}`))
+    printTimes({ 'by the request': byRequest, 'from a balance': fromBalance })
     await printBalances('After', network, accounts)
     await printSession(api.gate)
   } finally {
@@ -80,7 +86,12 @@ async function openApi({ currency, rpcUrl }: DemoNetwork, accounts: Accounts, st
   const secretKey = toHex(randomBytes(32))
   const shared = { network: 'testnet', rpcUrl, currency, secretKey, store } as const
   const recipient = accounts.seller.address
-  const gate = createGate({ ...shared, recipient })
+  const gate = createGate({
+    ...shared,
+    recipient,
+    prepaid: {},
+    refunds: { signer: accounts.seller.secret },
+  })
   const sponsored = createGate({
     ...shared,
     recipient,
@@ -108,45 +119,13 @@ async function openApi({ currency, rpcUrl }: DemoNetwork, accounts: Accounts, st
   }
 }
 
-async function buy(
-  { currency, rpcUrl }: DemoNetwork,
-  buyer: Account,
-  url: string,
-  mode: 'pull' | 'push',
-) {
-  const client = createClient({
-    signer: buyer.secret,
-    network: 'testnet',
-    rpcUrl,
-    mode,
-    limits: { perRequest: PRICE, currencies: { XLM: { perRequest: PRICE } } },
-    onProgress(event) {
-      const step = describe(event, currency)
-      if (step) print(`   ${dim(event.type.padEnd(10))} ${step}`)
-    },
+function printTimes(ways: Record<string, number[]>) {
+  const rows = Object.entries(ways).map(([way, times]) => {
+    const sorted = times.toSorted((a, b) => a - b)
+    const shown = [sorted[Math.floor(sorted.length / 2)], sorted.at(-1)]
+    return [way, `${times.length}`, ...shown.map((ms = 0) => `${Math.round(ms)} ms`)]
   })
-  const response = await client.fetch(url)
-  const body = await response.text()
-  if (!response.ok)
-    throw new TollgateError('demo-failed', `The API answered ${response.status}: ${body}`)
-  print(`   ${dim('served'.padEnd(10))} ${response.status} ${body}`)
-}
-
-function describe(event: ProgressEvent, currency: string): string | undefined {
-  switch (event.type) {
-    case 'challenge':
-      return `402: pay ${event.amount} ${currency} to ${short(event.recipient)}`
-    case 'signed':
-      return 'one transfer of that amount, and nothing else'
-    case 'paying':
-      return 'waiting for the ledger'
-    case 'confirming':
-      return `sent ${short(event.hash)} to the network`
-    case 'paid':
-      return `receipt for transaction ${event.hash}`
-    default:
-      return undefined
-  }
+  printTable(['', 'calls', 'median', 'slowest'], rows, '   ')
 }
 
 async function printBalances(title: string, { ledger, currency }: DemoNetwork, accounts: Accounts) {
@@ -167,16 +146,18 @@ async function printSession({ audit }: Gate) {
   const { id, initiator, nonce, count } = session
   print(
     bold(
-      `\nAudit session ${id}: opened by ${short(initiator)} at ledger ${nonce}, ${count} entries`,
+      `\nAudit session ${id}: opened by ${short(initiator)} at ledger ${nonce}, the last ${ENTRIES_SHOWN} of ${count} entries`,
     ),
   )
-  const rows = (await audit.entries({ session: id })).map((entry) => [
-    `${entry.index}`,
-    entry.type,
-    entry.status,
-    entry.actor === 'gate' ? entry.actor : short(entry.actor),
-    short(entry.payment ?? ''),
-    short(entry.hash),
-  ])
-  printTable(['#', 'type', 'status', 'actor', 'payment', 'chain hash'], rows, '   ')
+  const rows = (await audit.entries({ session: id }))
+    .slice(-ENTRIES_SHOWN)
+    .map((entry) => [
+      `${entry.index}`,
+      entry.type,
+      entry.status,
+      entry.actor === 'gate' ? entry.actor : short(entry.actor),
+      short(entry.payment ?? ''),
+      short(entry.hash),
+    ])
+  printTable(['#', 'type', 'status', 'actor', 'about', 'chain hash'], rows, '   ')
 }

@@ -14,6 +14,8 @@ export type Account = { address: string; secret: string }
 /** A network for the demo to run on, and the way to get funded accounts there. */
 export type DemoNetwork = {
   title: string
+  /** How often a ledger closes, in words. */
+  pace: string
   currency: 'USDC' | 'XLM'
   rpcUrl: string | undefined
   ledger: Ledger
@@ -22,10 +24,11 @@ export type DemoNetwork = {
 }
 
 export async function openSandbox(): Promise<DemoNetwork> {
-  const sandbox = await startSandbox()
+  const sandbox = await startSandbox({ ledgerMs: 1000 })
   const { rpcUrl } = sandbox
   return {
     title: `a local sandbox ledger at ${rpcUrl}`,
+    pace: 'every second (Stellar takes about 5)',
     currency: 'USDC',
     rpcUrl,
     ledger: ledgerFor(TESTNET, rpcUrl, ZERO_ACCOUNT),
@@ -60,7 +63,15 @@ export async function openTestnet(rpcUrl: string | undefined): Promise<DemoNetwo
       if (!(await ledger.watcher.nextBy(seen, wait))) throw noFunds('No account appeared')
     }
   }
-  return { title: 'testnet', currency: 'XLM', rpcUrl, ledger, openAccount, close: async () => {} }
+  return {
+    title: 'testnet',
+    pace: 'about every 5 seconds',
+    currency: 'XLM',
+    rpcUrl,
+    ledger,
+    openAccount,
+    close: async () => {},
+  }
 }
 
 const noFunds = (cause: string) =>

@@ -10,13 +10,14 @@ import { sleep, systemClock } from '../../traffic/clock.ts'
 import { listenOnLoopback } from '../dashboard-server.ts'
 import { bold, note, print } from '../output.ts'
 import { untilStopped } from '../until-stopped.ts'
-import { type Outcome, openShop } from './shop.ts'
+import { type Outcome, openShop, PREPAYERS } from './shop.ts'
 
 const MEAN_PAUSE_MS = 1500
 /** How many ledgers the sandbox keeps. This bounds the memory of a demo that is left running. */
 const HISTORY_LEDGERS = 3600
 const UNUSUAL_OUTCOMES: Outcome[] = ['owed', 'refunded', 'failed']
 const UNUSUAL_EVERY = 12
+const CLOSE_EVERY = 20
 
 type Shop = ReturnType<typeof openShop>
 
@@ -54,14 +55,22 @@ export async function serveDemo({ port = 0 }: { port?: number }): Promise<void> 
  * dashboard has something to show at once.
  */
 async function keepBuying(shop: Shop, signal: AbortSignal): Promise<void> {
-  const buy = (outcome: Outcome) =>
-    shop.buy(outcome).catch((error) => note(`warning: ${messageOf(error)}`))
-  await Promise.all([...UNUSUAL_OUTCOMES, ...Array<Outcome>(6).fill('delivered')].map(buy))
+  const warn = (error: unknown) => note(`warning: ${messageOf(error)}`)
+  const buy = (outcome: Outcome) => shop.buy(outcome).catch(warn)
+  await Promise.all([
+    ...[...UNUSUAL_OUTCOMES, ...Array<Outcome>(6).fill('delivered')].map(buy),
+    ...Array.from({ length: PREPAYERS }, (_, payer) =>
+      shop.spend({ payer, closes: payer === 0 }).catch(warn),
+    ),
+  ])
   for (let count = 1; !signal.aborted; count++) {
     const unusual =
       count % UNUSUAL_EVERY === 0 &&
       UNUSUAL_OUTCOMES[(count / UNUSUAL_EVERY) % UNUSUAL_OUTCOMES.length]
-    await buy(unusual || 'delivered')
+    await Promise.all([
+      buy(unusual || 'delivered'),
+      shop.spend({ closes: count % CLOSE_EVERY === 0 }).catch(warn),
+    ])
     await sleep(systemClock, Math.random() * 2 * MEAN_PAUSE_MS, { signal }).catch(() => {})
   }
 }

@@ -8,6 +8,7 @@ import type { Store } from '../../store/store.ts'
 import { type Clock, systemClock } from '../../traffic/clock.ts'
 
 const PAYERS = 7
+export const PREPAYERS = 3
 const CHANNELS = 4
 const FUNDS = '100000'
 /** This host is never contacted, because the buyers call the app in this process. */
@@ -22,6 +23,10 @@ const ROUTES = [
   { method: 'GET', path: '/tides', amount: '0.5', weight: 2, inXlm: true },
 ]
 const WEIGHTED_ROUTES = ROUTES.flatMap((route) => Array.from({ length: route.weight }, () => route))
+
+/** Prepaid buyers call this route, which charges for what it used of its price. */
+const METERED = { path: '/complete', amount: '0.02' }
+const MAX_CALLS_IN_A_ROW = 8
 
 /** What becomes of a purchase. */
 export type Outcome = 'delivered' | 'owed' | 'refunded' | 'failed'
@@ -41,7 +46,11 @@ export function openShop(sandbox: Sandbox, store: Store, clock: Clock = systemCl
     refunds: { signer: seller.secret, automatic: false },
   }
   const channels = Array.from({ length: CHANNELS }, () => account().secret)
-  const gate = createGate({ ...shared, sponsor: { signer: account().secret, channels } })
+  const gate = createGate({
+    ...shared,
+    sponsor: { signer: account().secret, channels },
+    prepaid: {},
+  })
   const xlmGate = createGate({ ...shared, currency: 'XLM' })
 
   const app = new Hono()
@@ -55,15 +64,22 @@ export function openShop(sandbox: Sandbox, store: Store, clock: Clock = systemCl
     )
   }
 
-  const clientOf = ({ secret }: { secret: string }) =>
+  app.post(METERED.path, charge(gate, { amount: METERED.amount }), (c) => {
+    c.var.payment.use((0.002 + Math.random() * 0.016).toFixed(4))
+    return c.text('Here you are')
+  })
+
+  const clientOf = ({ secret }: { secret: string }, prepaid?: { deposit: string }) =>
     createClient({
       ...connection,
+      prepaid,
       signer: secret,
       limits: { perRequest: '1', currencies: { XLM: { perRequest: '1' } } },
       fetch: async (input, init) => app.request(input, init),
       rpcFetch: sandbox.fetch,
     })
   const regulars = Array.from({ length: PAYERS }, () => clientOf(account()))
+  const prepayers = Array.from({ length: PREPAYERS }, () => clientOf(account(), { deposit: '1' }))
 
   /** A client whose balance is emptied after the gate verifies its payment, which then fails. */
   function drainedPayer() {
@@ -96,7 +112,16 @@ export function openShop(sandbox: Sandbox, store: Store, clock: Clock = systemCl
     if (payment) await gate.refund(payment.id)
   }
 
-  return { gate, buy, close: () => Promise.all([gate.close(), xlmGate.close()]) }
+  /** Makes a few calls from a payer's balance. With `closes`, the payer then takes back the rest. */
+  async function spend({ payer = Math.floor(Math.random() * PREPAYERS), closes = false } = {}) {
+    const client = prepayers[payer]
+    for (let calls = 1 + Math.random() * MAX_CALLS_IN_A_ROW; calls >= 1; calls--) {
+      await (await client?.fetch(ORIGIN + METERED.path, { method: 'POST' }))?.text()
+    }
+    if (closes) await client?.close()
+  }
+
+  return { gate, buy, spend, close: () => Promise.all([gate.close(), xlmGate.close()]) }
 }
 
 const pick = <Item>(items: Item[]) => items[Math.floor(Math.random() * items.length)]
