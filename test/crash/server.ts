@@ -34,10 +34,25 @@ async function watchedFetch(url, init) {
 const store = place.startsWith('postgres') ? postgresStore(place) : sqliteStore(place)
 const gate = createGate({ ...options, store, fetch: watchedFetch })
 gate.on('payment', ({ step }) => reach(step))
+gate.on('spend', () => reach('spent'))
 
-const handler = gate.protect({ amount: '0.01' }, async (_, { id }) => {
+/** Reports 0.002 before its response begins and 0.003 a second later, and then never ends. */
+function meteredStream(payment) {
+  payment.use('0.002')
+  async function start(stream) {
+    stream.enqueue(Buffer.from('data: first\n\n'))
+    await sleep(1000)
+    payment.use('0.003')
+  }
+  const headers = { 'Content-Type': 'text/event-stream' }
+  return new Response(new ReadableStream({ start }), { headers })
+}
+
+const handler = gate.protect({ amount: '0.01' }, async (request, payment) => {
+  const { id } = payment
   appendFileSync(runsFile, `${id}\n`)
   reach('handler')
+  if (request.url.endsWith('?stream')) return meteredStream(payment)
   // Long enough for a second run to start beside this one, if it could.
   await sleep(250)
   return new Response(`goods for ${id}`)

@@ -31,8 +31,8 @@ beforeAll(async () => {
 beforeAll(async () => void (await postgresServer()), 60_000)
 afterAll(() => rmSync(outDir, { recursive: true, force: true }))
 
-/** A world whose shops are real processes that share one store. */
-export async function openStage(database, mode, { onTestFinished: defer }) {
+/** A world whose shops are real processes that share one store. `more` adds gate options. */
+export async function openStage(database, mode, { onTestFinished: defer }, more = () => ({})) {
   const world = await openWorld({ real: true, defer })
   const { sandbox, directory, payer, recipient, sponsor } = world
   const place = database === 'Postgres' ? await freshPostgres(defer) : join(directory, 'books.db')
@@ -44,6 +44,7 @@ export async function openStage(database, mode, { onTestFinished: defer }) {
     recipient: recipient.address,
     secretKey: SECRET,
     sponsor: mode === 'sponsored' ? { signer: sponsor.secret } : undefined,
+    ...more(world),
   }
 
   // One address across restarts, which no other test can be given while the shop is down.
