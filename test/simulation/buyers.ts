@@ -2,9 +2,25 @@ import { createClient, receiptOf, TollgateError } from '../../src/client/index.t
 import { visit } from '../support/forge.ts'
 
 const MODES = ['pull', 'sponsored', 'sponsored', 'push']
+/** What each buyer starts with, in USDC. */
+export const FUNDS = '100'
+
+const hangUp = (response) => response.body?.cancel().catch(() => {})
+export const isLost = (error) =>
+  error instanceof TypeError && /lost$|^connection/.test(error.message)
+
+export const settingsFor = ({ sandbox }, account, mode) => ({
+  signer: account.secret,
+  network: 'testnet',
+  rpcUrl: sandbox.rpcUrl,
+  mode: mode === 'push' ? 'push' : 'pull',
+  // The mixes are harsher than any day on a real network.
+  resendMs: 30 * 60_000,
+  retry: { attempts: 12 },
+})
 
 /** A load balancer that loses requests and responses, and now and then sends a request twice. */
-function balancer(sim, sponsored) {
+export function balancer(sim, sponsored) {
   const { random, servers } = sim
   const pool = servers.filter((server) => server.sponsored === sponsored)
   return async (input, init) => {
@@ -14,10 +30,11 @@ function balancer(sim, sponsored) {
       random
         .pick(pool)
         .fetch(request.clone())
-        .catch(() => {})
+        .then(hangUp, () => {})
     const response = await random.pick(pool).fetch(request)
-    if (random.chance(0.06)) throw new TypeError('response lost')
-    return response
+    if (!random.chance(0.06)) return response
+    void hangUp(response)
+    throw new TypeError('response lost')
   }
 }
 
@@ -34,15 +51,9 @@ export async function runBuyer(sim, account) {
   const { sandbox, clock, random } = sim
   const mode = random.pick(MODES)
   const client = createClient({
-    signer: account.secret,
-    network: 'testnet',
-    rpcUrl: sandbox.rpcUrl,
+    ...settingsFor(sim, account, mode),
     rpcFetch: sandbox.fetch,
     fetch: balancer(sim, mode === 'sponsored'),
-    mode: mode === 'push' ? 'push' : 'pull',
-    // The mixes are harsher than any day on a real network.
-    resendMs: 30 * 60_000,
-    retry: { attempts: 12 },
     clock,
   })
 
@@ -64,8 +75,7 @@ export async function runBuyer(sim, account) {
     } catch (error) {
       purchase.left = leaving.signal.aborted
       purchase.outcome = `${error}`
-      const lost = error instanceof TypeError && /lost$|^connection/.test(error.message)
-      if (!(purchase.left || lost || error instanceof TollgateError)) throw error
+      if (!(purchase.left || isLost(error) || error instanceof TollgateError)) throw error
     }
   }
 }

@@ -9,6 +9,11 @@ const CRASH_POINTS = [
   'delivery-started',
   'delivered',
   'refund-started',
+  'deposited',
+  'handler',
+  'spend',
+  'closing',
+  'return-started',
 ]
 
 /** Everything that can go wrong around the buyers and the gates. Each mends itself in a while. */
@@ -43,11 +48,15 @@ function troubles(sim) {
     },
     'store outages'() {
       sim.sql.exec(`CREATE TRIGGER IF NOT EXISTS down BEFORE INSERT ON tollgate_entries
+        BEGIN SELECT RAISE(ABORT, 'down'); END;
+        CREATE TRIGGER IF NOT EXISTS frozen BEFORE UPDATE ON tollgate_balances
         BEGIN SELECT RAISE(ABORT, 'down'); END`)
-      clock.after(random.between(100, 6000), () => sim.sql.exec('DROP TRIGGER IF EXISTS down'))
+      const mend = () => sim.sql.exec('DROP TRIGGER IF EXISTS down; DROP TRIGGER IF EXISTS frozen')
+      clock.after(random.between(100, 6000), mend)
     },
     'frozen payers'() {
-      for (const { address } of sim.accounts.payers.filter(() => random.chance(0.2))) {
+      const { payers, prepayers } = sim.accounts
+      for (const { address } of [...payers, ...prepayers].filter(() => random.chance(0.2))) {
         sandbox.setTrustline(address, 'USDC', { authorized: false })
         forAWhile(() => sandbox.setTrustline(address, 'USDC', { authorized: true }))
       }
@@ -60,6 +69,11 @@ function troubles(sim) {
       const gates = servers.flatMap(({ gate }) => gate ?? [])
       const [payment] = (await gates[0]?.payments.list({ state: 'delivered', limit: 1 })) ?? []
       if (payment) await Promise.allSettled(gates.map((gate) => gate.refund(payment.id)))
+    },
+    async 'operator closes'() {
+      const gates = servers.flatMap(({ gate }) => gate ?? [])
+      const balance = random.pick((await gates[0]?.balances.list({ state: 'open' })) ?? [])
+      if (balance) await Promise.allSettled(gates.map((gate) => gate.balances.close(balance.id)))
     },
   }
 }

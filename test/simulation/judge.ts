@@ -4,25 +4,25 @@ import { verifyBooks } from '../../src/audit/verify/verify.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
 import { verifyTables } from '../../src/store/verify/tables.ts'
 import { allEntries, assertSoundChain } from '../support/chain.ts'
+import { judgePrepaid } from './prepaid-judge.ts'
 import { unitsFor } from './servers.ts'
 
-/** Every successful transfer on the ledger, by its amount. */
+/** Every successful transfer on the ledger. */
 function transfersOn({ sandbox }) {
-  const transfers = sandbox
+  return sandbox
     .transactions()
     .filter(({ successful }) => successful)
-    .flatMap(({ envelope }) => {
+    .flatMap(({ envelope, hash }) => {
       const tx = TransactionBuilder.fromXdr(envelope, sandbox.passphrase)
       const { source, operations } = tx.innerTransaction ?? tx
       return operations.map(({ func, destination, amount: decimal }) => {
         // A batch of refunds is made of classic payments, whose amounts have seven decimals.
         if (!func)
-          return { from: source, to: destination, amount: BigInt(decimal.replace('.', '')) }
+          return { from: source, to: destination, amount: BigInt(decimal.replace('.', '')), hash }
         const [from, to, amount] = func.invokeContract.args.map(scValToNative)
-        return { from, to, amount }
+        return { from, to, amount, hash }
       })
     })
-  return Map.groupBy(transfers, ({ amount }) => amount)
 }
 
 async function paymentsIn(gate) {
@@ -38,9 +38,10 @@ async function paymentsIn(gate) {
 export async function judge(sim) {
   const { gate } = sim.servers[0]
   const [transfers, payments] = [transfersOn(sim), await paymentsIn(gate)]
-  let kept = 0n
+  const byAmount = Map.groupBy(transfers, ({ amount }) => amount)
+  let kept = await judgePrepaid(sim, transfers)
   for (const [n, { account, mode, left, received, outcome }] of sim.purchases.entries()) {
-    const moved = transfers.get(unitsFor(n)) ?? []
+    const moved = byAmount.get(unitsFor(n)) ?? []
     const debits = moved.filter(({ from }) => from === account.address).length
     const refunds = moved.filter(({ to }) => to === account.address).length
     const deliveries = sim.deliveries.get(n)?.size ?? 0
@@ -63,7 +64,8 @@ export async function judge(sim) {
   const now = sim.clock.now()
   const leases = sim.sql.prepare(`
     SELECT address FROM tollgate_channels WHERE holder IS NOT NULL AND COALESCE(held_until, ?) >= ?
-    UNION SELECT id FROM tollgate_payments WHERE lease_until > ? OR submission IS NOT NULL`)
+    UNION SELECT id FROM tollgate_payments WHERE lease_until > ? OR submission IS NOT NULL
+    UNION SELECT id FROM tollgate_balances WHERE submission IS NOT NULL`)
   assert.deepEqual(leases.all(now, now, now), [], 'A lease or an envelope is left.')
 
   const entries = await allEntries(gate)

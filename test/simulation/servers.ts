@@ -1,12 +1,30 @@
 import { createGate } from '../../src/index.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
+import { callIn, decimal, IDLE_MS, PRICE, respond, startRun } from './prepaid-handler.ts'
 
 const forever = () => new Promise(() => {})
 
 /** Each purchase has a price of its own, so that the ledger alone shows what was paid for it. */
 export const unitsFor = (purchase) => BigInt(10_000 + purchase)
 const purchaseIn = ({ url }) => Number(new URL(url).pathname.slice(1))
-const price = (request) => `0.${`${unitsFor(purchaseIn(request))}`.padStart(7, '0')}`
+const price = (request) => decimal(callIn(request) ? PRICE : unitsFor(purchaseIn(request)))
+
+/** The response as a connection carries it: its body fails if the handler's does or the server dies. */
+function overConnection(response, life) {
+  const reader = response.body.getReader()
+  const body = new ReadableStream({
+    start: (stream) => void life.requests.add((error) => stream.error(error)),
+    async pull(stream) {
+      const { done, value } = await reader.read().catch(() => {
+        throw new TypeError('connection reset')
+      })
+      if (done) stream.close()
+      else stream.enqueue(value)
+    },
+    cancel: (reason) => reader.cancel(reason),
+  })
+  return new Response(body, response)
+}
 
 /** A server that can crash at any point and come back, as a process with its own connection would. */
 export class Server {
@@ -36,6 +54,10 @@ export class Server {
         .finally(() => life.requests.delete(reject))
     })
     const run = response.headers.get('run')
+    if (run && callIn(request)) {
+      this.sim.runs[run].sent = true
+      return overConnection(response, life)
+    }
     if (run) this.sim.served(purchaseIn(request), run)
     return response
   }
@@ -44,7 +66,7 @@ export class Server {
     const life = this.#life
     if (!life) return
     this.#life = this.crashAt = undefined
-    life.dead = true
+    Object.assign(life, { dead: true, diedAt: this.sim.clock.now() })
     void life.store.close()
     for (const reject of life.requests) reject(new TypeError('connection reset'))
     this.sim.count('crashes')
@@ -60,6 +82,9 @@ export class Server {
     const { sim } = this
     const { sandbox, clock, accounts } = sim
     const life = { dead: false, requests: new Set(), store: sqliteStore(sim.database) }
+    life.clock = { now: clock.now, after: (ms, run) => clock.after(ms, () => life.dead || run()) }
+    /** The payments and spends for which the gate has reported an error. */
+    life.troubled = new Set()
     const reach = (point) => point === this.crashAt && !life.dead && this.crash()
     life.gate = createGate({
       network: 'testnet',
@@ -72,7 +97,8 @@ export class Server {
         ? { signer: accounts.sponsor.secret, channels: accounts.channels.map((c) => c.secret) }
         : undefined,
       refunds: { signer: accounts.recipient.secret, automatic: sim.automaticRefunds },
-      clock: { now: clock.now, after: (ms, run) => clock.after(ms, () => life.dead || run()) },
+      prepaid: { min: decimal(PRICE), idleMs: IDLE_MS },
+      clock: life.clock,
       async fetch(url, init) {
         if (life.dead) return forever()
         const reply = await sandbox.fetch(url, init)
@@ -84,18 +110,33 @@ export class Server {
       sim.count(`step ${step}`)
       reach(step)
     })
-    life.handler = life.gate.protect(price, (request) => this.#handle(request, life))
+    life.gate.on('balance', ({ step, balance }) => {
+      sim.count(`balance ${step}`)
+      if (step === 'closing' && /idle/.test(balance.reason)) sim.count('closes when idle')
+      reach(step)
+    })
+    life.gate.on('spend', () => reach('spend'))
+    life.gate.on('error', ({ payment }) => life.troubled.add(payment))
+    life.handler = life.gate.protect(price, (request, payment) => {
+      const run = callIn(request) && startRun(sim, request, payment, life)
+      reach('handler')
+      return this.#handle(life, () => (run ? respond(sim, run, payment) : this.#deliver(request)))
+    })
     this.#life = life
   }
 
-  async #handle(request, life) {
-    const { random, clock, handled } = this.sim
+  async #handle(life, succeed) {
+    const { random, clock } = this.sim
     if (random.chance(0.1)) await clock.sleep(random.between(1, 25_000))
     if (life.dead) return forever()
     if (random.chance(0.04)) throw new Error('The handler broke.')
     if (random.chance(0.12))
       return new Response(null, { status: random.pick([500, 500, 429, 404]) })
-    handled.add(purchaseIn(request))
+    return succeed()
+  }
+
+  #deliver(request) {
+    this.sim.handled.add(purchaseIn(request))
     return new Response('goods', { headers: { run: crypto.randomUUID() } })
   }
 }

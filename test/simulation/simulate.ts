@@ -5,18 +5,23 @@ import { DatabaseSync } from 'node:sqlite'
 import { Keypair } from '@stellar/stellar-sdk'
 import { startSandbox } from '../../src/sandbox/index.ts'
 import { virtualClock } from '../support/clock.ts'
-import { runBuyer } from './buyers.ts'
+import { FUNDS, runBuyer } from './buyers.ts'
 import { startChaos } from './chaos.ts'
 import { judge } from './judge.ts'
+import { PrepaidBuyer } from './prepaid-buyers.ts'
+import { sampleBalances } from './prepaid-judge.ts'
 import { seeded, seedPlatform } from './random.ts'
 import { Server } from './servers.ts'
 
 /** An uncollected payment is owed after an hour, and a failed refund is tried again after 10 minutes. */
 const CALM_MS = 80 * 60_000
+/** How often the balances are held against the ledger, during the trouble and after it. */
+const [SAMPLE_MS, CALM_SAMPLE_MS] = [2500, 120_000]
 
 /**
- * Drives 16 buyers and 4 gates through `size` purchases and a mix of faults, on virtual time, and
- * throws if a promise is broken. Gives what happened, and the audit chain's last hash.
+ * Drives 4 gates through `size` purchases by 16 buyers, as many calls by 4 prepaid buyers, and a mix
+ * of faults, on virtual time. Throws if a promise is broken. Gives what happened, and the audit
+ * chain's last hash.
  */
 export async function simulate(seed, size) {
   const random = seeded(seed)
@@ -28,14 +33,17 @@ export async function simulate(seed, size) {
     sandbox.createAccount({ secret: Keypair.fromRawEd25519Seed(random.bytes(32)).secret(), usdc })
   const tally = {}
   const sim = {
-    ...{ random, clock, sandbox, size, purchases: [] },
+    ...{ random, clock, sandbox, size, directory, purchases: [] },
+    /** The prepaid buyers' calls, the handler's runs for them, and the most that each spend allows. */
+    ...{ calls: [], runs: [], signed: new Map() },
     database: join(directory, 'books.db'),
     secrets: [1, 2, 3].map(() => random.bytes(32).toString('hex')),
     automaticRefunds: random.chance(0.5),
     accounts: {
       ...{ recipient: account(), sponsor: account(), rival: account() },
       channels: Array.from({ length: random.between(0, 6) }, () => account()),
-      payers: Array.from({ length: 16 }, () => account('100')),
+      payers: Array.from({ length: 16 }, () => account(FUNDS)),
+      prepayers: Array.from({ length: 4 }, () => account(FUNDS)),
     },
     /** The purchases for which a handler succeeded. */
     handled: new Set(),
@@ -48,18 +56,30 @@ export async function simulate(seed, size) {
   }
   sim.servers = [true, true, false, false].map((sponsored) => new Server(sim, sponsored))
   sim.sql = new DatabaseSync(sim.database)
+  sim.prepaidBuyers = sim.accounts.prepayers.map((payer, i) => new PrepaidBuyer(sim, payer, i < 2))
+
+  /** Awaits `work`, and samples the balances meanwhile. */
+  async function sampling(everyMs, work) {
+    const done = work.then(() => true)
+    while (!(await Promise.race([done, clock.sleep(everyMs)]))) await sampleBalances(sim)
+  }
 
   clock.start()
   try {
     const stopChaos = startChaos(sim)
-    await Promise.all(sim.accounts.payers.map((payer) => runBuyer(sim, payer)))
+    const buying = sim.accounts.payers.map((payer) => runBuyer(sim, payer))
+    const spending = sim.prepaidBuyers.map((buyer) => buyer.run())
+    await sampling(SAMPLE_MS, Promise.all([...buying, ...spending]))
     stopChaos()
-    await clock.sleep(CALM_MS)
+    await sampling(CALM_SAMPLE_MS, clock.sleep(CALM_MS))
+    // Every balance has been returned as idle by now, and its client must come to agree.
+    await Promise.all(sim.prepaidBuyers.map((buyer) => buyer.close(5 * 60_000)))
     return { head: await judge(sim), tally }
   } catch (cause) {
     const again = `npm run simulate -- --seed ${seed} --purchases ${size}`
     throw new Error(`Seed ${seed} failed (${again}): ${cause.message}`, { cause })
   } finally {
+    for (const buyer of sim.prepaidBuyers) buyer.stop()
     await Promise.all(sim.servers.map((server) => server.stop()))
     clock.stop()
     restorePlatform()
