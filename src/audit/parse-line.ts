@@ -23,6 +23,11 @@ const SHAPES = new Map<unknown, Shape>([
     payment: textOrNull, result: text, hash: text,
   })],
   ['payment', shape({ id: text })],
+  ['balance', shape({ id: text })],
+  ['spend', shape({
+    balance: text, position: whole, id: text, gate: text, request: text, most: text,
+    signature: text, cost: textOrNull, route: text, time: whole,
+  })],
   ['moved', shape({ id: text })],
   ['checkpoint', CHECKPOINT],
   ['end', []],

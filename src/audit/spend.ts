@@ -6,6 +6,9 @@ import { sha256, toHex, utf8 } from '../stellar/crypto.ts'
 /** The `route` of a payment that is a deposit. Its `externalId` is the balance's public key. */
 export const DEPOSIT_ROUTE = 'prepaid deposit'
 
+/** The name under which a fold sums the earnings of the routes that it has no room to name. */
+export const OTHER_ROUTES = 'other prepaid routes'
+
 /** A buyer's permission to charge one request to a balance. Binary values are in base64url. */
 export type SignedSpend = {
   balance: string

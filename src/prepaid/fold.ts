@@ -1,5 +1,6 @@
 // Folds a balance's own chain of spends into the audit log.
 
+import { OTHER_ROUTES } from '../audit/spend.ts'
 import type { Context } from '../payments/context.ts'
 import type { Earned } from '../store/balances/folds.ts'
 import type { BalanceRecord } from '../store/balances/record.ts'
@@ -8,9 +9,8 @@ import type { BalanceRecord } from '../store/balances/record.ts'
 const PAGE = 5000
 /** Bounds the size of a fold's entry, whatever paths the buyer has asked for. */
 const MAX_ROUTES = 100
-const OTHER_ROUTES = 'other prepaid routes'
 
-type FoldContext = Pick<Context, 'store' | 'books' | 'clock'>
+type FoldContext = Pick<Context, 'store' | 'clock'> & { books?: Context['books'] }
 
 /** Folds every balance that has new spends. */
 export async function foldAll(context: FoldContext): Promise<void> {
@@ -34,7 +34,7 @@ export async function fold(context: FoldContext, balance: BalanceRecord): Promis
     const earned = await earnedBetween(context, id, after, spends)
     const folding = { balance: id, session, after, time: clock.now() }
     const entry = await store.logFold({ ...folding, fold: { spends, spent, head, earned } })
-    if (entry) books.announceLogged({ entries: [entry] })
+    if (entry) books?.announceLogged({ entries: [entry] })
   }
   await store.markFolded({ balance: id, spends })
 }

@@ -11,6 +11,12 @@ import {
   registerAttestor,
   revokeAttestor,
 } from './audit/attestations.ts'
+import {
+  balancesTouched,
+  balancesUnlogged,
+  spendOwners,
+  spendsBetween,
+} from './audit/balance-reads.ts'
 import { paymentsTouched, paymentsUnlogged } from './audit/export-reads.ts'
 import { chainHead, listEntries, logOperation } from './audit/log.ts'
 import { getSession, listSessions, openSession } from './audit/sessions.ts'
@@ -90,6 +96,10 @@ const reads = {
   listCheckpoints,
   paymentsTouched,
   paymentsUnlogged,
+  balancesTouched,
+  balancesUnlogged,
+  spendsBetween,
+  spendOwners,
   revenueOverTime,
   topRevenue,
   revenueInLog,

@@ -12,6 +12,9 @@ export type Fault = {
     | 'incomplete'
     | 'malformed'
     | 'payment'
+    | 'balance'
+    | 'deposit'
+    | 'spend'
     | 'session'
     | 'attestor'
     | 'claim'
@@ -19,27 +22,33 @@ export type Fault = {
     | 'not-on-ledger'
   /** The first entry that is, or may be, affected. */
   entry?: number
+  /** The id of the payment or balance. */
   payment?: string
   message: string
 }
 
 export const MAX_FAULTS = 100
 
+const ROW_KINDS: Fault['kind'][] = ['payment', 'balance', 'deposit', 'spend']
+
+/** Whether a fault is in what the log describes: a payment, a balance or a spend. */
+export const isRowFault = ({ kind }: Fault) => ROW_KINDS.includes(kind)
+
 /** Collects faults, up to `MAX_FAULTS`. */
 export class Faults {
   readonly #ofLog: Fault[] = []
-  readonly #ofPayments: Fault[] = []
+  readonly #ofRows: Fault[] = []
 
   readonly add = (fault: Fault): void => {
-    const list = fault.kind === 'payment' ? this.#ofPayments : this.#ofLog
+    const list = isRowFault(fault) ? this.#ofRows : this.#ofLog
     if (list.length >= MAX_FAULTS) return
     // A fault can come twice, since a checkpoint can be both in the books and in the auditor's
     // copies.
     if (!list.some(({ message }) => message === fault.message)) list.push(fault)
   }
 
-  /** Lists faults in the log first, since they are the likely cause of those in the payments. */
+  /** Lists faults in the log first, since they are the likely cause of those in the rows. */
   list(): Fault[] {
-    return [...this.#ofLog, ...this.#ofPayments].slice(0, MAX_FAULTS)
+    return [...this.#ofLog, ...this.#ofRows].slice(0, MAX_FAULTS)
   }
 }

@@ -2,7 +2,7 @@ import { baseOf, isAddress, isContract } from '../../stellar/address.ts'
 import type { Rpc } from '../../stellar/rpc/rpc.ts'
 import { appliedMovements, type Movement } from '../../stellar/tokens/movements.ts'
 import { decodeEnvelope, hashesOf } from '../../stellar/transactions/envelope.ts'
-import type { BookedPayment } from '../lines.ts'
+import type { BookedBalance, BookedPayment } from '../lines.ts'
 import { isHex } from '../statement.ts'
 import { type Fault, MAX_FAULTS } from './faults.ts'
 import type { LoggedRefund, ReplayListener } from './payment-replay.ts'
@@ -16,6 +16,8 @@ export type LedgerFindings = LedgerRange & {
   accounts: Account[]
   payments: Tally & { settling: number; otherNetwork: number }
   refunds: Tally
+  /** What went back to the payers of closed balances. */
+  returns: Tally
   /** The first 1,000 transfers that the books lack, and how many there are. */
   unbooked: SeenTransfer[]
   unbookedCount: number
@@ -25,6 +27,13 @@ export type LedgerFindings = LedgerRange & {
 type Claim = Account & { payment: string; hash: string; ledger: number; amount: string }
 /** A payment to find on the ledger. To save memory, its other fields are only in its map key. */
 type Expected = { payment: string; ledger: number }
+
+const SUBJECTS = {
+  payments: 'Payment',
+  refunds: 'A refund of payment',
+  returns: 'The return of balance',
+}
+type About = keyof typeof SUBJECTS
 
 const MAX_LISTED = 1000
 /**
@@ -50,6 +59,7 @@ export class LedgerCheck implements ReplayListener {
   readonly #tallies = {
     payments: { ...noneYet(), settling: 0, otherNetwork: 0 },
     refunds: noneYet(),
+    returns: noneYet(),
   }
   readonly #accounts: Account[] = []
   /** Indexes into `#accounts`, by token and recipient. */
@@ -58,7 +68,9 @@ export class LedgerCheck implements ReplayListener {
   readonly #expected = new Map<string, Expected[]>()
   readonly #unbooked = new Map<string, SeenTransfer[]>()
   #unbookedCount = 0
-  readonly #refunds: Claim[] = []
+  readonly #payouts: [About, Claim][] = []
+  /** How many payouts each transfer has confirmed, by transaction, token, receiver and amount. */
+  readonly #confirmedPayouts = new Map<string, number>()
   /** The transaction hashes of payments that are still settling. */
   readonly #settling = new Set<unknown>()
 
@@ -106,19 +118,12 @@ export class LedgerCheck implements ReplayListener {
     else append(this.#expected, keyOf(hash, index, payer, amount), { payment, ledger })
   }
 
-  noteRefund({ id, network, currency, payer }: BookedPayment, refund: LoggedRefund): void {
-    if (network !== this.#rpc.network.id) return
-    const [hash, amount, ledger] = [`${refund.hash}`, `${refund.amount}`, Number(refund.ledger)]
-    if (ledger < this.#oldestLedger) this.#tallies.refunds.tooOld++
-    else
-      this.#refunds.push({
-        payment: id,
-        token: `${currency}`,
-        to: `${payer}`,
-        hash,
-        amount,
-        ledger,
-      })
+  noteRefund(payment: BookedPayment, refund: LoggedRefund): void {
+    this.#notePayout('refunds', payment, refund)
+  }
+
+  noteReturn(balance: BookedBalance, returned: LoggedRefund): void {
+    this.#notePayout('returns', balance, returned)
   }
 
   async finish(): Promise<LedgerFindings> {
@@ -129,7 +134,7 @@ export class LedgerCheck implements ReplayListener {
     for (const [key, unmatched] of this.#expected) {
       for (const expected of unmatched) await this.#lookUpPayment(key, expected)
     }
-    for (const refund of this.#refunds) await this.#lookUp('refunds', refund, () => true)
+    for (const [about, claim] of this.#payouts) await this.#lookUpPayout(about, claim)
     return {
       ...this.#range,
       accounts: this.#accounts,
@@ -137,6 +142,14 @@ export class LedgerCheck implements ReplayListener {
       unbooked: [...this.#unbooked.values()].flat().slice(0, MAX_LISTED),
       unbookedCount: this.#unbookedCount,
     }
+  }
+
+  #notePayout(about: About, owner: BookedPayment | BookedBalance, logged: LoggedRefund) {
+    if (owner.network !== this.#rpc.network.id) return
+    const [hash, amount, ledger] = [`${logged.hash}`, `${logged.amount}`, Number(logged.ledger)]
+    const account = { token: `${owner.currency}`, to: `${owner.payer}` }
+    if (ledger < this.#oldestLedger) this.#tallies[about].tooOld++
+    else this.#payouts.push([about, { payment: owner.id, ...account, hash, amount, ledger }])
   }
 
   #match(seen: SeenTransfer, index: number) {
@@ -166,8 +179,24 @@ export class LedgerCheck implements ReplayListener {
     })
   }
 
+  /** A batch can hold several equal transfers, and each of them confirms only one payout. */
+  #lookUpPayout(about: About, claim: Claim) {
+    const { hash, token, to, amount } = claim
+    const key = keyOf(hash, token, to, amount)
+    const taken = this.#confirmedPayouts.get(key) ?? 0
+    let seen = 0
+    return this.#lookUp(about, claim, ({ from }, { outerHash }) => {
+      if (seen++ < taken) return false
+      this.#confirmedPayouts.set(key, taken + 1)
+      // The search has found this transfer too if its receiver is one of the recipients.
+      const index = this.#accountIndexes.get(keyOf(token, to))
+      if (this.#unbooked.get(keyOf(outerHash, index, from, amount))?.pop()) this.#unbookedCount--
+      return true
+    })
+  }
+
   async #lookUp(
-    about: 'payments' | 'refunds',
+    about: About,
     { payment, hash, ledger, token, to, amount }: Claim,
     accept: (moved: Movement, landed: { ledger: number; outerHash: string }) => boolean,
   ): Promise<void> {
@@ -189,10 +218,9 @@ export class LedgerCheck implements ReplayListener {
     this.#miss(about, payment, hash)
   }
 
-  #miss(about: 'payments' | 'refunds', payment: string, hash: string) {
+  #miss(about: About, payment: string, hash: string) {
     this.#tallies[about].missing++
-    const subject = about === 'payments' ? `Payment ${payment}` : `A refund of payment ${payment}`
-    const message = `${subject} is booked in transaction ${hash}, and the ledger has no such transfer.`
+    const message = `${SUBJECTS[about]} ${payment} is booked in transaction ${hash}, and the ledger has no such transfer.`
     if (this.faults.length < MAX_FAULTS)
       this.faults.push({ kind: 'not-on-ledger', payment, message })
   }

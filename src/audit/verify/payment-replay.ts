@@ -1,15 +1,19 @@
 import type { StoredEntry } from '../entry.ts'
-import { BOOKED_FIELDS, type BookedPayment } from '../lines.ts'
+import { BOOKED_FIELDS, type BookedBalance, type BookedPayment } from '../lines.ts'
 import type { Fault } from './faults.ts'
 
-/** A refund that the log says has landed. */
+/** A refund, or a balance's return, that the log says has landed. */
 export type LoggedRefund = { hash: unknown; amount: unknown; ledger: unknown }
 
-/** Receives each payment and refund as the log has it, whether or not the stored payment agrees. */
+/** A payment after an entry, and the state that it had before. */
+export type PaymentStep = { payment: BookedPayment; from: unknown }
+
+/** Receives each payment, refund and return as the log has it, whether or not the rows agree. */
 export type ReplayListener = {
   /** Called once for each payment, after its last entry. */
   notePayment(payment: BookedPayment): void
   noteRefund(payment: BookedPayment, refund: LoggedRefund): void
+  noteReturn(balance: BookedBalance, returned: LoggedRefund): void
 }
 
 const BOOKED = new Set<string>(BOOKED_FIELDS)
@@ -32,16 +36,19 @@ export class PaymentReplay {
     this.#listener = listener
   }
 
-  apply(entry: StoredEntry): void {
+  apply(entry: StoredEntry): PaymentStep | undefined {
     const { type, session, payment: id } = entry
-    if (id === null || !type.startsWith('payment.')) return
+    if (id === null || !type.startsWith('payment.')) return undefined
     const changes = resultOf(entry)
     const payment = this.#open.get(id) ?? { ...BLANK, id, session }
+    const from = payment.state
     for (const name in changes) if (isBooked(name)) payment[name] = changes[name]
     this.#open.set(id, payment)
-    if (!REFUND_LANDED.has(type)) return
-    const { refundHash: hash, refundAmount: amount, refundLedger: ledger } = changes
-    this.#listener?.noteRefund(payment, { hash, amount, ledger })
+    if (REFUND_LANDED.has(type)) {
+      const { refundHash: hash, refundAmount: amount, refundLedger: ledger } = changes
+      this.#listener?.noteRefund(payment, { hash, amount, ledger })
+    }
+    return { payment, from }
   }
 
   compare(stored: BookedPayment): void {

@@ -1,5 +1,5 @@
-// The `tollgate audit` commands, which read, export, verify and sign the books: the audit log and
-// the payments in a store. This file holds what the commands share.
+// The `tollgate audit` commands, which read, export, verify and sign the books: the audit log,
+// payments and balances in a store. This file holds what the commands share.
 
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { BooksLine } from '../../audit/lines.ts'
@@ -10,7 +10,7 @@ import { openStore } from '../store.ts'
 
 export type AuditFlags = SettingFlags & { json?: boolean }
 
-const ENTRIES_PER_STEP = 1000
+const LINES_PER_STEP = 1000
 
 /** Runs `work` on the store. No gate is opened, so nothing is recovered or sent. */
 export async function withBooks<Result>(
@@ -23,10 +23,11 @@ export async function withBooks<Result>(
 
 /** Yields the same lines, and advances a progress bar by the entries among them. */
 export async function* countingEntries(lines: AsyncIterable<BooksLine>, progress: Progress) {
-  let entries = 0
+  let [read, entries] = [0, 0]
   for await (const line of lines) {
     yield line
-    if (line.kind !== 'entry' || ++entries < ENTRIES_PER_STEP) continue
+    if (line.kind === 'entry') entries++
+    if (++read % LINES_PER_STEP !== 0) continue
     progress.advance(entries)
     entries = 0
     // SQLite is synchronous, so without this pause the event loop would never get to the bar's

@@ -3,9 +3,11 @@ import { AuditError } from '../../audit/errors.ts'
 import { publishHash } from '../../audit/publication.ts'
 import { isHex } from '../../audit/statement.ts'
 import { TollgateError } from '../../errors.ts'
+import { foldAll } from '../../prepaid/fold.ts'
 import type { Key } from '../../stellar/keys.ts'
 import { headToSign, tamperedError } from '../../store/audit/log-check.ts'
 import type { StoreMethods } from '../../store/store.ts'
+import { systemClock } from '../../traffic/clock.ts'
 import { openLedger } from '../connection.ts'
 import { UsageError } from '../failure.ts'
 import { keyIn } from '../keys.ts'
@@ -51,10 +53,13 @@ export async function publish(flags: Flags): Promise<void> {
 }
 
 /**
- * Signs and stores a checkpoint of the last entry. If this key has signed that entry before, the
- * stored checkpoint is returned.
+ * Folds the balances' new spends into the log, and signs and stores a checkpoint of its last entry.
+ * If this key has signed that entry before, the stored checkpoint is returned.
  */
 async function signHead(store: StoreMethods, key: Key, kept: Checkpoint[]): Promise<Checkpoint> {
+  // The log is checked before folding too, so that nothing is added to one that has been cut.
+  await headToSign(store, kept)
+  await foldAll({ store, clock: systemClock })
   const { id: entry, hash } = await headToSign(store, kept)
   if (entry === 0) throw new TollgateError('log-empty', 'The log has no entry to sign yet.')
   if (!isHex(hash, 32)) throw tamperedError(`Entry ${entry} has no valid hash`)

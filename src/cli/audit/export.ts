@@ -8,9 +8,9 @@ import { escapedUnit, plain, write } from '../output.ts'
 import { withProgress } from '../progress.ts'
 import { Settings } from '../settings.ts'
 import { type AuditFlags, countingEntries, withBooks } from './books.ts'
-import { entriesCsv, paymentsCsv } from './tables.ts'
+import { entriesCsv, ROW_TABLES } from './tables.ts'
 
-type Flags = AuditFlags & { csv?: 'payments' | 'entries'; output?: string }
+type Flags = AuditFlags & { csv?: 'entries' | keyof typeof ROW_TABLES; output?: string }
 
 const CHUNK_LENGTH = 64 * 1024
 
@@ -21,10 +21,11 @@ export async function exportBooks(flags: Flags): Promise<void> {
   await withBooks(new Settings(flags), async (store) => {
     const { id: head } = await store.chainHead()
     // A total of 0 hides the progress bar. On a terminal it would be drawn among the rows, and
-    // counting the payments first would take too long.
-    const total = toTerminal || csv === 'payments' ? 0 : head
+    // counting another table's rows first would take too long.
+    const rowsOf = csv === undefined || csv === 'entries' ? undefined : ROW_TABLES[csv]
+    const total = toTerminal || rowsOf ? 0 : head
     await withProgress('Exporting entries', total, (progress) => {
-      const table = csv === 'payments' ? paymentsCsv(store) : entriesCsv(store, head, progress)
+      const table = rowsOf?.(store) ?? entriesCsv(store, head, progress)
       const chunks = inChunks(csv ? table : jsonLines(countingEntries(readBooks(store), progress)))
       return toStdout ? printAll(chunks, toTerminal) : save(chunks, output)
     })

@@ -34,6 +34,7 @@ export function printReport(report: Report, given: Given): void {
   print()
   section('Chain', chain(report))
   if (report.complete) section('Payments', payments(report))
+  if (report.complete) section('Balances', balances(report))
   if (report.complete) section('Tables', tables(report))
   if (report.entries > 0) section('Proof', proof(report, given))
   if (ledger) printLedger(ledger)
@@ -62,8 +63,14 @@ const payments = ({ payments, moved }: Report) => [
   moved > 0 && `Not compared, since they changed while the store was being read: ${moved}.`,
 ]
 
+const balances = ({ prepaid: { balances, moved, spends, unprovenSpends } }: Report) => [
+  balances + moved > 0 && `Compared with the replayed log and their spends: ${balances}.`,
+  moved > 0 && `Not compared, since they changed while the store was being read: ${moved}.`,
+  spends > 0 && `Spends: ${spends}. Not yet under a checkpoint: ${unprovenSpends}.`,
+]
+
 function tables({ tables: found }: Report) {
-  if (!found) return ['Not compared. That takes a store whose payments match its log.']
+  if (!found) return ['Not compared. That takes a store whose payments and balances match its log.']
   const { sessions, emptySessions, attestors, claims, unlistedClaims, revenueUpTo } = found
   const rows = [
     counted(sessions, 'session'),
@@ -121,6 +128,7 @@ function printLedger(ledger: NonNullable<Report['ledger']>) {
     payments.settling > 0 && `Still settling, and not checked: ${payments.settling}.`,
     payments.otherNetwork > 0 && `On another network, and not checked: ${payments.otherNetwork}.`,
     tally('Refunds', refunds),
+    Object.values(ledger.returns).some(Boolean) && tally('Returns of balances', ledger.returns),
     tally('Published checkpoints', { ...found, missing: 0, tooNew: 0 }),
     latest !== undefined &&
       `The latest one was published by ${latest.source} and landed at ${isoTime(latest.time)}.`,

@@ -21,8 +21,10 @@ export async function sessions(flags: AuditFlags & SessionQuery): Promise<void> 
   if (found.length === limit) note(`For older ones, add --before ${found.at(-1)?.id}`)
 }
 
-export async function show(id: number | undefined, flags: AuditFlags & EntryQuery): Promise<void> {
-  const { payment, payer, route, status, after, limit } = flags
+type ShowFlags = AuditFlags & EntryQuery & { balance?: string }
+
+export async function show(id: number | undefined, flags: ShowFlags): Promise<void> {
+  const { payment = flags.balance, payer, route, status, after, limit } = flags
   const { session, entries } = await withBooks(new Settings(flags), async (store) => {
     const session = id === undefined ? null : await store.getSession(id)
     if (session === undefined) throw new AuditError('session-not-found')

@@ -1,5 +1,5 @@
 import type { BooksLine } from '../../audit/lines.ts'
-import { MAX_FAULTS } from '../../audit/verify/faults.ts'
+import { isRowFault, MAX_FAULTS } from '../../audit/verify/faults.ts'
 import { type Verification, verifyBooks } from '../../audit/verify/verify.ts'
 import { readBooks } from '../../store/audit/export.ts'
 import type { StoreMethods } from '../../store/store.ts'
@@ -53,9 +53,8 @@ export async function verify(file: string | undefined, flags: Flags): Promise<vo
 
 async function verifyStore(store: StoreMethods, check: Check) {
   const verification = await showingProgress(readBooks(store), check)
-  // Damaged entries or payments would make sound rows of the other tables look wrong.
-  const isIntact =
-    verification.complete && !verification.faults.some(({ kind }) => kind === 'payment')
+  // Damaged entries, payments or balances would make sound rows of the other tables look wrong.
+  const isIntact = verification.complete && !verification.faults.some(isRowFault)
   if (!isIntact) return { verification, compared: undefined }
   note('Comparing the other tables with the log.')
   return { verification, compared: await verifyTables(store) }

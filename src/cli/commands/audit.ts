@@ -42,7 +42,8 @@ export function registerAudit(program: Command): void {
     .description('Show a session and its entries, or entries of the whole log, oldest first')
     .argument('[session]', "a session's id", id)
     .option('--payment <id>', "only this payment's entries")
-    .option('--payer <address>', "only those of this payer's payments")
+    .addOption(new Option('--balance <id>', "only this balance's entries").conflicts('payment'))
+    .option('--payer <address>', "only those of this payer's payments and balances")
     .option('--route <route>', 'only those of payments for this route, such as "GET /weather"')
     .addOption(new Option('--status <status>', 'only these').choices(['success', 'failure']))
     .option('--after <id>', 'only those after this entry', wholeNumber(0, Number.MAX_SAFE_INTEGER))
@@ -54,7 +55,7 @@ export function registerAudit(program: Command): void {
   const exporting = audit
     .command('export')
     .description('Write the books as JSON Lines, which verify reads, or a table of them as CSV')
-    .addOption(csv.choices(['payments', 'entries']).conflicts('json'))
+    .addOption(csv.choices(['payments', 'entries', 'balances', 'spends']).conflicts('json'))
     .option('-o, --output <file>', 'write to this new file, not to stdout')
     .action(async (flags) => {
       keepHeapSmall()
@@ -64,7 +65,7 @@ export function registerAudit(program: Command): void {
 
   const verify = audit
     .command('verify')
-    .description('Check the chain, its checkpoints and the tables, and given a node, the ledger')
+    .description('Check the chain, checkpoints, spends and tables, and given a node, the ledger')
     .argument('[file]', 'an export to check in place of the store, or - for stdin')
     .option('--checkpoint <file>', 'checkpoints kept outside the books; may be repeated', collect)
     .option('--attestor <address>', 'trust only this attestor; may be repeated', collect)

@@ -1,11 +1,15 @@
 import type { StoredEntry } from '../../audit/entry.ts'
 import type { BookedPayment, BooksLine } from '../../audit/lines.ts'
 import type { StoreMethods } from '../store.ts'
+import { BalanceExport } from './export-balances.ts'
 
 /** Pages are small, so that their rows are freed before the garbage collector has to move them. */
 const PAGE = 200
 
-/** Streams the books as of the log's last entry at the start. The store can be in use meanwhile. */
+/**
+ * Streams the books as of the log's last entry at the start. The store can be in use meanwhile, and
+ * a balance then comes with the spends that it had when its row was read.
+ */
 export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine> {
   // The checkpoint is read before the head, so that it cannot be for an entry after the head.
   const lastSigned = (await store.lastCheckpoint())?.entry ?? 0
@@ -13,6 +17,7 @@ export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine>
   yield { kind: 'start', format: 1, entries: head }
 
   const moved = new Set<string>()
+  const balances = new BalanceExport(store, head)
   // Ids start at 1, but reading starts far below, so that a forged row with a lower id is seen.
   for (let after = -Number.MAX_SAFE_INTEGER; after < head; ) {
     const entries = (await store.listEntries({ after, limit: PAGE })).filter(({ id }) => id <= head)
@@ -24,11 +29,13 @@ export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine>
         yield { kind: 'checkpoint', ...checkpoints[0] }
         checkpoints.shift()
       }
+      if (entry.type === 'balance.folded') yield* balances.spendsFoldedBy(entry)
     }
     for (const payment of await store.paymentsTouched({ after, upTo })) {
       if (payment.lastEntry <= upTo) yield paymentLine(payment)
       else if (payment.lastEntry > head) moved.add(payment.id)
     }
+    yield* balances.balancesEndingIn(entries)
     after = upTo
   }
 
@@ -41,6 +48,7 @@ export async function* readBooks(store: StoreMethods): AsyncGenerator<BooksLine>
     yield* page.found.map(paymentLine)
     next = page.next
   }
+  yield* balances.strays()
   yield { kind: 'end' }
 }
 

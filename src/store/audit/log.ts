@@ -90,11 +90,14 @@ export type EntryQuery = {
   limit: number
 }
 
+const OF_PAYER = `payment IN (SELECT id FROM tollgate_payments WHERE payer = ?
+  UNION ALL SELECT id FROM tollgate_balances WHERE payer = ?)`
+
 export function* listEntries(query: EntryQuery): Work<StoredEntry[]> {
   const { clause, params } = where({
     'session = ?': query.session,
     'payment = ?': query.payment,
-    'payment IN (SELECT id FROM tollgate_payments WHERE payer = ?)': query.payer,
+    [OF_PAYER]: query.payer === undefined ? undefined : [query.payer, query.payer],
     '(SELECT route FROM tollgate_payments AS p WHERE p.id = payment) = ?': query.route,
     'status = ?': query.status,
     'time >= ?': query.from,

@@ -25,7 +25,7 @@ export type TableFindings = {
 
 /**
  * Compares the sessions, attestors, claims and revenue sums with the audit log, a page at a time.
- * The store may be in use. The log and the payments are trusted here, so run `verifyBooks` first.
+ * The store may be in use. The log, payments and balances are trusted, so run `verifyBooks` first.
  */
 export async function verifyTables(
   store: StoreMethods,
