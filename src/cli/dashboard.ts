@@ -3,7 +3,7 @@ import { readOptions } from '../dashboard/options.ts'
 import { messageOf } from '../errors.ts'
 import { listenOnLoopback } from './dashboard-server.ts'
 import { UsageError } from './failure.ts'
-import { resumeRefunds, withGate } from './gate.ts'
+import { resumePayouts, withGate } from './gate.ts'
 import { note, print } from './output.ts'
 import { type SettingFlags, Settings } from './settings.ts'
 import { untilStopped } from './until-stopped.ts'
@@ -18,7 +18,7 @@ export async function serveDashboard(flags: SettingFlags & { port: number }): Pr
   }
   await withGate(settings, {}, async (gate) => {
     gate.on('error', ({ error }) => note(`warning: ${messageOf(error)}`))
-    await resumeRefunds(gate)
+    await resumePayouts(gate)
     const server = await listenOnLoopback(dashboard(gate, { token }), flags.port)
     const stopped = untilStopped()
     print(`The dashboard is at ${server.url}`)

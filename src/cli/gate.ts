@@ -1,21 +1,25 @@
-import { ConfigError } from '../errors.ts'
+import { ConfigError, messageOf } from '../errors.ts'
 import { type Gate, openGate, partsOf } from '../gate/gate.ts'
+import type { Payee } from '../payments/payee.ts'
+import { prepaidOf } from '../prepaid/prepaid.ts'
 import { MAX_CHANNELS } from '../stellar/accounts/channel-keys.ts'
 import { ZERO_ACCOUNT } from '../stellar/address.ts'
 import { randomBytes, toHex } from '../stellar/crypto.ts'
 import { connectionIn } from './connection.ts'
 import { UsageError } from './failure.ts'
 import { keyIn } from './keys.ts'
+import { note } from './output.ts'
 import type { SettingName, Settings } from './settings.ts'
 import { openStore } from './store.ts'
 
 /**
  * Runs `work` with a gate on the operator's store, and closes both. The gate serves no requests,
- * and recovers unfinished payments only if `recovers` is set.
+ * and recovers unfinished payments only if `recovers` is set. `payee` replaces `RECIPIENT` and
+ * `CURRENCY`.
  */
 export async function withGate<Result>(
   settings: Settings,
-  options: { recovers?: boolean; refundOwed?: boolean },
+  options: { recovers?: boolean; refundOwed?: boolean; payee?: Payee },
   work: (gate: Gate) => Promise<Result>,
 ): Promise<Result> {
   const { network, rpcUrl } = connectionIn(settings)
@@ -31,8 +35,8 @@ export async function withGate<Result>(
       network: { passphrase: network.passphrase },
       rpcUrl,
       store,
-      recipient: settings.get('recipient')?.value ?? ZERO_ACCOUNT,
-      currency: settings.get('currency')?.value,
+      recipient: options.payee?.recipient ?? settings.get('recipient')?.value ?? ZERO_ACCOUNT,
+      currency: options.payee?.currency ?? settings.get('currency')?.value,
       secretKey: toHex(randomBytes(32)),
       attestor: secret('attestorSecret'),
       sponsor: sponsor ? { signer: sponsor, channels: channelsIn(settings) } : undefined,
@@ -51,16 +55,35 @@ export async function withGate<Result>(
 }
 
 /**
- * Resumes interrupted refunds in the background. Such a refund holds the refund account, and no
- * other goes out until it ends.
+ * Resumes interrupted refunds and returns in the background. Such a payout holds the refund account,
+ * and no other goes out until it ends.
  */
-export async function resumeRefunds(gate: Gate): Promise<void> {
+export async function resumePayouts(gate: Gate): Promise<void> {
   const { context, refunds } = partsOf(gate).engine
   if (!context.settings.refunds) return
   const query = { state: 'refunding', flagged: false, limit: 100 } as const
   for (const payment of await context.store.listPayments(query)) {
     if (payment.network === context.ledger.network.id) void refunds.resume(payment)
   }
+  await resumeReturns(gate)
+}
+
+/** Follows the balances' returns that have been sent, whichever gate sent them. */
+export async function resumeReturns(gate: Gate): Promise<Promise<void>[]> {
+  const { engine } = partsOf(gate)
+  const returning = await gate.balances.list({ state: 'returning', flagged: false, limit: 1000 })
+  return returning
+    .filter(({ network }) => network === engine.context.ledger.network.id)
+    .map(({ id }) => prepaidOf(engine).closer.finish(id))
+}
+
+/** Prints each of the gate's errors once. */
+export function noteErrors(gate: Gate): void {
+  const said = new Set<string>()
+  gate.on('error', ({ error }) => {
+    if (!said.has(messageOf(error))) note(`error: ${messageOf(error)}`)
+    said.add(messageOf(error))
+  })
 }
 
 export function channelsIn(settings: Settings): number {

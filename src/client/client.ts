@@ -51,11 +51,11 @@ export interface Client {
  * const response = await client.fetch('https://api.example.com/weather')
  */
 export function createClient(options: ClientOptions): Client {
-  return clientWith(readClientOptions(options))
+  return openClient(readClientOptions(options)).client
 }
 
-/** Makes a client from options that have been checked. */
-export function clientWith(settings: ClientSettings): Client {
+/** Makes a client from options that have been checked. `idle` waits for its top-ups to end. */
+export function openClient(settings: ClientSettings): { client: Client; idle(): Promise<void> } {
   const { account } = settings
   const rpcFetch = bypassingPatches(settings.rpcFetch ?? plainFetch())
   const backoff = new Backoff(settings)
@@ -83,7 +83,7 @@ export function clientWith(settings: ClientSettings): Client {
     return (await prepaid.pay(request, unpaid)) ?? starter.buy(request, charges, challengedAt)
   }
 
-  return {
+  const client: Client = {
     fetch: payingFetch,
     patchFetch: () => patchGlobalFetch(payingFetch),
     unfinished: () => starter.finisher.unfinished.list(),
@@ -98,4 +98,5 @@ export function clientWith(settings: ClientSettings): Client {
       return starter.finisher.resume(request, purchase)
     },
   }
+  return { client, idle: () => prepaid.idle() }
 }

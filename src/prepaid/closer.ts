@@ -1,4 +1,5 @@
 import type { Context } from '../payments/context.ts'
+import { isSamePayee } from '../payments/payee.ts'
 import { Payouts } from '../payouts/payouts.ts'
 import { PayoutTracker } from '../payouts/tracker.ts'
 import { type BalanceRecord, unspentOf } from '../store/balances/record.ts'
@@ -64,7 +65,7 @@ export class Closer {
 
   /** Gives false if there is nothing more to do for the balance now. */
   async #takeStep(balance: BalanceRecord): Promise<boolean> {
-    const { clock } = this.#context
+    const { clock, payee } = this.#context
     if (balance.submission) {
       const outcome = await this.#tracker.follow(balance.submission)
       if (outcome.is === 'pending') return false
@@ -72,7 +73,8 @@ export class Closer {
       this.#payouts?.wake()
       return outcome.is !== 'unknowable'
     }
-    if (!isReturnDue(balance, clock.now())) return false
+    // Another gate's return can be followed, but a new one would be sent in this gate's currency.
+    if (!isSamePayee(balance, payee) || !isReturnDue(balance, clock.now())) return false
 
     // No spend can follow, so this fold is the last, and the log has the sum that the return rests on.
     await fold(this.#context, balance)

@@ -26,6 +26,24 @@ export function rehashed(lines) {
   })
 }
 
+/** The balances with the sums and heads that their spends make, by the documented format. */
+export function rechained(lines) {
+  const chains = new Map()
+  return lines.map((line) => {
+    if (line.kind === 'balance') return { ...line, ...chains.get(line.id) }
+    if (line.kind !== 'spend') return line
+    const { balance, position, id, gate, request, most, signature, cost, route, time } = line
+    const { spent = 0, head = '0'.repeat(64) } = chains.get(balance) ?? {}
+    const fields = [head, balance, position, id, gate, request, most, signature, cost, route, time]
+    chains.set(balance, {
+      spends: position,
+      spent: `${BigInt(spent) + BigInt(cost ?? 0)}`,
+      head: createHash('sha256').update(JSON.stringify(fields)).digest('hex'),
+    })
+    return line
+  })
+}
+
 export function rehashStore(database) {
   const all = `SELECT 'entry' AS kind, position AS "index", * FROM tollgate_entries ORDER BY id`
   const update = database.prepare('UPDATE tollgate_entries SET hash = ? WHERE id = ?')

@@ -1,4 +1,6 @@
 import { expect, test } from 'vitest'
+import { partsOf } from '../../src/gate/gate.ts'
+import { prepaidOf } from '../../src/prepaid/prepaid.ts'
 import { openWorld, problemOf } from '../support/world.ts'
 import { credentialIn, encode, openShop, textOf, times, units } from './shop.ts'
 
@@ -108,6 +110,22 @@ test('a gate that no longer offers balances still returns them', async () => {
   await shop.buyer.fetch(shop.url)
   await shop.buyer.close()
   expect([shop.state.shop.runs[0].mode, shop.payerHas()]).toEqual(['pull', units('9.98')])
+})
+
+test('a gate in another currency never sends the return of a balance', async () => {
+  const shop = await usedShop()
+  const { sandbox, payer, clock } = shop.world
+  sandbox.setTrustline(payer.address, 'USDC', { authorized: false })
+  await shop.gate.balances.close(shop.id)
+  await shop.gate.close()
+  await clock.sleep(11 * 60_000)
+  const other = await openShop({ world: shop.world, currency: 'XLM' })
+  const before = sandbox.balance(payer.address, 'XLM')
+  await prepaidOf(partsOf(other.gate).engine).closer.finish(shop.id)
+  expect([(await other.balance()).state, sandbox.balance(payer.address, 'XLM')]).toEqual([
+    'closing',
+    before,
+  ])
 })
 
 test('only its key can close a balance', async () => {

@@ -68,7 +68,10 @@ export class BalanceReplay {
   compare(stored: BookedBalance): void {
     this.counts.balances++
     const replayed = this.#close(stored.id)
-    if (!replayed) return this.#fault(stored.id, 'is stored, and not in the log')
+    if (!replayed) {
+      this.#fault(stored.id, 'is stored, and not in the log')
+      return
+    }
     const { balance, chain } = replayed
     const { spent, spends, head } = chain.isBroken ? stored : chain
     const expected = { ...balance, spent: chain.isBroken ? spent : `${spent}`, spends, head }

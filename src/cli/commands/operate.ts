@@ -2,6 +2,7 @@
 // imported only when it runs, so that the program starts quickly.
 
 import { type Command, Option } from 'commander'
+import { BALANCE_STATES } from '../../store/balances/record.ts'
 import { PAYMENT_STATES } from '../../store/payments/record.ts'
 import { type SettingName, wholeNumber, withSettings } from '../settings.ts'
 
@@ -39,6 +40,7 @@ export function registerOperate(program: Command): void {
     .action(async (flags) => (await import('../operate/doctor.ts')).doctor(flags))
 
   registerPayments(program)
+  registerBalances(program)
 
   finish(program.command('refund <id>'), [...LEDGER, 'refundSecret'], 'refund pay_… --amount 0.005')
     .description('Send a delivered or owed payment back to its payer')
@@ -48,7 +50,7 @@ export function registerOperate(program: Command): void {
 
   const refunding: SettingName[] = ['recipient', 'currency', 'refundSecret']
   finish(program.command('reconcile'), [...LEDGER, ...refunding], 'reconcile --refund-owed')
-    .description('Finish the payments that no running gate is finishing')
+    .description('Finish the payments and balances that no running gate is finishing')
     .option('--refund-owed', 'also refund what is owed for RECIPIENT in CURRENCY')
     .action(async (flags) => (await import('../operate/settle.ts')).reconcile(flags))
 }
@@ -74,10 +76,45 @@ function registerPayments(program: Command) {
     .description('Show one payment, and everything that has happened to it')
     .action(async (name, flags) => (await import('../operate/payments.ts')).show(name, flags))
 
-  finish(payments.command('resolve <id>'), LEDGER, 'payments resolve pay_… --landed-in 61234567')
+  withFinding(payments.command('resolve <id>'), 'payments resolve pay_…')
     .description('Say what an explorer shows of the transfer that a flagged payment is in doubt of')
+    .action(async (id, flags) => (await import('../operate/settle.ts')).resolve(id, flags))
+}
+
+const withFinding = (command: Command, example: string) =>
+  finish(command, LEDGER, `${example} --landed-in 61234567`)
     .option('--landed-in <ledger>', 'it landed, in this ledger', wholeNumber(1, 2 ** 31 - 1))
     .option('--transaction <hash>', 'the transaction that it landed in')
     .addOption(new Option('--never-landed', 'it did not').conflicts(['landedIn', 'transaction']))
-    .action(async (id, flags) => (await import('../operate/settle.ts')).resolve(id, flags))
+
+function registerBalances(program: Command) {
+  const code = () => import('../operate/balances.ts')
+  const balances = program
+    .command('balances')
+    .description('List, show and close prepaid balances')
+    .addHelpText('after', '\nExample:\n  tollgate balances list --state open')
+
+  finish(balances.command('list', { isDefault: true }), ['store'], 'balances list --state open')
+    .description('List balances, the newest first, and all that is held for buyers')
+    .addOption(new Option('--state <state>', 'only those in this state').choices(BALANCE_STATES))
+    .option('--payer <address>', "only this payer's")
+    .option('--flagged', 'only those that need an operator')
+    .option('--before <id>', 'go on after this balance')
+    .option('--limit <n>', 'how many', wholeNumber(1, 1000), 20)
+    .action(async (flags) => (await code()).list(flags))
+
+  const position = wholeNumber(0, Number.MAX_SAFE_INTEGER)
+  finish(balances.command('show <id>'), ['store'], 'balances show bal_…')
+    .description('Show one balance, what has happened to it, and its spends')
+    .option('--after <spend>', 'the spends after this number (default: the latest)', position)
+    .option('--limit <n>', 'how many spends', wholeNumber(1, 1000), 20)
+    .action(async (id, flags) => (await code()).show(id, flags))
+
+  finish(balances.command('close <id>'), [...LEDGER, 'refundSecret'], 'balances close bal_…')
+    .description('Close a balance, and send what is unspent back to its payer')
+    .action(async (id, flags) => (await code()).close(id, flags))
+
+  withFinding(balances.command('resolve <id>'), 'balances resolve bal_…')
+    .description("Say what an explorer shows of a flagged balance's return")
+    .action(async (id, flags) => (await code()).resolve(id, flags))
 }

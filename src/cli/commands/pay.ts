@@ -15,11 +15,22 @@ export function registerPay(program: Command): void {
     .option('-L, --location', 'follow redirects')
     .option('--max <amount>', 'the most to pay', '1')
     .option('--per-day <amount>', 'the most to pay in any 24 hours; needs --journal')
+    .option(
+      '--deposit <amount>',
+      'pay from a prepaid balance, if offered, funded by this much at a time; needs --journal',
+    )
+    .addOption(
+      new Option('--close', "get back what is unspent of the journal's balances").conflicts([
+        'dryRun',
+        'resume',
+        'deposit',
+      ]),
+    )
     .option('--currency <name>', 'the one currency to pay: USDC, XLM, CODE:ISSUER or C…', 'USDC')
     .addOption(new Option('--mode <mode>', 'who sends the transaction').choices(['pull', 'push']))
     .option('--allow-http', 'pay over plain HTTP to a host other than this machine')
     .option('--dry-run', 'send the request unpaid, and show the price; needs no key')
-    .option('--json', 'print the price of --dry-run as JSON')
+    .option('--json', 'print the result of --dry-run or --close as JSON')
     .addOption(
       new Option('--resume <file>', 'collect a purchase that was left unfinished').conflicts(
         'dryRun',

@@ -1,7 +1,7 @@
 import { spendableXlm } from '../../stellar/accounts/accounts.ts'
 import { channelKeys } from '../../stellar/accounts/channel-keys.ts'
 import { isAddress } from '../../stellar/address.ts'
-import { inXlm } from '../../stellar/amount.ts'
+import { fromBaseUnits, inXlm } from '../../stellar/amount.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import { type Currency, currencyName, resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { Token } from '../../stellar/tokens/token.ts'
@@ -10,6 +10,7 @@ import { keyIn } from '../keys.ts'
 import { counted } from '../output.ts'
 import type { Settings } from '../settings.ts'
 import { openStore } from '../store.ts'
+import { liabilityIn } from './liability.ts'
 import { otherPayees } from './other-payees.ts'
 
 export type Result = {
@@ -196,8 +197,32 @@ const refunds: Check = {
     const results = [...new Set(others.map((payee) => payee.currency))]
       .filter((id) => id !== currency.id)
       .map((id) => canSend(ledger, address, resolveCurrency(id, ledger.network)))
-    return combine(own, await Promise.all(results))
+    const repays = await canRepay(settings, ledger, address, spendableXlm(account))
+    return combine(own, [...repays, ...(await Promise.all(results))])
   },
+}
+
+/** Whether the refund account could return every prepaid balance at once. Empty if there is none. */
+async function canRepay(settings: Settings, ledger: Ledger, address: string, xlm: bigint) {
+  const token = new Token(currencyIn(settings, ledger), ledger)
+  const liability = await liabilityIn(settings, ledger.network, token.id)
+  if (!liability) return []
+  const { balances, unspent, owed, decimals } = liability
+  const [{ spendable }, { classicBid }] = await Promise.all([
+    token.holding(address),
+    ledger.fees.read(),
+  ])
+  const name = token.knownAsset?.code ?? currencyName(token.id)
+  const inToken = (units: bigint) => `${fromBaseUnits(units, decimals)} ${name}`
+  const fees = BigInt(balances) * (token.knownAsset ? BigInt(classicBid) : MAX_FEE_STROOPS)
+  const due = BigInt(unspent) + owed
+  // An issuer has no `spendable`, since it can send any amount.
+  const lacks = due + (token.knownAsset?.isNative() ? fees : 0n) - (spendable ?? due)
+  const debts = `${inToken(due)} for ${counted(balances, 'prepaid balance')}${owed > 0n ? ' and the owed payments' : ''}`
+  if (lacks > 0n) return [warning(`It could not repay ${debts}.`, `Send it ${inToken(lacks)}.`)]
+  if (xlm >= fees) return [ok(`It can repay ${debts}.`)]
+  const found = `It lacks the fees to return ${counted(balances, 'prepaid balance')}.`
+  return [warning(found, `Send it ${inXlm(fees - xlm)}.`)]
 }
 
 async function canSend(ledger: Ledger, address: string, currency: Currency): Promise<Result> {
@@ -222,12 +247,18 @@ const store: Check = {
       methods.countOpen(),
       methods.chainHead(),
       methods.listPayments({ limit: 1 }),
+      methods.listBalances({ state: 'returning', flagged: true, limit: 1 }),
     ])
-    const [{ owed, flagged }, head, [latest]] = await reads.finally(close)
+    const [{ owed, flagged }, head, [latest], [flaggedBalance]] = await reads.finally(close)
     if (flagged > 0)
       return failed(
         `It has ${counted(flagged, 'flagged payment')}.`,
         'Run `tollgate payments list --flagged`, and resolve each.',
+      )
+    if (flaggedBalance)
+      return failed(
+        `Balance ${flaggedBalance.id} is flagged.`,
+        'Run `tollgate balances list --flagged`, and resolve each.',
       )
     if (latest && latest.network !== network.id) {
       return warning(

@@ -1,5 +1,5 @@
-// The operator's commands: `doctor`, `keygen`, `sandbox`, `payments`, `refund` and `reconcile`.
-// This file is `doctor`, which runs the checks in `checks.ts` and prints the results.
+// The operator's commands: `doctor`, `keygen`, `sandbox`, `payments`, `balances`, `refund` and
+// `reconcile`. This file is `doctor`, which runs the checks in `checks.ts` and prints the results.
 
 import { TollgateError } from '../../errors.ts'
 import { ZERO_ACCOUNT } from '../../stellar/address.ts'

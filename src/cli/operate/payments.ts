@@ -1,4 +1,4 @@
-import { toEntry } from '../../audit/entry.ts'
+import { type AuditEntry, toEntry } from '../../audit/entry.ts'
 import { PaymentError } from '../../payments/errors.ts'
 import { type Payment, toPayment } from '../../payments/payment.ts'
 import { currencyName } from '../../stellar/tokens/currency.ts'
@@ -13,7 +13,7 @@ const MAX_ENTRIES = 1000
 
 const storeIn = (flags: Flags) => new Settings(flags).require('store')
 
-const when = (time: number) => new Date(time).toISOString().replace(/T(.{8}).*/, ' $1')
+export const when = (time: number) => new Date(time).toISOString().replace(/T(.{8}).*/, ' $1')
 
 export function priceOf({ amount, currency }: Pick<Payment, 'amount' | 'currency'>): string {
   const name = currencyName(currency)
@@ -53,15 +53,22 @@ export async function show(name: string, flags: Flags): Promise<void> {
 
   const { createdAt, paidAt, doubt } = payment
   const times = { createdAt: `${when(createdAt)} UTC`, paidAt: paidAt && `${when(paidAt)} UTC` }
-  const fields = {
+  printFields({
     ...payment,
     amount: priceOf(payment),
     ...times,
     doubt: doubt && JSON.stringify(doubt),
-  }
+  })
+  printEntries(entries)
+}
+
+export function printFields(fields: Record<string, unknown>): void {
   for (const [field, value] of Object.entries(fields)) {
     if (value !== null && value !== false) print(`${field.padEnd(18)}${plain(`${value}`)}`)
   }
+}
+
+export function printEntries(entries: AuditEntry[]): void {
   print()
   printTable(
     ['ENTRY', 'TIME (UTC)', 'WHAT', 'REASON'],

@@ -1,10 +1,12 @@
-import { messageOf } from '../../errors.ts'
-import type { Gate } from '../../gate/gate.ts'
+import { type Gate, partsOf } from '../../gate/gate.ts'
+import type { Finding } from '../../gate/operator/finding.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
+import type { BalanceState } from '../../store/balances/record.ts'
+import { within } from '../../traffic/clock.ts'
 import { connectionIn } from '../connection.ts'
 import { EXIT, UsageError } from '../failure.ts'
-import { resumeRefunds, withGate } from '../gate.ts'
-import { note, print, printJson } from '../output.ts'
+import { noteErrors, resumePayouts, resumeReturns, withGate } from '../gate.ts'
+import { counted, note, print, printJson } from '../output.ts'
 import { type SettingFlags, Settings } from '../settings.ts'
 import { priceOf } from './payments.ts'
 
@@ -18,7 +20,7 @@ export async function refund(id: string, flags: Flags & { amount?: string; key?:
   settings.require('refundSecret')
   if (amount !== undefined) assertDecimal(amount, '--amount')
   const payment = await withGate(settings, {}, async (gate) => {
-    await resumeRefunds(gate)
+    await resumePayouts(gate)
     gate.on(
       'payment',
       ({ step }) => step === 'refund-started' && note('Sent; waiting for the ledger.'),
@@ -43,35 +45,68 @@ export async function reconcile(flags: Flags & { refundOwed?: boolean }) {
   const settings = new Settings(flags)
   if (flags.refundOwed)
     for (const name of ['refundSecret', 'recipient'] as const) settings.require(name)
-  const counts = await withGate(settings, { ...flags, recovers: true }, async (gate) => {
+  const running = { ...flags, recovers: true }
+  const { counts, balances } = await withGate(settings, running, async (gate) => {
     await assertSameNetwork(gate, settings)
-    const said = new Set<string>()
-    gate.on('error', ({ error }) => {
-      if (!said.has(messageOf(error))) note(`error: ${messageOf(error)}`)
-      said.add(messageOf(error))
-    })
-    return gate.reconcile()
+    noteErrors(gate)
+    return reconcileAll(gate)
   })
 
   const { flagged, errors, ...states } = counts
-  const found = Object.entries(states).filter(([, count]) => count > 0)
-  if (flags.json) printJson(counts)
-  else
-    print(
-      found.map(([state, count]) => `${count} ${state}`).join(', ') || 'Nothing was unfinished.',
-    )
+  const { flagged: flaggedBalances, ...balanceStates } = balances
+  const found = [
+    ...nonZero(states).map(([state, count]) => `${count} ${state}`),
+    ...nonZero(balanceStates).map(([state, count]) => `${counted(count, 'balance')} ${state}`),
+  ]
+  if (flags.json) printJson({ ...counts, balances })
+  else print(found.join(', ') || 'Nothing was unfinished.')
   if (flagged > 0) note(`${flagged} need an operator: tollgate payments list --flagged`)
-  if (flagged + errors + states.settling + states.refunding > 0) process.exitCode = EXIT.failed
+  if (flaggedBalances > 0) {
+    note(`${flaggedBalances} need an operator: tollgate balances list --flagged`)
+  }
+  if (balances.closing > 0 && !(settings.get('refundSecret') && settings.get('recipient'))) {
+    note('To return what is unspent, set REFUND_SECRET, RECIPIENT and CURRENCY as on the gate.')
+  }
+  const unfinished = states.settling + states.refunding + balances.returning
+  if (flagged + errors + unfinished > 0) process.exitCode = EXIT.failed
 }
 
-type ResolveFlags = Flags & { landedIn?: number; transaction?: string; neverLanded?: boolean }
+const nonZero = (counts: Record<string, number>) =>
+  Object.entries(counts).filter(([, count]) => count > 0)
 
-export async function resolve(id: string, flags: ResolveFlags) {
-  const { landedIn: ledger, transaction, neverLanded } = flags
+/** Counts the balances that the pass closed, and up to 1,000 in each state that it left unfinished. */
+async function reconcileAll(gate: Gate) {
+  const { engine } = partsOf(gate)
+  const { clock, ledger } = engine.context
+  let closed = 0
+  gate.on('balance', ({ balance }) => balance.state === 'closed' && closed++)
+  // Recovery looks only at the balances of RECIPIENT, which need not be set.
+  const returns = Promise.all(await resumeReturns(gate))
+  const waitMs = engine.wait().deadline - clock.now()
+  const [counts] = await Promise.all([gate.reconcile(), within(clock, waitMs, returns)])
+
+  const left = async (state: BalanceState) =>
+    (await gate.balances.list({ state, limit: 1000 })).filter(
+      ({ network }) => network === ledger.network.id,
+    )
+  const [closing, returning] = [await left('closing'), await left('returning')]
+  const flagged = returning.filter((balance) => balance.flagged).length
+  return {
+    counts,
+    balances: { closed, closing: closing.length, returning: returning.length, flagged },
+  }
+}
+
+export type FindingFlags = { landedIn?: number; transaction?: string; neverLanded?: boolean }
+
+export function findingIn({ landedIn: ledger, transaction, neverLanded }: FindingFlags): Finding {
   if (!ledger && !neverLanded) throw new UsageError('Give --landed-in or --never-landed.')
-  const payment = await withGate(new Settings(flags), {}, (gate) =>
-    gate.resolve(id, ledger ? { landed: true, ledger, transaction } : { landed: false }),
-  )
+  return ledger ? { landed: true, ledger, transaction } : { landed: false }
+}
+
+export async function resolve(id: string, flags: Flags & FindingFlags) {
+  const finding = findingIn(flags)
+  const payment = await withGate(new Settings(flags), {}, (gate) => gate.resolve(id, finding))
   if (flags.json) printJson(payment)
   else print(`Payment ${payment.id} is ${payment.state}.`)
 }

@@ -3,7 +3,7 @@
 
 import { Keypair } from '@stellar/stellar-sdk/base'
 import type { LimitSettings, Limits } from '../../client/budget/limits.ts'
-import { type Client, clientWith } from '../../client/client.ts'
+import { openClient } from '../../client/client.ts'
 import { CannotPayError, LimitError, NotServedError } from '../../client/errors.ts'
 import {
   type ClientOptions,
@@ -11,17 +11,20 @@ import {
   type ProgressEvent,
   readClientOptions,
 } from '../../client/options.ts'
-import { purchaseOf } from '../../client/purchase/purchase.ts'
+import { OpenPurchase, purchaseOf } from '../../client/purchase/purchase.ts'
 import { ConfigError, messageOf, TollgateError } from '../../errors.ts'
+import { isReleased } from '../../protocol/prepaid.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
 import type { Network } from '../../stellar/network.ts'
 import { currencyName, resolveCurrency } from '../../stellar/tokens/currency.ts'
 import type { Journal } from '../../store/journal/journal.ts'
+import { abortable } from '../../traffic/clock.ts'
 import { connectionIn } from '../connection.ts'
 import { EXIT, UsageError } from '../failure.ts'
 import { keyIn } from '../keys.ts'
 import { note, print, write } from '../output.ts'
 import { Settings } from '../settings.ts'
+import { closeBalances, noteBalances } from './balances.ts'
 import { PurchaseFile } from './purchase-file.ts'
 import { explainFetchFailure, type RequestFlags, redirectFor, requestFor } from './request.ts'
 
@@ -33,18 +36,32 @@ type Flags = RequestFlags & {
   mode?: Mode
   allowHttp?: boolean
   resume?: string
+  deposit?: string
+  close?: boolean
+  json?: boolean
 }
 
 export async function pay(url: string | undefined, flags: Flags): Promise<void> {
   if (url && flags.resume) throw new UsageError('Give a URL or --resume, not both.')
+  if (url && flags.close) throw new UsageError('Give a URL or --close, not both.')
+  if (flags.deposit !== undefined) assertDecimal(flags.deposit, '--deposit')
   const settings = new Settings(flags)
   const journal = await journalIn(settings, flags)
-  await payWith(journal, settings, url, flags).finally(() => journal?.close())
+  const work = flags.close
+    ? closeWith(journal, settings, flags)
+    : payWith(journal, settings, url, flags)
+  await work.finally(() => journal?.close())
 }
 
-async function journalIn(settings: Settings, { perDay }: Flags): Promise<Journal | undefined> {
-  // `--per-day` requires a journal, since without one each run would forget what was spent.
-  const path = perDay === undefined ? settings.get('journal') : settings.require('journal')
+async function closeWith(journal: Journal | undefined, settings: Settings, flags: Flags) {
+  const { client } = clientFor(flags, settings, { journal })
+  await closeBalances(client, connectionIn(settings).network, flags.json)
+}
+
+async function journalIn(settings: Settings, flags: Flags): Promise<Journal | undefined> {
+  // Without a journal, each run would forget what was spent, and the key to each balance.
+  const isNeeded = (flags.perDay ?? flags.deposit ?? flags.close) !== undefined
+  const path = isNeeded ? settings.require('journal') : settings.get('journal')
   return path && (await import('../../store/sqlite.ts')).sqliteJournal(path.value)
 }
 
@@ -56,9 +73,10 @@ async function payWith(
 ) {
   const file = new PurchaseFile(flags.resume)
   const { network } = connectionIn(settings)
-  const client = clientFor(flags, settings, {
+  const { client, idle } = clientFor(flags, settings, {
     journal,
-    onPurchase: (purchase) => file.save(purchase),
+    // A top-up runs beside its spend, so one file could not hold both. The journal does.
+    onPurchase: flags.deposit ? undefined : (purchase) => file.save(purchase),
   })
   const request = flags.resume ? undefined : await requestFor(url, flags)
   const interrupt = new AbortController()
@@ -79,7 +97,8 @@ async function payWith(
       note(`To present the same payment again: ${resumeLine(flags, file.path)}`)
     } else file.remove()
   } catch (error) {
-    const isUnfinished = error instanceof NotServedError || (signal.aborted && file.path)
+    const isUnfinished =
+      error instanceof NotServedError || (signal.aborted && (file.path || flags.deposit))
     if (journal && request && isUnfinished) {
       file.remove()
       note(`error: ${messageOf(error)}`)
@@ -97,6 +116,12 @@ async function payWith(
       return
     }
     explainFetchFailure(inFlagsTerms(error, network))
+  } finally {
+    if (flags.deposit) {
+      // The journal must stay open for a top-up. If that is interrupted, the next run resumes it.
+      await abortable(idle(), signal).catch(() => {})
+      noteBalances(client, network)
+    }
   }
 }
 
@@ -124,7 +149,7 @@ function clientFor(
   flags: Flags,
   settings: Settings,
   keeping: Pick<ClientOptions, 'journal' | 'onPurchase'>,
-): Client {
+) {
   const { network, rpcUrl } = connectionIn(settings)
   const limits = limitsFor(flags, network)
   const checked = readClientOptions({
@@ -134,13 +159,14 @@ function clientFor(
     rpcUrl,
     limits,
     mode: flags.mode,
+    prepaid: flags.deposit ? { deposit: flags.deposit } : undefined,
     allowHttp: flags.allowHttp,
     onProgress: (event) => showProgress(event, network),
     ...keeping,
   })
   const refusesUsdc = limits.currencies !== undefined
   const only: LimitSettings = { ...checked.limits, refusesUsdc }
-  return clientWith({ ...checked, limits: only })
+  return openClient({ ...checked, limits: only })
 }
 
 function payerIn(settings: Settings): string {
@@ -159,6 +185,8 @@ function limitsFor({ max, perDay, currency }: Flags, network: Network): Limits {
 }
 
 function inFlagsTerms(error: unknown, network: Network): unknown {
+  if (error instanceof ConfigError && error.message.includes('`prepaid.deposit`'))
+    return new UsageError(error.message.replace('`prepaid.deposit`', '--deposit'))
   if (!(error instanceof LimitError) || error.limit === 'fee') return error
   const [amount, name] = [error.price.amount, currencyName(error.price.currency, network)]
   const messages: Record<string, string> = {
@@ -195,6 +223,9 @@ async function outcomeOf(response: Response): Promise<number> {
     note(`What was paid for is at ${location}. Pass -L to follow redirects.`)
   if (response.status < 400) return EXIT.done
   note(`error: The server answered ${response.status}.`)
+  if (purchase instanceof OpenPurchase && purchase.data.spend) {
+    return isReleased(response) ? EXIT.failed : EXIT.paidNotServed
+  }
   const status = await purchase?.check().catch(() => undefined)
   if (!purchase || status?.state === 'unpaid') return EXIT.failed
   const where = purchase.transaction ? `: transaction ${purchase.transaction}` : '.'

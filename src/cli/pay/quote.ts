@@ -1,3 +1,4 @@
+import { prepaidOfferIn } from '../../client/prepaid/offer.ts'
 import { chargesIn, parseChallenge, termsOf } from '../../client/signing/terms.ts'
 import { TollgateError } from '../../errors.ts'
 import { ZERO_ACCOUNT } from '../../stellar/address.ts'
@@ -21,18 +22,28 @@ export async function quote(url: string | undefined, flags: RequestFlags & { jso
     throw new TollgateError('no-price', message)
   }
 
+  const offer = prepaidOfferIn(response, new URL(response.url).origin, ledger.network)
   const prices = []
   for (const charge of charges) {
     const terms = termsOf(parseChallenge(charge), ledger.network)
     const { token: currency, to: recipient, description = null, sponsored } = terms
     const decimals = await new Token(resolveCurrency(currency, ledger.network), ledger).decimals()
     const amount = fromBaseUnits(terms.amount, decimals)
-    prices.push({ amount, currency, recipient, description, sponsored })
+    const prepaid =
+      offer?.token === currency && offer.to === recipient
+        ? {
+            minDeposit: fromBaseUnits(offer.minDeposit, decimals),
+            maxBalance: fromBaseUnits(offer.maxBalance, decimals),
+          }
+        : undefined
+    prices.push({ amount, currency, recipient, description, sponsored, prepaid })
   }
   if (flags.json) return printJson(prices)
-  for (const { amount, currency, recipient, description, sponsored } of prices) {
+  for (const { amount, currency, recipient, description, sponsored, prepaid } of prices) {
     const fee = sponsored ? 'the server pays the fee' : 'plus the network fee'
     print(`${amount} ${currencyName(currency, ledger.network)} to ${recipient}, ${fee}`)
     if (description) print(`  ${plain(description)}`)
+    if (prepaid)
+      print(`  Or prepaid, with a --deposit of ${prepaid.minDeposit} to ${prepaid.maxBalance}`)
   }
 }

@@ -107,6 +107,11 @@ export class PrepaidPayer {
     })
   }
 
+  /** Waits for the deposits that are under way, since a top-up outlives the call that started it. */
+  async idle(): Promise<void> {
+    await Promise.all(this.#parts.book.list().map(({ seller }) => this.#depositor.pending(seller)))
+  }
+
   /** Closes every balance. One that fails does not stop the others. */
   async close(signal: AbortSignal | undefined): Promise<ClosedBalance[]> {
     const closing = this.#parts.book.list().map(async (balance) => {
