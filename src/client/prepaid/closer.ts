@@ -6,7 +6,7 @@ import { DAY_MS } from '../budget/spending.ts'
 import { NotReturnedError } from '../errors.ts'
 import type { OwnBalance } from './balance-book.ts'
 import { askToClose, type Returned } from './closing.ts'
-import type { PrepaidParts } from './depositor.ts'
+import type { Depositor, PrepaidParts } from './depositor.ts'
 
 const POLL_MS = 1000
 /** How often the client asks by itself about a balance that it has stopped using. */
@@ -29,10 +29,12 @@ export type ClosedBalance = {
  */
 export class BalanceCloser {
   readonly #parts: PrepaidParts
+  readonly #depositor: Depositor
   readonly #asked = new LruMap<{ at: number; answer: Promise<unknown> }>(MAX_SELLERS)
 
-  constructor(parts: PrepaidParts) {
+  constructor(parts: PrepaidParts, depositor: Depositor) {
     this.#parts = parts
+    this.#depositor = depositor
   }
 
   /** Asks until what is unspent has landed, for up to `resendMs`. */
@@ -82,6 +84,7 @@ export class BalanceCloser {
   ): Promise<Returned | { reason: string }> {
     const { book, gateRequests } = this.#parts
     try {
+      await this.#depositor.resume(balance, signal)
       const answer = await askToClose(this.#parts, balance, signal)
       if ('reason' in answer) return answer
       if (book.get(balance.seller)?.state !== 'disputed') this.#forget(balance)

@@ -67,6 +67,29 @@ export class Depositor {
     return this.#underWay.get(seller)
   }
 
+  /**
+   * Presents a deposit that was left unfinished, and starts no new one. Called before a balance is
+   * closed, since a gate cannot return a pushed deposit that it has never heard of.
+   */
+  async resume({ seller, id }: OwnBalance, signal: AbortSignal | undefined): Promise<void> {
+    const { book, settings, starter } = this.#parts
+    const balance = book.get(seller)
+    if (balance?.id !== id || !balance.depositing) return
+    // Whoever holds the lock is presenting the deposit.
+    const unlock = settings.journal.tryLock(`deposit ${seller}`)
+    if (!unlock) return
+    try {
+      const amount = BigInt(balance.depositing.target) - BigInt(balance.deposited)
+      const request = await this.#requestFor(balance, amount, signal)
+      const response = request && (await starter.finisher.resumeIfRepeated(request))
+      if (!response) return
+      discard(response)
+      await this.#conclude(balance, response)
+    } finally {
+      unlock()
+    }
+  }
+
   async #underLock(seen: OwnBalance, amount: bigint, via: GateRequest): Promise<boolean> {
     const { settings, ledger, book } = this.#parts
     const deadline = ledger.clock.now() + LOCK_WAIT_MS
@@ -89,10 +112,7 @@ export class Depositor {
     })
     if (!balance?.depositing || balance.state !== 'open') return
     const amount = BigInt(balance.depositing.target) - BigInt(balance.deposited)
-    const key = book.keyOf(balance)
-    const signature = toBase64Url(await key.sign(actionMessage('deposit', balance.id)))
-    const asking = { key: toBase64Url(key.publicKey), amount: `${amount}`, signature }
-    const request = gateRequests.requestFor(balance.id, { action: 'deposit', ...asking })
+    const request = await this.#requestFor(balance, amount)
     if (!request) return
 
     try {
@@ -110,6 +130,14 @@ export class Depositor {
         }
       })
     }
+  }
+
+  async #requestFor(balance: OwnBalance, amount: bigint, signal?: AbortSignal) {
+    const { book, gateRequests } = this.#parts
+    const key = book.keyOf(balance)
+    const signature = toBase64Url(await key.sign(actionMessage('deposit', balance.id)))
+    const asking = { key: toBase64Url(key.publicKey), amount: `${amount}`, signature }
+    return gateRequests.requestFor(balance.id, { action: 'deposit', ...asking }, signal)
   }
 
   async #send(request: RepeatableRequest, balance: OwnBalance, amount: bigint): Promise<Response> {

@@ -67,7 +67,7 @@ export class PrepaidPayer {
     this.#parts = { settings, ledger, starter, book, gateRequests }
     this.#spends = new Spends(this.#parts)
     this.#depositor = new Depositor(this.#parts)
-    this.#closer = new BalanceCloser(this.#parts)
+    this.#closer = new BalanceCloser(this.#parts, this.#depositor)
   }
 
   /** Pays a route whose price is known, with no unpaid request first. `undefined` if it has not. */
