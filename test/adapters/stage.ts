@@ -10,10 +10,10 @@ export const KEYED = { headers: { 'Idempotency-Key': 'k' } }
 export const listenerOf = (fetch) => getRequestListener(fetch, { overrideGlobalObjects: false })
 
 /** Serves a Node listener on loopback until the test ends, and gives its origin. */
-export async function serveOn(listener) {
+export async function serveOn(listener, defer = onTestFinished) {
   const server = createServer(listener).listen(0, '127.0.0.1')
   await once(server, 'listening')
-  onTestFinished(() => {
+  defer(() => {
     server.closeAllConnections()
     server.close()
   })

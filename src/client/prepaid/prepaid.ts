@@ -46,6 +46,7 @@ type Call = {
   price: AskedPrice
   deposit: bigint
   decimals: number
+  isLastTry: boolean
 }
 
 export class PrepaidPayer {
@@ -147,7 +148,8 @@ export class PrepaidPayer {
 
     const call = { request, snapshot: await request.snapshot(), offer, deposit, decimals, price }
     for (let tried = 0; tried < tries; tried++) {
-      const response = await this.#spendOnce(call, tried > 0)
+      const isLastTry = tried === MAX_TRIES - 1
+      const response = await this.#spendOnce({ ...call, isLastTry }, tried > 0)
       if (response !== 'refused') return response
     }
     return undefined
@@ -188,14 +190,14 @@ export class PrepaidPayer {
   }
 
   async #send(
-    { request, offer, price }: Call,
+    { request, offer, price, isLastTry }: Call,
     balance: OwnBalance,
     demand: Demand,
     counts: boolean,
   ) {
     demand.underWay += offer.amount
     try {
-      const response = await this.#spends.send(request, balance, offer, price)
+      const response = await this.#spends.send(request, balance, offer, price, isLastTry)
       const receipt = response && receiptOf(response)
       if (receipt && counts) demand.note(least(chargedIn(receipt) ?? 0n, offer.amount))
       return response

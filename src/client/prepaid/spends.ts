@@ -36,6 +36,7 @@ export class Spends {
     balance: OwnBalance,
     offer: PrepaidOffer,
     price: AskedPrice,
+    isLastTry: boolean,
   ): Promise<Response | undefined> {
     const {
       book,
@@ -55,7 +56,11 @@ export class Spends {
           throw error
         })
       this.#depositsAtSigning.set(purchase, BigInt(balance.deposited))
-      return await finisher.finish(request, purchase, finisher.sendSpend(request, purchase))
+      return await finisher.finish(
+        request,
+        purchase,
+        finisher.sendSpend(request, purchase, isLastTry),
+      )
     } finally {
       unlock?.()
     }

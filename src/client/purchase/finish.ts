@@ -108,16 +108,19 @@ export class PurchaseFinisher {
   /**
    * Sends a prepaid spend. Returns `undefined` if the gate did not take it, or has released it
    * without an answer from the handler. Either way it costs nothing, and a new one can be signed.
+   * On the last try a release is given as the answer, so that a handler that keeps failing is not
+   * then paid for on the ledger.
    */
   async sendSpend(
     request: RepeatableRequest,
     purchase: OpenPurchase,
+    isLastTry = false,
   ): Promise<Response | undefined> {
     const response = await this.#present(request, purchase)
     // A browser follows redirects itself, so there a 402 may come from behind a paid redirect.
     const isRefused = response.status === 402 && !(response.redirected && request.isInBrowser)
-    if (!isRefused && !(response.status === 410 && isProblem(response) && isReleased(response)))
-      return response
+    const wasReleased = response.status === 410 && isProblem(response) && isReleased(response)
+    if (!isRefused && (!wasReleased || isLastTry)) return response
     discard(response)
     return undefined
   }
