@@ -13,9 +13,8 @@ import type { ChallengeProblem, Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import { toBaseUnits } from '../stellar/amount.ts'
 import type { Answer, GateParts } from './parts.ts'
-import { withStatus } from './prepaid/answers.ts'
 import { closeBalance, collectDeposit, depositIn, offerDeposit } from './prepaid/funding.ts'
-import { type Priced, SpendRefusal, serveSpend } from './prepaid/spend.ts'
+import { type Priced, refuseSpend, SpendRefusal, serveSpend } from './prepaid/spend.ts'
 import type { Caller, RateLimiter } from './rate-limit/rate-limiter.ts'
 import { routeOf, type Target, targetOf } from './request/binding.ts'
 import { type Challenges, covers } from './request/challenges.ts'
@@ -94,8 +93,8 @@ export class Flow<Context> {
       if (isFree) return await this.#serveFree(exchange)
       const { code, message: detail } = answer
       this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
-      const problem = this.#challenge(offers, target, code, detail)
-      return answer instanceof SpendRefusal ? withStatus(problem, answer.balance) : problem
+      if (answer instanceof SpendRefusal) return refuseSpend(this.#parts, answer, offers, target)
+      return this.#challenge(offers, target, code, detail)
     } catch (error) {
       return this.#answerError(error, request)
     }

@@ -27,6 +27,7 @@ import {
   spendUsed,
   tooManySpends,
   UNKNOWN_BALANCE,
+  withStatus,
 } from './answers.ts'
 
 type Spend = Extract<PrepaidPayload, { action: 'spend' }>
@@ -46,6 +47,20 @@ export class SpendRefusal extends Refusal {
     super('verification-failed', detail)
     this.balance = balance
   }
+}
+
+/** The 402 for a refused spend. It offers one price, so that its headers have room for the status. */
+export function refuseSpend(
+  { challenges, prepaid }: GateParts,
+  { code, message, balance }: SpendRefusal,
+  offers: Offer[],
+  target: Target,
+) {
+  const payable = prepaid.offers.payableIn(offers)
+  const one = payable ? [payable] : offers.slice(0, 1)
+  const statusBytes = 2 * STATUS_HEADER.length + writeStatus(statusOf(balance)).length
+  const beside = prepaid.offers.beside(one)
+  return withStatus(challenges.issue(one, target, code, message, beside, statusBytes), balance)
 }
 
 const NOT_HELD = {

@@ -39,17 +39,21 @@ export class Challenges {
     this.#gateId = fingerprint(`${recipient} ${currency}`).slice(0, 8)
   }
 
-  /** A 402 with a challenge for each offer, and then one for `extra` if the header has room. */
+  /**
+   * A 402 with a challenge for each offer, and then one for `extra` if the header has room. Each
+   * leaves `reservedBytes` for a header that the caller will add.
+   */
   issue(
     offers: Offer[],
     target: Target,
     problem: ChallengeProblem,
     detail: string,
     extra?: Offer,
+    reservedBytes = 0,
   ): Problem {
     const { secrets, realm = target.host, challengeMs, credentialHeader } = this.#settings
     const { clock, payee } = this.#context
-    const frame = frameBytes(realm, credentialHeader)
+    const frame = frameBytes(realm, credentialHeader) + reservedBytes
     const fitted = (extra && fitWithExtra(offers, extra, frame)) ?? fitToHeader(offers, frame)
     if (fitted.length < offers.length) this.#warnOfRealm(offers.length, fitted.length)
     this.issued += fitted.length
