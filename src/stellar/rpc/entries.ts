@@ -1,6 +1,7 @@
 import { type Asset, xdr } from '@stellar/stellar-sdk/base'
+import { concat } from '../../traffic/body.ts'
 import { type Clock, sleep } from '../../traffic/clock.ts'
-import { toAccountId, toScAddress } from '../address.ts'
+import { publicKeyOf, toScAddress } from '../address.ts'
 import { fromBase64, toBase64 } from '../crypto.ts'
 import type { Reply } from './replies.ts'
 import type { Rpc } from './rpc.ts'
@@ -88,18 +89,20 @@ export class Entries {
 
 const encode = (key: xdr.LedgerKey) => toBase64(key.toXdr())
 
-export const accountKey = (account: string) =>
-  encode(xdr.LedgerKey.account(new xdr.LedgerKeyAccount({ accountId: toAccountId(account) })))
+// A payment needs several of the next two keys, and the SDK allocates 8 KiB for each value that it
+// encodes. So they are written by hand: the entry's type, the key's type, and the key.
+const ACCOUNT_PREFIX = new Uint8Array(8)
+const TRUSTLINE_PREFIX = Uint8Array.of(0, 0, 0, 1, 0, 0, 0, 0)
+const encodedAssets = new WeakMap<Asset, Uint8Array>()
 
-export const trustlineKey = (account: string, asset: Asset) =>
-  encode(
-    xdr.LedgerKey.trustline(
-      new xdr.LedgerKeyTrustLine({
-        accountId: toAccountId(account),
-        asset: asset.toTrustLineXdrObject(),
-      }),
-    ),
-  )
+export const accountKey = (account: string) =>
+  toBase64(concat([ACCOUNT_PREFIX, publicKeyOf(account)]))
+
+export function trustlineKey(account: string, asset: Asset): string {
+  const encoded = encodedAssets.get(asset) ?? asset.toTrustLineXdrObject().toXdr()
+  encodedAssets.set(asset, encoded)
+  return toBase64(concat([TRUSTLINE_PREFIX, publicKeyOf(account), encoded]))
+}
 
 /**
  * The key of the temporary entry that records an auth entry's nonce as used. The ledger stores it

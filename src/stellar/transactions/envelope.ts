@@ -51,7 +51,10 @@ export function hashOf(tx: xdr.Transaction | xdr.FeeBumpTransaction, network: Ne
   if (known?.network === network) return known.hash
   const { envelopeTypeTx, envelopeTypeTxFeeBump } = xdr.EnvelopeType
   const type = 'innerTx' in tx ? envelopeTypeTxFeeBump : envelopeTypeTx
-  const hash = sha256(concat([network.passphraseHash, type.toXdr(), tx.toXdr()]))
+  // The type is written by hand, since the SDK allocates 8 KiB for each value that it encodes.
+  const hash = sha256(
+    concat([network.passphraseHash, Uint8Array.of(0, 0, 0, type.value), tx.toXdr()]),
+  )
   hashes.set(tx, { network, hash })
   return hash
 }
