@@ -73,8 +73,11 @@ export async function simulate(seed, size) {
     stopChaos()
     await sampling(CALM_SAMPLE_MS, clock.sleep(CALM_MS))
     // Every balance has been returned as idle by now, and its client must come to agree.
-    await Promise.all(sim.prepaidBuyers.map((buyer) => buyer.close(5 * 60_000)))
-    return { head: await judge(sim), tally }
+    const closes = await Promise.allSettled(sim.prepaidBuyers.map((buyer) => buyer.close(300_000)))
+    const head = await judge(sim)
+    const { reason } = closes.find(({ status }) => status === 'rejected') ?? {}
+    if (reason) throw new Error(`A client did not see its return: ${reason}`)
+    return { head, tally }
   } catch (cause) {
     const again = `npm run simulate -- --seed ${seed} --purchases ${size}`
     throw new Error(`Seed ${seed} failed (${again}): ${cause.message}`, { cause })
