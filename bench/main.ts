@@ -5,6 +5,7 @@ import { fifty, hundred, thousand } from './work/crowds.ts'
 import { dashboardPages } from './work/dashboard.ts'
 import { fullStore } from './work/full-store.ts'
 import { prepaid, prepaidFullStore } from './work/prepaid.ts'
+import { prepaidPostgres } from './work/prepaid-postgres.ts'
 import { shared } from './work/shared.ts'
 import { unpaid } from './work/unpaid.ts'
 import { verify } from './work/verify.ts'
@@ -19,6 +20,7 @@ const ALL = {
   'full-store': fullStore,
   shared,
   prepaid,
+  'prepaid-postgres': prepaidPostgres,
   'prepaid-full-store': prepaidFullStore,
   dashboard: dashboardPages,
   verify,
