@@ -7,7 +7,11 @@ import { gateOf, isSamePayee } from '../payments/payee.ts'
 import type { HandlerPayment } from '../payments/payment.ts'
 import type { Verified } from '../payments/verify/index.ts'
 import type { Offer } from '../protocol/challenge.ts'
-import { type ChargeCredential, decodeCredential, readCredential } from '../protocol/credential.ts'
+import {
+  type ChargeCredential,
+  chargeCredentialIn,
+  decodeCredential,
+} from '../protocol/credential.ts'
 import { prepaidPayloadIn } from '../protocol/prepaid.ts'
 import type { ChallengeProblem, Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
@@ -137,7 +141,7 @@ export class Flow<Context> {
       case 'close':
         return closeBalance(engine, this.#parts, prepaid, signal)
     }
-    const credential = readCredential(decoded)
+    const credential = chargeCredentialIn(decoded)
     const deposit = depositIn(credential)
     if (deposit) return collectDeposit(engine, this.#parts, credential, { deposit, target, signal })
     return this.#collect(engine, credential, priced)

@@ -146,7 +146,12 @@ export function openGate(options: GateOptions, running: { recovers: boolean }): 
     on: (name, listener) => events.on(name, listener),
     close: () => engine.close(),
   }
-  parts.set(gate, { engine, challenges, limiter, prepaid: { offers, keys: new BalanceKeys() } })
+  parts.set(gate, {
+    engine,
+    challenges,
+    limiter,
+    prepaid: { offers, keys: new BalanceKeys(settings.payments) },
+  })
   return gate
 }
 

@@ -67,12 +67,17 @@ export function findCredential(header: string | null): string | undefined {
     .find((scheme) => /^payment(\s|$)/i.test(scheme))
 }
 
-export const parseCredential = (text: string) => readCredential(decodeCredential(text))
+/** The JSON in a credential, of which nothing has been checked. */
+export type CredentialJson = { [Field in keyof Credential]?: unknown }
 
-export function decodeCredential(text: string): Credential {
+export function decodeCredential(text: string): CredentialJson {
   if (text.length > MAX_CREDENTIAL_BYTES) throw malformed('The credential is larger than 16 KiB.')
-  const decoded = wireCredential.safeParse(decodeJson(text.replace(/^payment\s+/i, '')))
-  if (decoded.success) return decoded.data
+  return Object(decodeJson(text.replace(/^payment\s+/i, '')))
+}
+
+export function chargeCredentialIn(json: CredentialJson): ChargeCredential {
+  const decoded = wireCredential.safeParse(json)
+  if (decoded.success) return readCredential(decoded.data)
   throw malformed('The credential must be base64url JSON with a `challenge` and a `payload`.')
 }
 

@@ -5,7 +5,7 @@ import * as z from 'zod/mini'
 import { fingerprint, toBase64Url } from '../stellar/crypto.ts'
 import { type Binding, scopeOf } from './challenge.ts'
 import { METHOD } from './charge.ts'
-import type { Credential } from './credential.ts'
+import type { CredentialJson } from './credential.ts'
 import { Refusal } from './refusal.ts'
 import { decodeJson } from './wire.ts'
 
@@ -68,8 +68,12 @@ export type PrepaidPayload = z.output<typeof prepaidPayload>
 export type BalanceStatus = z.output<typeof balanceStatus>
 
 /** The payload of a credential with the `prepaid` intent, or `undefined` for any other intent. */
-export function prepaidPayloadIn({ challenge, payload }: Credential): PrepaidPayload | undefined {
-  if (challenge.intent !== PREPAID_INTENT || challenge.method !== METHOD) return undefined
+export function prepaidPayloadIn({
+  challenge,
+  payload,
+}: CredentialJson): PrepaidPayload | undefined {
+  const { intent, method } = Object(challenge)
+  if (intent !== PREPAID_INTENT || method !== METHOD) return undefined
   const parsed = prepaidPayload.safeParse(payload)
   if (parsed.success) return parsed.data
   const detail = "The credential's `payload` must be a signed `spend`, `deposit` or `close`."

@@ -90,17 +90,19 @@ export const randomBytes = (length: number) => crypto.getRandomValues(new Uint8A
 
 const jwkOf = (publicKey: Uint8Array) => ({ kty: 'OKP', crv: 'Ed25519', x: toBase64Url(publicKey) })
 
-/** Prepares a public key once, and gives a function that checks its signatures. */
-export function ed25519Verifier(publicKey: Uint8Array) {
+/**
+ * Prepares a public key once, and gives a function that checks its signatures. With `inThreadPool`,
+ * Node checks them off the main thread.
+ */
+export function ed25519Verifier(publicKey: Uint8Array, inThreadPool = false) {
   let nodeKey: NodeCrypto.KeyObject | undefined
-  return async (data: Uint8Array, signature: Uint8Array): Promise<boolean> => {
+  return (data: Uint8Array, signature: Uint8Array): Promise<boolean> => {
     if (!node) return verifyEd25519(publicKey, data, signature)
-    try {
+    return new Promise<boolean>((resolve) => {
       nodeKey ??= node.createPublicKey({ key: jwkOf(publicKey), format: 'jwk' })
-      return node.verify(null, data, nodeKey, signature)
-    } catch {
-      return false // The public key is not a point on the curve.
-    }
+      if (!inThreadPool) return resolve(node.verify(null, data, nodeKey, signature))
+      node.verify(null, data, nodeKey, signature, (error, isValid) => resolve(!error && isValid))
+    }).catch(() => false) // The public key is not a point on the curve.
   }
 }
 

@@ -5,7 +5,7 @@ import { receiptOf } from '../../src/client/index.ts'
 import { chargesIn, parseChallenge, termsOf } from '../../src/client/signing/terms.ts'
 import { createGate, USDC_SAC_TESTNET } from '../../src/index.ts'
 import { isAuthentic } from '../../src/protocol/challenge.ts'
-import { parseCredential } from '../../src/protocol/credential.ts'
+import { chargeCredentialIn, decodeCredential } from '../../src/protocol/credential.ts'
 import { startSandbox } from '../../src/sandbox/index.ts'
 import { utf8 } from '../../src/stellar/crypto.ts'
 import { TESTNET } from '../../src/stellar/network.ts'
@@ -15,6 +15,8 @@ import { virtualClock } from '../support/clock.ts'
 import { callOf, sourceEntry, transactionFor } from '../support/forge.ts'
 import { PRICE, problemOf, tempDir } from '../support/world.ts'
 import { withSamples } from './samples.ts'
+
+const parseCredential = (text) => chargeCredentialIn(decodeCredential(text))
 
 const secretKey = 'k'.repeat(48)
 const url = 'http://127.0.0.1/a'

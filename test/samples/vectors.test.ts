@@ -3,9 +3,16 @@ import { receiptOf } from '../../src/client/index.ts'
 import { chargesIn, parseChallenge } from '../../src/client/signing/terms.ts'
 import { receiptOf as receiptFor } from '../../src/payments/payment.ts'
 import { challengeId, issueChallenge, offerOf } from '../../src/protocol/challenge.ts'
-import { findCredential, parseCredential, writeCredential } from '../../src/protocol/credential.ts'
+import {
+  chargeCredentialIn,
+  decodeCredential,
+  findCredential,
+  writeCredential,
+} from '../../src/protocol/credential.ts'
 import { fromBase64Url, toBase64Url, utf8 } from '../../src/stellar/crypto.ts'
 import { withSamples } from './samples.ts'
+
+const parseCredential = (text) => chargeCredentialIn(decodeCredential(text))
 
 // The vectors are written for the method `tempo`. Code of ours that takes only `stellar` is given
 // each one with the method and the intent replaced.

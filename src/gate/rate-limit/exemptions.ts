@@ -6,8 +6,8 @@ import { COLLECT_WITHIN_MS } from '../../payments/states.ts'
 import { lastChanceToPresent } from '../../payments/verify/push.ts'
 import {
   type ChargeCredential,
+  chargeCredentialIn,
   decodeCredential,
-  readCredential,
 } from '../../protocol/credential.ts'
 import { prepaidPayloadIn } from '../../protocol/prepaid.ts'
 import { Refusal } from '../../protocol/refusal.ts'
@@ -63,7 +63,7 @@ export class Exemptions {
       if (typeof credential !== 'string') return await this.#exemptionOf(credential)
       const decoded = decodeCredential(credential)
       const prepaid = prepaidPayloadIn(decoded)
-      if (!prepaid) return await this.#exemptionOf(readCredential(decoded))
+      if (!prepaid) return await this.#exemptionOf(chargeCredentialIn(decoded))
       return prepaid.action === 'spend' && (await this.#wasJustCharged(prepaid))
         ? 'collecting'
         : 'none'

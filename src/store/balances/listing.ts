@@ -98,13 +98,18 @@ export const listSpends = (query: { balance: string; after: number; limit: numbe
     ...[query.balance, query.after, query.limit],
   )
 
+/**
+ * The condition for a balance's spends with one of `count` ids. It takes the ids and then the balance.
+ * The expression keeps the planner from walking all of the balance's spends by the primary key.
+ */
+export const hasOneOf = (count: number) =>
+  `tollgate_spends.id IN (${Array(count).fill('?').join(', ')}) AND balance || '' = ?`
+
 /** Those of `ids` that have ended on a balance. */
 export function* findSpends(query: { balance: string; ids: string[] }): Work<StoredSpend[]> {
   if (query.ids.length === 0) return []
-  // The expression keeps the planner from walking all of the balance's spends by the primary key.
   return yield* all<StoredSpend>(
-    `SELECT ${SPEND_COLUMNS} FROM tollgate_spends
-     WHERE id IN (${query.ids.map(() => '?').join(', ')}) AND balance || '' = ?`,
+    `SELECT ${SPEND_COLUMNS} FROM tollgate_spends WHERE ${hasOneOf(query.ids.length)}`,
     ...[...query.ids, query.balance],
   )
 }

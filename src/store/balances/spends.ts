@@ -4,9 +4,18 @@
 import { hashSpend, type StoredSpend } from '../../audit/spend.ts'
 import { checkFormat, NEWER_FORMAT } from '../format-check.ts'
 import type { ResponseToKeep } from '../payments/responses.ts'
-import { IF_GUARD_PASSED, runGuarded, type Statement, type Work } from '../sql.ts'
-import { findSpends, getBalance, SPEND_COLUMNS } from './listing.ts'
-import { type BalanceRecord, type Hold, heldOf, nextDueAt, unspentOf } from './record.ts'
+import { first, IF_GUARD_PASSED, runGuarded, type Statement, type Work } from '../sql.ts'
+import { findSpends, hasOneOf, SPEND_COLUMNS } from './listing.ts'
+import {
+  BALANCE_COLUMNS,
+  type BalanceRecord,
+  type BalanceRow,
+  balanceFromRow,
+  type Hold,
+  heldOf,
+  nextDueAt,
+  unspentOf,
+} from './record.ts'
 
 /** Holds are kept in their balance's row, which every spend rewrites. */
 export const MAX_HOLDS = 1000
@@ -41,13 +50,16 @@ export type SpendsChanged = { balance: BalanceRecord; results: SpendResult[]; en
 
 /** Applies changes to one balance in order, and ends the holds that have lapsed. */
 export function* changeSpends({ balance: id, changes, now }: SpendChanges): Work<SpendsChanged> {
+  const newIds = changes.flatMap((change) => (change.do === 'hold' ? change.id : []))
   for (let tries = 0; tries < MAX_TRIES; tries++) {
-    const balance = yield* getBalance(id)
-    if (!balance) throw new Error(`Balance ${id} is missing from the store.`)
+    const { balance, hasEnded } = yield* readBalance(id, newIds)
     const draft = new Draft(balance, now)
-    // Read after the balance, so that a spend which ends in between is seen in one or the other.
-    const ids = changes.map((change) => change.id).filter((each) => !draft.holds.has(each))
-    for (const spend of yield* findSpends({ balance: id, ids })) draft.known.set(spend.id, spend)
+    const isGone = (change: SpendChange) => change.do !== 'hold' && !draft.holds.has(change.id)
+    if (hasEnded || changes.some(isGone)) {
+      // Read after the balance, so that a spend which ends in between is seen in one or the other.
+      const ids = changes.map((change) => change.id).filter((each) => !draft.holds.has(each))
+      for (const spend of yield* findSpends({ balance: id, ids })) draft.known.set(spend.id, spend)
+    }
 
     const results = changes.map((change) => draft.apply(change))
     draft.endLapsedHolds()
@@ -60,6 +72,28 @@ export function* changeSpends({ balance: id, changes, now }: SpendChanges): Work
     yield* checkFormat()
   }
   throw new Error(`Balance ${id} kept changing under other processes.`)
+}
+
+/** The statement of `readBalance` for each number of ids. */
+const READS = Array.from({ length: MAX_SPEND_CHANGES + 1 }, (_, count) => {
+  const ended = count > 0 ? `(SELECT COUNT(*) FROM tollgate_spends WHERE ${hasOneOf(count)})` : 0
+  return `SELECT ${BALANCE_COLUMNS}, ${ended} AS ended FROM tollgate_balances WHERE id = ?`
+})
+
+/** Also says whether any of `ids` has been used, which is rare and would cost a round trip to ask. */
+function* readBalance(
+  id: string,
+  ids: string[],
+): Work<{ balance: BalanceRecord; hasEnded: boolean }> {
+  const sql = READS[ids.length]
+  if (!sql) throw new Error(`At most ${MAX_SPEND_CHANGES} spends can be held at once.`)
+  const row = yield* first<BalanceRow & { ended: number }>(
+    sql,
+    ...(ids.length > 0 ? [...ids, id] : []),
+    id,
+  )
+  if (!row) throw new Error(`Balance ${id} is missing from the store.`)
+  return { balance: balanceFromRow(row), hasEnded: row.ended > 0 }
 }
 
 /** A balance with changes that have not been written yet. */
