@@ -34,13 +34,13 @@ export const amountsInTable = (balances: Balance[]) =>
 export function balanceTable(base: View, balances: Balance[]) {
   const view = withPlacesFor(base, amountsInTable(balances))
   const use = ({ spent, deposited, currency, reason }: Balance) => [
-    html`${padded(spent, view.places)} <small>of</small> ${money(view, deposited, currency)}`,
+    html`${padded(spent, view.places)} <small>spent of</small> ${money(view, deposited, currency)}`,
     reason && html`<small class="note">${text(reason)}</small>`,
   ]
   const columns: Column<Balance>[] = [
     { title: 'Balance', kind: 'lead', cell: ({ id }) => balanceLink(view, id) },
     { title: 'Last used (UTC)', kind: 'quiet', cell: ({ activeAt }) => when(activeAt) },
-    { title: 'Spent', kind: 'wide', cell: use },
+    { title: 'Use', kind: 'wide', cell: use },
     {
       title: 'Payer',
       kind: 'soft',

@@ -51,7 +51,7 @@ main, .card, .columns > div { display: grid; grid-template-columns: minmax(0, 1f
 .card.narrow { width: 100%; max-width: 30rem; margin: 7vh auto 0; padding: 1.75rem }
 .narrow button { width: 100% } .narrow h1 + p { margin-top: -.5rem } .narrow form + .button { margin-top: -.4rem }
 .narrow .facts div { grid-template-columns: 5rem minmax(0, 1fr) }
-.card.aside { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: center; gap: .5rem 2rem }
+.card.aside { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: center; gap: .5rem 2rem; padding-block: .75rem }
 .aside .figures div:first-child dd { font-size: 1.25rem; font-weight: 560 }
 .intro { padding: 1rem 1.25rem; border-bottom: 1px solid var(--line) }
 .columns, .halves { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1rem; align-items: start }
@@ -142,4 +142,5 @@ th, td { padding: .4rem 0 .4rem 1rem; vertical-align: baseline } tr > :first-chi
   .rows .soft { order: 2; grid-column: 1; font-size: .8rem } .rows .action { order: 3 }
   .rows .badges { justify-content: end }
 }
+@media (max-width: 30rem) { header nav { display: grid; grid-template-columns: repeat(3, 1fr); text-align: center } header nav a { padding: .5rem 0 } }
 `

@@ -24,9 +24,9 @@ const olderIn = (page) =>
 
 test('spends are revenue at once, and the rest of a deposit is a liability', async () => {
   const { world, buyer, url, words } = await openDesk()
-  expect(await words('')).toMatch(/Net revenue 0.0025 USDC.*Held for buyers.* 0.9975 USDC/)
+  expect(await words('')).toMatch(/Held for buyers.* 0.9975 USDC.*Net revenue 0.0025 USDC/)
   await textOf(buyer.fetch(url))
-  expect(await words('')).toMatch(/Net revenue 0.005 USDC.*GET \/goods 2 .*Held for.* 0.995 USDC/)
+  expect(await words('')).toMatch(/Held for.* 0.995 USDC.*Net revenue 0.005 USDC.*GET \/goods 2 /)
   await buyer.close()
   expect(await words('')).toContain('Net revenue 0.005 USDC Received 0.005 Refunded 0.000')
   expect(await words('')).not.toContain('Held for buyers')

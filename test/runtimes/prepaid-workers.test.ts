@@ -70,7 +70,7 @@ test('the dashboard shows spends as revenue, and closes a balance', async () => 
   await textOf(buy('/weather'))
   const { signIn, words, page, post } = visitor(fetch, origin, '/admin')
   await signIn()
-  await expect.poll(() => words('')).toMatch(/Net revenue 0.01 USDC.*Held for buyers.*1.99 USDC/)
+  await expect.poll(() => words('')).toMatch(/Held for buyers.*1.99 USDC.*Net revenue 0.01 USDC/)
   const path = `/balances/${(await balance()).id}/close`
   expect((await post(path, fieldsOf(await page(path)))).status).toBe(303)
   expectKept('0.01')

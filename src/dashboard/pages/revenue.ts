@@ -30,10 +30,10 @@ export async function revenuePage(view: View): Promise<Page> {
   }
   const body = html`${heading('Revenue', nameOf(span.period, span.start), spanPicker(view, span))}
 ${!isCurrent && notice('warn', 'These sums are still behind the newest payments. Reload to add more of them.')}
+${liabilitiesCard(held, alignedWith)}
 ${revenue.map((one) => currencyCard(view, span, one))}
 ${revenue.length === 0 && html`<div class="card">${nothing(view, span)}</div>`}
-${more > 0 && notice('plain', `${more} more currencies with fewer payments are not shown.`)}
-${liabilitiesCard(held, alignedWith)}`
+${more > 0 && notice('plain', `${more} more currencies with fewer payments are not shown.`)}`
   return { title: 'Revenue', section: 'Revenue', body }
 }
 
