@@ -91,10 +91,10 @@ describe.each([
     describe.skipIf(!node)(`on Node ${version}`, () => {
       const options = (env) => ({ cwd: app, env: { ...offlineOn(node, app), ...env } })
 
-      test('npx tollgate demo pays in all three modes', async () => {
+      test('npx tollgate demo pays in all three modes and from a balance', async () => {
         const npx = (...args) => run('npx', ['--offline', '--yes=false', ...args], options())
         expect(await npx('--call', 'node --version')).toMatch(`v${version}.`)
-        expect((await npx('tollgate', 'demo')).match(/served +200/g)).toHaveLength(3)
+        expect((await npx('tollgate', 'demo')).match(/served +200/g)).toHaveLength(4)
       })
 
       test('the entry points load without the optional peers', async () => {

@@ -99,7 +99,7 @@ function progress(view: View, { state, flagged, held, returned, currency }: Bala
   if (flagged) {
     return notice(
       'bad',
-      html`Look for the return’s transaction in an explorer, and give the answer to <code>gate.balances.resolve</code>.`,
+      html`Look for the return’s transaction in an explorer, and give the answer to <code>tollgate balances resolve</code> or <code>gate.balances.resolve</code>.`,
     )
   }
   if (state === 'closing' && held !== '0') {

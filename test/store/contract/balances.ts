@@ -33,6 +33,17 @@ export function balances(fresh) {
     await expectWholeLog(store, 6)
   })
 
+  test('a closing balance counts as unreturned, and its latest steps come oldest first', async () => {
+    const { store } = await fresh()
+    await deposit(store, 'first')
+    await deposit(store, 'second')
+    expect(await store.countUnreturned()).toBe(0)
+    await store.changeBalances([closing()])
+    expect(await store.countUnreturned()).toBe(1)
+    const steps = await store.latestBalanceSteps({ balance: ID, limit: 2 })
+    expect(steps.map(({ type }) => type)).toEqual(['balance.deposited', 'balance.closing'])
+  })
+
   test("a deposit changes nothing if its balance is full, closed or another payer's", async () => {
     const { store } = await fresh()
     await deposit(store, 'first')
