@@ -6,8 +6,8 @@ import { startProcess } from '../remote.js'
 
 const DELAY_MS = 2
 /** Few enough that two cores are not used up by both gates, Postgres, PgBouncer and the delay. */
-const BUYERS_A_GATE = 3
-const SPENDS_A_GATE = 600
+const BUYERS_A_GATE = 2
+const SPENDS_A_GATE = 400
 
 export async function prepaidPostgres({ report }) {
   const cleanUps = []

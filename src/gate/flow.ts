@@ -129,9 +129,10 @@ export class Flow<Context> {
     { request, run }: Exchange<Context>,
   ): Promise<Answer | Refusal> {
     const { signal } = request
+    const isHead = request.method === 'HEAD'
     const decoded = decodeCredential(text)
     const key = deliveryKeyOf(request, decoded)
-    const priced = { offers, target, run, key, signal, delivered: this.route.delivered }
+    const priced = { offers, target, run, key, signal, isHead, delivered: this.route.delivered }
     const prepaid = prepaidPayloadIn(decoded)
     switch (prepaid?.action) {
       case 'spend':
@@ -150,7 +151,8 @@ export class Flow<Context> {
   /**
    * Finds or records the credential's payment, waits for it to settle, and runs the handler. With
    * no `offers` the request is free: no new transfer is sent, but a payment that has landed or is
-   * in flight is still served.
+   * in flight is still served. A push that is booked then has no `session` label, and only the texts
+   * that its challenge had room for.
    */
   async #collect(engine: Engine, credential: ChargeCredential, priced: Priced) {
     const { admission, settler, context } = engine

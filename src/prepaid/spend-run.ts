@@ -60,6 +60,7 @@ export class SpendRun implements Run {
   #ended: StoredSpend | undefined
   #key: string | undefined
   #isStreaming = false
+  #reportedBeforeStream: bigint | undefined
   /** When the handler started, or its stream last gave a chunk. */
   #progressAt: number
   /** The time up to which the store is known to hold the price. */
@@ -96,7 +97,7 @@ export class SpendRun implements Run {
   }
 
   get isMetered(): boolean {
-    return this.#usage.reported !== undefined
+    return this.#usage.reported !== this.#reportedBeforeStream
   }
 
   async succeed(key: string | undefined, begun?: Begun): Promise<boolean> {
@@ -106,6 +107,7 @@ export class SpendRun implements Run {
       return typeof this.#ended?.cost === 'string'
     }
     this.#isStreaming = true
+    this.#reportedBeforeStream = this.#usage.reported
     await this.#renew().catch((error) => {
       // The response will not be sent, and a renewal that did commit would charge for it.
       void this.#settle(null).catch(() => {})
@@ -119,7 +121,7 @@ export class SpendRun implements Run {
     return !this.#ended && this.#progressAt < this.#heldUntil
   }
 
-  /** A stream that broke costs only what was reported for the part that it did deliver. */
+  /** A stream that broke costs nothing, unless use was reported as it went. */
   end({ copy, broke }: Ending): Promise<void> {
     return this.#settle(broke && !this.isMetered ? null : this.#cost(), copy)
   }

@@ -10,6 +10,8 @@ import { Refusal } from './refusal.ts'
 import { decodeJson } from './wire.ts'
 
 export const PREPAID_INTENT = 'prepaid'
+/** The `description` of the charge that pays a deposit. */
+export const DEPOSIT_DESCRIPTION = 'Prepaid deposit'
 /** The response header that carries a `BalanceStatus`. */
 export const STATUS_HEADER = 'Prepaid-Status'
 

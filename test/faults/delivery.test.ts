@@ -207,3 +207,20 @@ test('a client that is never served says so, with the transaction, and does not 
   expect(world.sandbox.transactions()).toMatchObject([{ hash: error.transaction }])
   expect(new Set(shop.statuses.slice(1))).toEqual(new Set([503]))
 })
+
+test('a stream that gives text is served as that text', async () => {
+  const world = await openWorld()
+  const handler = () => new Response(ReadableStream.from(['hello ', 'wörld']))
+  const shop = world.shop({ handler })
+  expect(await (await world.client(shop).fetch(shop.url)).text()).toBe('hello wörld')
+})
+
+test('a gate closes without waiting for an open event stream', async () => {
+  const world = await openWorld()
+  const headers = { 'Content-Type': 'text/event-stream' }
+  const shop = world.shop({ handler: () => new Response(new ReadableStream(), { headers }) })
+  await world.client(shop).fetch(shop.url)
+  const start = world.clock.now()
+  await shop.gate.close()
+  expect(world.clock.now() - start).toBeLessThan(10_000)
+})

@@ -181,3 +181,12 @@ test('deposits are a liability in the metrics, and spends are counted', async ()
   expect(metrics).toMatch(/^tollgate_balances_liability\{currency="C\w+"\} 0.99$/m)
   expect(metrics).toContain('tollgate_spends_total{outcome="served"} 1\n')
 })
+
+test('a low balance that was closed for being idle gives way to a new one at once', async () => {
+  const shop = await openShop({ prepaid: { idleMs: 60_000 }, price: { amount: '0.4' } })
+  const client = shop.client()
+  await client.fetch(shop.url)
+  await shop.world.clock.sleep(120_000)
+  for (let i = 0; i < 3; i++) await client.fetch(shop.url)
+  expect(shop.runs.map(({ mode }) => mode)).toEqual(Array(4).fill('prepaid'))
+})

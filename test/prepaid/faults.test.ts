@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { sqliteJournal } from '../../src/store/sqlite.ts'
 import { openWorld, PRICE } from '../support/world.ts'
-import { decode, encode, openShop, textOf, times, units } from './shop.ts'
+import { credentialIn, decode, encode, openShop, textOf, times, units } from './shop.ts'
 
 const numbered = (c, run) => c.text(`run ${run}`)
 const badGateway = () => new Response(null, { status: 502 })
@@ -91,7 +91,11 @@ describe('a lost response is replayed and not charged again', () => {
           stream.close()
         },
       })
-    const shop = await openShop({ handler: () => new Response(slow()) })
+    const handler = (c) => {
+      c.var.payment.use('0.009')
+      return new Response(slow())
+    }
+    const shop = await openShop({ handler })
     once(shop, 'spend', async ({ pass }) => {
       const response = await pass()
       await response.body.cancel()
@@ -101,7 +105,7 @@ describe('a lost response is replayed and not charged again', () => {
       )
     })
     expect(await textOf(shop.client().fetch(shop.url))).toBe('first second')
-    expect([shop.runs.length, (await shop.balance()).spent]).toEqual([1, '0.01'])
+    expect([shop.runs.length, (await shop.balance()).spent]).toEqual([1, '0.009'])
   })
 
   test("a deposit's", async () => {
@@ -175,6 +179,17 @@ describe('with a journal', () => {
     const shop = await openShop()
     await times(4, () => shop.client({ journal: journalIn(shop.world) }).fetch(shop.url))
     expect(await shop.balances()).toMatchObject([{ deposited: '1', spent: '0.04' }])
+  })
+
+  test("a close waits for another process's first deposit, and gets it back", async () => {
+    const shop = await openShop()
+    const [first, second] = [0, 1].map(() => shop.client({ journal: journalIn(shop.world) }))
+    const buying = first.fetch(shop.url)
+    await shop.world.clock.sleep(1000)
+    expect(await second.close()).toMatchObject([{ amount: '1' }])
+    await buying
+    await first.close()
+    expect(shop.payerHas()).toBe(units('9.99'))
   })
 
   test('a restarted client resumes an unanswered spend', async () => {
@@ -251,6 +266,42 @@ describe('a dishonest seller', () => {
     }
     await expect(client.close()).rejects.toMatchObject({ code: 'not-returned' })
     expect(shop.payerHas()).toBe(units('9') - 5n * PRICE)
+  })
+
+  test('that names a new recipient each time gets one deposit', async () => {
+    const world = await openWorld()
+    const client = world.client(
+      { fetch: (...call) => shop.fetch(...call) },
+      { prepaid: { deposit: '1' } },
+    )
+    let shop = await openShop({ world })
+    await client.fetch(shop.url)
+    for (let i = 0; i < 3; i++) {
+      shop = await openShop({ world, recipient: world.sandbox.createAccount().address })
+      await client.fetch(`${shop.url}/${i}`)
+    }
+    expect(shop.payerHas()).toBe(units('9') - 3n * PRICE)
+  })
+
+  test('that takes a deposit, and then denies the balance, gets no other', async () => {
+    const shop = await openShop()
+    shop.state.front = async ({ action, request, pass }) => {
+      if (action === 'close') return new Response(null, { status: 409 })
+      const isDeposit =
+        !action &&
+        credentialIn(request) &&
+        decode(credentialIn(request).challenge.request).externalId
+      if (!isDeposit) return pass()
+      void pass()
+      return new Response(null, { status: 400 })
+    }
+    const client = shop.client()
+    for (let i = 0; i < 3; i++) {
+      await client.fetch(shop.url).catch(() => {})
+      await expect(client.close()).rejects.toMatchObject({ code: 'not-returned' })
+      await shop.world.clock.sleep(61_000)
+    }
+    expect(await shop.balances()).toMatchObject([{ deposited: '1' }])
   })
 
   test('that takes a deposit and does not credit it gets no other', async () => {

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest'
 import { receiptOf } from '../../src/client/index.ts'
 import { PRICE } from '../support/world.ts'
-import { openShop, textOf, times, units } from './shop.ts'
+import { decode, encode, openShop, textOf, times, units } from './shop.ts'
 
 /** Streams a word a second, and calls `after` with the count of words so far and the payment. */
 async function streamingShop({
@@ -116,6 +116,64 @@ describe.each(['text/plain', 'text/event-stream'])('a stream of %s', (type) => {
     await expect(textOf(shop.client({ resendMs: 0 }).fetch(shop.url))).rejects.toThrow()
     expect(await shop.balance()).toMatchObject({ held: '0', spent })
   })
+})
+
+describe('after many cheap streams', () => {
+  async function streamed() {
+    const shop = await streamingShop({
+      type: 'text/event-stream',
+      words: 1,
+      after: byTheWord,
+      price: { amount: '0.05' },
+    })
+    const client = shop.client({ resendMs: 5000 })
+    for (let i = 0; i < 40; i++) await textOf(client.fetch(shop.url))
+    return { shop, client }
+  }
+
+  test('their ceilings have caused no top-up, and the rest comes back', async () => {
+    const { shop, client } = await streamed()
+    expect(await shop.balances()).toMatchObject([{ deposited: '1', spent: '0.004' }])
+    expect(await client.close()).toMatchObject([{ amount: '0.996' }])
+  })
+
+  test.each([
+    ['claims their ceilings', { spent: '10000000', returned: '0' }],
+    ['keeps what it says is unspent', { returned: '0' }],
+  ])('a seller that %s at the close is found out', async (_, lie) => {
+    const { shop, client } = await streamed()
+    shop.state.front = async ({ pass }) => {
+      const { status, headers } = await pass()
+      const told = encode({ ...decode(headers.get('Prepaid-Status')), ...lie })
+      return new Response(null, { status, headers: { 'Prepaid-Status': told } })
+    }
+    await expect(client.close()).rejects.toMatchObject({ code: 'not-returned' })
+  })
+})
+
+test('the repeat of a metered stream that the caller aborted is a new call', async () => {
+  const shop = await streamingShop({ after: byTheWord })
+  const leaving = new AbortController()
+  // As a real `fetch` does, the abort breaks the body and closes the connection.
+  shop.state.front = async ({ action, pass }) => {
+    const response = await pass()
+    if (action !== 'spend') return response
+    shop.state.front = undefined
+    return new Response(response.body.pipeThrough(new TransformStream(), leaving), response)
+  }
+  const client = shop.client()
+  const reading = textOf(client.fetch(shop.url, { signal: leaving.signal }))
+  while (shop.sent.length < 2) await shop.world.clock.sleep(100)
+  leaving.abort()
+  await expect(reading).rejects.toThrow()
+  expect(await textOf(client.fetch(shop.url))).toBe('1 2 3 4 5 ')
+})
+
+test('a HEAD does not run a stream to its end', async () => {
+  const shop = await streamingShop({ words: 50, after: byTheWord })
+  await shop.client().fetch(shop.url, { method: 'HEAD' })
+  await shop.world.clock.sleep(60_000)
+  expect([shop.sent.length <= 1, (await shop.balance()).held]).toEqual([true, '0'])
 })
 
 test('a buyer who stalls a stream until its hold has lapsed gets no more of it', async () => {

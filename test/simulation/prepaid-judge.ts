@@ -120,14 +120,16 @@ function judgeDisputes(sim, { disputed }, { payments }) {
 /** What a run may cost, where `null` is a release. */
 function fairCosts(run, spend) {
   if (!run?.succeeded) return [null]
-  const { isMetered, streams } = ROUTES[run.call.route]
+  const { streams } = ROUTES[run.call.route]
   const full = run.reports.at(-1) ?? PRICE
   const unsent = run.sent ? [] : [null]
   if (!streams) return [...unsent, full]
   // Its process or its store failed, so the stream costs what had last been recorded.
   const wasInterrupted = run.life.diedAt <= spend.time || run.life.troubled.has(run.id)
-  if (wasInterrupted && isMetered) return [...unsent, ...run.reports]
-  if (isMetered || !run.broke) return [...unsent, full]
+  // A metered stream's first report comes before it begins, and does not count if it then breaks.
+  const hasReportedUse = run.reports.length > 1
+  if (wasInterrupted && hasReportedUse) return [...unsent, ...run.reports]
+  if (hasReportedUse || !run.broke) return [...unsent, full]
   return wasInterrupted || run.request.signal.aborted ? [null, full] : [null]
 }
 

@@ -13,7 +13,7 @@ import {
 } from '../../client/options.ts'
 import { OpenPurchase, purchaseOf } from '../../client/purchase/purchase.ts'
 import { ConfigError, messageOf, TollgateError } from '../../errors.ts'
-import { isReleased } from '../../protocol/prepaid.ts'
+import { DEPOSIT_DESCRIPTION, isReleased } from '../../protocol/prepaid.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
 import type { Network } from '../../stellar/network.ts'
 import { currencyName, resolveCurrency } from '../../stellar/tokens/currency.ts'
@@ -200,7 +200,8 @@ function inFlagsTerms(error: unknown, network: Network): unknown {
 
 function showProgress(event: ProgressEvent, network: Network) {
   if (event.type === 'challenge') {
-    note(`Price: ${event.amount} ${currencyName(event.currency, network)} to ${event.recipient}`)
+    const what = event.description === DEPOSIT_DESCRIPTION ? 'Deposit' : 'Price'
+    note(`${what}: ${event.amount} ${currencyName(event.currency, network)} to ${event.recipient}`)
   }
   if (event.type === 'paying') note('Paying; the ledger takes about 5 seconds.')
   if (event.type === 'paid') note(`Paid: transaction ${event.hash}`)

@@ -14,7 +14,7 @@ const MAX_CACHED_KEYS = 1000
 
 /** Amounts are in base units. */
 export type OwnBalance = {
-  /** The payer, origin, recipient and currency, which is the balance's key in the journal. */
+  /** The payer, origin and currency, which is the balance's key in the journal. */
   seller: string
   id: string
   /** The secret of the key that signs spends, in base64url. */
@@ -33,6 +33,10 @@ export type OwnBalance = {
   deposited: string
   /** The most that the seller can rightly have charged: each spend at its receipt, or else as signed. */
   mostSpent: string
+  /** The sum of all receipts. That of a stream names its ceiling, since its cost is not known yet. */
+  receipted: string
+  /** How much of `receipted` the seller's later totals have shown was not charged. */
+  uncharged: string
   /** What the seller last said was spent, and held. Together they never pass `mostSpent`. */
   spent: string
   held: string
@@ -59,8 +63,9 @@ export class BalanceBook {
     this.#balances = journal.table(`balances ${ledger.network.id} ${payer}`)
   }
 
-  sellerOf({ origin, to, token }: PrepaidOffer): string {
-    return `${this.#payer} ${origin} ${to} ${token}`
+  /** The recipient is left out, or a server could get a deposit for each one that it names. */
+  sellerOf({ origin, token }: PrepaidOffer): string {
+    return `${this.#payer} ${origin} ${token}`
   }
 
   get(seller: string): OwnBalance | undefined {
@@ -88,7 +93,14 @@ export class BalanceBook {
       const balance: OwnBalance = {
         ...{ seller, id, seed: toBase64Url(seed), state: 'open', decimals },
         ...{ origin: offer.origin, recipient: offer.to, currency: offer.token },
-        ...{ deposited: '0', mostSpent: '0', spent: '0', held: '0' },
+        ...{
+          deposited: '0',
+          mostSpent: '0',
+          receipted: '0',
+          uncharged: '0',
+          spent: '0',
+          held: '0',
+        },
       }
       this.#balances.set(seller, balance)
       return balance

@@ -5,7 +5,7 @@ import { LruMap } from '../../traffic/lru-map.ts'
 import { DAY_MS } from '../budget/spending.ts'
 import { NotReturnedError } from '../errors.ts'
 import type { OwnBalance } from './balance-book.ts'
-import { askToClose, type Returned } from './closing.ts'
+import { askToClose, type NotReturned, type Returned } from './closing.ts'
 import type { Depositor, PrepaidParts } from './depositor.ts'
 
 const POLL_MS = 1000
@@ -49,7 +49,7 @@ export class BalanceCloser {
         return { origin, currency, ...answer, amount: fromBaseUnits(answer.amount, decimals) }
       }
       signal?.throwIfAborted()
-      if (ledger.clock.now() >= deadline) {
+      if (answer.isFinal || ledger.clock.now() >= deadline) {
         const message = `What is unspent of the balance at ${origin} has not come back: ${answer.reason}.`
         throw new NotReturnedError('not-returned', `${message} It is safe to call \`close\` again.`)
       }
@@ -81,11 +81,10 @@ export class BalanceCloser {
   async #ask(
     balance: OwnBalance,
     signal: AbortSignal | undefined,
-  ): Promise<Returned | { reason: string }> {
+  ): Promise<Returned | NotReturned> {
     const { book, gateRequests } = this.#parts
     try {
-      await this.#depositor.resume(balance, signal)
-      const answer = await askToClose(this.#parts, balance, signal)
+      const answer = await askToClose(this.#parts, this.#depositor, balance, signal)
       if ('reason' in answer) return answer
       if (book.get(balance.seller)?.state !== 'disputed') this.#forget(balance)
       else gateRequests.remove(balance.id)

@@ -10,17 +10,24 @@ import { invocationIn, transferIn } from '../../stellar/tokens/transfer.ts'
 import { decodeEnvelope } from '../../stellar/transactions/envelope.ts'
 import { discard } from '../../traffic/body.ts'
 import type { OwnBalance } from './balance-book.ts'
-import type { PrepaidParts } from './depositor.ts'
+import type { Depositor, PrepaidParts } from './depositor.ts'
 
 /** What came back from a balance, in base units. There is no transaction if nothing was left. */
 export type Returned = { amount: bigint; transaction: string | undefined }
 
+/** Why a balance has not come back yet. With `isFinal`, asking again would not help. */
+export type NotReturned = { reason: string; isFinal?: boolean }
+
+const DEPOSIT_UNDER_WAY = { reason: 'a deposit is still under way' }
+
 /** Sends one request to close a balance. Gives what was returned, or else why nothing has been yet. */
 export async function askToClose(
   { book, gateRequests, ledger, settings }: PrepaidParts,
+  depositor: Depositor,
   known: OwnBalance,
   signal: AbortSignal | undefined,
-): Promise<Returned | { reason: string }> {
+): Promise<Returned | NotReturned> {
+  if (!(await depositor.resume(known, signal))) return DEPOSIT_UNDER_WAY
   const signature = toBase64Url(await book.keyOf(known).sign(actionMessage('close', known.id)))
   const request = gateRequests.requestFor(
     known.id,
@@ -31,19 +38,25 @@ export async function askToClose(
   const response = await request.sendUnpaid()
   discard(response)
   const status = statusIn(response)
-  // Read after the answer, so that it counts every spend that the seller can have taken.
-  const balance = book.get(known.seller) ?? known
-  if (!status) {
-    const wasNeverOpened = response.status === 409 && balance.deposited === '0'
-    if (wasNeverOpened) return { amount: 0n, transaction: undefined }
+  if (!status && response.status !== 409)
     return { reason: `the server answered ${response.status}` }
+  // Read after the answer, so that it counts every spend that the seller can have taken.
+  const read = () => book.get(known.seller) ?? known
+  if (read().depositing) await depositor.conclude(read(), response)
+  const balance = read()
+  if (balance.depositing) return DEPOSIT_UNDER_WAY
+  if (!status) {
+    if (balance.deposited === '0' && balance.state !== 'disputed')
+      return { amount: 0n, transaction: undefined }
+    return { reason: 'the seller does not know of the deposit', isFinal: true }
   }
   if (status.state !== 'closed')
     return { reason: `the seller says that it is still ${status.state}` }
 
   const returned = { amount: BigInt(status.returned), transaction: status.transaction }
-  if (returned.amount < BigInt(balance.deposited) - BigInt(balance.mostSpent)) {
-    return { reason: 'the seller has returned less than the receipts leave' }
+  const spent = BigInt(status.spent)
+  if (spent > BigInt(balance.mostSpent) || returned.amount < BigInt(balance.deposited) - spent) {
+    return { reason: 'the seller has returned less than the receipts leave', isFinal: true }
   }
   const payer = balance.funded?.payer ?? settings.account.knownAddress
   const hasLanded = returned.amount === 0n || (await isOnLedger(ledger, balance, payer, status))

@@ -3,10 +3,13 @@ import type { Clock } from '../../traffic/clock.ts'
 /** A few ledgers, in which a deposit normally lands. */
 const LOOK_AHEAD_MS = 20_000
 
-/** How fast this process is drawing on one seller's balance, in base units. */
+/** How fast one seller's balance is being spent, in base units. */
 export class Demand {
   /** The most that the spends now under way can cost. */
   underWay = 0n
+  /** While true, spending is left out of the rate. */
+  isBurst = false
+  #total: bigint | undefined
   readonly #clock: Clock
   #recent = 0
   #notedAt = 0
@@ -15,9 +18,12 @@ export class Demand {
     this.#clock = clock
   }
 
-  note(cost: bigint): void {
-    this.#recent = Number(this.expected) + Number(cost)
+  /** Notes the balance's total so far. What it has grown by counts towards the rate. */
+  noteSpent(total: bigint): void {
+    const growth = this.#total === undefined || this.isBurst ? 0n : total - this.#total
+    this.#recent = Number(this.expected) + Math.max(0, Number(growth))
     this.#notedAt = this.#clock.now()
+    this.#total = total
   }
 
   /** What will be spent while a deposit lands, at the recent rate. It is a sum that decays. */

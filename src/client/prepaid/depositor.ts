@@ -16,7 +16,7 @@ import { chargesIn, readCharge } from '../signing/terms.ts'
 import type { BalanceBook, OwnBalance } from './balance-book.ts'
 import type { GateRequest, GateRequests } from './gate-requests.ts'
 
-/** After a deposit that did not go through, the client makes no other to that seller for this long. */
+/** After a deposit that did not go through, the client makes no other to that balance for this long. */
 const PAUSE_MS = 60_000
 const LOCK_POLL_MS = 250
 /** How long to wait for another process's deposit before paying by the request. */
@@ -50,13 +50,13 @@ export class Depositor {
     const { clock } = this.#parts.ledger
     const known = this.#underWay.get(seller)
     if (known) return known
-    if (clock.now() < (this.#pausedUntil.get(seller) ?? 0)) return Promise.resolve(false)
+    if (clock.now() < (this.#pausedUntil.get(balance.id) ?? 0)) return Promise.resolve(false)
     const depositing = this.#underLock(balance, amount, via)
       // The call that is waiting then pays by the request, and reports what is wrong if that fails too.
       .catch(() => false)
       .then((hasGrown) => {
         this.#underWay.delete(seller)
-        if (!hasGrown) this.#pausedUntil.set(seller, clock.now() + PAUSE_MS)
+        if (!hasGrown) this.#pausedUntil.set(balance.id, clock.now() + PAUSE_MS)
         return hasGrown
       })
     this.#underWay.set(seller, depositing)
@@ -69,22 +69,23 @@ export class Depositor {
 
   /**
    * Presents a deposit that was left unfinished, and starts no new one. Called before a balance is
-   * closed, since a gate cannot return a pushed deposit that it has never heard of.
+   * closed, since a gate cannot return a pushed deposit that it has never heard of. Gives false if
+   * another call or process is making the deposit.
    */
-  async resume({ seller, id }: OwnBalance, signal: AbortSignal | undefined): Promise<void> {
+  async resume({ seller, id }: OwnBalance, signal: AbortSignal | undefined): Promise<boolean> {
     const { book, settings, starter } = this.#parts
     const balance = book.get(seller)
-    if (balance?.id !== id || !balance.depositing) return
-    // Whoever holds the lock is presenting the deposit.
+    if (balance?.id !== id || !balance.depositing) return true
     const unlock = settings.journal.tryLock(`deposit ${seller}`)
-    if (!unlock) return
+    if (!unlock) return false
     try {
       const amount = BigInt(balance.depositing.target) - BigInt(balance.deposited)
       const request = await this.#requestFor(balance, amount, signal)
       const response = request && (await starter.finisher.resumeIfRepeated(request))
-      if (!response) return
+      if (!response) return true
       discard(response)
-      await this.#conclude(balance, response)
+      await this.conclude(balance, response)
+      return true
     } finally {
       unlock()
     }
@@ -118,7 +119,7 @@ export class Depositor {
     try {
       const response = await this.#send(request, balance, amount)
       discard(response)
-      await this.#conclude(balance, response)
+      await this.conclude(balance, response)
     } catch (error) {
       const signed = error instanceof NotServedError ? signedFor(error.purchase) : undefined
       book.update(balance, (stored) => {
@@ -157,8 +158,11 @@ export class Depositor {
     return starter.deposit(request, order)
   }
 
-  /** Books a deposit's final answer. Money that has moved and was not credited is a dispute. */
-  async #conclude(balance: OwnBalance, response: Response): Promise<void> {
+  /**
+   * Books an unfinished deposit by the gate's answer to it, or to a close. Money that has moved and
+   * was not credited is a dispute.
+   */
+  async conclude(balance: OwnBalance, response: Response): Promise<void> {
     const { book, ledger } = this.#parts
     const status = statusIn(response)
     const signed = signedFor(purchaseOf(response)) ?? balance.depositing?.signed

@@ -19,7 +19,7 @@ import { Demand } from './demand.ts'
 import { Depositor, type PrepaidParts } from './depositor.ts'
 import { GateRequests } from './gate-requests.ts'
 import { KnownOffers, type PrepaidOffer, prepaidOfferIn, routeOf } from './offer.ts'
-import { chargedIn, Spends } from './spends.ts'
+import { Spends } from './spends.ts'
 
 /** How many spends are signed for one call, while the gate takes none of them. */
 const MAX_TRIES = 3
@@ -173,13 +173,19 @@ export class PrepaidPayer {
         if (await this.#closer.retire(balance, signal)) continue
         return undefined
       }
-      // The seller's figure also counts streams and other processes, but it may be out of date.
+      if (balance.recipient !== offer.to) return undefined
+      demand.noteSpent(BigInt(balance.spent))
+      // The seller's figure also counts streams and other processes. It may be out of date, so it
+      // can start a top-up, but holds a spend back only straight after a refusal.
       const held = greatest(demand.underWay, BigInt(balance.held))
+      const reserved = wasRefused && !hasWaited ? held : demand.underWay
       const left = unspentOf(balance) - offer.amount
       const depositing = left - held < lowMark(call, demand) && this.#topUp(call, balance)
-      if (left >= (wasRefused && !hasWaited ? held : demand.underWay)) {
+      if (left >= reserved) {
+        const response = await this.#send(call, balance, demand)
         // Calls that queued for a deposit come in a burst, which says nothing about the rate.
-        return (await this.#send(call, balance, demand, !hasWaited)) ?? 'refused'
+        demand.isBurst = hasWaited
+        return response ?? 'refused'
       }
       if (depositing && (await abortable(depositing, signal))) continue
       // Spends that are under way may give back what they do not use.
@@ -189,18 +195,10 @@ export class PrepaidPayer {
     return undefined
   }
 
-  async #send(
-    { request, offer, price, isLastTry }: Call,
-    balance: OwnBalance,
-    demand: Demand,
-    counts: boolean,
-  ) {
+  async #send({ request, offer, price, isLastTry }: Call, balance: OwnBalance, demand: Demand) {
     demand.underWay += offer.amount
     try {
-      const response = await this.#spends.send(request, balance, offer, price, isLastTry)
-      const receipt = response && receiptOf(response)
-      if (receipt && counts) demand.note(least(chargedIn(receipt) ?? 0n, offer.amount))
-      return response
+      return await this.#spends.send(request, balance, offer, price, isLastTry)
     } finally {
       demand.underWay -= offer.amount
     }

@@ -1,6 +1,6 @@
 import { spendMessage } from '../../audit/spend.ts'
 import { writeCredential } from '../../protocol/credential.ts'
-import { requestHashOf, statusIn } from '../../protocol/prepaid.ts'
+import { type BalanceStatus, requestHashOf, statusIn } from '../../protocol/prepaid.ts'
 import { type Receipt, receiptOf } from '../../protocol/receipt.ts'
 import { randomBytes, toBase64Url } from '../../stellar/crypto.ts'
 import { tryToRecord } from '../journal.ts'
@@ -15,14 +15,14 @@ const newSpendId = (now: number) =>
   Math.floor(now).toString(36).padStart(9, '0') + toBase64Url(randomBytes(6))
 
 /** What a spend's receipt says that it cost, in base units. */
-export const chargedIn = ({ amount }: Receipt) =>
+const chargedIn = ({ amount }: Receipt) =>
   typeof amount === 'string' && /^\d{1,39}$/.test(amount) ? BigInt(amount) : undefined
 
 /** Signs and sends spends, and checks each answer against what was signed. */
 export class Spends {
   readonly #parts: PrepaidParts
-  /** What had been deposited when each new spend was signed. A resumed spend is not in here. */
-  readonly #depositsAtSigning = new WeakMap<OpenPurchase, bigint>()
+  /** The balance as it stood when each new spend was signed. A resumed spend is not in here. */
+  readonly #atSigning = new WeakMap<OpenPurchase, OwnBalance>()
 
   constructor(parts: PrepaidParts) {
     this.#parts = parts
@@ -55,7 +55,7 @@ export class Spends {
           tryToRecord(settings.journal, () => finisher.cancel(purchase.id))
           throw error
         })
-      this.#depositsAtSigning.set(purchase, BigInt(balance.deposited))
+      this.#atSigning.set(purchase, balance)
       return await finisher.finish(
         request,
         purchase,
@@ -107,19 +107,38 @@ export class Spends {
         charged !== undefined &&
         charged <= most)
     const isFree = !receipt && status && (status.released || response.status === 402)
-    const cost = isFree ? 0n : ((receipt?.final === true ? charged : undefined) ?? most)
+    const cost = isFree ? 0n : (charged ?? most)
     // Only a spend's first answer lowers the count, so that a resumed one cannot lower it twice.
-    const deposits = this.#depositsAtSigning.get(purchase)
-    this.#depositsAtSigning.delete(purchase)
+    const before = this.#atSigning.get(purchase)
+    this.#atSigning.delete(purchase)
+    if (receipt?.final === false) spend.hasStreamed = true
 
     book.update({ seller: spend.seller, id: spend.balance }, (stored) => {
       if (!isReceiptRight) return book.stopping(stored, 'disputed')
       // A gate that refuses a spend without a status does not know the balance.
-      if (response.status === 402 && !status && !response.redirected)
-        return book.stopping(stored, 'closed')
-      const unused = deposits === undefined ? 0n : most - cost
-      const counted = { ...stored, mostSpent: `${BigInt(stored.mostSpent) - unused}` }
-      return { ...counted, ...(status && book.afterStatus(counted, status, deposits ?? 0n)) }
+      const isUnknown = response.status === 402 && !status && !response.redirected
+      if (isUnknown) return book.stopping(stored, 'closed')
+      if (!status) return {}
+      if (!before) return book.afterStatus(stored, status, 0n)
+
+      const uncharged = unchargedSince(stored, before, status, charged ?? 0n)
+      const counted = {
+        ...stored,
+        mostSpent: `${BigInt(stored.mostSpent) - (most - cost) - uncharged}`,
+        receipted: `${BigInt(stored.receipted) + (receipt ? cost : 0n)}`,
+        uncharged: `${BigInt(stored.uncharged) + uncharged}`,
+      }
+      return { ...counted, ...book.afterStatus(counted, status, BigInt(before.deposited)) }
     })
   }
+}
+
+/**
+ * How much more of earlier streams' ceilings a status shows was not charged. Every spend that had a
+ * receipt `before` this one was signed is in the status's totals, beside this one's `own` amount.
+ */
+function unchargedSince(now: OwnBalance, before: OwnBalance, status: BalanceStatus, own: bigint) {
+  const chargedAtMost = BigInt(status.spent) + BigInt(status.held) - own
+  const more = BigInt(before.receipted) - chargedAtMost - BigInt(now.uncharged)
+  return more > 0n ? more : 0n
 }

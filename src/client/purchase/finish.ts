@@ -120,7 +120,10 @@ export class PurchaseFinisher {
     // A browser follows redirects itself, so there a 402 may come from behind a paid redirect.
     const isRefused = response.status === 402 && !(response.redirected && request.isInBrowser)
     const wasReleased = response.status === 410 && isProblem(response) && isReleased(response)
-    if (!isRefused && (!wasReleased || isLastTry)) return response
+    // A stream that was cut short has been paid for as far as it went, and its repeat is a new call.
+    const wasCutShort =
+      purchase.data.spend?.hasStreamed && response.status === 409 && isProblem(response)
+    if (!isRefused && !wasCutShort && (!wasReleased || isLastTry)) return response
     discard(response)
     return undefined
   }

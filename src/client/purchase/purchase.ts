@@ -66,7 +66,9 @@ const saved = z.object({
   /** Every transfer that was signed for the purchase, oldest first. A prepaid spend has none. */
   signed: z.array(submission),
   /** Set for a prepaid spend. `seller` is its balance's key in the journal. */
-  spend: z.optional(z.object({ seller: text, balance: text, most: digits })),
+  spend: z.optional(
+    z.object({ seller: text, balance: text, most: digits, hasStreamed: z.optional(z.boolean()) }),
+  ),
 })
 
 export type PurchaseData = Omit<z.output<typeof saved>, 'format'>

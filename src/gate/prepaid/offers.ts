@@ -3,7 +3,7 @@ import type { Engine } from '../../payments/engine.ts'
 import { isSamePayee } from '../../payments/payee.ts'
 import { type PrepaidSettings, type Terms, termsIn } from '../../prepaid/options.ts'
 import { type Offer, offerOf } from '../../protocol/challenge.ts'
-import { PREPAID_INTENT, type PrepaidRequest } from '../../protocol/prepaid.ts'
+import { DEPOSIT_DESCRIPTION, PREPAID_INTENT, type PrepaidRequest } from '../../protocol/prepaid.ts'
 import { hmacBase64Url } from '../../stellar/crypto.ts'
 import type { ChallengeSettings } from '../options.ts'
 
@@ -67,7 +67,7 @@ export class PrepaidOffers {
   /** The ordinary charge that pays a deposit of `amount` base units into the balance of `key`. */
   depositOffer(key: string, amount: string): Offer {
     const { context, methodDetails } = this.#engine
-    const texts = { description: 'Prepaid deposit', externalId: key }
+    const texts = { description: DEPOSIT_DESCRIPTION, externalId: key }
     return offerOf({ ...context.payee, amount, ...texts, methodDetails })
   }
 }

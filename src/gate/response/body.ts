@@ -2,7 +2,7 @@
 // it ends.
 
 import type { Ending, Run } from '../../payments/deliver/run.ts'
-import { toBase64 } from '../../stellar/crypto.ts'
+import { toBase64, utf8 } from '../../stellar/crypto.ts'
 import type { StoredResponse } from '../../store/payments/responses.ts'
 import { type Bytes, concat } from '../../traffic/body.ts'
 import { type Clock, sleep, within } from '../../traffic/clock.ts'
@@ -50,7 +50,7 @@ export class BodyReader {
 
   async #readAhead(): Promise<Bytes | undefined> {
     while (this.#chunks && this.#size <= MAX_COPY_BYTES) {
-      this.#nextRead = this.#reader.read()
+      this.#nextRead = this.#read()
       const { done, value } = await this.#nextRead
       if (this.#isRelaying) break
       if (done) return concat(this.#chunks)
@@ -59,6 +59,12 @@ export class BodyReader {
       this.#size += value.length
     }
     return undefined
+  }
+
+  /** Some servers let a handler's stream give text, which the standard does not allow. */
+  async #read(): Promise<ReadableStreamReadResult<Uint8Array>> {
+    const read = await this.#reader.read()
+    return typeof read.value === 'string' ? { done: false, value: utf8(read.value) } : read
   }
 
   cancel(reason?: unknown): void {
@@ -85,13 +91,13 @@ export class BodyReader {
     const pump = async (buyer: ReadableStreamDefaultController<Uint8Array>) => {
       for (const chunk of this.#chunks ?? []) buyer.enqueue(chunk)
       for (let next = this.#nextRead; ; next = undefined) {
-        if (!head || this.#size > MAX_COPY_BYTES) stopCopying()
+        if (!head || this.#size > MAX_COPY_BYTES || (hasLeft && run.isMetered)) stopCopying()
         while (!this.#chunks && !hasLeft && (buyer.desiredSize ?? 0) <= 0) {
           await new Promise<void>((resolve) => {
             wake = resolve
           })
         }
-        const { done, value } = await (next ?? this.#reader.read())
+        const { done, value } = await (next ?? this.#read())
         if (done) return
         if (!run.mayContinue()) throw new Error('The hold on the prepaid balance has lapsed.')
         this.#chunks?.push(value)

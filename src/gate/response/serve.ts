@@ -36,7 +36,7 @@ const THREW = 'The handler threw an error.'
 const WHOLE_BODY_MS = 25
 
 /** `key` is the hash of the request's idempotency key, without which no response is stored. */
-export type Serving = Handling & { key: string | undefined; signal: AbortSignal }
+export type Serving = Handling & { key: string | undefined; signal: AbortSignal; isHead: boolean }
 
 /**
  * Runs the handler and records the outcome, which is committed before the response is sent. Returns
@@ -70,7 +70,7 @@ export async function serve(
       return asFailure(response, paid)
     }
     const hasLeft = serving.key !== undefined && serving.signal.aborted
-    body = await readBody(engine, response, hasLeft)
+    body = await readBody(engine, response, hasLeft, serving.isHead)
     if (hasLeft && body instanceof BodyReader) {
       body.cancel()
       await fail('The caller left before the response, which could not be kept for it.', true)
@@ -94,11 +94,20 @@ const isEventStream = ({ headers }: Response) =>
  * Gives the whole body if it is quick, and otherwise its reader. A caller who has disconnected can
  * only ever get a copy, so for one the whole body is awaited, even that of an event stream.
  */
-async function readBody({ context }: Engine, response: Response, hasLeft: boolean) {
+async function readBody(
+  { context }: Engine,
+  response: Response,
+  hasLeft: boolean,
+  isHead: boolean,
+) {
   if (!response.body) return new Uint8Array()
   const reader = new BodyReader(response.body, context.clock)
-  if (!hasLeft && isEventStream(response)) return reader
-  return (await reader.readWhole(hasLeft ? COPY_MS : WHOLE_BODY_MS)) ?? reader
+  const waits = hasLeft || !isEventStream(response)
+  const whole = waits && (await reader.readWhole(hasLeft ? COPY_MS : WHOLE_BODY_MS))
+  if (whole || !isHead) return whole || reader
+  // Nobody reads the body of a HEAD, so a stream would run, and be charged for, unseen.
+  reader.cancel()
+  return new Uint8Array()
 }
 
 /** Records that the response is being sent, and builds it with its receipt. */
@@ -129,14 +138,14 @@ async function deliver(
   if (isWhole) return new Response(response.body && body, { status, statusText, headers })
 
   let ended = () => {}
-  void engine.hold(
-    new Promise<void>((resolve) => {
-      ended = resolve
-    }),
-  )
-  const onEnd = (ending: Ending) =>
+  const ending = new Promise<void>((resolve) => {
+    ended = resolve
+  })
+  // A closing gate waits for a stream only if it has a copy to store or a spend to settle.
+  if (head || paid.forHandler.mode === 'prepaid') void engine.hold(ending)
+  const onEnd = (how: Ending) =>
     paid
-      .end(ending)
+      .end(how)
       .catch((error) => reportFor(engine, paid, error))
       .finally(ended)
   return new Response(body.relay({ run: paid, head, signal, onEnd }), {

@@ -31,7 +31,7 @@ export interface Run {
   readonly receipt: Receipt
   /** Headers for the buyer beside the receipt. To be read after `succeed` or `fail`. */
   readonly headers?: Record<string, string>
-  /** True if the cost depends on how much is produced, so that a stream must stop with its reader. */
+  /** True if the cost has changed while the body streams, so that it must stop with its reader. */
   readonly isMetered: boolean
   /** Records that the response is about to be sent, or gives false if it must not be. */
   succeed(key: string | undefined, begun?: Begun): Promise<boolean>
