@@ -16,6 +16,9 @@ const FILES = GUIDES.flatMap(blocksIn).filter(({ file }) => file)
 
 export async function openReader(guide, defer) {
   const world = await openWorld({ real: true, defer })
+  // `doctor` takes an old latest ledger for a wrong clock, so ledgers close even with nothing queued.
+  const closing = setInterval(() => world.sandbox.closeLedger(), 5000)
+  defer(() => clearInterval(closing))
   const port = await freePort()
   const onOurPort = (code) => code.replace(/\b3000\b/g, port)
   const cwd = newProject(world.directory)
