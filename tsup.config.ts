@@ -1,5 +1,7 @@
 // Builds dist's code. `scripts/declarations.config.ts` builds its declarations.
+import { writeFileSync } from 'node:fs'
 import { defineConfig } from 'tsup'
+import { NOTICES, writePageScript } from './scripts/page-script.ts'
 
 // esbuild has each file import every chunk below it, only to fix their order. No chunk has side
 // effects, as package.json declares, and users' bundlers warn of each such import.
@@ -16,10 +18,13 @@ export const libraryEntries = {
   sqlite: 'src/store/sqlite.ts',
   postgres: 'src/store/postgres.ts',
   dashboard: 'src/dashboard/index.ts',
+  paywall: 'src/paywall/index.ts',
   sandbox: 'src/sandbox/index.ts',
 }
 
 export const external = ['cloudflare:workers']
+
+let notices = ''
 
 export default defineConfig({
   entry: { ...libraryEntries, cli: 'src/cli/main.ts' },
@@ -30,6 +35,16 @@ export default defineConfig({
   clean: true,
   removeNodeProtocol: false,
   external,
+  esbuildPlugins: [
+    {
+      name: 'page-script',
+      setup: (build) =>
+        build.onStart(async () => {
+          notices = await writePageScript()
+        }),
+    },
+  ],
+  onSuccess: async () => writeFileSync(NOTICES, notices),
   plugins: [
     {
       name: 'drop-bare-chunk-imports',

@@ -1,9 +1,12 @@
-// Prints the sizes of the example Worker and the client, and fails if either holds too much.
+// Prints the sizes of the example Worker, the client and the paywall page, and fails if any holds
+// too much.
 import { gzipSync } from 'node:zlib'
 import { bundle } from './bundle.ts'
-import { serverCodeIn } from './server-code.ts'
+import { paywallBytes } from './paywall-size.ts'
+import { serverCodeIn, sourcesOf } from './server-code.ts'
 
 const MAX_WORKER_BYTES = 220_000
+const MAX_PAGE_BYTES = 150_000
 
 const kb = (bytes: number) => `${(bytes / 1000).toFixed(1)} KB`
 
@@ -30,3 +33,10 @@ const worker = await bundle('examples/worker/src/index.ts', {
 if (measure('Example Worker', worker.code) > MAX_WORKER_BYTES) {
   fail(`The example Worker is over ${kb(MAX_WORKER_BYTES)} gzipped.`)
 }
+if (sourcesOf(worker.inputs).some((path) => path.startsWith('src/paywall/'))) {
+  fail('The example Worker holds the paywall, which it does not import.')
+}
+
+const pageBytes = await paywallBytes()
+console.log(`Paywall page, with the largest logo: ${kb(pageBytes)} gzipped`)
+if (pageBytes >= MAX_PAGE_BYTES) fail(`The paywall page is over ${kb(MAX_PAGE_BYTES)} gzipped.`)

@@ -9,8 +9,8 @@ const CLIENT_SOURCE =
 const SERVER_PACKAGE =
   /node_modules\/(hono|@hono|express|pg|libsql|commander|dotenv|mppx\/dist\/(server|middlewares))\//
 
-/** The server's files among a bundle's inputs. A built chunk stands for every source in it. */
-export function serverCodeIn(inputs: string[]): string[] {
+/** Our source files among a bundle's inputs. A built chunk stands for every source in it. */
+export function sourcesOf(inputs: string[]): string[] {
   const built: Metafile = JSON.parse(readFileSync(join(ROOT, 'dist/metafile-esm.json'), 'utf8'))
   const sources = inputs
     .filter((path) => path.startsWith('dist/'))
@@ -20,8 +20,13 @@ export function serverCodeIn(inputs: string[]): string[] {
       return Object.keys(chunk.inputs)
     })
   if (sources.length === 0) throw new Error('The bundle holds nothing of the built package.')
+  return sources
+}
+
+/** The server's files among a bundle's inputs. */
+export function serverCodeIn(inputs: string[]): string[] {
   return [
-    ...sources.filter((path) => !CLIENT_SOURCE.test(path)),
+    ...sourcesOf(inputs).filter((path) => !CLIENT_SOURCE.test(path)),
     ...inputs.filter((path) => SERVER_PACKAGE.test(path)),
   ]
 }

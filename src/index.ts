@@ -34,6 +34,7 @@ export {
   type Quote,
   type RouteOptions,
 } from './gate/request/price.ts'
+export type { Paywall } from './gate/response/paywall.ts'
 export { PaymentError } from './payments/errors.ts'
 export type { SponsorOptions } from './payments/options.ts'
 export type { Doubt, HandlerPayment, Payment } from './payments/payment.ts'

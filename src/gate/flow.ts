@@ -86,7 +86,9 @@ export class Flow<Context> {
         return { response: await this.#serveAlreadyPaid(exchange.paid, offers, exchange) }
       if (!credential) {
         if (isFree) return await this.#serveFree(exchange)
-        return this.#challenge(offers, target, 'payment-required', 'Payment is required.')
+        const problem = this.#challenge(offers, target, 'payment-required', 'Payment is required.')
+        const { pageFor } = this.#parts
+        return pageFor ? await pageFor(request, offers, problem, this.#engine.context) : problem
       }
 
       const answer = await this.#engine

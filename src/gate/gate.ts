@@ -108,6 +108,7 @@ export function createGate(options: GateOptions): Gate {
  */
 export function openGate(options: GateOptions, running: { recovers: boolean }): Gate {
   const settings = readGateOptions(options)
+  const pageFor = settings.paywall?.attach(settings.payments)
   const events = new Emitter<GateEvents>()
   const extend = ({ context }: Engine) => new Prepaid(context, events)
   const engine = new Engine(settings.payments, { ...running, extend })
@@ -150,6 +151,7 @@ export function openGate(options: GateOptions, running: { recovers: boolean }): 
     engine,
     challenges,
     limiter,
+    pageFor,
     prepaid: { offers, keys: new BalanceKeys(settings.payments) },
   })
   return gate

@@ -5,6 +5,7 @@ import { assertPrepaidFits, type PrepaidOptions, prepaidOption } from '../prepai
 import { CREDENTIAL_HEADERS, type CredentialHeader, DEFAULT_EXPIRY_MS } from '../protocol/charge.ts'
 import { utf8 } from '../stellar/crypto.ts'
 import { type RateLimitOptions, rateLimitOption } from './rate-limit/options.ts'
+import { type Paywall, paywallOption } from './response/paywall.ts'
 
 export type GateOptions = PaymentOptions & {
   /**
@@ -27,6 +28,8 @@ export type GateOptions = PaymentOptions & {
   credentialHeader?: CredentialHeader
   /** Answers 429 to callers and payers who exceed a rate. @default no limit */
   rateLimit?: RateLimitOptions | undefined
+  /** Shows a browser the 402 as a page to pay on. Make it with `stellar-tollgate/paywall`. */
+  paywall?: Paywall | undefined
   /**
    * Lets buyers deposit once and then spend request by request, with no wait for a ledger. You hold
    * their deposits, and `refunds.signer` returns what is unspent. `{}` takes the defaults.
@@ -44,11 +47,12 @@ const gateOptions = z.extend(paymentOptions, {
   challengeMs: z._default(integer(30_000, 30 * 60_000), DEFAULT_EXPIRY_MS),
   credentialHeader: z._default(z.enum(CREDENTIAL_HEADERS), 'Authorization'),
   rateLimit: rateLimitOption,
+  paywall: paywallOption,
   prepaid: prepaidOption,
 })
 
 export function readGateOptions(options: GateOptions) {
-  const { secretKey, realm, challengeMs, credentialHeader, rateLimit, prepaid, ...rest } =
+  const { secretKey, realm, challengeMs, credentialHeader, rateLimit, paywall, prepaid, ...rest } =
     parseOptions(gateOptions, options)
   const payments = toSettings(rest)
   if (prepaid) assertPrepaidFits(prepaid, payments)
@@ -57,6 +61,7 @@ export function readGateOptions(options: GateOptions) {
     prepaid,
     challenges: { secrets: secretsIn(secretKey), realm, challengeMs, credentialHeader },
     rateLimit,
+    paywall,
   }
 }
 

@@ -4,12 +4,14 @@ import type { BalanceKeys } from './prepaid/keys.ts'
 import type { PrepaidOffers } from './prepaid/offers.ts'
 import type { RateLimiter } from './rate-limit/rate-limiter.ts'
 import type { Challenges } from './request/challenges.ts'
+import type { PageFor } from './response/paywall.ts'
 
 /** What the routes of one gate share. */
 export type GateParts = {
   engine: Engine
   challenges: Challenges
   limiter: RateLimiter | undefined
+  pageFor: PageFor | undefined
   prepaid: { offers: PrepaidOffers; keys: BalanceKeys }
 }
 

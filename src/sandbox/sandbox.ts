@@ -16,12 +16,14 @@ import { Endpoint } from './rpc/endpoint.ts'
 import { createFriendbot } from './rpc/friendbot.ts'
 import type { Handler } from './rpc/http.ts'
 import type { RpcNode } from './rpc/methods.ts'
+import { testWallet } from './rpc/test-wallet.ts'
 import { inProcess, listen } from './rpc/transports.ts'
 import { accountCalls } from './setup/accounts.ts'
 import { contractCalls } from './setup/contracts.ts'
 import type { AppliedTransaction, Sandbox, SandboxOptions } from './types.ts'
 
 const FRIENDBOT_PATH = '/friendbot'
+const TEST_WALLET_PATH = '/test-wallet'
 const MAX_LEDGERS = 1_000_000
 const MAX_CAPACITY = 100_000
 
@@ -50,8 +52,11 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
   const node: RpcNode = { network, friendbotUrl: '', manual: ledgerMs === 'manual', lag: () => 0 }
   const endpoint = new Endpoint(node, closing.signal)
   const friendbot = createFriendbot(network)
-  const handler: Handler = async (request) =>
-    request.url.pathname.startsWith(FRIENDBOT_PATH) ? friendbot(request) : endpoint.answer(request)
+  const handler: Handler = async (request) => {
+    const { pathname } = request.url
+    if (pathname === TEST_WALLET_PATH) return testWallet(setup, request)
+    return pathname.startsWith(FRIENDBOT_PATH) ? friendbot(request) : endpoint.answer(request)
+  }
   const server = await listen(port, handler)
   node.friendbotUrl = server.url + FRIENDBOT_PATH
 

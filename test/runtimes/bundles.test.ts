@@ -1,10 +1,19 @@
 import { expect, test } from 'vitest'
 import { bundle } from '../../scripts/bundle.ts'
-import { serverCodeIn } from '../../scripts/server-code.ts'
+import { serverCodeIn, sourcesOf } from '../../scripts/server-code.ts'
 
 test("the build's check finds the server's code in a bundle that has some", async () => {
   const { inputs } = await bundle('dist/index.js')
   expect(serverCodeIn(inputs)).toEqual(
     expect.arrayContaining(['src/gate/flow.ts', 'src/payments/engine.ts']),
   )
+})
+
+test("the build's check finds the paywall only in a bundle that imports it", async () => {
+  const hasPaywall = async (entry) =>
+    sourcesOf((await bundle(entry)).inputs).includes('src/paywall/page-script.js')
+  expect([await hasPaywall('dist/paywall.js'), await hasPaywall('dist/hono.js')]).toEqual([
+    true,
+    false,
+  ])
 })

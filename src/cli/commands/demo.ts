@@ -20,7 +20,7 @@ export function registerDemo(program: Command): void {
     .addOption(
       new Option(
         '--serve',
-        'keep running on the sandbox with varied traffic, and a dashboard',
+        'keep running on the sandbox with varied traffic, a dashboard and a page to pay on',
       ).conflicts('rpcUrl'),
     )
     .addOption(portOption("with --serve, the dashboard's port on 127.0.0.1"))

@@ -10,6 +10,7 @@ import { sleep, systemClock } from '../../traffic/clock.ts'
 import { listenOnLoopback } from '../dashboard-server.ts'
 import { bold, note, print } from '../output.ts'
 import { untilStopped } from '../until-stopped.ts'
+import { OUTLOOK } from './outlook.ts'
 import { type Outcome, openShop, PREPAYERS } from './shop.ts'
 
 const MEAN_PAUSE_MS = 1500
@@ -31,7 +32,9 @@ export async function serveDemo({ port = 0 }: { port?: number }): Promise<void> 
     const token = toHex(randomBytes(16))
     // No explorer knows the sandbox's transactions.
     const server = await listenOnLoopback(dashboard(shop.gate, { token, explorer: false }), port)
+    const shopServer = await listenOnLoopback(shop.app, 0)
     print(`Payers are buying from a demo API, on a local sandbox ledger at ${sandbox.rpcUrl}.\n`)
+    print(`  Paywall    ${bold(shopServer.url + OUTLOOK.path)}`)
     print(`  Dashboard  ${bold(`${server.url}/?period=day`)}`)
     print(`  Token      ${token}\n`)
     print('The token is for this run only. Stop with Ctrl+C, which deletes the demo’s books.')
@@ -41,6 +44,7 @@ export async function serveDemo({ port = 0 }: { port?: number }): Promise<void> 
     await stopped
     stopping.abort()
     server.close()
+    shopServer.close()
     await buying
   } finally {
     await shop.close()

@@ -2,10 +2,12 @@ import { Hono } from 'hono'
 import { charge } from '../../adapters/hono.ts'
 import { createClient } from '../../client/index.ts'
 import { createGate } from '../../gate/gate.ts'
+import { paywall } from '../../paywall/index.ts'
 import type { Sandbox } from '../../sandbox/index.ts'
 import { randomBytes, toHex } from '../../stellar/crypto.ts'
 import type { Store } from '../../store/store.ts'
 import { type Clock, systemClock } from '../../traffic/clock.ts'
+import { OUTLOOK } from './outlook.ts'
 
 const PAYERS = 7
 export const PREPAYERS = 3
@@ -50,6 +52,7 @@ export function openShop(sandbox: Sandbox, store: Store, clock: Clock = systemCl
     ...shared,
     sponsor: { signer: account().secret, channels },
     prepaid: {},
+    paywall: paywall({ name: 'Weather API' }),
   })
   const xlmGate = createGate({ ...shared, currency: 'XLM' })
 
@@ -68,6 +71,8 @@ export function openShop(sandbox: Sandbox, store: Store, clock: Clock = systemCl
     c.var.payment.use((0.002 + Math.random() * 0.016).toFixed(4))
     return c.text('Here you are')
   })
+
+  app.get(OUTLOOK.path, charge(gate, OUTLOOK.price), (c) => c.json(OUTLOOK.body))
 
   const clientOf = ({ secret }: { secret: string }, prepaid?: { deposit: string }) =>
     createClient({
@@ -121,7 +126,7 @@ export function openShop(sandbox: Sandbox, store: Store, clock: Clock = systemCl
     if (closes) await client?.close()
   }
 
-  return { gate, buy, spend, close: () => Promise.all([gate.close(), xlmGate.close()]) }
+  return { app, gate, buy, spend, close: () => Promise.all([gate.close(), xlmGate.close()]) }
 }
 
 const pick = <Item>(items: Item[]) => items[Math.floor(Math.random() * items.length)]

@@ -7,6 +7,7 @@ import * as mppxServer from 'stellar-tollgate/charge/server'
 import { createClient, purchaseOf, receiptOf, verifyReceipt } from 'stellar-tollgate/client'
 import { dashboard } from 'stellar-tollgate/dashboard'
 import { charge, openapi } from 'stellar-tollgate/hono'
+import { paywall } from 'stellar-tollgate/paywall'
 import { startSandbox } from 'stellar-tollgate/sandbox'
 import { sqliteJournal, sqliteStore } from 'stellar-tollgate/sqlite'
 
@@ -34,6 +35,7 @@ export const wrapped = {
   protect: wrap(gate.protect),
   openapi: wrap(openapi),
   dashboard: wrap(dashboard),
+  paywall: wrap(paywall),
   createClient: wrap(createClient),
   purchaseOf: wrap(purchaseOf),
   receiptOf: wrap(receiptOf),
