@@ -75,7 +75,7 @@ export function openClient(settings: ClientSettings): { client: Client; idle(): 
     const spent = await prepaid.payKnownPrice(request)
     if (spent) return spent
     const unpaid = await request.followRedirects(await request.sendUnpaid())
-    const charges = chargesIn(unpaid)
+    const charges = chargesIn(unpaid, settings)
     if (charges.length === 0 || !request.mayPay) return unpaid
     discard(unpaid)
     request.assertSecure(settings.allowHttp)

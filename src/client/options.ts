@@ -45,6 +45,8 @@ export type ClientOptions = {
    * ledger. The seller holds the deposit until `client.close()`. @default pay by the request
    */
   prepaid?: { deposit: string } | undefined
+  /** Also pays x402 sellers on Stellar. MPP is preferred where both are offered. @default false */
+  x402?: boolean | undefined
   /** Called before signing for each price that is within the limits. Only `true` pays. */
   approve?: (asked: Approval) => boolean | Promise<boolean>
   /**
@@ -90,6 +92,7 @@ const clientOptions = z.strictObject({
   limits: limitsOption,
   journal: journalOption,
   prepaid: z.optional(z.strictObject({ deposit: z.custom<string>() })),
+  x402: z._default(z.boolean(), false),
   approve: z.optional(callback<ClientOptions['approve']>()),
   onPurchase: z.optional(callback<ClientOptions['onPurchase']>()),
   rpcUrl: rpcUrlOption,

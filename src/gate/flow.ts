@@ -13,9 +13,10 @@ import {
   decodeCredential,
 } from '../protocol/credential.ts'
 import { prepaidPayloadIn } from '../protocol/prepaid.ts'
-import type { ChallengeProblem, Problem } from '../protocol/problem.ts'
+import type { Problem } from '../protocol/problem.ts'
 import { Refusal } from '../protocol/refusal.ts'
 import { toBaseUnits } from '../stellar/amount.ts'
+import type { PaymentRecord } from '../store/payments/record.ts'
 import type { Answer, GateParts } from './parts.ts'
 import { closeBalance, collectDeposit, depositIn, offerDeposit } from './prepaid/funding.ts'
 import { type Priced, refuseSpend, SpendRefusal, serveSpend } from './prepaid/spend.ts'
@@ -34,6 +35,7 @@ import {
 import { isPreflight } from './response/cors.ts'
 import { deliveryKeyOf, replay } from './response/replay.ts'
 import { Caught, type Handling, serve, serveFree } from './response/serve.ts'
+import { addSettlement } from './x402/x402.ts'
 
 /** One request to a priced route, as an adapter hands it over. */
 export type Exchange<Context> = Handling &
@@ -75,9 +77,11 @@ export class Flow<Context> {
     // unpaid.
     if (isPreflight(request)) return { response: new Response(null, { status: 204 }) }
     try {
-      const credential = this.#challenges.credentialIn(request)
+      const credential =
+        this.#challenges.credentialIn(request) ?? this.#parts.x402?.credentialIn(request)
+      const readable = credential instanceof Refusal ? undefined : credential
       const limiter = this.#limiterFor(exchange)
-      const overLimit = limiter && (await limiter.screenCaller(exchange, credential))
+      const overLimit = limiter && (await limiter.screenCaller(exchange, readable))
       const target = await targetOf(request, this.route.bodyLimit)
       if ('status' in target) return target
       const offers = await this.route.offersFor(request, context)
@@ -86,7 +90,7 @@ export class Flow<Context> {
         return { response: await this.#serveAlreadyPaid(exchange.paid, offers, exchange) }
       if (!credential) {
         if (isFree) return await this.#serveFree(exchange)
-        const problem = this.#challenge(offers, target, 'payment-required', 'Payment is required.')
+        const problem = this.#challenge(request, offers, target)
         const { pageFor } = this.#parts
         return pageFor ? await pageFor(request, offers, problem, this.#engine.context) : problem
       }
@@ -100,15 +104,24 @@ export class Flow<Context> {
       const { code, message: detail } = answer
       this.#engine.context.events.emit('refusal', { code, detail, route: target.route })
       if (answer instanceof SpendRefusal) return refuseSpend(this.#parts, answer, offers, target)
-      return this.#challenge(offers, target, code, detail)
+      return this.#challenge(request, offers, target, answer)
     } catch (error) {
       return this.#answerError(error, request)
     }
   }
 
-  #challenge(offers: Offer[], target: Target, problem: ChallengeProblem, detail: string): Problem {
-    const prepaid = this.#parts.prepaid.offers.beside(offers)
-    return this.#challenges.issue(offers, target, problem, detail, prepaid)
+  #challenge(request: Request, offers: Offer[], target: Target, refusal?: Refusal): Problem {
+    const { prepaid, x402 } = this.#parts
+    const code = refusal?.code ?? 'payment-required'
+    const detail = refusal?.message ?? 'Payment is required.'
+    const problem = this.#challenges.issue(
+      offers,
+      target,
+      code,
+      detail,
+      prepaid.offers.beside(offers),
+    )
+    return x402?.addOffers(problem, offers, target, request.url, refusal?.message) ?? problem
   }
 
   /** The limiter to count this request with, or none if an earlier `charge` has counted it. */
@@ -122,19 +135,24 @@ export class Flow<Context> {
     return { response: await serveFree(exchange) }
   }
 
-  /** Hands a credential to the code for its kind: a charge, a spend, a deposit or a close. */
+  /**
+   * Hands a credential to the code for its kind: a charge, a spend, a deposit or a close. One of MPP
+   * is still text, and one of x402 has been translated into a charge's.
+   */
   async #redeem(
     engine: Engine,
-    text: string,
+    given: string | ChargeCredential | Refusal,
     offers: Offer[],
     target: Target,
     { request, run }: Exchange<Context>,
   ): Promise<Answer | Refusal> {
+    if (given instanceof Refusal) return given
     const { signal } = request
     const isHead = request.method === 'HEAD'
-    const decoded = decodeCredential(text)
+    const decoded = typeof given === 'string' ? decodeCredential(given) : {}
     const key = deliveryKeyOf(request, decoded)
     const priced = { offers, target, run, key, signal, isHead, delivered: this.route.delivered }
+    if (typeof given !== 'string') return this.#collect(engine, given, priced, addSettlement)
     const prepaid = prepaidPayloadIn(decoded)
     switch (prepaid?.action) {
       case 'spend':
@@ -155,8 +173,14 @@ export class Flow<Context> {
    * no `offers` the request is free: no new transfer is sent, but a payment that has landed or is
    * in flight is still served. A push that is booked then has no `session` label, and only the texts
    * that its challenge had room for.
+   * `onServed` may add headers to the handler's response, or to its replay.
    */
-  async #collect(engine: Engine, credential: ChargeCredential, priced: Priced) {
+  async #collect(
+    engine: Engine,
+    credential: ChargeCredential,
+    priced: Priced,
+    onServed?: (response: Response, payment: PaymentRecord) => void,
+  ) {
     const { admission, settler, context } = engine
     const { offers, target, key, signal } = priced
     const wait = engine.wait(signal)
@@ -186,11 +210,16 @@ export class Flow<Context> {
       const delivery = await Delivery.begin(context, payment)
       if (delivery instanceof Delivery) {
         const response = await serve(engine, delivery, priced, priced.delivered)
-        if (response) return { response }
+        if (response) {
+          onServed?.(response, payment)
+          return { response }
+        }
       }
       payment = delivery instanceof Delivery ? delivery.payment : delivery
     }
-    return (await replay(context, payment, key)) ?? answerFor(payment)
+    const replayed = await replay(context, payment, key)
+    if (replayed && 'response' in replayed) onServed?.(replayed.response, payment)
+    return replayed ?? answerFor(payment)
   }
 
   /**

@@ -26,6 +26,7 @@ import { Challenges } from './request/challenges.ts'
 import type { Charged, PaymentFor, PriceResult, Pricing } from './request/price.ts'
 import { PricedRoute } from './request/priced-route.ts'
 import { exposeHeaders } from './response/cors.ts'
+import { X402 } from './x402/x402.ts'
 
 export type GateEvents = EngineEvents & PrepaidEvents
 
@@ -153,6 +154,7 @@ export function openGate(options: GateOptions, running: { recovers: boolean }): 
     limiter,
     pageFor,
     prepaid: { offers, keys: new BalanceKeys(settings.payments) },
+    x402: settings.challenges.x402 ? new X402(settings.challenges, engine.context) : undefined,
   })
   return gate
 }

@@ -35,6 +35,8 @@ export type GateOptions = PaymentOptions & {
    * their deposits, and `refunds.signer` returns what is unspent. `{}` takes the defaults.
    */
   prepaid?: PrepaidOptions | undefined
+  /** Also takes payments by version 2 of x402, with no facilitator. Needs `sponsor`. @default false */
+  x402?: boolean | undefined
 }
 
 const MIN_SECRET_BYTES = 32
@@ -49,17 +51,33 @@ const gateOptions = z.extend(paymentOptions, {
   rateLimit: rateLimitOption,
   paywall: paywallOption,
   prepaid: prepaidOption,
+  x402: z._default(z.boolean(), false),
 })
 
 export function readGateOptions(options: GateOptions) {
-  const { secretKey, realm, challengeMs, credentialHeader, rateLimit, paywall, prepaid, ...rest } =
-    parseOptions(gateOptions, options)
+  const {
+    secretKey,
+    realm,
+    challengeMs,
+    credentialHeader,
+    rateLimit,
+    paywall,
+    prepaid,
+    x402,
+    ...rest
+  } = parseOptions(gateOptions, options)
   const payments = toSettings(rest)
   if (prepaid) assertPrepaidFits(prepaid, payments)
+  if (x402 && !payments.sponsor) {
+    throw invalidOption(
+      'x402',
+      "needs `sponsor`, because in x402 the seller pays the network's fee",
+    )
+  }
   return {
     payments,
     prepaid,
-    challenges: { secrets: secretsIn(secretKey), realm, challengeMs, credentialHeader },
+    challenges: { secrets: secretsIn(secretKey), realm, challengeMs, credentialHeader, x402 },
     rateLimit,
     paywall,
   }

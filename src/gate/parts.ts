@@ -5,6 +5,7 @@ import type { PrepaidOffers } from './prepaid/offers.ts'
 import type { RateLimiter } from './rate-limit/rate-limiter.ts'
 import type { Challenges } from './request/challenges.ts'
 import type { PageFor } from './response/paywall.ts'
+import type { X402 } from './x402/x402.ts'
 
 /** What the routes of one gate share. */
 export type GateParts = {
@@ -13,6 +14,7 @@ export type GateParts = {
   limiter: RateLimiter | undefined
   pageFor: PageFor | undefined
   prepaid: { offers: PrepaidOffers; keys: BalanceKeys }
+  x402: X402 | undefined
 }
 
 /** The handler's response, or the status, headers and body of an error from the gate. */

@@ -10,6 +10,7 @@ import { test } from 'vitest'
 import { stellar } from '../../src/adapters/mppx/client.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
 import { listen, PRICE } from '../support/world.ts'
+import { onlyX402 } from '../x402/stage.ts'
 import { blocksIn, read } from './markdown.ts'
 import { GUIDES, openReader } from './reader.ts'
 
@@ -80,6 +81,19 @@ const CHECKS = {
 
     await reader.shell()
     expect(JSON.parse(await reader.run('npx tollgate channels list --json')).lockedXlm).toBe('5')
+  },
+
+  async x402(reader, { expect, onTestFinished }) {
+    await reader.serve('x402-server.mjs')
+    const forward = async (request) => {
+      const response = await fetch(reader.origin, { headers: request.headers })
+      return new Response(response.body, response)
+    }
+    const seller = onlyX402({ fetch: forward })
+    reader.set({ API_URL: await listen(seller.fetch, onTestFinished) })
+    const printed = await reader.node('x402-buyer.mjs')
+    expect(printed).toBe(`sunny ${reader.sandbox.transactions()[0].hash}\n`)
+    expect([seller.payments.length, reader.takings()]).toEqual([1, PRICE])
   },
 
   async refunds(reader, { expect, onTestFinished }) {

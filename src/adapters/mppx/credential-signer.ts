@@ -5,7 +5,7 @@ import { tryToRecord } from '../../client/journal.ts'
 import type { Mode } from '../../client/options.ts'
 import { AccountQueue } from '../../client/signing/account-queue.ts'
 import { keyAccount } from '../../client/signing/signers.ts'
-import { assertAccepts, type Terms, termsOf } from '../../client/signing/terms.ts'
+import { assertAccepts, type MppTerms, type Terms, termsOf } from '../../client/signing/terms.ts'
 import { type Order, TransferSigner } from '../../client/signing/transfer-signer.ts'
 import { notify } from '../../emitter.ts'
 import { chargeRequest, sourceOf } from '../../protocol/charge.ts'
@@ -82,7 +82,7 @@ export class CredentialSigner {
     }
   }
 
-  async #sign({ signer, ledger }: Account, id: string, order: Order) {
+  async #sign({ signer, ledger }: Account, id: string, order: Order & { terms: MppTerms }) {
     this.#notify({ type: 'signing' })
     const signed = await signer.sign(order)
     this.#notify({ type: 'signed', transaction: signed.transaction })

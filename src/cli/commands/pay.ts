@@ -28,6 +28,7 @@ export function registerPay(program: Command): void {
     )
     .option('--currency <name>', 'the one currency to pay: USDC, XLM, CODE:ISSUER or C…', 'USDC')
     .addOption(new Option('--mode <mode>', 'who sends the transaction').choices(['pull', 'push']))
+    .option('--x402', 'also pay by x402, if the server offers no MPP price that can be paid')
     .option('--allow-http', 'pay over plain HTTP to a host other than this machine')
     .option('--dry-run', 'send the request unpaid, and show the price; needs no key')
     .option('--json', 'print the result of --dry-run or --close as JSON')

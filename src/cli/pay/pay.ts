@@ -34,6 +34,7 @@ type Flags = RequestFlags & {
   perDay?: string
   currency: string
   mode?: Mode
+  x402?: boolean
   allowHttp?: boolean
   resume?: string
   deposit?: string
@@ -159,6 +160,7 @@ function clientFor(
     rpcUrl,
     limits,
     mode: flags.mode,
+    x402: flags.x402,
     prepaid: flags.deposit ? { deposit: flags.deposit } : undefined,
     allowHttp: flags.allowHttp,
     onProgress: (event) => showProgress(event, network),

@@ -1,5 +1,5 @@
 import { prepaidOfferIn } from '../../client/prepaid/offer.ts'
-import { chargesIn, parseChallenge, termsOf } from '../../client/signing/terms.ts'
+import { chargesIn, termsIn } from '../../client/signing/terms.ts'
 import { TollgateError } from '../../errors.ts'
 import { ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
@@ -12,11 +12,16 @@ import { Settings } from '../settings.ts'
 import { explainFetchFailure, type RequestFlags, requestFor } from './request.ts'
 
 /** Shows what a request would cost. */
-export async function quote(url: string | undefined, flags: RequestFlags & { json?: boolean }) {
+export async function quote(
+  url: string | undefined,
+  flags: RequestFlags & { json?: boolean; x402?: boolean },
+) {
   const ledger = openLedger(new Settings(flags), ZERO_ACCOUNT)
   const response = await fetch(await requestFor(url, flags)).catch(explainFetchFailure)
   discard(response)
-  const charges = chargesIn(response)
+  // A gate offers the same prices in both protocols, and they are shown once.
+  const challenges = chargesIn(response)
+  const charges = challenges.length > 0 ? challenges : chargesIn(response, flags)
   if (charges.length === 0) {
     const message = `The server answered ${response.status}, and asked for no Stellar payment.`
     throw new TollgateError('no-price', message)
@@ -25,7 +30,7 @@ export async function quote(url: string | undefined, flags: RequestFlags & { jso
   const offer = prepaidOfferIn(response, new URL(response.url).origin, ledger.network)
   const prices = []
   for (const charge of charges) {
-    const terms = termsOf(parseChallenge(charge), ledger.network)
+    const terms = termsIn(charge, ledger.network)
     const { token: currency, to: recipient, description = null, sponsored } = terms
     const decimals = await new Token(resolveCurrency(currency, ledger.network), ledger).decimals()
     const amount = fromBaseUnits(terms.amount, decimals)

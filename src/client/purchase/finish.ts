@@ -2,6 +2,7 @@ import { notify } from '../../emitter.ts'
 import { sourceOf } from '../../protocol/charge.ts'
 import { writeCredential } from '../../protocol/credential.ts'
 import { isReleased } from '../../protocol/prepaid.ts'
+import { SIGNATURE_HEADER, writePayment } from '../../protocol/x402.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { Token } from '../../stellar/tokens/token.ts'
@@ -17,7 +18,7 @@ import type { RepeatableRequest } from '../request/repeatable-request.ts'
 import { requestKey } from '../request/request-key.ts'
 import { sameTransferIn } from '../signing/terms.ts'
 import type { Order, TransferSigner } from '../signing/transfer-signer.ts'
-import { boughtWith, type OpenPurchase } from './purchase.ts'
+import { boughtWith, type OpenPurchase, type PurchaseData } from './purchase.ts'
 import { isProblem, sendCredential } from './send-credential.ts'
 import { Unfinished } from './unfinished.ts'
 
@@ -56,12 +57,21 @@ export class PurchaseFinisher {
    * Signs an order and builds its credential. With `earlier`, at most one of the two transfers can
    * land: a push reuses the same transaction, and a pull reuses the nonce or sequence number.
    */
-  async sign(request: RepeatableRequest, id: string, order: Order, earlier?: Submission) {
+  async sign(
+    request: RepeatableRequest,
+    id: string,
+    order: Order,
+    earlier?: Submission,
+  ): Promise<{ credential: PurchaseData['credential']; submission: Submission }> {
     let signed = order.pushes && earlier && { submission: earlier, transaction: '' }
     if (!signed) {
       this.#reportProgress({ type: 'signing' })
       signed = await this.#signer.sign(order, earlier)
       this.#reportProgress({ type: 'signed' })
+    }
+    if (order.terms.x402) {
+      const value = writePayment(order.terms.x402, signed.transaction)
+      return { credential: { header: SIGNATURE_HEADER, value }, submission: signed.submission }
     }
     const { challenge, header } = order.terms
     const value = writeCredential({
@@ -161,12 +171,18 @@ export class PurchaseFinisher {
     let isConflict = false
     try {
       const answer = await answering
+      const mayStillLand =
+        answer?.status === 402 &&
+        purchase.isX402 &&
+        (await this.#mayLandAfter402(request, purchase, answer))
       const response = answer && boughtWith(purchase, await this.#follow(request, purchase, answer))
       // A 5xx after a paid redirect leaves the purchase unfinished, so that the caller's retry
       // resumes it and does not pay again.
       isConflict = response?.status === 409 && isProblem(response)
       isFinished =
-        !response || isReleased(response) || !(isConflict || isTransient(response.status))
+        !response ||
+        isReleased(response) ||
+        !(mayStillLand || isConflict || isTransient(response.status))
       return response || answer
     } catch (error) {
       isFinished = error instanceof CannotPayError
@@ -192,17 +208,34 @@ export class PurchaseFinisher {
     if (await this.#canNeverLand(request, purchase)) return undefined
     const response = await this.#sendAgain(request, purchase)
     const isRefused = response.status === 402
-    if (response.status === 410 || (isRefused && (await this.#canNeverLand(request, purchase)))) {
+    // Only a gate's own 410 promises a refund, and an x402 seller need not be a gate.
+    const isOwed = response.status === 410 && (!purchase.isX402 || isProblem(response))
+    if (isOwed || (isRefused && (await this.#canNeverLand(request, purchase)))) {
       discard(response)
       return undefined
     }
     return this.#answerRefusal(request, purchase, response)
   }
 
-  async #canNeverLand({ signal }: RepeatableRequest, purchase: OpenPurchase): Promise<boolean> {
+  /**
+   * An x402 seller also answers 402 to a payment that it has settled, or is still settling, so only
+   * the ledger can say that the purchase is over. Throws if the transfer has landed.
+   */
+  async #mayLandAfter402(request: RepeatableRequest, purchase: OpenPurchase, refusal: Response) {
+    const state = await this.#stateOf(request, purchase)
+    if (state !== 'paid') return state !== 'unpaid'
+    discard(refusal)
+    throw new NotServedError('the server answered 402 although the transfer has landed', purchase)
+  }
+
+  async #canNeverLand(request: RepeatableRequest, purchase: OpenPurchase): Promise<boolean> {
+    return (await this.#stateOf(request, purchase)) === 'unpaid'
+  }
+
+  /** What the ledger says of the transfer, or `undefined` if the node does not answer in time. */
+  async #stateOf({ signal }: RepeatableRequest, purchase: OpenPurchase) {
     const checking = purchase.check().catch(() => undefined)
-    const status = await within(this.#ledger.clock, CHECK_WAIT_MS, checking, { signal })
-    return status?.state === 'unpaid'
+    return (await within(this.#ledger.clock, CHECK_WAIT_MS, checking, { signal }))?.state
   }
 
   async #sendAgain(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
@@ -240,7 +273,7 @@ export class PurchaseFinisher {
   ) {
     const first = { ...transferOf(firstSigned), sponsored: firstSigned.auth !== undefined }
     const mode = data.pushed ? 'push' : 'pull'
-    const renewed = sameTransferIn(refusal, first, { network: this.#ledger.network, mode })
+    const renewed = sameTransferIn(refusal, first, { ...this.#settings, mode })
     if (!renewed) return undefined
     const token = new Token(resolveCurrency(first.token, this.#ledger.network), this.#ledger)
     const order = { ...renewed, price, token, signal: request.signal }

@@ -5,6 +5,7 @@ import * as z from 'zod/mini'
 import { invalidOption } from '../../options.ts'
 import { CREDENTIAL_HEADERS } from '../../protocol/charge.ts'
 import { type Receipt, receiptOf as receiptIn } from '../../protocol/receipt.ts'
+import { SIGNATURE_HEADER } from '../../protocol/x402.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
 import { parseJson } from '../../traffic/json.ts'
@@ -62,7 +63,7 @@ const saved = z.object({
   request: savedRequest,
   price: z.object({ amount: text, currency: text, recipient: text }),
   pushed: z.boolean(),
-  credential: z.object({ header: z.enum(CREDENTIAL_HEADERS), value: text }),
+  credential: z.object({ header: z.enum([...CREDENTIAL_HEADERS, SIGNATURE_HEADER]), value: text }),
   /** Every transfer that was signed for the purchase, oldest first. A prepaid spend has none. */
   signed: z.array(submission),
   /** Set for a prepaid spend. `seller` is its balance's key in the journal. */
@@ -107,6 +108,10 @@ export class OpenPurchase implements Purchase {
 
   get data(): PurchaseData {
     return this.#data
+  }
+
+  get isX402(): boolean {
+    return this.#data.credential.header === SIGNATURE_HEADER
   }
 
   /** The first signed transfer. Any later one reuses its nonce or sequence number. */

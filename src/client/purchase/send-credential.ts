@@ -1,5 +1,6 @@
 import { isReleased } from '../../protocol/prepaid.ts'
 import { type Receipt, receiptOf } from '../../protocol/receipt.ts'
+import { settledTransactionIn } from '../../protocol/x402.ts'
 import { isTransient } from '../../traffic/backoff.ts'
 import { discard, readUpTo } from '../../traffic/body.ts'
 import { type Clock, within } from '../../traffic/clock.ts'
@@ -24,7 +25,7 @@ export async function sendCredential(
   onBodyLost: () => void,
 ): Promise<{ response: Response; receipt?: Receipt }> {
   const response = await sendUntilFinal(request, purchase, waits)
-  const receipt = receiptOf(response)
+  const receipt = receiptIn(response, purchase, waits.clock)
   if (!receipt) return { response }
   purchase.receipt = receipt
   if (!purchase.data.spend) purchase.transaction = receipt.reference
@@ -34,7 +35,8 @@ export async function sendCredential(
   const { reference } = receipt
   async function replayedBody() {
     const replay = await sendUntilFinal(request, purchase, waits).catch(() => undefined)
-    if (replay?.body && receiptOf(replay)?.reference === reference) return replay.body
+    const again = replay && receiptIn(replay, purchase, waits.clock)
+    if (replay?.body && again?.reference === reference) return replay.body
     if (replay) discard(replay)
     return undefined
   }
@@ -43,6 +45,15 @@ export async function sendCredential(
   const isEventStream = /^text\/event-stream/i.test(headers.get('content-type') ?? '')
   const onLost = isEventStream ? undefined : onBodyLost
   return { response: withResumableBody(response, replayedBody, onLost), receipt }
+}
+
+/** The response's receipt. x402 has a settlement in its place, which does not say when it was made. */
+function receiptIn(response: Response, purchase: OpenPurchase, clock: Clock): Receipt | undefined {
+  const receipt = receiptOf(response)
+  const reference = !receipt && purchase.isX402 && settledTransactionIn(response.headers)
+  if (!reference) return receipt
+  const timestamp = new Date(clock.now()).toISOString()
+  return { method: 'x402', reference, status: 'success', timestamp }
 }
 
 async function sendUntilFinal(

@@ -1,4 +1,3 @@
-import type { Offered } from '../../protocol/authenticate.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import { discard } from '../../traffic/body.ts'
 import { Budget } from '../budget/budget.ts'
@@ -7,7 +6,7 @@ import { tryToRecord } from '../journal.ts'
 import type { ClientSettings } from '../options.ts'
 import type { RepeatableRequest } from '../request/repeatable-request.ts'
 import { AccountQueue } from '../signing/account-queue.ts'
-import { chargesIn, readCharge, sameTransferIn } from '../signing/terms.ts'
+import { type Charge, chargesIn, readCharge, sameTransferIn } from '../signing/terms.ts'
 import { type Order, TransferSigner } from '../signing/transfer-signer.ts'
 import { approve } from './approval.ts'
 import { PurchaseFinisher } from './finish.ts'
@@ -41,7 +40,7 @@ export class PurchaseStarter {
    */
   async buy(
     request: RepeatableRequest,
-    charges: Offered[],
+    charges: Charge[],
     challengedAt: number,
   ): Promise<Response> {
     const resumed = await this.finisher.resumeIfRepeated(request)
@@ -78,11 +77,7 @@ export class PurchaseStarter {
     }
   }
 
-  async #choose(
-    { url, signal }: RepeatableRequest,
-    id: string,
-    charges: Offered[],
-  ): Promise<Order> {
+  async #choose({ url, signal }: RepeatableRequest, id: string, charges: Charge[]): Promise<Order> {
     const failures: unknown[] = []
     for (const charge of charges) {
       try {
@@ -124,7 +119,7 @@ export class PurchaseStarter {
       }
       if (this.#ledger.clock.now() - challengedAt > RENEW_AFTER_MS) {
         const response = await request.sendUnpaid()
-        if (chargesIn(response).length === 0 || request.url.href !== snapshot.url) {
+        if (chargesIn(response, this.#settings).length === 0 || request.url.href !== snapshot.url) {
           return request.followRedirects(response)
         }
         discard(response)

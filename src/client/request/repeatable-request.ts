@@ -2,7 +2,6 @@
 // in this folder recognise a repeated request, and resume a response body that broke off.
 
 import { TollgateError } from '../../errors.ts'
-import type { CredentialHeader } from '../../protocol/charge.ts'
 import type { Backoff, Tries } from '../../traffic/backoff.ts'
 import { type Bytes, discard, readUpTo } from '../../traffic/body.ts'
 import { abortable, type Clock, within } from '../../traffic/clock.ts'
@@ -15,7 +14,13 @@ const MAX_REDIRECTS = 20
 const REDIRECTS = new Set([301, 302, 303, 307, 308])
 const IDEMPOTENT_METHODS = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE'])
 const BODY_HEADERS = ['content-encoding', 'content-language', 'content-length', 'content-type']
-const PRIVATE_HEADERS = ['authorization', 'cookie', 'payment-authorization', 'proxy-authorization']
+const PRIVATE_HEADERS = [
+  'authorization',
+  'cookie',
+  'payment-authorization',
+  'payment-signature',
+  'proxy-authorization',
+]
 
 const LOOPBACK = /^(localhost|.+\.localhost|127(\.\d+){3}|\[::1\])$/
 
@@ -151,7 +156,7 @@ export class RepeatableRequest {
    * Sends the request with a credential. `key` is sent as the `Idempotency-Key`, unless the caller
    * set one or the header would need CORS approval.
    */
-  async present({ header, value }: { header: CredentialHeader; value: string }, key: string) {
+  async present({ header, value }: { header: string; value: string }, key: string) {
     this.#isPaid = true
     const needsKey = !this.isPreflighted && !this.#hop.headers.has('Idempotency-Key')
     const headers = { [header]: value, ...(needsKey && { 'Idempotency-Key': key }) }

@@ -1,4 +1,3 @@
-import { StrKey } from '@stellar/stellar-sdk/base'
 import { challengesOffered, type Offered, readChallenge } from '../../protocol/authenticate.ts'
 import {
   CREDENTIAL_HEADERS,
@@ -7,85 +6,70 @@ import {
   DEFAULT_EXPIRY_MS,
 } from '../../protocol/charge.ts'
 import type { Challenge } from '../../protocol/wire.ts'
-import { isAddress } from '../../stellar/address.ts'
-import { MAX_I128 } from '../../stellar/amount.ts'
+import { stellarOffersIn, type X402Offer } from '../../protocol/x402.ts'
 import type { Network } from '../../stellar/network.ts'
 import { CannotPayError } from '../errors.ts'
+import { type Asked, checkTransfer, invalidChallenge } from './asked.ts'
+import { type X402Terms, x402TermsOf } from './x402-terms.ts'
 
-/** What a challenge asks for, checked. */
-export type Terms = {
-  challenge: Challenge
-  token: string
-  to: string
-  amount: bigint
-  description: string | undefined
-  sponsored: boolean
-  /** The payload types that the server takes. */
-  accepts: string[]
-  expiresAt: number | undefined
-  /** How long the signature is valid if the challenge has no expiry. */
-  lifetimeMs: number
-  header: CredentialHeader
-  /** Set by the client for a prepaid deposit that it has asked to make. */
-  isDeposit?: boolean
+export type MppTerms = Asked & { challenge: Challenge; header: CredentialHeader; x402?: undefined }
+export type Terms = MppTerms | X402Terms
+
+/** One price of a 402, unchecked: an MPP challenge or an x402 offer. */
+export type Charge = Offered | X402Offer
+
+/** The Stellar charges that a 402 offers. Those of MPP come first, so that they are preferred. */
+export function chargesIn({ status, headers }: Response, { x402 = false } = {}): Charge[] {
+  if (status !== 402) return []
+  const challenges = challengesOffered(headers.get('WWW-Authenticate') ?? '')
+  return x402 ? [...challenges, ...stellarOffersIn(headers)] : challenges
 }
-
-const invalid = (problem: string) =>
-  new CannotPayError('invalid-challenge', `The server's challenge ${problem}.`)
-
-/** The Stellar charges that a 402 offers. */
-export const chargesIn = ({ status, headers }: Response): Offered[] =>
-  status === 402 ? challengesOffered(headers.get('WWW-Authenticate') ?? '') : []
 
 export function parseChallenge(offered: Offered): Challenge {
   const challenge = readChallenge(offered)
   if (challenge) return challenge
-  throw invalid('cannot be read: its `request`, `expires` or another parameter is malformed')
+  throw invalidChallenge(
+    'cannot be read: its `request`, `expires` or another parameter is malformed',
+  )
 }
 
-export function termsOf(challenge: Challenge, network: Network): Terms {
+export function termsOf(challenge: Challenge, network: Network): MppTerms {
   const parsed = chargeRequest.safeParse(challenge.request)
-  if (!parsed.success) throw invalid('is not a Stellar charge')
-  const { amount, currency, recipient, description, methodDetails } = parsed.data
-  if (methodDetails?.network !== network.id) {
-    const asked = methodDetails?.network.slice(0, 50) ?? 'no network'
-    const message = `The server charges on ${asked}, and this client pays on ${network.id}.`
-    throw new CannotPayError('wrong-network', message)
-  }
-  if (!/^[1-9]\d{0,38}$/.test(amount) || BigInt(amount) > MAX_I128) {
-    throw invalid('has an amount that is not a positive whole number of base units')
-  }
-  if (!StrKey.isValidContract(currency)) throw invalid('has a currency that is not a contract id')
-  if (!isAddress(recipient)) throw invalid('has a recipient that is not a Stellar address')
+  if (!parsed.success) throw invalidChallenge('is not a Stellar charge')
+  const { description, methodDetails } = parsed.data
+  const transfer = checkTransfer(parsed.data, methodDetails?.network, network)
   const expiresAt = challenge.expires === undefined ? undefined : Date.parse(challenge.expires)
-  if (Number.isNaN(expiresAt)) throw invalid('has an `expires` that cannot be read')
+  if (Number.isNaN(expiresAt)) throw invalidChallenge('has an `expires` that cannot be read')
 
   const asked = (challenge.header ?? 'Authorization').toLowerCase()
   const header = CREDENTIAL_HEADERS.find((name) => name.toLowerCase() === asked)
   if (!header)
-    throw invalid(`wants the credential in a header other than ${CREDENTIAL_HEADERS.join(' or ')}`)
+    throw invalidChallenge(
+      `wants the credential in a header other than ${CREDENTIAL_HEADERS.join(' or ')}`,
+    )
 
   return {
     challenge,
-    token: currency,
-    to: recipient,
-    amount: BigInt(amount),
+    ...transfer,
     // The request's description is preferred. The challenge's `description` parameter is not
     // covered by its id, and loses line breaks.
     description: description ?? challenge.description,
-    sponsored: methodDetails.feePayer === true,
-    accepts: methodDetails.credentialTypes ?? ['transaction'],
+    sponsored: methodDetails?.feePayer === true,
+    accepts: methodDetails?.credentialTypes ?? ['transaction'],
     expiresAt,
     lifetimeMs: DEFAULT_EXPIRY_MS,
     header,
   }
 }
 
-type Paying = { network: Network; mode: 'pull' | 'push' }
+export const termsIn = (charge: Charge, network: Network): Terms =>
+  Array.isArray(charge) ? termsOf(parseChallenge(charge), network) : x402TermsOf(charge, network)
+
+type Paying = { network: Network; mode: 'pull' | 'push'; x402?: boolean }
 
 /** Reads a charge, and whether to push it. A server that sponsors the fee is never paid by push. */
-export function readCharge(offered: Offered, { network, mode }: Paying) {
-  const terms = termsOf(parseChallenge(offered), network)
+export function readCharge(charge: Charge, { network, mode }: Paying) {
+  const terms = termsIn(charge, network)
   const pushes = mode === 'push' && !terms.sponsored
   assertAccepts(terms, pushes)
   return { terms, pushes }
@@ -102,7 +86,7 @@ export function sameTransferIn(
   earlier: Pick<Terms, (typeof TRANSFER_TERMS)[number]>,
   paying: Paying,
 ) {
-  for (const offered of chargesIn(response)) {
+  for (const offered of chargesIn(response, paying)) {
     try {
       const charge = readCharge(offered, paying)
       if (TRANSFER_TERMS.every((key) => charge.terms[key] === earlier[key])) return charge

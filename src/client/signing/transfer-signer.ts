@@ -109,7 +109,7 @@ export class TransferSigner {
 
   async payloadFor(signed: Signed, { terms, pushes }: Order): Promise<ChargePayload> {
     const [hash] = signed.submission.hashes
-    const message = pushes && hash && utf8(pushMessage(terms.challenge.id, hash))
+    const message = pushes && hash && !terms.x402 && utf8(pushMessage(terms.challenge.id, hash))
     const signature = message && (await this.#account.signBytes?.(message))
     return signature && hash
       ? { type: 'signedHash', hash, sourceSignature: toHex(signature) }
@@ -166,7 +166,9 @@ export class TransferSigner {
       const message = 'The ledger may forget that the nonce was used, and let both signatures land.'
       throw new CannotPayError('challenge-expired', message)
     }
-    const terms = { version: this.#rules.authVersion, address: transfer.from, nonce, expiry, call }
+    // x402's specification allows only `ADDRESS` credentials.
+    const version = signing.terms.x402 ? 'ADDRESS' : this.#rules.authVersion
+    const terms = { version, address: transfer.from, nonce, expiry, call }
     const preimage = authPreimage(terms, network).toXdr()
     const signature = await this.#account.authorise(preimage, transfer.from, network)
     const operation = invoke(call, [signedAuth(terms, signature)])

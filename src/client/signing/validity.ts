@@ -1,8 +1,8 @@
 import { CannotPayError } from '../errors.ts'
-import type { Terms } from './terms.ts'
+import type { Asked } from './asked.ts'
 
 /** The network refuses a transaction that expires within two ledgers. */
-const MIN_VALIDITY_MS = 10_000
+export const MIN_VALIDITY_MS = 10_000
 /** Whoever holds a signature can use it until it expires, so a server cannot ask for longer. */
 const MAX_VALIDITY_MS = 30 * 60_000
 /** If the latest ledger is older than this, the network has stalled or our clock is fast. */
@@ -15,7 +15,7 @@ export type Validity = { expiresAt: number; msLeft: number }
  * Decides how long a signature is valid, and throws if the challenge expires too soon. This
  * machine's clock may be wrong, so it is compared with the close time of the latest ledger.
  */
-export function validityOf(terms: Terms, localTime: number, ledgerTime: number): Validity {
+export function validityOf(terms: Asked, localTime: number, ledgerTime: number): Validity {
   // The ledger cannot be ahead of the true time, so a clock that is behind it is slow.
   const ownTime = Math.max(localTime, ledgerTime)
   // A ledger far behind our clock means a stalled network or a fast clock. If the challenge also

@@ -53,7 +53,10 @@ export class RateLimiter {
    * Counts a request, and throws if its caller is over the limit. If the request may be collecting
    * a payment, the error is returned instead, to be thrown only if the credential is refused.
    */
-  async screenCaller(caller: Caller, credential?: string): Promise<RateLimited | undefined> {
+  async screenCaller(
+    caller: Caller,
+    credential?: string | ChargeCredential,
+  ): Promise<RateLimited | undefined> {
     const limited = await this.countCaller(caller)
     if (limited) await this.refuseUnlessCollecting(limited, credential)
     return limited

@@ -16,7 +16,13 @@ import { Refusal } from '../../protocol/refusal.ts'
 import { fingerprint } from '../../stellar/crypto.ts'
 import type { ChallengeSettings } from '../options.ts'
 import type { Target } from './binding.ts'
-import { fitToHeader, fitWithExtra, untruncatedTexts } from './header-size.ts'
+import {
+  fitToHeader,
+  fitWithExtra,
+  USUAL_BYTES,
+  USUAL_BYTES_WITH_X402,
+  untruncatedTexts,
+} from './header-size.ts'
 
 const invalid = (detail: string) => new Refusal('invalid-challenge', `${detail} Pay the new one.`)
 
@@ -54,7 +60,9 @@ export class Challenges {
     const { secrets, realm = target.host, challengeMs, credentialHeader } = this.#settings
     const { clock, payee } = this.#context
     const frame = frameBytes(realm, credentialHeader) + reservedBytes
-    const fitted = (extra && fitWithExtra(offers, extra, frame)) ?? fitToHeader(offers, frame)
+    const usual = this.#settings.x402 ? USUAL_BYTES_WITH_X402 : USUAL_BYTES
+    const fitted =
+      (extra && fitWithExtra(offers, extra, frame, usual)) ?? fitToHeader(offers, frame, usual)
     if (fitted.length < offers.length) this.#warnOfRealm(offers.length, fitted.length)
     this.issued += fitted.length
     const issuedAt = clock.now()

@@ -8,9 +8,13 @@ import type { ChargeRequest } from '../../protocol/charge.ts'
  * Descriptions are shortened to keep `WWW-Authenticate` within this size, which leaves about 1,200
  * bytes for the app's own headers.
  */
-const USUAL_BYTES = 2400
+export const USUAL_BYTES = 2400
+/** The same for a gate that also sends x402's `PAYMENT-REQUIRED`. */
+export const USUAL_BYTES_WITH_X402 = 1900
 /** The most that `WWW-Authenticate` ever takes. */
 const MAX_BYTES = 3450
+/** The most that the values of `WWW-Authenticate` and `PAYMENT-REQUIRED` take together. */
+export const MAX_BYTES_WITH_X402 = 3440
 const ELLIPSIS = '…'
 
 /** Caches shortened offers. A route with fixed prices passes the same list for every request. */
@@ -22,8 +26,8 @@ const remembered = new WeakMap<Offer[], { frameBytes: number; fitted: Offer[] }>
  * testnet and pubnet, four offers fit with a realm of 40 characters, M… recipients and every option
  * on.
  */
-export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
-  if (sizeOf(offers, frameBytes) <= USUAL_BYTES) return offers
+export function fitToHeader(offers: Offer[], frameBytes: number, usualBytes: number): Offer[] {
+  if (sizeOf(offers, frameBytes) <= usualBytes) return offers
   const known = remembered.get(offers)
   if (known?.frameBytes === frameBytes) return known.fitted
 
@@ -32,7 +36,7 @@ export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
     bare = bare.map(({ request }) => offerOf({ ...request, externalId: undefined }))
   }
   while (bare.length > 1 && sizeOf(bare, frameBytes) > MAX_BYTES) bare.pop()
-  const spareBytes = (USUAL_BYTES - sizeOf(bare, frameBytes)) / bare.length
+  const spareBytes = (usualBytes - sizeOf(bare, frameBytes)) / bare.length
   const fitted = bare.map((offer, i) =>
     described(offer, offers[i]?.request.description, spareBytes),
   )
@@ -41,9 +45,14 @@ export function fitToHeader(offers: Offer[], frameBytes: number): Offer[] {
 }
 
 /** The fitted offers with `extra` after them, or `undefined` if it would displace one of them. */
-export function fitWithExtra(offers: Offer[], extra: Offer, frameBytes: number) {
+export function fitWithExtra(
+  offers: Offer[],
+  extra: Offer,
+  frameBytes: number,
+  usualBytes: number,
+) {
   const share = Math.ceil((frameBytes + extra.bytes) / offers.length)
-  const fitted = fitToHeader(offers, frameBytes + share)
+  const fitted = fitToHeader(offers, frameBytes + share, usualBytes)
   return fitted.length === offers.length ? [...fitted, extra] : undefined
 }
 
