@@ -9,6 +9,7 @@ import { prepaidPostgres } from './work/prepaid-postgres.ts'
 import { shared } from './work/shared.ts'
 import { unpaid } from './work/unpaid.ts'
 import { verify } from './work/verify.ts'
+import { x402 } from './work/x402.ts'
 
 // Give names to run only those: npm run bench -- unpaid thousand
 // With PROFILE=<folder>, each server writes a CPU profile there.
@@ -19,6 +20,7 @@ const ALL = {
   thousand,
   'full-store': fullStore,
   shared,
+  x402,
   prepaid,
   'prepaid-postgres': prepaidPostgres,
   'prepaid-full-store': prepaidFullStore,
@@ -30,7 +32,8 @@ const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL)
 if (!names.every((name) => name in ALL)) throw new Error(`Choose from: ${Object.keys(ALL)}`)
 
 function report({ work, target, measured, holds }) {
-  console.log(`| ${work} | ${target} | ${measured} | ${holds ? 'yes' : 'NO'} |`)
+  const verdict = holds === undefined ? '' : holds ? 'yes' : 'NO'
+  console.log(`| ${work} | ${target} | ${measured} | ${verdict} |`)
 }
 
 console.log(`Node ${process.version}, ${availableParallelism()} cores of ${cpus()[0].model}\n`)

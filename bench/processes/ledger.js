@@ -43,6 +43,7 @@ offer({
       const stop = sandbox.onLedger(() => resolve(stop()))
     }),
   clashes,
+  ledgersByHash: () => new Map(sandbox.transactions().map(({ hash, ledger }) => [hash, ledger])),
   standing: (recipient) => ({
     closes,
     calls: Object.values(sandbox.calls).reduce((sum, count) => sum + count, 0),

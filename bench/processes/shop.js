@@ -24,6 +24,11 @@ const guards = {
     return charge({ amount: '100000', currency: recipient, recipient })
   },
 
+  async x402(options) {
+    const { theirMiddleware } = await import('../../test/runtimes/x402/peers.js')
+    return theirMiddleware(options)
+  },
+
   async tollgate({ store, ...options }) {
     const { createGate } = await import('stellar-tollgate')
     const { charge } = await import('stellar-tollgate/hono')
