@@ -6,6 +6,7 @@ import { dashboardPages } from './work/dashboard.ts'
 import { fullStore } from './work/full-store.ts'
 import { prepaid, prepaidFullStore } from './work/prepaid.ts'
 import { prepaidPostgres } from './work/prepaid-postgres.ts'
+import { proxy } from './work/proxy.ts'
 import { shared } from './work/shared.ts'
 import { unpaid } from './work/unpaid.ts'
 import { verify } from './work/verify.ts'
@@ -26,6 +27,7 @@ const ALL = {
   'prepaid-full-store': prepaidFullStore,
   dashboard: dashboardPages,
   verify,
+  proxy,
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL)

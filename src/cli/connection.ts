@@ -47,7 +47,7 @@ export function connectionIn(settings: Settings) {
  * The network, from its name or its passphrase. If only one of them is a flag, that one wins.
  * Otherwise the two must agree.
  */
-function networkIn(settings: Settings): Network {
+export function networkIn(settings: Settings): Network {
   const [name, passphrase] = [settings.get('network'), settings.get('networkPassphrase')]
   const own = passphrase && networkWith(passphrase.value)
   if (!name) return own ?? TESTNET

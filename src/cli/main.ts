@@ -9,6 +9,7 @@ import { registerDashboard } from './commands/dashboard.ts'
 import { registerDemo } from './commands/demo.ts'
 import { registerOperate } from './commands/operate.ts'
 import { registerPay } from './commands/pay.ts'
+import { registerProxy } from './commands/proxy.ts'
 import { report, UsageError } from './failure.ts'
 import { holdsSecret, note } from './output.ts'
 
@@ -22,6 +23,7 @@ const program = new Command('tollgate')
 for (const register of [
   registerDemo,
   registerPay,
+  registerProxy,
   registerChannels,
   registerOperate,
   registerAudit,

@@ -118,11 +118,15 @@ export class Settings {
     // act on something that the user did not mean.
     if (flag && given === '') throw new UsageError(`${nameOf(flag)} is empty.`)
     if (flag && given) return { value: given, origin: nameOf(flag) }
+    return this.variable(variable, { mayBeInFile: !flag })
+  }
 
+  /** Any variable, from the environment or the file. `NAME_FILE` can name a file that holds it. */
+  variable(variable: string, { mayBeInFile = true } = {}): Setting | undefined {
     for (const source of this.#sources) {
       const setting = lookUp(source, variable)
       if (setting) return setting
-      const path = flag ? undefined : lookUp(source, `${variable}_FILE`)?.value
+      const path = mayBeInFile && lookUp(source, `${variable}_FILE`)?.value
       if (path) return { value: readTextFile(path).trim(), origin: path }
     }
     return undefined
@@ -149,7 +153,7 @@ export class Settings {
 const nameOf = (flag: string) => flag.replace(/ .*/, '')
 
 function lookUp({ values, where }: Source, variable: string): Setting | undefined {
-  const value = values[variable]?.trim()
+  const value = Object.hasOwn(values, variable) ? values[variable]?.trim() : undefined
   const origin = `${variable} in ${where}`
   if (value?.includes('\ufffd')) {
     throw new UsageError(`${origin} is in an encoding that cannot be told. Save it as UTF-8.`)

@@ -20,12 +20,13 @@ export async function withStore<Result, Given extends Setting | undefined>(
   }
 }
 
-export async function openStore(setting: Setting): Promise<OpenStore> {
+/** Opens a store that exists, or with `creates` makes it if need be. */
+export async function openStore(setting: Setting, { creates = false } = {}): Promise<OpenStore> {
   const open = /^postgres(ql)?:\/\//.test(setting.value) ? openPostgres : openSqlite
-  return (await open(setting)) as OpenStore
+  return (await open(setting, creates)) as OpenStore
 }
 
-async function openPostgres({ value, origin }: Setting): Promise<Store> {
+async function openPostgres({ value, origin }: Setting, creates: boolean): Promise<Store> {
   // pg lets the host be left out, for a Unix socket.
   if (!URL.canParse(value.replace('@/', '@localhost/'))) {
     throw new UsageError(
@@ -36,11 +37,12 @@ async function openPostgres({ value, origin }: Setting): Promise<Store> {
     if (error?.code !== 'ERR_MODULE_NOT_FOUND') throw error
     throw new UsageError('A Postgres store needs the package pg. Run: npm install pg')
   })
-  if ((await storeExistsInPostgres(value)) === false) throw noBooks(origin, 'a database')
+  if (!creates && (await storeExistsInPostgres(value)) === false)
+    throw noBooks(origin, 'a database')
   return postgresStore(value)
 }
 
-async function openSqlite({ value, origin }: Setting): Promise<Store> {
+async function openSqlite({ value, origin }: Setting, creates: boolean): Promise<Store> {
   // The message does not quote the value, since a connection string may hold a password.
   if (/:\/\/|password=/i.test(value)) {
     throw new UsageError(`${origin} must be the path of a SQLite file, or a postgres:// URL.`)
@@ -48,10 +50,10 @@ async function openSqlite({ value, origin }: Setting): Promise<Store> {
   // Opening a missing file would create it, and a mistyped path would then look like a gate with no
   // payments.
   const path = resolve(value)
-  if (!existsSync(path) || !statSync(path).isFile()) {
+  if (!creates && !(existsSync(path) && statSync(path).isFile())) {
     throw new UsageError(`${origin} names ${path}, and there is no such file.`)
   }
-  if (storeExistsInFile(path) === false) throw noBooks(origin, path)
+  if (!creates && storeExistsInFile(path) === false) throw noBooks(origin, path)
   return (await import('../store/sqlite.ts')).sqliteStore(path)
 }
 

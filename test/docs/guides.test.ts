@@ -71,6 +71,18 @@ const CHECKS = {
     ])
   },
 
+  async proxy(reader, { expect, onTestFinished }) {
+    const api = ({ url, headers }) =>
+      new Response(`${new URL(url).pathname} for ${headers.get('Tollgate-Payer')}`)
+    reader.set({ UPSTREAM: await listen(api, onTestFinished) })
+    for (const path of ['/weather', '/cities/Lima']) {
+      const [server, body] = await reader.shell()
+      expect(body).toBe(`${path} for ${reader.payer.address}`)
+      expect(await server.stop()).toMatchObject({ code: 0, stderr: '' })
+    }
+    expect(reader.takings()).toBe(2n * PRICE)
+  },
+
   async sponsor(reader, { expect }) {
     const { sandbox, sponsor } = reader
     const [, server, body] = await reader.shell()

@@ -17,7 +17,7 @@ export const blocksIn = (page) =>
     note,
     language,
     code,
-    file: /^\/\/ (\S+\.mjs)\n/.exec(code)?.[1],
+    file: /^(?:\/\/|#) (\S+\.(?:mjs|yaml))\n/.exec(code)?.[1],
   }))
 
 export const proseIn = (page) => read(page).replace(BLOCK, '')

@@ -55,7 +55,7 @@ export async function openReader(guide, defer) {
   }
 
   function start(line) {
-    used(/\S+\.mjs/.exec(line)?.[0])
+    used(/\S+\.(mjs|yaml)/.exec(line)?.[0])
     const command = onOurPort(line).replace(/^npx tollgate/, `node '${inProject('dist/cli.js')}'`)
     const child = spawn('sh', ['-c', `exec ${command}`], { cwd, env })
     defer(() => void child.kill('SIGKILL'))
