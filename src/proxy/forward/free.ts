@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http'
+import { countChunk } from './garbage.ts'
 import { responseHeaders } from './headers.ts'
 import type { Outgoing, Upstream } from './upstream.ts'
 
@@ -21,7 +22,7 @@ export function forwardFree(
       }
       // An event stream may send its head long before its first event.
       if (!response.headers['content-length']) res.flushHeaders()
-      response.pipe(res)
+      response.on('data', countChunk).pipe(res)
     },
   })
   res.on('close', () => res.writableFinished || abandon())

@@ -3,6 +3,7 @@ import https from 'node:https'
 import type { Readable, Transform } from 'node:stream'
 import { messageOf } from '../../errors.ts'
 import { ProxyProblem } from '../problem.ts'
+import { countChunk } from './garbage.ts'
 import { namesMatcher } from './headers.ts'
 
 /** Shorter than the 5 seconds after which many servers close an idle connection. */
@@ -138,7 +139,7 @@ function writeBody({ body, filter }: Outgoing, request: ClientRequest): void {
     if (!body.readableEnded) request.destroy(new ProxyProblem('bad-request', 'The body broke off.'))
   }
   if (body.destroyed) return void onClose()
-  body.on('close', onClose)
+  body.on('close', onClose).on('data', countChunk)
   filter?.on('error', (error) => request.destroy(error))
   ;(filter ? body.pipe(filter) : body).pipe(request)
   // Whatever the upstream did not read is discarded, or it would block the caller's connection.

@@ -1,6 +1,7 @@
 // Converts between Node's messages and the web's, which the gate works with.
 
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { countChunk } from './garbage.ts'
 
 export function headersFrom(raw: string[]): Headers {
   const headers = new Headers()
@@ -59,6 +60,7 @@ export async function send({ status, headers, body }: Response, res: ServerRespo
   for (;;) {
     const { done, value } = await reader.read().finally(() => clearImmediate(flush))
     if (done || res.destroyed) return void res.end()
+    countChunk(value)
     if (res.write(value)) continue
     await new Promise<void>((resolve) => {
       resume = resolve
