@@ -4,7 +4,7 @@
 import { createGate, partsOf } from '../gate/gate.ts'
 import type { GateOptions } from '../gate/options.ts'
 import { adminHandler } from './admin.ts'
-import type { ProxySettings } from './config/options.ts'
+import { type ProxySettings, under } from './config/options.ts'
 import { publicHandler } from './handler.ts'
 import { type Listener, listen } from './listener.ts'
 import { ProxyProblem } from './problem.ts'
@@ -23,12 +23,19 @@ export type RunningProxy = {
   close(): Promise<boolean>
 }
 
+/** The page's script is large, so it is loaded only by a proxy that shows it. */
+async function paywallIn({ paywall: options }: ProxySettings) {
+  if (!options) return undefined
+  const { paywall } = await import('../paywall/index.ts')
+  return under('paywall', () => paywall(options))
+}
+
 /** Starts a proxy. `onError` hears of the gate's errors and the upstreams' failures. */
 export async function startProxy(
   settings: ProxySettings,
   onError: (error: unknown) => void,
 ): Promise<RunningProxy> {
-  const gate = createGate(settings.gate as GateOptions)
+  const gate = createGate({ ...(settings.gate as GateOptions), paywall: await paywallIn(settings) })
   gate.on('error', ({ error }) => onError(error instanceof ProxyProblem ? error.cause : error))
   const listeners: Listener[] = []
   let routes: Route[] = []

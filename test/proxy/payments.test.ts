@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest'
 import { TOKEN, visitor } from '../dashboard/desk.ts'
 import { MODES, PRICE, problemOf } from '../support/world.ts'
+import { onlyX402 } from '../x402/stage.ts'
 import { openProxy, openUpstream } from './stage.ts'
 
 const routes = { '/paid': '0.01' }
@@ -27,6 +28,29 @@ test("with Payment-Authorization, the app's Authorization is left alone", async 
     Authorization,
     undefined,
   ])
+})
+
+test('an x402 payment buys one request, and the upstream does not see it', async () => {
+  const { client, url, takings, payer } = await openProxy({ routes, sponsored: true, x402: true })
+  const seller = onlyX402({
+    fetch: (request) => fetch(request).then((response) => new Response(response.body, response)),
+  })
+  const init = { headers: { Authorization: 'Bearer app' } }
+  const response = await client({ x402: true, fetch: seller.fetch }).fetch(`${url}/paid?a=1`, init)
+  const { headers } = await response.json()
+  expect(headers).toMatchObject({ authorization: 'Bearer app', 'tollgate-payer': payer.address })
+  expect(headers).not.toHaveProperty('payment-signature')
+  expect(seller.payments).toMatchObject([{ resource: { url: `${url}/paid?a=1` } }])
+  expect([response.headers.has('PAYMENT-RESPONSE'), takings()]).toEqual([true, PRICE])
+})
+
+test('a browser gets the paywall, and a program the usual 402', async () => {
+  const { url } = await openProxy({ routes, paywall: { name: 'Weather API' } })
+  const headers = { Accept: 'text/html', 'Sec-Fetch-Dest': 'document' }
+  const page = await fetch(`${url}/paid`, { headers })
+  expect([page.status, page.headers.has('Content-Security-Policy')]).toEqual([402, true])
+  expect(await page.text()).toMatch(/Weather API.*<\/html>$/s)
+  expect((await problemOf(await fetch(`${url}/paid`))).code).toBe('payment-required')
 })
 
 test('a body over bodyLimit gets 413, and its connection still works', async () => {

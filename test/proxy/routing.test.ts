@@ -78,7 +78,9 @@ test('whatever path is forwarded free arrives unchanged, and is free to a lenien
   const proxy = await openProxy({ routes: OPEN_BY_DEFAULT })
   const pieces = String.raw`/ / / / paid paid PAID %70aid reports x . .. %2e %2F %25 2F ; \ %20`
   const path = fc.array(fc.constantFrom(...pieces.split(' ')), { maxLength: 5 })
-  const targets = new Set(fc.sample(path, { seed: 1, numRuns: 600 }).map((p) => `/${p.join('')}`))
+  const targets = new Set(
+    (await fc.sample(path, { seed: 1, numRuns: 600 })).map((p) => `/${p.join('')}`),
+  )
   const lenient = (target) => {
     const decoded = unescape(unescape(target))
       .replaceAll('\\', '/')

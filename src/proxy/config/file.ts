@@ -38,6 +38,14 @@ const SYNTAX: Partial<Record<ErrorCode, string>> = {
     'Check the indentation, and quote any value that holds a colon and a space',
 }
 
+/** Causes that can be told from the line at which the parser stopped. */
+const HINTS: [RegExp, string][] = [
+  [/[{[].*\s\$\{/, 'Inside brackets, a variable needs quotes around it'],
+  [/\u00a0/, 'This line has a no-break space. Use a plain one'],
+  [/^\s*\/\//, 'Begin a comment with #, not //'],
+  [/^```/, 'Remove this Markdown fence'],
+]
+
 /** Gives an environment variable's value, or `undefined` if it is not set. */
 export type Variables = (name: string) => string | undefined
 
@@ -59,9 +67,8 @@ export class ConfigFile {
     if (fault) {
       const [offset] = fault.pos
       const line = text.split('\n')[this.#counter.linePos(offset).line - 1] ?? ''
-      const problem = /[{[].*[^"']\$\{/.test(line)
-        ? 'Inside brackets, a variable needs quotes around it'
-        : (SYNTAX[fault.code] ?? 'This is not valid YAML or JSON')
+      const [, hint] = HINTS.find(([pattern]) => pattern.test(line)) ?? []
+      const problem = hint ?? SYNTAX[fault.code] ?? 'This is not valid YAML or JSON'
       throw this.#mistake(offset, `${problem}.`)
     }
     const values = isMap(this.#document.contents) && this.#read(this.#document.contents, [], 0)

@@ -42,6 +42,7 @@ const ownShape = {
   drainMs: z._default(integer(0, DAY_MS), 25_000),
   trustForwarded: z._default(z.boolean(), false),
   admin: z.optional(adminOption),
+  paywall: z.optional(mapping("'name: Weather API', or true")),
   openapi: z.optional(mapping("'info: { title: Weather, version: 1.0.0 }'")),
 }
 
