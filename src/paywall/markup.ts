@@ -69,6 +69,6 @@ function prices({ data, descriptions, isSponsored }: Page) {
 <dl>
 <dt>Recipient<dd><code id="recipient">${first?.recipient}</code>
 <dt>Network<dd>${data.networkName}
-<dt>Network fee<dd>${isSponsored ? 'Paid by the seller' : 'Up to 0.1 XLM, paid by you'}
+<dt>Network fee<dd>${isSponsored ? 'Paid by the seller' : 'Up to 0.1 XLM'}
 </dl>`
 }

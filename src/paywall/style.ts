@@ -35,6 +35,7 @@ fieldset { min-width: 0; padding: 0; border: 0 }
 label { display: flex; flex-wrap: wrap; align-items: center; gap: 0 .6rem; margin-top: .4rem; padding: .65rem .85rem;
   border: 1px solid var(--line); border-radius: .6rem; cursor: pointer }
 label:has(:checked) { border-color: var(--edge); background: var(--wash) }
+legend { padding: 0 }
 b { font-weight: 600 }
 input { accent-color: var(--ink) }
 button, a.primary { min-height: 2.9rem; padding: .65rem 1.1rem; border: 1px solid var(--edge); border-radius: .6rem;
@@ -44,8 +45,8 @@ button:hover, a.primary:hover { filter: brightness(1.1) }
 button:disabled { opacity: .6; cursor: default }
 #pay, #cancel { width: 100% }
 #actions { display: flex; flex-wrap: wrap; gap: .6rem }
-#actions > * { flex: 1 1 9rem }
-.wide #actions > * { flex-grow: 0 }
+#actions > * { flex: 1 1 7.5rem }
+.wide #actions > * { max-width: 13rem }
 #steps { display: grid; gap: .6rem; padding: 0; list-style: none; color: var(--quiet) }
 li { display: flex; align-items: center; gap: .7rem }
 li::before { content: ""; flex: none; box-sizing: border-box; width: 1.3rem; height: 1.3rem; border: 2px solid var(--line);

@@ -62,6 +62,14 @@ const CHECKS = {
     expect([reader.takings(), reader.sandbox.transactions().length]).toEqual([80_000n, 2])
   },
 
+  async paywall(reader, { expect }) {
+    const [, body] = await reader.shell()
+    expect([JSON.parse(body), reader.takings()]).toEqual([{ sky: 'sunny' }, 25n * PRICE])
+    const headers = { Accept: 'text/html', 'Sec-Fetch-Dest': 'document' }
+    const page = await (await fetch(`${reader.origin}/outlook`, { headers })).text()
+    expect(page).toMatch(/Weather API.*Three-day sailing outlook.*Test wallet/s)
+  },
+
   async frameworks(reader, { expect }) {
     await reader.serve('express.mjs')
     const response = await reader.client().fetch(`${reader.origin}/weather`)

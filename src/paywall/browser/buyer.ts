@@ -6,7 +6,7 @@ import { OpenPurchase } from '../../client/purchase/purchase.ts'
 import { PurchaseStarter } from '../../client/purchase/start.ts'
 import { RepeatableRequest } from '../../client/request/repeatable-request.ts'
 import { accountOf, type Signer } from '../../client/signing/signers.ts'
-import { chargesIn, parseChallenge, termsOf } from '../../client/signing/terms.ts'
+import { chargesIn, readCharge } from '../../client/signing/terms.ts'
 import { ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
 import { connect } from '../../stellar/ledger.ts'
@@ -79,7 +79,7 @@ export class Buyer {
     if (unpaid.status !== 402) return unpaid
     discard(unpaid)
     const shown = chargesIn(unpaid).filter((charge) => {
-      const { token, to, amount } = termsOf(parseChallenge(charge), ledger.network)
+      const { token, to, amount } = readCharge(charge, transport).terms
       return token === price.currency && to === price.recipient && `${amount}` === price.amount
     })
     if (shown.length === 0 || !request.mayPay) throw obstacles.priceChanged()

@@ -1,6 +1,8 @@
 // The script of the paywall page. This file decides what the page does next: offer the price, pay
 // it, or collect a purchase that this browser has already paid for.
 
+import { purchaseOf } from '../../client/purchase/purchase.ts'
+import { isProblem } from '../../client/purchase/send-credential.ts'
 import { hasMethod } from '../../options.ts'
 import type { PageData } from '../page-data.ts'
 import { Buyer } from './buyer.ts'
@@ -48,7 +50,10 @@ async function pay(signal: AbortSignal): Promise<void> {
   const keep = (kept: storage.Kept) => storage.save(url, kept)
   const response = await buyer.buy({ url, price, wallet, signal, keep })
   // Without a purchase, the route has become free or has failed before it named a price.
-  await receive(buyer, response, openPurchase())
+  const sent = openPurchase()
+  // A handler's own 4xx does not say what became of the money. Asked again, the gate does.
+  const isUnexplained = sent && !isDelivery(response) && !isProblem(response)
+  await receive(buyer, isUnexplained ? await buyer.resume(sent) : response, sent)
 }
 
 /** Shows a purchase from this browser's copy, or asks the seller for it again. Signs nothing. */
@@ -60,10 +65,15 @@ async function collect(kept: storage.Kept): Promise<void> {
   await receive(buyer, await buyer.resume(kept), kept)
 }
 
+/** A route's `delivered` option can count any status as a delivery, which then has a receipt. */
+const isDelivery = (response: Response) => response.ok || response.headers.has('Payment-Receipt')
+
 async function receive(buyer: Buyer, response: Response, sent?: storage.Kept): Promise<void> {
-  const kept = sent && { ...sent, transaction: buyer.transaction ?? sent.transaction }
+  // A 410 has no receipt, but names the transaction that is owed back.
+  const owed = response.status === 410 ? purchaseOf(response)?.transaction : undefined
+  const kept = sent && { ...sent, transaction: buyer.transaction ?? owed ?? sent.transaction }
   if (kept) storage.save(url, kept)
-  if (!response.ok) {
+  if (!isDelivery(response)) {
     // A gate answers 402 only if it will never send the transfer, or has already delivered on it.
     const isUnpaid = !kept || (response.status === 402 && (await buyer.isUnpaid(kept)))
     if (kept && isUnpaid) storage.forget(url)

@@ -134,7 +134,7 @@ function showObstacle({ message, advice, link }: Obstacle): void {
 function showReceipt(kept: Kept | undefined): void {
   if (!kept) return
   const transaction = kept.transaction
-    ? [' in transaction ', element('code', {}, kept.transaction)]
+    ? [', in transaction ', element('code', {}, kept.transaction)]
     : []
   const when = new Date(kept.at).toLocaleString([], { dateStyle: 'medium', timeStyle: 'short' })
   find('#receipt').append(when, ...transaction)
