@@ -3,6 +3,7 @@
 import type { Context } from '../payments/context.ts'
 import type { Offer } from '../protocol/challenge.ts'
 import type { Problem } from '../protocol/problem.ts'
+import { REQUIRED_HEADER } from '../protocol/x402.ts'
 import { sha256, toBase64, utf8 } from '../stellar/crypto.ts'
 import { PUBNET, TESTNET } from '../stellar/network.ts'
 import { currencyName } from '../stellar/tokens/currency.ts'
@@ -83,8 +84,10 @@ export class Pages {
     }
     const scripts = [ending.source, ...(testWallet ? [hashSource(testWallet)] : [])]
     const compresses = acceptsGzip(request)
+    // The page pays by MPP, and its policy needs the room that x402's offers would take.
+    const { [REQUIRED_HEADER]: _, ...challenged } = problem.headers
     const headers = {
-      ...problem.headers,
+      ...challenged,
       ...HEADERS,
       ...(compresses && { 'Content-Encoding': 'gzip' }),
       'Content-Security-Policy': policy(scripts, this.#style, node),

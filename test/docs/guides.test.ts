@@ -106,11 +106,16 @@ const CHECKS = {
   async x402(reader, { expect, onTestFinished }) {
     await reader.serve('x402-server.mjs')
     const forward = async (request) => {
-      const response = await fetch(reader.origin, { headers: request.headers })
+      const response = await fetch(request)
       return new Response(response.body, response)
     }
     const seller = onlyX402({ fetch: forward })
-    reader.set({ API_URL: await listen(seller.fetch, onTestFinished) })
+    reader.set({
+      API_URL: await listen(
+        ({ headers }) => seller.fetch(reader.origin, { headers }),
+        onTestFinished,
+      ),
+    })
     const printed = await reader.node('x402-buyer.mjs')
     expect(printed).toBe(`sunny ${reader.sandbox.transactions()[0].hash}\n`)
     expect([seller.payments.length, reader.takings()]).toEqual([1, PRICE])

@@ -2,6 +2,7 @@ import { Account, MuxedAccount } from '@stellar/stellar-sdk/base'
 import { Challenge } from 'mppx'
 import { expect, test } from 'vitest'
 import { USDC_SAC_TESTNET, XLM_SAC_TESTNET } from '../../src/index.ts'
+import { paywall } from '../../src/paywall/index.ts'
 import { visit } from '../support/forge.ts'
 import { expectOneSale, onFirstSend, UNTIL_ALL_EXPIRES } from '../support/sales.ts'
 import { openWorld, PRICE, problemOf } from '../support/world.ts'
@@ -234,4 +235,15 @@ test.each([
   expect(offered).toEqual(leastOffered)
   const warnings = shop.errors.filter(({ message }) => /`x402` has room for \d of/.test(message))
   expect(warnings).toHaveLength(1)
+})
+
+test("the paywall's page leaves x402's offers out, and programs still get them", async () => {
+  const { shop } = await openShop({
+    paywall: paywall({ name: 'Shop', rpcUrl: 'https://rpc.test' }),
+  })
+  const headers = { Accept: 'text/html', 'Sec-Fetch-Dest': 'document' }
+  const page = await shop.fetch(shop.url, { headers })
+  expect(page.headers.get('Content-Type')).toContain('text/html')
+  expect(page.headers.has('PAYMENT-REQUIRED')).toBe(false)
+  expect(requiredIn(await shop.fetch(shop.url)).accepts).toHaveLength(1)
 })

@@ -9,7 +9,7 @@ import { Token } from '../../stellar/tokens/token.ts'
 import { type Submission, transferOf } from '../../stellar/transactions/submission.ts'
 import { isTransient } from '../../traffic/backoff.ts'
 import { discard } from '../../traffic/body.ts'
-import { abortable, within } from '../../traffic/clock.ts'
+import { abortable } from '../../traffic/clock.ts'
 import type { Spending } from '../budget/spending.ts'
 import { CannotPayError, NotServedError } from '../errors.ts'
 import { tryToRecord } from '../journal.ts'
@@ -18,12 +18,11 @@ import type { RepeatableRequest } from '../request/repeatable-request.ts'
 import { requestKey } from '../request/request-key.ts'
 import { sameTransferIn } from '../signing/terms.ts'
 import type { Order, TransferSigner } from '../signing/transfer-signer.ts'
+import { mayLandAfter402, stateOf } from './ask-ledger.ts'
 import { boughtWith, type OpenPurchase, type PurchaseData } from './purchase.ts'
 import { isProblem, sendCredential } from './send-credential.ts'
 import { Unfinished } from './unfinished.ts'
 
-/** How long a resumed purchase waits for its transfer's status before it goes on without it. */
-const CHECK_WAIT_MS = 3000
 /**
  * A gate answers 409 if it delivered and has no response to replay. SDKs retry a 409, so for this
  * long a repeat gets the same answer and does not pay again.
@@ -171,10 +170,7 @@ export class PurchaseFinisher {
     let isConflict = false
     try {
       const answer = await answering
-      const mayStillLand =
-        answer?.status === 402 &&
-        purchase.isX402 &&
-        (await this.#mayLandAfter402(request, purchase, answer))
+      const mayLand = await mayLandAfter402(purchase, answer, this.#ledger.clock, request.signal)
       const response = answer && boughtWith(purchase, await this.#follow(request, purchase, answer))
       // A 5xx after a paid redirect leaves the purchase unfinished, so that the caller's retry
       // resumes it and does not pay again.
@@ -182,7 +178,7 @@ export class PurchaseFinisher {
       isFinished =
         !response ||
         isReleased(response) ||
-        !(mayStillLand || isConflict || isTransient(response.status))
+        !(mayLand || isConflict || isTransient(response.status))
       return response || answer
     } catch (error) {
       isFinished = error instanceof CannotPayError
@@ -217,25 +213,8 @@ export class PurchaseFinisher {
     return this.#answerRefusal(request, purchase, response)
   }
 
-  /**
-   * An x402 seller also answers 402 to a payment that it has settled, or is still settling, so only
-   * the ledger can say that the purchase is over. Throws if the transfer has landed.
-   */
-  async #mayLandAfter402(request: RepeatableRequest, purchase: OpenPurchase, refusal: Response) {
-    const state = await this.#stateOf(request, purchase)
-    if (state !== 'paid') return state !== 'unpaid'
-    discard(refusal)
-    throw new NotServedError('the server answered 402 although the transfer has landed', purchase)
-  }
-
-  async #canNeverLand(request: RepeatableRequest, purchase: OpenPurchase): Promise<boolean> {
-    return (await this.#stateOf(request, purchase)) === 'unpaid'
-  }
-
-  /** What the ledger says of the transfer, or `undefined` if the node does not answer in time. */
-  async #stateOf({ signal }: RepeatableRequest, purchase: OpenPurchase) {
-    const checking = purchase.check().catch(() => undefined)
-    return (await within(this.#ledger.clock, CHECK_WAIT_MS, checking, { signal }))?.state
+  async #canNeverLand({ signal }: RepeatableRequest, purchase: OpenPurchase): Promise<boolean> {
+    return (await stateOf(purchase, this.#ledger.clock, signal)) === 'unpaid'
   }
 
   async #sendAgain(request: RepeatableRequest, purchase: OpenPurchase): Promise<Response> {
