@@ -235,6 +235,19 @@ test('a payment that gets no answer is tried again, and one that is not delivere
   expect(await textOf(page)).toContain(owed.transaction)
 })
 
+test('a second purchase that the seller refuses leaves the first in place', async () => {
+  const { page, buy, press, refusal, arrived, takings } = await visit()
+  await buy()
+  await page.route('**/goods', (route) =>
+    route.request().headers().authorization ? route.fulfill({ status: 402 }) : route.continue(),
+  )
+  await press('Buy again')
+  await refusal()
+  await page.reload()
+  await arrived()
+  expect([await page.locator('pre').textContent(), takings()]).toEqual(['goods', PRICE])
+})
+
 test("without its copy, a reload gets the gate's replay, and never pays by itself", async () => {
   const sizes = [5, 2_000_000]
   const handler = (c, run) => c.text('x'.repeat(sizes[run - 1]))
@@ -279,6 +292,7 @@ test('HTML is shown with its styles and without its scripts, an image is shown, 
   await buy()
   const width = () => page.getByAltText('Your purchase').evaluate((image) => image.naturalWidth)
   await expect.poll(width, { timeout: 10_000 }).toBe(40)
+  expect(await page.getByAltText('Your purchase').getAttribute('src')).toMatch(/^data:/)
 
   await press('Buy again')
   const [download] = await Promise.all([page.waitForEvent('download'), buy()])

@@ -125,6 +125,23 @@ test('a 402 for a payment that has landed is never paid again, even after a rest
   expect([world.takings(), shop.runs.length]).toEqual([PRICE, 1])
 })
 
+test.each([400, 409, 410])(
+  'a %i for a payment that has landed is not paid again',
+  async (status) => {
+    const { world, shop } = await openShop()
+    const forgetful = once(onlyX402(shop), loseResponse)
+    async function fetch(request, init) {
+      const response = await forgetful.fetch(request, init)
+      return isPaid(request) ? new Response(null, { status }) : response
+    }
+    const client = world.client({ fetch }, { x402 })
+    for (let call = 0; call < 2; call++) {
+      await expect(client.fetch(shop.url)).rejects.toMatchObject({ code: 'not-served' })
+    }
+    expect([world.takings(), shop.runs.length]).toEqual([PRICE, 1])
+  },
+)
+
 test('a seller that answers 402 and settles later is paid once', async () => {
   const { world, shop } = await openShop()
   const seller = once(onlyX402(shop), async (answer) => {

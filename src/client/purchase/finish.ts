@@ -18,7 +18,7 @@ import type { RepeatableRequest } from '../request/repeatable-request.ts'
 import { requestKey } from '../request/request-key.ts'
 import { sameTransferIn } from '../signing/terms.ts'
 import type { Order, TransferSigner } from '../signing/transfer-signer.ts'
-import { mayLandAfter402, stateOf } from './ask-ledger.ts'
+import { mayLandAfterRefusal, stateOf } from './ask-ledger.ts'
 import { boughtWith, type OpenPurchase, type PurchaseData } from './purchase.ts'
 import { isProblem, sendCredential } from './send-credential.ts'
 import { Unfinished } from './unfinished.ts'
@@ -170,7 +170,12 @@ export class PurchaseFinisher {
     let isConflict = false
     try {
       const answer = await answering
-      const mayLand = await mayLandAfter402(purchase, answer, this.#ledger.clock, request.signal)
+      const mayLand = await mayLandAfterRefusal(
+        purchase,
+        answer,
+        this.#ledger.clock,
+        request.signal,
+      )
       const response = answer && boughtWith(purchase, await this.#follow(request, purchase, answer))
       // A 5xx after a paid redirect leaves the purchase unfinished, so that the caller's retry
       // resumes it and does not pay again.

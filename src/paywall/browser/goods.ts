@@ -1,5 +1,6 @@
 // Turns what was bought into something to look at, and a file to download. Nothing in it can run.
 
+import { toBase64 } from '../../stellar/crypto.ts'
 import { element } from './dom.ts'
 
 /** Without a `preview`, it can only be downloaded. */
@@ -32,7 +33,11 @@ export async function goodsIn(response: Response, url: string): Promise<Goods> {
 async function previewOf(blob: Blob, type: string, contentType: string) {
   const [kind] = type.split('/')
   if (kind === 'image') {
-    return element('img', { src: URL.createObjectURL(blob), alt: 'Your purchase' })
+    // An SVG at a `blob:` URL, opened in a tab of its own, would be a page of the seller's origin.
+    const src = type.endsWith('+xml')
+      ? `data:image/svg+xml;base64,${toBase64(new Uint8Array(await blob.arrayBuffer()))}`
+      : URL.createObjectURL(blob)
+    return element('img', { src, alt: 'Your purchase' })
   }
   if (kind === 'audio' || kind === 'video') {
     return element(kind, { src: URL.createObjectURL(blob), controls: true })

@@ -16,7 +16,7 @@ const page: PageData = JSON.parse(document.body.dataset.page ?? '')
 const url = location.href.replace(/#.*/s, '')
 
 /** The purchase that the person has chosen to buy again. Any other is collected, not paid anew. */
-let replacing: string | undefined
+let replacing: storage.Kept | undefined
 let cancelling = new AbortController()
 
 /** Runs one attempt, and shows what stopped it. Tabs on one URL take turns, so only one pays. */
@@ -35,7 +35,7 @@ async function attempt(work: (signal: AbortSignal) => Promise<void>): Promise<vo
 
 function openPurchase(): storage.Kept | undefined {
   const kept = storage.load(url)
-  return kept?.id === replacing ? undefined : kept
+  return kept?.id === replacing?.id ? undefined : kept
 }
 
 async function pay(signal: AbortSignal): Promise<void> {
@@ -75,14 +75,22 @@ async function receive(buyer: Buyer, response: Response, sent?: storage.Kept): P
   if (kept) storage.save(url, kept)
   if (!isDelivery(response)) {
     // A gate answers 402 only if it will never send the transfer, or has already delivered on it.
-    const isUnpaid = !kept || (response.status === 402 && (await buyer.isUnpaid(kept)))
-    if (kept && isUnpaid) storage.forget(url)
+    // A 402 from behind a redirect is another route's, and the redirect itself was paid for.
+    const isRefusal = response.status === 402 && !response.redirected
+    const isUnpaid = !kept || (isRefusal && (await buyer.isUnpaid(kept)))
+    if (kept && isUnpaid) forgetUnpaid()
     throw await obstacleIn(response, isUnpaid)
   }
   view.showStep('receive')
   const copy = new Response(await response.blob(), { headers: response.headers })
   if (kept) await storage.saveCopy(kept, copy.clone())
   await showGoods(copy, kept)
+}
+
+/** Drops the record of a purchase that cost nothing, and puts back the one that it had replaced. */
+function forgetUnpaid(): void {
+  if (replacing) storage.save(url, replacing)
+  else storage.forget(url)
 }
 
 async function showGoods(response: Response, kept: storage.Kept | undefined): Promise<void> {
@@ -100,7 +108,7 @@ function showUncollected(kept: storage.Kept, error: unknown): void {
 }
 
 function buyAgain(kept: storage.Kept | undefined): void {
-  replacing = kept?.id
+  replacing = kept
   view.showOffer()
 }
 
