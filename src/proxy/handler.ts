@@ -10,7 +10,7 @@ import { send } from './forward/web.ts'
 import { ProxyProblem, problemOf } from './problem.ts'
 import { discoveryFor, type Route } from './routes.ts'
 import { assertNoOverrideIn, overrideFilter } from './routing/method-override.ts'
-import { readPath } from './routing/path.ts'
+import { type Path, readPath } from './routing/path.ts'
 import { noRoute, notAllowed, Router } from './routing/router.ts'
 import { isForwarded, RESERVED } from './routing/rule.ts'
 
@@ -23,6 +23,17 @@ export function publicHandler(
 ): RequestListener {
   const router = new Router(routes)
   const own = ownPaths(routes, settings)
+
+  /** Gives none for a CORS preflight that no rule forwards, which a browser needs a 2xx for. */
+  function routeFor({ method = '', headers }: IncomingMessage, path: Path): Route | undefined {
+    try {
+      return router.find(method, path)
+    } catch (error) {
+      const isPreflight = method === 'OPTIONS' && 'access-control-request-method' in headers
+      if (isPreflight && problemOf(error).status === 405) return undefined
+      throw error
+    }
+  }
 
   function handle(req: IncomingMessage, res: ServerResponse, fail: (error: unknown) => void) {
     const { method = '', url: target = '', headers } = req
@@ -39,7 +50,8 @@ export function publicHandler(
     if (path.loose[0] === RESERVED) throw noRoute()
     if (queryAt >= 0) assertNoOverrideIn(target.slice(queryAt + 1))
 
-    const route = router.find(method, path)
+    const route = routeFor(req, path)
+    if (!route) return void res.writeHead(204).end()
     const { upstream, flow } = route
     const source = sourceOf(req, settings.trustForwarded)
     const length = headers['content-length']

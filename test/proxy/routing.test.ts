@@ -102,6 +102,60 @@ test('a cheap rule does not reach a dear path, and two spellings can share a pri
   expect(await statusesOf(await openProxy({ routes }), Object.keys(expected))).toEqual(expected)
 })
 
+test.each(['free', '0.001'])('a wildcard at %s reaches no priced handler', async (price) => {
+  const proxy = await openProxy({
+    routes: {
+      'GET /': '0.05',
+      'GET /report': '0.05',
+      'POST /complete': '0.05',
+      'POST /jobs/*': '0.05',
+      'PUT /report': price,
+      'GET /report.css': price,
+      'GET /report/help/*': price,
+      'GET /jobs/*': price,
+      'PATCH /complete/*': price,
+      'DELETE /{page}': price,
+      'OPTIONS /*': price,
+      'GET /*': price,
+    },
+  })
+  const open = price === 'free' ? 200 : 402
+  const expected = {
+    'OPTIONS /': 405,
+    'OPTIONS /report': 405,
+    'OPTIONS /jobs/1': 405,
+    'GET /complete': 405,
+    'PATCH /complete': 405,
+    'DELETE /report': 405,
+    'DELETE /report.json': 400,
+    'GET /report.json': 400,
+    'GET /Report.php/x': 400,
+    'GET /report/x': 400,
+    'GET /complete/x': 400,
+    'GET /jobs.json': 400,
+    'PUT /report': open,
+    'GET /report.css': open,
+    'GET /report/help/a': open,
+    'GET /jobs/1': open,
+    'GET /reports': open,
+    'OPTIONS /other': open,
+  }
+  expect(await statusesOf(proxy, Object.keys(expected))).toEqual(expected)
+  const served = Object.keys(expected).filter((line) => expected[line] === 200)
+  expect(proxy.upstream.seen.toSorted()).toEqual(served.toSorted())
+})
+
+test('a preflight for a priced path gets 204, unless a rule names it for the upstream', async () => {
+  const routes = { 'POST /a': '1', '/b': '1', 'POST /c': '1', 'OPTIONS /c': 'free' }
+  const preflight = ['Origin: https://app.test', 'Access-Control-Request-Method: POST']
+  for (const more of [{}, { 'OPTIONS /*': 'free' }]) {
+    const { raw, upstream } = await openProxy({ routes: { ...routes, ...more } })
+    const answers = await Promise.all(['a', 'b', 'c'].map((p) => raw(`OPTIONS /${p}`, preflight)))
+    expect(answers.map(({ status }) => status)).toEqual([204, 204, 200])
+    expect(upstream.seen).toEqual(['OPTIONS /c'])
+  }
+})
+
 test('a method override is refused in a header, the query or the body', async () => {
   const bodies = []
   const handler = (req, res) => {

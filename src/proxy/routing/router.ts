@@ -29,13 +29,19 @@ export class Router<Route extends Routed> {
     if (!route) throw this.#refusal(path)
     for (const earlier of this.#routes) {
       if (earlier === route) break
-      if (!hasOtherPrice(earlier, route) || !earlier.rule.resembles(path)) continue
+      if (!hasOtherPrice(earlier, route) || !earlier.rule.reaches(path)) continue
+      const isNamed = route.rule.spellsOut(earlier.rule, path)
+      if (!earlier.rule.resembles(path)) {
+        if (isNamed) continue
+        const detail = `A server could take this path for ${earlier.rule.path}, and no route names it.`
+        throw new ProxyProblem('ambiguous-path', detail)
+      }
       if (earlier.rule.allows(method)) {
         const detail = `This path differs from ${earlier.rule.path} only in its spelling. Send that.`
         throw new ProxyProblem('ambiguous-path', detail)
       }
-      // Many handlers ignore the method, so only a rule that names this one may open a priced path.
-      if (!route.rule.method) throw notAllowed([earlier])
+      // Many handlers ignore the method, so only a rule that names both it and the path opens it.
+      if (!route.rule.method || !isNamed) throw notAllowed([earlier])
     }
     return route
   }

@@ -66,10 +66,36 @@ export class Rule {
     return this.#fits(this.#loose, loose)
   }
 
+  /**
+   * Whether a server could run this rule's handler for the path. Rails does so for a path with a
+   * format suffix, and PHP for one with extra segments.
+   */
+  reaches(path: Path): boolean {
+    return this.resembles(path) || (this.#loose.length > 0 && this.#begins(path.loose))
+  }
+
+  /** Whether this rule spells out the path of `other`, and does not just take it in by a wildcard. */
+  spellsOut(other: Rule, path: Path): boolean {
+    if (this.#isPrefix && !other.#isPrefix && other.resembles(path)) return false
+    return other.#begins(this.#loose)
+  }
+
   /** Whether every request of `other` is also one of this rule's. */
   covers(other: Rule): boolean {
     const isWideEnough = this.#isPrefix || !other.#isPrefix
     return isWideEnough && this.allows(other.method) && this.#fits(this.#exact, other.#exact)
+  }
+
+  /** Whether `given` begins with this rule's segments, the last of which may have a suffix. */
+  #begins(given: Segments): boolean {
+    const own = this.#loose
+    if (given.length < own.length) return false
+    return own.every(
+      (segment, i) =>
+        segment === undefined ||
+        segment === given[i] ||
+        (i === own.length - 1 && given[i]?.startsWith(`${segment}.`)),
+    )
   }
 
   #fits(own: Segments, given: Segments): boolean {
