@@ -32,6 +32,13 @@ function flowOf(gate: Gate, pricing: Values): Flow<void> {
     return flowFor(gate, pricing as Pricing)
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error
+    // The gate does not say which price of a list is wrong, so each is tried alone.
+    const { amount: list } = pricing
+    const key = /^`(amount|currency|recipient)`/.exec(error.message)?.[1]
+    for (const [i, price] of key && Array.isArray(list) ? list.entries() : []) {
+      const isItsOwn = key === 'amount' || `${key}` in price
+      if (isItsOwn) under(`price.${i}`, () => flowFor(gate, { ...pricing, amount: [price] }))
+    }
     // The config calls `price` what the gate calls `amount`, or `prices` if it is a list.
     throw new ConfigError(error.code, error.message.replace(/^`(amount|prices)\b/, '`price'))
   }

@@ -74,10 +74,11 @@ describe.each(['/free', '/paid'])('%s', (path) => {
     let events = null
     const handler = (_, res) => {
       events = res.writeHead(200, { 'Content-Type': 'text/event-stream' })
-      res.flushHeaders()
+      res.write('data: 0\n\n')
     }
     const { url, client, errors } = await openProxy({ routes, handler })
     const reader = (await client().fetch(url + path)).body.getReader()
+    expect(Buffer.from((await reader.read()).value).toString()).toBe('data: 0\n\n')
     for (const event of ['data: 1\n\n', 'data: 2\n\n']) {
       events.write(event)
       expect(Buffer.from((await reader.read()).value).toString()).toBe(event)
@@ -128,6 +129,28 @@ describe.each(['/free', '/paid'])('%s', (path) => {
       null,
     ])
   })
+})
+
+test('a free stream sends its head before its first event', async () => {
+  const { url } = await openProxy({ routes, handler: (_, res) => res.flushHeaders() })
+  const response = await fetch(`${url}/free`)
+  expect(response.status).toBe(200)
+  await response.body.cancel()
+})
+
+test.each([
+  ['breaks off', 'Content-Length: 100', 'end', 502],
+  ['breaks off between chunks', 'Transfer-Encoding: chunked', 'end', 502],
+  ['is silent', 'Connection: close', 'write', 504],
+])('a paid body that %s before its first byte is a failed run', async (_, header, how, status) => {
+  let runs = 0
+  const handler = (req, res) =>
+    runs++ ? res.end('goods') : req.socket[how](`HTTP/1.1 200 OK\r\n${header}\r\n\r\n`)
+  const proxy = await openProxy({ routes, handler, timeoutMs: 500 })
+  const url = `${proxy.url}/paid`
+  const headers = await headersFor(proxy, url)
+  expect((await fetch(url, { headers })).status).toBe(status)
+  expect([await (await fetch(url, { headers })).text(), proxy.takings()]).toEqual(['goods', PRICE])
 })
 
 const FORGED = [

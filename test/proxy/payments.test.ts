@@ -91,6 +91,24 @@ test('a 404 is refunded, unless the route counts it as delivered', async () => {
 })
 
 test.each([
+  [301, '/paid', '/paid/', undefined, 0n],
+  [307, '/paid/', '/paid?a=1', undefined, 0n],
+  [308, '/paid', 'paid/', undefined, 0n],
+  [308, '/paid', '/paid/', [308], PRICE],
+  [307, '/paid', '/paid/file', undefined, PRICE],
+  [307, '/paid', 'http://127.0.0.1:1/paid', undefined, PRICE],
+  [303, '/paid', '/paid', undefined, PRICE],
+])('a %i from %s to %s, with delivered %j', async (status, path, Location, delivered, cost) => {
+  const proxy = await openProxy({
+    routes: { '/paid/*': { price: '0.01', delivered } },
+    handler: (_, res) => res.writeHead(status, { Location }).end(),
+  })
+  const response = await proxy.client().fetch(proxy.url + path, { redirect: 'manual' })
+  expect(response.status).toBe(status)
+  await expect.poll(() => proxy.takings(), { timeout: 30_000 }).toBe(cost)
+})
+
+test.each([
   ['a header', { header: '0.002' }, 200, 20_000n],
   ['a trailer', { trailer: '0.003' }, 200, 30_000n],
   ["a stream's trailer", { header: '0.001', trailer: '0.004', slow: '1' }, 200, 40_000n],

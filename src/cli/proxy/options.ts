@@ -1,4 +1,5 @@
 import type { ConfigError } from '../../errors.ts'
+import { invalidOption } from '../../options.ts'
 import { ConfigFile } from '../../proxy/config/file.ts'
 import { isMapping, type Values } from '../../proxy/config/options.ts'
 import { connectionIn, networkIn } from '../connection.ts'
@@ -20,6 +21,8 @@ export type ProxyFlags = SettingFlags & {
 }
 
 const DEFAULT_STORE = { value: 'tollgate.db', origin: 'The default store' }
+/** The variable that turns each of these options on. */
+const SIGNERS = { sponsor: 'SPONSOR_SECRET', refunds: 'REFUND_SECRET' }
 
 /** The proxy's options. Each comes from its flag, else the config, else the environment. */
 export class ProxyOptions {
@@ -96,6 +99,12 @@ export class ProxyOptions {
 
   #addSettings(): void {
     const { values } = this
+    for (const [name, secret] of Object.entries(SIGNERS)) {
+      const given = values[name]
+      if (given === undefined || given === false || isMapping(given)) continue
+      const problem = `must be false, or a mapping with \`signer\`. To turn it on, leave it out and set ${secret}`
+      throw this.explain(invalidOption(name, problem))
+    }
     this.#fill('store', 'store')
     this.#fill('currency', 'currency')
     this.#fill('recipient', 'recipient', { isRequired: true })

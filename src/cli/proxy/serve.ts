@@ -1,4 +1,4 @@
-import { ConfigError, messageOf } from '../../errors.ts'
+import { ConfigError, messageOf, UnavailableError } from '../../errors.ts'
 import { readProxyOptions } from '../../proxy/config/options.ts'
 import { startProxy } from '../../proxy/proxy.ts'
 import { counted, note, print } from '../output.ts'
@@ -20,7 +20,11 @@ export async function serveProxy(flags: ProxyFlags): Promise<void> {
 
 async function serve(options: ProxyOptions): Promise<void> {
   const settings = readProxyOptions(options.values)
-  const store = await openStore(options.store, { creates: true })
+  const store = await openStore(options.store, { creates: true }).catch((error) => {
+    if (!(error instanceof UnavailableError)) throw error
+    const message = `${options.store.origin} cannot be used. ${error.message}`
+    throw new UnavailableError(error.code, message, { cause: error })
+  })
   try {
     const proxy = await startProxy({ ...settings, gate: { ...settings.gate, store } }, warner())
     const stopped = untilStopped()

@@ -5,6 +5,7 @@ import { MIN_TOKEN_LENGTH } from '../../dashboard/options.ts'
 import { ConfigError } from '../../errors.ts'
 import { integer, invalidOption, parseOptions } from '../../options.ts'
 import { isHeader } from '../../stellar/rpc/nodes.ts'
+import { isDelivered } from '../forward/delivered.ts'
 import { isSetByProxy } from '../forward/headers.ts'
 import type { UpstreamSettings } from '../forward/upstream.ts'
 import { Rule } from '../routing/rule.ts'
@@ -80,11 +81,19 @@ export function under<Result>(parent: string, work: () => Result): Result {
   }
 }
 
+/** Reports an unknown key before a missing one, which it is often a misspelling of. */
+function parseKnown<Schema extends z.ZodMiniType>(schema: Schema, given: unknown) {
+  const issues = schema.safeParse(given).error?.issues ?? []
+  const unknown = issues.find((issue) => issue.code === 'unrecognized_keys')
+  if (!unknown) return parseOptions(schema, given)
+  throw invalidOption([...unknown.path, unknown.keys[0]].join('.'), 'is not a known option')
+}
+
 export function readProxyOptions(options: Values) {
   const entries = Object.entries(options)
   const part = (isOwn: boolean) =>
     Object.fromEntries(entries.filter(([name]) => Object.hasOwn(ownShape, name) === isOwn))
-  const { upstream, upstreams, routes, ...own } = parseOptions(z.object(ownShape), part(true))
+  const { upstream, upstreams, routes, ...own } = parseKnown(z.object(ownShape), part(true))
 
   const named = new Map<string | undefined, UpstreamSettings>()
   for (const [name, given] of Object.entries(upstreams)) {
@@ -101,7 +110,7 @@ export function readProxyOptions(options: Values) {
 
 function upstreamIn(given: unknown, name: string): UpstreamSettings {
   const { url: text, headers } = isMapping(given)
-    ? under(name, () => parseOptions(upstreamOption, given))
+    ? under(name, () => parseKnown(upstreamOption, given))
     : { url: `${given}`, headers: {} }
   const url = /^https?:\/\//i.test(text) && URL.canParse(text) ? new URL(text) : undefined
   if (!url || url.href !== `${url.origin}/`) {
@@ -120,7 +129,7 @@ function routeIn(name: string, given: unknown, named: Map<string | undefined, Up
   const option = `routes.${name}`
   const rule = new Rule(name)
   const route = under(option, () =>
-    parseOptions(routeOption, isMapping(given) ? given : { price: given }),
+    parseKnown(routeOption, isMapping(given) ? given : { price: given }),
   )
   const { price, upstream: upstreamName, ...rest } = route
   const upstream = named.get(upstreamName)
@@ -141,7 +150,7 @@ function routeIn(name: string, given: unknown, named: Map<string | undefined, Up
   const pricing = {
     ...rest,
     amount: price,
-    delivered: delivered && (({ status }: Response) => delivered.includes(status)),
+    delivered: delivered ? ({ status }: Response) => delivered.includes(status) : isDelivered,
   }
   return { name, rule, upstream, terms: JSON.stringify([price, currency, recipient]), pricing }
 }

@@ -8,6 +8,7 @@ import { bindsBody } from '../../gate/request/binding.ts'
 import { exposeHeaders } from '../../gate/response/cors.ts'
 import type { HandlerPayment } from '../../payments/payment.ts'
 import { ProxyProblem } from '../problem.ts'
+import { noteRedirect } from './delivered.ts'
 import { badHost, paymentHeaders, responseHeaders, type Source, USE_HEADER } from './headers.ts'
 import type { Outgoing, Upstream } from './upstream.ts'
 import { headersFrom, send, streamOf } from './web.ts'
@@ -43,7 +44,9 @@ export async function forwardPaid(
     const bytes = isBound && Buffer.from(await request.arrayBuffer())
     const body = bytes && { body: Readable.from(bytes), length: `${bytes.length}` }
     const headers = outgoing.headers.concat(paymentHeaders(payment))
-    return ask(route, { ...outgoing, ...body, headers }, payment)
+    const response = await ask(route, { ...outgoing, ...body, headers }, payment)
+    noteRedirect(response, url)
+    return response
   }
 
   try {
@@ -64,7 +67,7 @@ async function ask(route: PaidRoute, outgoing: Outgoing, payment: HandlerPayment
     response = await new Promise<IncomingMessage>((onResponse, onError) => {
       upstream.send(outgoing, { onResponse, onError })
     })
-    return webResponse(route, outgoing, response, payment)
+    return await webResponse(route, outgoing, response, payment)
   } catch (error) {
     response?.destroy()
     const problem = upstream.failure(error)
@@ -73,12 +76,12 @@ async function ask(route: PaidRoute, outgoing: Outgoing, payment: HandlerPayment
   }
 }
 
-function webResponse(
+async function webResponse(
   { upstream, report }: PaidRoute,
   { method }: Outgoing,
   response: IncomingMessage,
   payment: HandlerPayment,
-): Response {
+): Promise<Response> {
   const use = (amount: string | string[] | undefined) => {
     try {
       if (amount !== undefined) payment.use(`${amount}`)
@@ -101,7 +104,7 @@ function webResponse(
     response.resume()
     return new Response(null, { status, headers })
   }
-  const { stream } = streamOf(response, {
+  const { stream, untilBegun } = streamOf(response, {
     onEnd() {
       // The body has been delivered by now, so a bad trailer leaves the cost as it stood.
       const error = use(response.trailers[USE_HEADER])
@@ -110,5 +113,7 @@ function webResponse(
     onCancel: () => response.destroy(),
     explain: (error) => upstream.failure(error),
   })
+  // Returning uses the payment up, so a body that breaks before its first byte has to fail here.
+  await untilBegun()
   return new Response(stream, { status, headers })
 }

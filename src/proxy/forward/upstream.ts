@@ -63,7 +63,9 @@ export class Upstream {
     const attempt = (isPooled: boolean) => {
       const own = this.#open(outgoing, isPooled)
       request = own
-      own.on('timeout', () => own.destroy(this.#timedOut()))
+      let answer: IncomingMessage | undefined
+      // Destroying only the request would make a body without a length look complete.
+      own.on('timeout', () => (answer ?? own).destroy(this.#timedOut()))
       own.on('upgrade', (_, socket) => {
         socket.destroy()
         own.emit('error', new Error('it switched protocols'))
@@ -82,6 +84,7 @@ export class Upstream {
           return void own.destroy(new Error(`it answered with status ${statusCode}`))
         }
         isDecided = true
+        answer = response
         onResponse(response)
       })
       writeBody(outgoing, own)

@@ -20,12 +20,16 @@ type Hooks = {
 /** A message's body as a web stream, which reads only what is asked for. */
 export function streamOf(message: IncomingMessage, { onEnd, onCancel, explain }: Hooks = {}) {
   const chunks = message.iterator({ destroyOnReturn: false })
+  const next = () =>
+    chunks.next().catch((error) => {
+      throw explain?.(error) ?? error
+    })
+  let first: IteratorResult<Uint8Array> | undefined
   const stream = new ReadableStream<Uint8Array>(
     {
       async pull(controller) {
-        const { done, value } = await chunks.next().catch((error) => {
-          throw explain?.(error) ?? error
-        })
+        const { done, value } = first ?? (await next())
+        first = undefined
         if (!done) return controller.enqueue(value)
         onEnd?.()
         controller.close()
@@ -34,12 +38,16 @@ export function streamOf(message: IncomingMessage, { onEnd, onCancel, explain }:
     },
     { highWaterMark: 0 },
   )
+  /** Waits for the first chunk or the end, which the stream then gives. Throws if the body fails. */
+  async function untilBegun() {
+    first = await next()
+  }
   /** Node discards an unread body only if nobody began to read it. */
   async function discardRest() {
     await chunks.return?.()
     message.resume()
   }
-  return { stream, discardRest }
+  return { stream, untilBegun, discardRest }
 }
 
 /** Writes a response at the caller's pace. Throws if its body fails. */
