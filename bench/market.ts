@@ -59,7 +59,7 @@ export async function openMarket({ channels, store, gates = 1, flags, seller = '
     const answers = await Promise.all(waiting.map(timed))
     const endedAt = Date.now()
     const cpuMs = (await shops[0].cpuMs()) - cpuBefore
-    const { closes, calls, takings } = await ledger.standing(recipient)
+    const { closes, calls, sellerBalance } = await ledger.standing(recipient)
 
     // x402's server runs the handler before it settles, so only the transaction gives the ledger.
     const ledgers = x402 && (await ledger.ledgersByHash())
@@ -68,7 +68,7 @@ export async function openMarket({ channels, store, gates = 1, flags, seller = '
       .filter(({ ledger }) => ledger)
     return {
       served: served.length,
-      debits: Number((takings - before.takings) / PRICE),
+      debits: Number((sellerBalance - before.sellerBalance) / PRICE),
       ledgers: [...closes.values()].filter((at) => at > startedAt && at <= endedAt).length,
       callsEach: (calls - before.calls) / count,
       cpuMsEach: cpuMs / count,

@@ -27,10 +27,13 @@ test.each([false, true])(
       0,
       `200 {"forecast":"sunny","for":"${payer.address}"}\nTransaction: ${hash}\n`,
     ])
-    expect([world.takings(), feeSource]).toEqual([PRICE, (sponsored ? sponsor : payer).address])
+    expect([world.sellerBalance(), feeSource]).toEqual([
+      PRICE,
+      (sponsored ? sponsor : payer).address,
+    ])
 
     const shout = await world.client().fetch(`${origin}/shout`, { method: 'POST', body: 'hello' })
-    expect([await shout.text(), world.takings()]).toEqual(['HELLO', PRICE + PRICE / 2n])
+    expect([await shout.text(), world.sellerBalance()]).toEqual(['HELLO', PRICE + PRICE / 2n])
 
     server.child.kill('SIGTERM')
     expect(await server.exited).toMatchObject({ code: 0, stderr: '' })
@@ -59,7 +62,7 @@ test('the streaming example charges by the token, and returns the rest', async (
     'three two one \nused token the by pay \nReturned: 0.9992 of 1 USDC\n',
   ])
   const eightTokens = 8n * 1000n
-  expect([world.takings(), before - sandbox.balance(payer.address)]).toEqual([
+  expect([world.sellerBalance(), before - sandbox.balance(payer.address)]).toEqual([
     eightTokens,
     eightTokens,
   ])
@@ -87,7 +90,7 @@ test('the Express example sells, prices by the body, and lists its prices', asyn
     headers: { 'Content-Type': 'application/json' },
     body: '{ "text": "hello", "loud": true }',
   })
-  expect([await shout.json(), world.takings()]).toEqual([{ text: 'HELLO!' }, 3n * PRICE])
+  expect([await shout.json(), world.sellerBalance()]).toEqual([{ text: 'HELLO!' }, 3n * PRICE])
   const { paths } = await (await fetch(`${origin}/openapi.json`)).json()
   expect(Object.keys(paths)).toEqual(['/weather', '/shout'])
 

@@ -47,6 +47,6 @@ offer({
   standing: (recipient) => ({
     closes,
     calls: Object.values(sandbox.calls).reduce((sum, count) => sum + count, 0),
-    takings: sandbox.balance(recipient),
+    sellerBalance: sandbox.balance(recipient),
   }),
 })

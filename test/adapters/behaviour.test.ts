@@ -24,14 +24,14 @@ describe.each(FRAMEWORKS)('%s', (_, framework) => {
     expect(runs).toEqual([])
 
     expect(await (await (await buy('/r/a%2Fb', { mode: 'pull' }))()).text()).toBe('goods')
-    expect([runs[0].payment.payer, world.takings()]).toEqual([world.payer.address, PRICE])
+    expect([runs[0].payment.payer, world.sellerBalance()]).toEqual([world.payer.address, PRICE])
   })
 
   test.each(['/all/deep/item', '/sub/item'])('%s is gated, by its whole path', async (path) => {
     const { origin, runs, buy, world } = await open()
     expect([(await fetch(origin + path)).status, runs]).toEqual([402, []])
     expect(await (await (await buy(path))()).text()).toBe('goods')
-    expect([runs[0].payment.route, world.takings()]).toEqual([`GET ${path}`, PRICE])
+    expect([runs[0].payment.route, world.sellerBalance()]).toEqual([`GET ${path}`, PRICE])
   })
 
   test('a credential is refused for another query or body, before any debit', async () => {
@@ -45,9 +45,9 @@ describe.each(FRAMEWORKS)('%s', (_, framework) => {
       const problem = await problemOf(await present(changes))
       expect(problem).toMatchObject({ status: 402, code: 'invalid-challenge' })
     }
-    expect([world.sandbox.queued, world.takings(), runs]).toEqual([0, 0n, []])
+    expect([world.sandbox.queued, world.sellerBalance(), runs]).toEqual([0, 0n, []])
     expect((await present()).status).toBe(200)
-    expect([runs[0].body, world.takings()]).toEqual(['{"n":1}', PRICE])
+    expect([runs[0].body, world.sellerBalance()]).toEqual(['{"n":1}', PRICE])
   })
 
   test.each([{}, KEYED])('events stream, behind a committed delivery (%j)', async (changes) => {
@@ -118,7 +118,7 @@ describe.each(FRAMEWORKS)('%s', (_, framework) => {
     const { credential } = await buy('/goods', { mode: 'pull' })
     const headers = { Host: 'pod-2.internal:8080', Authorization: credential }
     const { statusCode } = (await rawRequest(other, '/goods', { headers })).resume()
-    expect([statusCode, world.takings()]).toEqual([200, PRICE])
+    expect([statusCode, world.sellerBalance()]).toEqual([200, PRICE])
   })
 
   test("a preflight is free, and other origins can read our headers and the app's", async () => {
@@ -156,7 +156,7 @@ describe.each(FRAMEWORKS)('%s', (_, framework) => {
     const responses = [await present(), await present(), await present()]
     expect(responses.map(({ status }) => status)).toEqual([500, 503, 200])
     expect(responses.map(hasReceipt)).toEqual([false, false, true])
-    expect([errors, world.takings()]).toEqual([[new Error('no')], PRICE])
+    expect([errors, world.sellerBalance()]).toEqual([[new Error('no')], PRICE])
   })
 
   test('a buyer who left during the run gets its response by replay', async () => {

@@ -50,8 +50,8 @@ describe.each(EXPRESSES)('%s', (_, express) => {
       expect(response.headers.has('WWW-Authenticate')).toBe(false)
       expect(await response.text()).toMatch(reason)
     }
-    expect([world.sandbox.queued, world.takings(), await states()]).toEqual([0, 0n, []])
-    expect([await (await present()).text(), world.takings()]).toEqual(['goods', PRICE])
+    expect([world.sandbox.queued, world.sellerBalance(), await states()]).toEqual([0, 0n, []])
+    expect([await (await present()).text(), world.sellerBalance()]).toEqual(['goods', PRICE])
   })
 
   test.each([

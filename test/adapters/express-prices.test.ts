@@ -25,10 +25,10 @@ describe.each(EXPRESSES)('%s', (_, express) => {
     const init = { method: 'POST', body: 'hello' }
     const response = await fetch(origin, { ...init, ...MEMBER })
     expect([await response.json(), hasReceipt(response)]).toEqual([['hello', 'nothing'], false])
-    expect([world.takings(), world.sandbox.calls]).toEqual([0n, {}])
+    expect([world.sellerBalance(), world.sandbox.calls]).toEqual([0n, {}])
 
     const paid = await world.client().fetch(origin, init)
-    expect([await paid.json(), world.takings()]).toEqual([['hello', '0.01'], PRICE])
+    expect([await paid.json(), world.sellerBalance()]).toEqual([['hello', '0.01'], PRICE])
   })
 
   const shared = { 'Cache-Control': 'public, max-age=60', 'CDN-Cache-Control': 'max-age=60' }
@@ -57,10 +57,14 @@ describe.each(EXPRESSES)('%s', (_, express) => {
   test('on a request that has become free, a pull is not sent and a push is delivered on', async () => {
     const { buy, world, states } = await open([tiered])
     const pulled = await (await buy('/goods', { mode: 'pull' }))(MEMBER)
-    expect([await pulled.text(), world.takings(), await states()]).toEqual(['nothing', 0n, []])
+    expect([await pulled.text(), world.sellerBalance(), await states()]).toEqual([
+      'nothing',
+      0n,
+      [],
+    ])
     const pushed = await (await buy())(MEMBER)
     expect([await pushed.text(), hasReceipt(pushed)]).toEqual(['0.01', true])
-    expect([world.takings(), await states()]).toEqual([PRICE, ['delivered']])
+    expect([world.sellerBalance(), await states()]).toEqual([PRICE, ['delivered']])
   })
 
   test.each([
@@ -77,7 +81,7 @@ describe.each(EXPRESSES)('%s', (_, express) => {
         expect([await response.text(), hasReceipt(response)]).toEqual(['0.01', true])
       }
     }
-    expect(world.takings()).toBe(2n * PRICE)
+    expect(world.sellerBalance()).toBe(2n * PRICE)
   })
 
   const BOTH = [CENT, { amount: '0.05', currency: 'XLM' }]
@@ -87,10 +91,10 @@ describe.each(EXPRESSES)('%s', (_, express) => {
     ['XLM, from a function', () => BOTH, '0.001', ['0.05', 0n, 5n * PRICE]],
   ])('a list of prices is paid in %s', async (_, price, perRequest, expected) => {
     const { origin, world } = await open([price])
-    const before = world.takings('XLM')
+    const before = world.sellerBalance('XLM')
     const limits = { perRequest, currencies: { XLM: {} } }
     const text = await (await world.client(undefined, { limits }).fetch(origin)).text()
-    expect([text, world.takings(), world.takings('XLM') - before]).toEqual(expected)
+    expect([text, world.sellerBalance(), world.sellerBalance('XLM') - before]).toEqual(expected)
   })
 
   test('two free prices count the caller once', async () => {

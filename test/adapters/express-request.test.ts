@@ -53,7 +53,10 @@ describe.each(EXPRESSES)('%s', (_, express) => {
       }))
       const present = await buy('/goods?order=7', post(JSON_TYPE, JSON.stringify(body)))
       expect(await (await present()).json()).toEqual({ body })
-      expect([present.challenge.request.externalId, world.takings()]).toEqual(['7', 2n * PRICE])
+      expect([present.challenge.request.externalId, world.sellerBalance()]).toEqual([
+        '7',
+        2n * PRICE,
+      ])
     })
 
     test("this library's client pays for a compressed body", async () => {
@@ -61,7 +64,7 @@ describe.each(EXPRESSES)('%s', (_, express) => {
       const headers = { 'Content-Type': JSON_TYPE, 'Content-Encoding': 'gzip' }
       const init = { method: 'POST', headers, body: gzipSync('{ "n": 1 }') }
       const response = await world.client().fetch(`${origin}/goods`, init)
-      expect([await response.json(), world.takings()]).toEqual([{ body: { n: 1 } }, PRICE])
+      expect([await response.json(), world.sellerBalance()]).toEqual([{ body: { n: 1 } }, PRICE])
     })
 
     test('a chunked body over the limit gets 413, and its connection goes on', async () => {
@@ -124,7 +127,7 @@ describe.each(EXPRESSES)('%s', (_, express) => {
     )
     const response = await (await buy('/goods', post(JSON_TYPE, '[1]')))()
     expect([await response.json(), hasReceipt(response)]).toEqual([{ body: [1] }, true])
-    expect([world.takings(), await states()]).toEqual([PRICE, ['delivered']])
+    expect([world.sellerBalance(), await states()]).toEqual([PRICE, ['delivered']])
   })
 
   test('a second price that the first does not cover is named, and nothing is served', async () => {

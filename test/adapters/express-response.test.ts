@@ -57,7 +57,7 @@ describe.each(EXPRESSES)('%s', (_, express) => {
           expect(hasReceipt(response), way).toBe(true)
         }
       }
-      expect([runs, world.takings()]).toEqual([Object.keys(ways), 7n * PRICE])
+      expect([runs, world.sellerBalance()]).toEqual([Object.keys(ways), 7n * PRICE])
     })
 
     test('`flushHeaders` sends the head, and `flush` each event', async () => {

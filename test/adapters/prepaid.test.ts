@@ -27,7 +27,7 @@ async function open({ onTestFinished: defer }, build, { lost = 0 } = {}) {
   async function kept() {
     await client.close()
     expect(world.sandbox.transactions()).toHaveLength(2)
-    return world.takings()
+    return world.sellerBalance()
   }
   return { gate, kept, buy: (init) => client.fetch(url, init) }
 }

@@ -224,7 +224,7 @@ describe.concurrent('prepaid balances in the command', () => {
     })
     expect((await pay('goods')).stderr).toContain(': 0.12 USDC.')
     expect(await pay('broken')).toMatchObject({ code: 1 })
-    expect([runs.map(({ mode }) => mode).join(), world.takings()]).toEqual([
+    expect([runs.map(({ mode }) => mode).join(), world.sellerBalance()]).toEqual([
       'prepaid,prepaid,prepaid',
       units('0.2'),
     ])

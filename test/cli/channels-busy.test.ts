@@ -25,7 +25,7 @@ function openShop({ sandbox, sponsor }, store, channels, { onTestFinished }) {
   const client = createClient({ ...connection, signer: payer.secret, fetch })
   return {
     buy: async () => (await client.fetch('https://shop.test/goods')).status,
-    takings: () => sandbox.balance(recipient.address),
+    sellerBalance: () => sandbox.balance(recipient.address),
   }
 }
 
@@ -46,7 +46,7 @@ test.concurrent('create waits for a busy sponsor, for as long as it was told to'
   await until(() => sandbox.calls.sendTransaction > sends)
   ledgers.held = false
   expect(await countExisting(stage, (await creating).created)).toBe(2)
-  expect([await sale, shop.takings()]).toEqual([200, PRICE])
+  expect([await sale, shop.sellerBalance()]).toEqual([200, PRICE])
 })
 
 test.concurrent('close spares the channel that a payment holds, and list shows it', async (t) => {
@@ -72,7 +72,7 @@ test.concurrent('close spares the channel that a payment holds, and list shows i
 
   mend()
   sandbox.closeLedger()
-  expect([await sale, shop.takings()]).toEqual([200, PRICE])
+  expect([await sale, shop.sellerBalance()]).toEqual([200, PRICE])
 })
 
 test.concurrent('a channel that is being closed is given to no payment, and a killed close is resumed', async (t) => {

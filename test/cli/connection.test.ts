@@ -11,7 +11,7 @@ test('the command pays and refunds on a network that is given by its passphrase'
   const flags = ['--network-passphrase', network.passphrase]
   const env = { STELLAR_SECRET: world.payer.secret, STELLAR_NETWORK: 'pubnet' }
   const paid = await run(['pay', ...flags, await listen(shop.fetch)], env)
-  expect([paid.stdout, world.takings()]).toEqual(['goods', PRICE])
+  expect([paid.stdout, world.sellerBalance()]).toEqual(['goods', PRICE])
   expect(paid.stderr).toContain('0.01 USDC')
 
   const own = { STELLAR_NETWORK_PASSPHRASE: network.passphrase }
@@ -19,7 +19,10 @@ test('the command pays and refunds on a network that is given by its passphrase'
   const refunder = { REFUND_SECRET: world.recipient.secret }
   const clash = await run(refund, { ...own, ...refunder, STELLAR_NETWORK: 'testnet' })
   expect([clash.code, clash.stderr]).toEqual([2, expect.stringContaining('different networks')])
-  expect([(await run(refund, { ...own, ...refunder })).code, world.takings()]).toEqual([0, 0n])
+  expect([(await run(refund, { ...own, ...refunder })).code, world.sellerBalance()]).toEqual([
+    0,
+    0n,
+  ])
 })
 
 test('RPC_HEADERS go to the node that is set beside them, and to no other', async () => {

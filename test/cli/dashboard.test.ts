@@ -27,7 +27,7 @@ test('it serves a store to loopback names only, refunds, and stops cleanly', asy
   expect(await words('/sponsor')).toContain(world.sponsor.address)
   const path = `/payments/${id}/refund`
   expect((await post(path, fieldsOf(await page(path)))).status).toBe(303)
-  expect(world.takings()).toBe(0n)
+  expect(world.sellerBalance()).toBe(0n)
 
   command.child.kill('SIGINT')
   const { code, stdout, stderr } = await command.exited

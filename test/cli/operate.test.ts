@@ -45,7 +45,7 @@ test('payments are listed, filtered and shown', async () => {
 })
 
 test('refund sends a part once for each key, and reconcile sends what is owed when asked', async () => {
-  const { run, json, payments, takings } = await openBooks()
+  const { run, json, payments, sellerBalance } = await openBooks()
   const part = ['refund', payments[0].id, '--amount', '0.004', '--key', 'ticket-1']
   expect(await json(part)).toMatchObject({ state: 'delivered', refunded: '0.004' })
   const [again, tooMuch, plain] = await Promise.all([
@@ -55,9 +55,9 @@ test('refund sends a part once for each key, and reconcile sends what is owed wh
   ])
   expect(again.stdout).toMatch(/^0.004 of 0.01 USDC is refunded/)
   expect([tooMuch.code, tooMuch.stderr]).toEqual([1, expect.stringContaining('Only 0.006')])
-  expect([plain.code, takings()]).toEqual([0, 2n * PRICE - 40_000n])
+  expect([plain.code, sellerBalance()]).toEqual([0, 2n * PRICE - 40_000n])
   expect(await json(['reconcile', '--refund-owed'])).toMatchObject({ refunded: 1 })
-  expect(takings()).toBe(PRICE - 40_000n)
+  expect(sellerBalance()).toBe(PRICE - 40_000n)
 })
 
 test('a payment that the node has forgotten fails reconcile until it is resolved', async () => {

@@ -26,13 +26,13 @@ async function openShop({ front = (_, pass) => pass(), ...options } = {}) {
 test('it sends a request as curl does, with the body on stdout and progress on stderr', async () => {
   const handler = async ({ req, json }) =>
     json([req.method, req.header('X-Who'), req.header('Content-Type'), await req.text()])
-  const { pay, url, takings, payer, directory, sandbox } = await openShop({ handler })
+  const { pay, url, sellerBalance, payer, directory, sandbox } = await openShop({ handler })
   writeFileSync(join(directory, 'key'), `${payer.secret}\n`)
   const env = { STELLAR_SECRET: '', STELLAR_SECRET_FILE: 'key' }
   const args = ['-i', '-X', 'put', '-H', 'X-Who: me', '-d', 'a=1', '-d', '@-', url]
   const { code, stdout, stderr } = await pay(args, { env, input: 'b=é' })
   const [head, body] = stdout.split('\n\n')
-  expect([code, takings()]).toEqual([0, PRICE])
+  expect([code, sellerBalance()]).toEqual([0, PRICE])
   expect(head).toMatch(/^HTTP 200 OK\n.*payment-receipt: /s)
   expect(JSON.parse(body)).toEqual(['PUT', 'me', 'application/x-www-form-urlencoded', 'a=1&b=é'])
   expect(stderr).toMatch(new RegExp(`Price: 0.01 USDC.*${sandbox.transactions()[0].hash}`, 's'))
@@ -40,7 +40,7 @@ test('it sends a request as curl does, with the body on stdout and progress on s
 
 test('--dry-run shows the price without a key, and --max and --currency keep to it', async () => {
   const price = { amount: '0.01', description: 'Rain \x1b[2J' }
-  const { pay, url, takings, recipient } = await openShop({ price })
+  const { pay, url, sellerBalance, recipient } = await openShop({ price })
   const env = { STELLAR_SECRET: '' }
   const [text, json, dear, other] = await Promise.all([
     pay(['--dry-run', url], { env }),
@@ -55,7 +55,7 @@ test('--dry-run shows the price without a key, and --max and --currency keep to 
     expect.stringContaining('0.01 USDC, which is over --max'),
   ])
   expect([other.code, other.stderr]).toEqual([1, expect.stringContaining('--currency USDC')])
-  expect(takings()).toBe(0n)
+  expect(sellerBalance()).toBe(0n)
 })
 
 test.each([
@@ -63,8 +63,8 @@ test.each([
   ['XLM', 'USDC'],
 ])('of prices in %s and %s, it pays the one in --currency, or blames --max', async (...names) => {
   const price = names.map((currency) => ({ amount: '0.01', currency }))
-  const { pay, url, takings } = await openShop({ price })
-  const balances = () => names.map((name) => takings(name))
+  const { pay, url, sellerBalance } = await openShop({ price })
+  const balances = () => names.map((name) => sellerBalance(name))
   const [first, second] = balances()
   const dear = await pay(['--currency', names[1], '--max', '0.009', url])
   expect([dear.code, dear.stderr]).toEqual([
@@ -93,26 +93,26 @@ test('an interrupted purchase is collected with --resume', async () => {
     running.pop().child.kill('SIGINT')
     return new Promise(() => {})
   }
-  const { start, pay, url, takings } = await openShop({ front })
+  const { start, pay, url, sellerBalance } = await openShop({ front })
   running.push(start([url]))
   const { code, stderr } = await running[0].exited
   const [, file] = /--resume (.+)/.exec(stderr)
   expect([code, existsSync(file)]).toEqual([3, true])
   expect(await pay(['--resume', file])).toMatchObject({ code: 0, stdout: 'goods' })
-  expect(takings()).toBe(PRICE)
+  expect(sellerBalance()).toBe(PRICE)
 })
 
 test('a pushed payment that a proxy turns away is kept for --resume', async () => {
   let blocked = true
   const front = ({ headers }, pass) =>
     blocked && headers.has('Authorization') ? new Response('', { status: 403 }) : pass()
-  const { pay, url, takings } = await openShop({ front })
+  const { pay, url, sellerBalance } = await openShop({ front })
   const { code, stderr } = await pay(['--mode', 'push', url])
-  expect([code, takings(), stderr]).toEqual([3, PRICE, expect.stringContaining('--resume')])
+  expect([code, sellerBalance(), stderr]).toEqual([3, PRICE, expect.stringContaining('--resume')])
   blocked = false
   const [, file] = /--resume (.+)/.exec(stderr)
   expect(await pay(['--resume', file])).toMatchObject({ code: 0, stdout: 'goods' })
-  expect(takings()).toBe(PRICE)
+  expect(sellerBalance()).toBe(PRICE)
 })
 
 test('--resume needs no key, and follows a redirect only with -L', async () => {
@@ -121,7 +121,7 @@ test('--resume needs no key, and follows a redirect only with -L', async () => {
     if (url.endsWith('/there')) return new Response('arrived')
     return blocked && headers.has('Authorization') ? new Response('', { status: 403 }) : pass()
   }
-  const { pay, url, takings, sandbox } = await openShop({
+  const { pay, url, sellerBalance, sandbox } = await openShop({
     front,
     handler: (c) => c.redirect('/there'),
   })
@@ -140,7 +140,7 @@ test('--resume needs no key, and follows a redirect only with -L', async () => {
     stdout: expect.stringMatching(/^HTTP 302/),
     stderr: expect.stringContaining('is at /there'),
   })
-  expect([(await resume('-L')).stdout, takings()]).toEqual(['arrived', PRICE])
+  expect([(await resume('-L')).stdout, sellerBalance()]).toEqual(['arrived', PRICE])
 })
 
 test('mistakes are one line each', async () => {
@@ -162,10 +162,10 @@ test('mistakes are one line each', async () => {
 })
 
 test('with a journal, runs share a daily limit', async () => {
-  const { pay, url, takings } = await openShop()
+  const { pay, url, sellerBalance } = await openShop()
   const args = ['--journal', 'buyer.db', '--per-day', '0.02', url]
   const runs = await Promise.all([1, 2, 3].map(() => pay(args)))
-  expect([runs.map(({ code }) => code).sort(), takings()]).toEqual([[0, 0, 1], 2n * PRICE])
+  expect([runs.map(({ code }) => code).sort(), sellerBalance()]).toEqual([[0, 0, 1], 2n * PRICE])
   expect(runs.find(({ code }) => code === 1).stderr).toContain('over --per-day')
 
   const unkept = await pay(['--per-day', '1', url])
@@ -183,12 +183,12 @@ test.each(['SIGINT', 'SIGKILL'])(
       first.resolve(await first.process.exited)
       return response
     }
-    const { start, pay, url, takings } = await openShop({ front })
+    const { start, pay, url, sellerBalance } = await openShop({ front })
     const options = { env: { TOLLGATE_JOURNAL: 'buyer.db' } }
     first.process = start(['-d', 'order', url], options)
     const { stderr } = await first.promise
     expect(stderr.includes('Run the same command again')).toBe(signal === 'SIGINT')
     const second = await pay(['-d', 'order', url], options)
-    expect([second.code, second.stdout, takings()]).toEqual([0, 'goods', PRICE])
+    expect([second.code, second.stdout, sellerBalance()]).toEqual([0, 'goods', PRICE])
   },
 )

@@ -22,7 +22,7 @@ test('on SIGTERM it finishes a paid request, books it in tollgate.db and exits',
   await expect(fetch(`${url}/.tollgate/health`)).rejects.toThrow()
   res.end('goods')
 
-  expect([await (await bought).text(), world.takings()]).toEqual(['goods', PRICE])
+  expect([await (await bought).text(), world.sellerBalance()]).toEqual(['goods', PRICE])
   expect(await proxy.exited).toMatchObject({ code: 0, stderr: '' })
   expect(await json(['payments', 'list', '--store', 'tollgate.db'])).toMatchObject([
     { state: 'delivered', mode: 'sponsored', route: 'GET /report' },

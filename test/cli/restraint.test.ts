@@ -63,7 +63,7 @@ test('a refund that was interrupted does not stand in the way of the next', asyn
   await gate.close()
   world.ledgers.held = false
   await commandIn(world).json(['refund', second.id, '--store', 'books.db'], { REFUND_SECRET })
-  expect(world.takings()).toBe(0n)
+  expect(world.sellerBalance()).toBe(0n)
 })
 
 test('no control character in the books reaches a terminal, in a table or in JSON', async () => {

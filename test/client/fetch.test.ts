@@ -57,16 +57,16 @@ describe('the signal ends the wait', () => {
     const market = await openMarket({ front: arrange(stop).front })
     const { fetch } = market.client(arrange(stop, market.payer.address).client)
     expect((await failureOf(fetch(market.url, { signal: leaving.signal }))).message).toBe('enough')
-    expect(market.takings()).toBe(0n)
+    expect(market.sellerBalance()).toBe(0n)
   })
 
   test('for a ledger that takes the push', async () => {
-    const { client, url, sandbox, clock, takings } = await openMarket({ mode: 'push' })
+    const { client, url, sandbox, clock, sellerBalance } = await openMarket({ mode: 'push' })
     const leaving = new AbortController()
     sandbox.pause()
     onFirstSend({ sandbox }, () => clock.after(3000, () => leaving.abort(new Error('enough'))))
     const error = await failureOf(client().fetch(url, { signal: leaving.signal }))
-    expect([error.message, takings()]).toEqual(['enough', 0n])
+    expect([error.message, sellerBalance()]).toEqual(['enough', 0n])
   })
 
   test("for the pause that another call's 429 began", async () => {
@@ -81,7 +81,7 @@ describe('the signal ends the wait', () => {
   })
 
   test("for the payer's account", async () => {
-    const { client, url, takings } = await openMarket()
+    const { client, url, sellerBalance } = await openMarket()
     const [leaving, seen] = [new AbortController(), []]
     const onProgress = ({ type }) =>
       type === 'challenge' && seen.push(type) === 2 && leaving.abort()
@@ -89,7 +89,7 @@ describe('the signal ends the wait', () => {
     const first = fetch(url)
     await expect.poll(() => seen.length).toBe(1)
     expect((await failureOf(fetch(url, { signal: leaving.signal }))).name).toBe('AbortError')
-    expect([(await first).status, takings()]).toEqual([200, PRICE])
+    expect([(await first).status, sellerBalance()]).toEqual([200, PRICE])
   })
 })
 
@@ -143,12 +143,12 @@ describe('redirects', () => {
 })
 
 test('a credential goes over plain HTTP to another host only by opt-in', async () => {
-  const { client, origin, takings } = await openMarket()
+  const { client, origin, sellerBalance } = await openMarket()
   // As if that name led to this machine.
   const resolving = async (request) =>
     fetch(request.url.replace('http://shop.test', origin), { headers: request.headers })
   const buy = (options) => client({ fetch: resolving, ...options }).fetch('http://shop.test/goods')
-  expect([(await failureOf(buy())).code, takings()]).toEqual(['insecure-url', 0n])
+  expect([(await failureOf(buy())).code, sellerBalance()]).toEqual(['insecure-url', 0n])
   expect((await buy({ allowHttp: true })).status).toBe(200)
 })
 
@@ -163,8 +163,8 @@ test.each([
 ])('it finds the Stellar challenge %s', async (_, edit) => {
   const front = ({ paid }, pass) => (paid ? pass() : edited(pass, edit))
   const price = { amount: '0.01', description: 'a, Payment b' }
-  const { client, url, takings } = await openMarket({ front, price })
-  expect([(await client().fetch(url)).status, takings()]).toEqual([200, PRICE])
+  const { client, url, sellerBalance } = await openMarket({ front, price })
+  expect([(await client().fetch(url)).status, sellerBalance()]).toEqual([200, PRICE])
 })
 
 test.each([OTHER, 'Bearer realm="api"', ''])(
@@ -194,7 +194,7 @@ test.each([
     const first = world.client()
     const restores = [first.patchFetch(), first.patchFetch(), world.client().patchFetch()]
     onTestFinished(() => restores.map((restore) => restore()))
-    expect([await (await fetch(url)).text(), world.takings()]).toEqual(['goods', PRICE])
+    expect([await (await fetch(url)).text(), world.sellerBalance()]).toEqual(['goods', PRICE])
     for (const i of order) restores[i]()
     expect(globalThis.fetch).toBe(original)
     expect((await fetch(url)).status).toBe(402)

@@ -21,15 +21,15 @@ async function openShop({ front = (_, pass) => pass(), ...options }) {
 const THREE_OF_SIX = [...Array(3).fill('goods'), ...Array(3).fill('over-limit')]
 
 test('three programs in a row keep to one daily limit', async () => {
-  const { run, takings, locks } = await openShop({ mode: 'sponsored' })
+  const { run, sellerBalance, locks } = await openShop({ mode: 'sponsored' })
   const outcomes = [...(await run()), ...(await run()), ...(await run())]
-  expect([outcomes.sort(), takings(), locks()]).toEqual([THREE_OF_SIX, 3n * PRICE, []])
+  expect([outcomes.sort(), sellerBalance(), locks()]).toEqual([THREE_OF_SIX, 3n * PRICE, []])
 })
 
 test.each(['sponsored', 'pull'])('%s: so do three at once', async (mode) => {
-  const { run, takings } = await openShop({ mode })
+  const { run, sellerBalance } = await openShop({ mode })
   const outcomes = await Promise.all([run(), run(), run()])
-  expect([outcomes.flat().sort(), takings()]).toEqual([THREE_OF_SIX, 3n * PRICE])
+  expect([outcomes.flat().sort(), sellerBalance()]).toEqual([THREE_OF_SIX, 3n * PRICE])
 })
 
 test('a program that was killed resumes its purchases when it is started again', async () => {
@@ -41,12 +41,12 @@ test('a program that was killed resumes its purchases when it is started again',
     if (++lost === 2) bothServed.resolve()
     return new Promise(() => {})
   }
-  const { start, run, takings } = await openShop({ mode: 'sponsored', front })
+  const { start, run, sellerBalance } = await openShop({ mode: 'sponsored', front })
   const first = start()
   await bothServed.promise
   // While it lives, its purchases are its own.
-  expect([(await run()).sort(), takings()]).toEqual([['goods', 'over-limit'], 3n * PRICE])
+  expect([(await run()).sort(), sellerBalance()]).toEqual([['goods', 'over-limit'], 3n * PRICE])
   first.child.kill('SIGKILL')
   await first.exited
-  expect([await run(), takings()]).toEqual([['goods', 'goods'], 3n * PRICE])
+  expect([await run(), sellerBalance()]).toEqual([['goods', 'goods'], 3n * PRICE])
 })

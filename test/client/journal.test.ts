@@ -29,7 +29,7 @@ function failingOnce() {
 }
 
 test('spending leaves the daily window, and stays in the total', async () => {
-  const { restart, url, clock, takings, sandbox } = await journalledMarket()
+  const { restart, url, clock, sellerBalance, sandbox } = await journalledMarket()
   const buy = () => restart({ limits: { perDay: '0.01', total: '0.02' } }).fetch(url)
   function aDayLater() {
     clock.skip(24 * 3_600_000 + 60_000)
@@ -40,34 +40,34 @@ test('spending leaves the daily window, and stays in the total', async () => {
   aDayLater()
   await buy()
   aDayLater()
-  expect([(await failureOf(buy())).limit, takings()]).toEqual(['total', 2n * PRICE])
+  expect([(await failureOf(buy())).limit, sellerBalance()]).toEqual(['total', 2n * PRICE])
 })
 
 test('a later client lists an unfinished purchase, and resuming it by hand finishes it', async () => {
-  const { restart, url, takings } = await journalledMarket({ front: failingOnce() })
+  const { restart, url, sellerBalance } = await journalledMarket({ front: failingOnce() })
   const { purchase } = await failureOf(restart().fetch(url, { method: 'POST', body: 'é' }))
   const later = restart()
   expect(later.unfinished().map(({ id }) => id)).toEqual([purchase.id])
   expect(await (await later.resume(later.unfinished()[0].save())).text()).toBe('goods')
-  expect([restart().unfinished(), takings()]).toEqual([[], PRICE])
+  expect([restart().unfinished(), sellerBalance()]).toEqual([[], PRICE])
 })
 
 test("another payer on the same journal does not get the first one's purchase", async () => {
-  const { restart, url, takings, sandbox } = await journalledMarket({ front: failingOnce() })
+  const { restart, url, sellerBalance, sandbox } = await journalledMarket({ front: failingOnce() })
   await failureOf(restart().fetch(url))
   await restart({ account: sandbox.createAccount({ usdc: '1' }) }).fetch(url)
-  expect([takings(), restart().unfinished().length]).toEqual([2n * PRICE, 1])
+  expect([sellerBalance(), restart().unfinished().length]).toEqual([2n * PRICE, 1])
 })
 
 test('what an earlier client reserved is freed once the ledger shows that it cannot land', async () => {
   const front = ({ paid, url }, pass) =>
     paid && url.endsWith('?lost') ? new Response('', { status: 503 }) : pass()
-  const { restart, url, takings, clock } = await journalledMarket({ front })
+  const { restart, url, sellerBalance, clock } = await journalledMarket({ front })
   const buy = (query) => restart({ limits: { total: '0.01' } }).fetch(url + query)
   await failureOf(buy('?lost'))
   expect((await failureOf(buy(''))).limit).toBe('total')
   await clock.sleep(6 * 60_000)
-  expect([(await buy('')).status, takings()]).toEqual([200, PRICE])
+  expect([(await buy('')).status, sellerBalance()]).toEqual([200, PRICE])
 })
 
 test('nothing is signed if the journal cannot be written', async () => {

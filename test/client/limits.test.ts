@@ -12,11 +12,11 @@ const HOUR = 3_600_000
 test.each(['total', 'perHour', 'perDay'])(
   'twenty parallel calls against a %s for five pay exactly five',
   async (limit) => {
-    const { client, url, takings } = await openMarket({ mode: 'sponsored' })
+    const { client, url, sellerBalance } = await openMarket({ mode: 'sponsored' })
     const { fetch } = client({ limits: { [limit]: '0.05' } })
     const outcomes = await Promise.all(Array.from({ length: 20 }, () => fetch(url).catch((e) => e)))
     const refusals = outcomes.filter((outcome) => outcome instanceof LimitError)
-    expect([takings(), refusals.length]).toEqual([5n * PRICE, 15])
+    expect([sellerBalance(), refusals.length]).toEqual([5n * PRICE, 15])
     expect(refusals[0]).toMatchObject({ limit, price: { amount: '0.01' } })
     expect(refusals[0].message).toMatch(`0.01 USDC would pass \`limits.${limit}\`, which is 0.05`)
   },
@@ -26,7 +26,7 @@ test.each([
   ['perHour', HOUR],
   ['perDay', 24 * HOUR],
 ])('%s rolls', async (limit, windowMs) => {
-  const { client, url, clock, sandbox, takings } = await openMarket()
+  const { client, url, clock, sandbox, sellerBalance } = await openMarket()
   const { fetch } = client({ limits: { [limit]: '0.02' } })
   const after = (ms) => {
     clock.skip(ms)
@@ -38,7 +38,7 @@ test.each([
   }
   const outcomes = []
   for (const share of [0, 0.5, 0.4, 0.2, 0]) outcomes.push(await after(share * windowMs))
-  expect([outcomes, takings()]).toEqual([[200, 200, limit, 200, limit], 3n * PRICE])
+  expect([outcomes, sellerBalance()]).toEqual([[200, 200, limit, 200, limit], 3n * PRICE])
 })
 
 test('each currency has limits of its own', async () => {
@@ -78,7 +78,7 @@ test.each([
 
 test('approve sees the price, only its `true` pays, and a refusal uses no budget', async () => {
   const price = { amount: '0.01', description: 'Rain' }
-  const { client, url, takings, paidRequests } = await openMarket({ price })
+  const { client, url, sellerBalance, paidRequests } = await openMarket({ price })
   const [asked, answers] = [[], [false, 'yes', new Error('broke'), true]]
   async function approve(question) {
     asked.push(question)
@@ -88,7 +88,7 @@ test('approve sees the price, only its `true` pays, and a refusal uses no budget
   const { fetch } = client({ approve, limits: { total: '0.01' } })
   for (const _ of [false, 'yes']) expect((await failureOf(fetch(url))).limit).toBe('approve')
   expect([(await failureOf(fetch(url))).message, paidRequests()]).toEqual(['broke', []])
-  expect([(await fetch(url)).status, takings()]).toEqual([200, PRICE])
+  expect([(await fetch(url)).status, sellerBalance()]).toEqual([200, PRICE])
   expect(asked[0]).toMatchObject({ url, method: 'GET', amount: '0.01', description: 'Rain' })
 })
 
@@ -99,24 +99,24 @@ describe.each(['pull', 'sponsored'])('%s: a credential that has left', (mode) =>
     const front = ({ tries }, pass) =>
       tries === 1 && keep ? new Response('', { status: 400 }) : pass()
     let keep = true
-    const { client, url, clock, sandbox, takings } = await openMarket({ mode, front })
+    const { client, url, clock, sandbox, sellerBalance } = await openMarket({ mode, front })
     const { fetch } = client({ limits })
     expect((await fetch(url)).status).toBe(400)
     keep = false
     expect(await failureOf(fetch(url))).toMatchObject({ limit: 'total' })
     clock.skip(UNTIL_ALL_EXPIRES)
     sandbox.closeLedger(70)
-    expect([(await fetch(url)).status, takings()]).toEqual([200, PRICE])
+    expect([(await fetch(url)).status, sellerBalance()]).toEqual([200, PRICE])
   })
 
   test('stays spent if it landed, whatever the server said', async () => {
     const handler = (c) => c.text('', 404)
-    const { client, url, clock, sandbox, takings } = await openMarket({ mode, handler })
+    const { client, url, clock, sandbox, sellerBalance } = await openMarket({ mode, handler })
     const { fetch } = client({ limits })
     await fetch(url)
     clock.skip(UNTIL_ALL_EXPIRES)
     sandbox.closeLedger(70)
-    expect([(await failureOf(fetch(url))).limit, takings()]).toEqual(['total', PRICE])
+    expect([(await failureOf(fetch(url))).limit, sellerBalance()]).toEqual(['total', PRICE])
   })
 })
 
@@ -140,9 +140,12 @@ describe.each(MODES)('%s', (mode) => {
   test.each([-HOUR, -120_000, 120_000, HOUR])(
     'a clock that is %i ms off still pays',
     async (off) => {
-      const { client, url, clock, takings } = await openMarket({ mode })
+      const { client, url, clock, sellerBalance } = await openMarket({ mode })
       const wrong = { now: () => clock.now() + off, after: clock.after }
-      expect([(await client({ clock: wrong }).fetch(url)).status, takings()]).toEqual([200, PRICE])
+      expect([(await client({ clock: wrong }).fetch(url)).status, sellerBalance()]).toEqual([
+        200,
+        PRICE,
+      ])
     },
   )
 })

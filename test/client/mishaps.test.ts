@@ -24,21 +24,21 @@ test('a receipt for a transaction that was never sent does not stop later purcha
   const headers = { 'Payment-Receipt': Buffer.from(text).toString('base64url') }
   const front = ({ paid, tries }, pass) =>
     paid && tries === 1 ? new Response('', { headers }) : pass()
-  const { client, url, clock, takings } = await openMarket({ front })
+  const { client, url, clock, sellerBalance } = await openMarket({ front })
   const { fetch } = client()
   await fetch(url)
   await clock.sleep(60_000)
-  expect([(await fetch(url)).status, takings()]).toEqual([200, PRICE])
+  expect([(await fetch(url)).status, sellerBalance()]).toEqual([200, PRICE])
 })
 
 test.each(['pull', 'push'])('%s: a call that is aborted does not fail the next', async (mode) => {
   const price = (request) => (request.url.endsWith('?dear') ? '0.02' : '0.01')
-  const { client, url, sandbox, takings } = await openMarket({ mode, price })
+  const { client, url, sandbox, sellerBalance } = await openMarket({ mode, price })
   const leaving = new AbortController()
   sandbox.onCall(({ method }) => method === 'sendTransaction' && leaving.abort())
   const { fetch } = client()
   await failureOf(fetch(url, { signal: leaving.signal }))
-  expect([(await fetch(`${url}?dear`)).status, takings()]).toEqual([200, 3n * PRICE])
+  expect([(await fetch(`${url}?dear`)).status, sellerBalance()]).toEqual([200, 3n * PRICE])
 })
 
 test('a call whose challenge runs out in the line for the account gets a new one', async () => {
@@ -50,7 +50,10 @@ test('a call whose challenge runs out in the line for the account gets a new one
   const market = await openMarket({ handler })
   const { fetch } = market.client()
   const responses = await Promise.all([fetch(market.url), fetch(market.url)])
-  expect([responses.map(({ ok }) => ok), market.takings()]).toEqual([[true, true], 2n * PRICE])
+  expect([responses.map(({ ok }) => ok), market.sellerBalance()]).toEqual([
+    [true, true],
+    2n * PRICE,
+  ])
 })
 
 test('what the server answers in place of that new challenge reaches the caller', async () => {
@@ -64,7 +67,7 @@ test('what the server answers in place of that new challenge reaches the caller'
   const market = await openMarket({ front, handler })
   const { fetch } = market.client()
   const texts = await Promise.all([1, 2].map(async () => (await fetch(market.url)).text()))
-  expect([texts.sort(), market.takings()]).toEqual([['free', 'goods'], PRICE])
+  expect([texts.sort(), market.sellerBalance()]).toEqual([['free', 'goods'], PRICE])
 })
 
 test('a nonce that the ledger may have forgotten is not signed again', async () => {
@@ -83,9 +86,9 @@ test('a nonce that the ledger may have forgotten is not signed again', async () 
 
 test('another origin cannot choose what is bought by redirecting back', async () => {
   const front = ({ url }, pass) => (url.endsWith('/out') ? redirect(elsewhere) : pass())
-  const { client, origin, url, takings } = await openMarket({ front })
+  const { client, origin, url, sellerBalance } = await openMarket({ front })
   const elsewhere = await listen(() => redirect(url))
-  expect([(await client().fetch(`${origin}/out`)).status, takings()]).toEqual([402, 0n])
+  expect([(await client().fetch(`${origin}/out`)).status, sellerBalance()]).toEqual([402, 0n])
 })
 
 test('a `fetch` option that calls the patched global does not recurse', async () => {
@@ -95,5 +98,5 @@ test('a `fetch` option that calls the patched global does not recurse', async ()
   const logging = (input, init) =>
     ++calls > 20 ? Promise.reject(new Error('It recursed.')) : fetch(input, { ...init })
   onTestFinished(world.client({ fetch: logging }, { retry: { attempts: 1 } }).patchFetch())
-  expect([(await fetch(url)).status, calls, world.takings()]).toEqual([200, 2, PRICE])
+  expect([(await fetch(url)).status, calls, world.sellerBalance()]).toEqual([200, 2, PRICE])
 })

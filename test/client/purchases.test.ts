@@ -14,9 +14,9 @@ describe.each(MODES)('%s', (mode) => {
     const faults = [500, 429, 408, 502, 503]
     const front = ({ paid, tries }, pass) =>
       paid && tries <= 5 ? answer(faults[tries - 1]) : pass()
-    const { client, url, takings, paidRequests } = await openMarket({ mode, front })
+    const { client, url, sellerBalance, paidRequests } = await openMarket({ mode, front })
     const response = await client({ retry: { attempts: 1 } }).fetch(url, { method: 'POST' })
-    expect([response.status, takings(), paidRequests().length]).toEqual([200, PRICE, 6])
+    expect([response.status, sellerBalance(), paidRequests().length]).toEqual([200, PRICE, 6])
     expect(distinct(paidRequests(), 'Authorization').size).toBe(1)
     expect([...distinct(paidRequests(), 'Idempotency-Key')]).toEqual([purchaseOf(response).id])
   })
@@ -39,7 +39,7 @@ describe.each(MODES)('%s', (mode) => {
       return paid && down ? answer(502) : response
     }
     const handler = async (c) => c.text(`for ${await c.req.text()}`)
-    const { client, url, clock, takings, shop, sponsor } = await openMarket({
+    const { client, url, clock, sellerBalance, shop, sponsor } = await openMarket({
       mode,
       front,
       handler,
@@ -55,41 +55,47 @@ describe.each(MODES)('%s', (mode) => {
 
     down = false
     const response = await client({ account: sponsor }).resume(error.purchase.save())
-    expect([await response.text(), takings(), shop.runs.length]).toEqual(['for é', PRICE, 1])
+    expect([await response.text(), sellerBalance(), shop.runs.length]).toEqual(['for é', PRICE, 1])
     expect(receiptOf(response).reference).toBe(error.purchase.transaction)
   })
 
   test('a purchase that was saved and never sent is paid once by whoever resumes it', async () => {
-    const { client, url, takings, paidRequests } = await openMarket({ mode })
+    const { client, url, sellerBalance, paidRequests } = await openMarket({ mode })
     let saved = ''
     function onPurchase(purchase) {
       saved = purchase.save()
       throw new Error('crash')
     }
     expect((await failureOf(client({ onPurchase }).fetch(url))).message).toBe('crash')
-    expect([takings(), paidRequests()]).toEqual([0n, []])
+    expect([sellerBalance(), paidRequests()]).toEqual([0n, []])
     for (const _ of [1, 2]) expect(await (await client().resume(saved)).text()).toBe('goods')
-    expect(takings()).toBe(PRICE)
+    expect(sellerBalance()).toBe(PRICE)
   })
 
   test('an abort after the credential has left leaves the purchase to be resumed', async () => {
-    const { client, url, sandbox, takings } = await openMarket({ mode })
+    const { client, url, sandbox, sellerBalance } = await openMarket({ mode })
     const leaving = new AbortController()
     sandbox.onCall(({ method }) => method === 'sendTransaction' && leaving.abort())
     const { fetch, unfinished, resume } = client()
     expect(await failureOf(fetch(url, { signal: leaving.signal }))).toBe(leaving.signal.reason)
     const response = await resume(unfinished()[0].save())
-    expect([await response.text(), takings(), unfinished()]).toEqual(['goods', PRICE, []])
+    expect([await response.text(), sellerBalance(), unfinished()]).toEqual(['goods', PRICE, []])
   })
 })
 
 test('a resumed purchase that is answered with a redirect follows it, unless told not to', async () => {
   const front = ({ url }, pass) => (url.endsWith('/there') ? new Response('arrived') : pass())
-  const { client, url, takings } = await openMarket({ front, handler: (c) => c.redirect('/there') })
+  const { client, url, sellerBalance } = await openMarket({
+    front,
+    handler: (c) => c.redirect('/there'),
+  })
   const saved = []
   await client({ onPurchase: (purchase) => saved.push(purchase.save()) }).fetch(url)
   expect((await client().resume(saved[0], { redirect: 'manual' })).status).toBe(302)
-  expect([await (await client().resume(saved[0])).text(), takings()]).toEqual(['arrived', PRICE])
+  expect([await (await client().resume(saved[0])).text(), sellerBalance()]).toEqual([
+    'arrived',
+    PRICE,
+  ])
 })
 
 test.each(['before', 'after'])(
@@ -100,21 +106,21 @@ test.each(['before', 'after'])(
       if (when === 'after') await pass()
       return cut()
     }
-    const { client, url, takings, shop, paidRequests } = await openMarket({ front })
-    expect([await (await client().fetch(url)).text(), takings()]).toEqual(['goods', PRICE])
+    const { client, url, sellerBalance, shop, paidRequests } = await openMarket({ front })
+    expect([await (await client().fetch(url)).text(), sellerBalance()]).toEqual(['goods', PRICE])
     expect([paidRequests().length, shop.runs.length]).toEqual([2, 1])
   },
 )
 
 test('of two purchases at one price, the one that was turned away does not pass for paid', async () => {
   const front = ({ paid, tries }, pass) => (paid && tries === 1 ? answer(403) : pass())
-  const { client, url, takings, clock } = await openMarket({ front })
+  const { client, url, sellerBalance, clock } = await openMarket({ front })
   const { fetch } = client({ limits: { total: '0.02' } })
   const responses = await Promise.all([fetch(`${url}?a`), fetch(`${url}?b`)])
   await clock.sleep(15_000)
   const standings = await Promise.all(responses.map((response) => purchaseOf(response).check()))
   expect(standings.map(({ state }) => state).toSorted()).toEqual(['paid', 'unpaid'])
-  expect([(await fetch(url)).status, takings()]).toEqual([200, 2n * PRICE])
+  expect([(await fetch(url)).status, sellerBalance()]).toEqual([200, 2n * PRICE])
 })
 
 test.each(['pull', 'sponsored'])(

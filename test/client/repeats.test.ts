@@ -34,18 +34,18 @@ describe.each(MODES)('%s', (mode) => {
     ['a cut connection', (pass, { cut }) => pass().then(cut)],
     ['no response', (pass) => pass().then(never)],
   ])('a call that repeats one that met %s resumes it, and the next pays', async (_, trouble) => {
-    const { fail, text, url, takings, client } = await troubledMarket(trouble, { mode })
+    const { fail, text, url, sellerBalance, client } = await troubledMarket(trouble, { mode })
     expect((await fail(url)).code).toBe('not-served')
-    expect([await text(url), takings(), client.unfinished()]).toEqual(['run 1', PRICE, []])
-    expect([await text(url), takings()]).toEqual(['run 2', 2n * PRICE])
+    expect([await text(url), sellerBalance(), client.unfinished()]).toEqual(['run 1', PRICE, []])
+    expect([await text(url), sellerBalance()]).toEqual(['run 2', 2n * PRICE])
   })
 
   test('a call that repeats an aborted one resumes it', async () => {
-    const { text, url, takings, sandbox } = await troubledMarket(undefined, { mode })
+    const { text, url, sellerBalance, sandbox } = await troubledMarket(undefined, { mode })
     const leaving = new AbortController()
     sandbox.onCall(({ method }) => method === 'sendTransaction' && leaving.abort())
     await failureOf(text(url, { signal: leaving.signal }))
-    expect([await text(url), takings()]).toEqual(['run 1', PRICE])
+    expect([await text(url), sellerBalance()]).toEqual(['run 1', PRICE])
   })
 
   test('a purchase that the server has given up gives way to a new one', async () => {
@@ -60,7 +60,7 @@ describe.each(MODES)('%s', (mode) => {
 
 describe.each(['pull', 'sponsored'])('%s', (mode) => {
   test('a purchase that can never land gives way, even if the server keeps failing it', async () => {
-    const { fail, text, url, takings, clock, state, paidRequests } = await troubledMarket(
+    const { fail, text, url, sellerBalance, clock, state, paidRequests } = await troubledMarket(
       () => answer(503),
       { mode },
     )
@@ -69,11 +69,11 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
     const old = paidRequests()[0].headers.get('Authorization')
     state.trouble = (pass, { headers }) =>
       headers.get('Authorization') === old ? answer(503) : pass()
-    expect([await text(url), takings()]).toEqual(['run 1', PRICE])
+    expect([await text(url), sellerBalance()]).toEqual(['run 1', PRICE])
   })
 
   test('one that is refused while it can still land is signed so that only one lands', async () => {
-    const { fail, text, url, takings, state, shop, paidRequests } = await troubledMarket(
+    const { fail, text, url, sellerBalance, state, shop, paidRequests } = await troubledMarket(
       () => answer(503),
       { mode },
     )
@@ -81,7 +81,7 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
     const { headers } = paidRequests()[0]
     state.trouble = (pass, { tries }) => (tries === 2 ? shop.fetch(url) : pass())
     expect(await text(url)).toBe('run 1')
-    expect([(await shop.fetch(url, { headers })).status, takings()]).toEqual([402, PRICE])
+    expect([(await shop.fetch(url, { headers })).status, sellerBalance()]).toEqual([402, PRICE])
   })
 })
 
@@ -103,9 +103,9 @@ describe('the same request', () => {
     'amz-sdk-request',
     'X-Retry-Attempt',
   ])('may differ in %s', async (name) => {
-    const { fail, text, url, takings } = await troubledMarket(replyLost)
+    const { fail, text, url, sellerBalance } = await troubledMarket(replyLost)
     await fail(url, post({ [name]: '0' }))
-    expect([await text(url, post({ [name]: '1' })), takings()]).toEqual(['run 1', PRICE])
+    expect([await text(url, post({ [name]: '1' })), sellerBalance()]).toEqual(['run 1', PRICE])
   })
 
   test.each([
@@ -127,7 +127,7 @@ describe('the same request', () => {
     const first = post(name in (other.headers ?? {}) ? { [name]: 'mine' } : {})
     await failureOf(fetch(market.url, first))
     expect(await (await fetch(market.url + query, other)).text()).toBe('run 2')
-    expect([await (await fetch(market.url, first)).text(), market.takings()]).toEqual([
+    expect([await (await fetch(market.url, first)).text(), market.sellerBalance()]).toEqual([
       'run 1',
       2n * PRICE,
     ])
@@ -146,14 +146,14 @@ describe('the same request', () => {
 })
 
 test('identical calls under way together are separate purchases, and each is resumed once', async () => {
-  const { client, text, url, takings, state } = await troubledMarket(replyLost, {
+  const { client, text, url, sellerBalance, state } = await troubledMarket(replyLost, {
     mode: 'sponsored',
   })
   await Promise.all([1, 2].map(() => failureOf(client.fetch(url))))
-  expect(takings()).toBe(2n * PRICE)
+  expect(sellerBalance()).toBe(2n * PRICE)
   state.trouble = undefined
   const texts = await Promise.all([1, 2, 3].map(() => text(url)))
-  expect([texts.sort(), takings()]).toEqual([['run 1', 'run 2', 'run 3'], 3n * PRICE])
+  expect([texts.sort(), sellerBalance()]).toEqual([['run 1', 'run 2', 'run 3'], 3n * PRICE])
 })
 
 test('a resumed purchase counts once against the limits', async () => {
@@ -166,28 +166,28 @@ test('a resumed purchase counts once against the limits', async () => {
 test('a 5xx from behind a paid redirect leaves the purchase to be resumed', async () => {
   let isDown = true
   const target = await listen(() => (isDown ? answer(500) : new Response('file')))
-  const { client, text, url, takings } = await troubledMarket(undefined, {
+  const { client, text, url, sellerBalance } = await troubledMarket(undefined, {
     handler: (c) => c.redirect(target),
   })
   expect((await client.fetch(url)).status).toBe(500)
   isDown = false
-  expect([await text(url), takings()]).toEqual(['file', PRICE])
+  expect([await text(url), sellerBalance()]).toEqual(['file', PRICE])
 })
 
 test('a response that is no longer kept is reported, and an SDK that retries the 409 pays nothing', async () => {
-  const { fail, client, url, takings, clock } = await troubledMarket(replyLost)
+  const { fail, client, url, sellerBalance, clock } = await troubledMarket(replyLost)
   await fail(url)
   await clock.sleep(16 * 60_000)
   const response = await client.fetch(url)
-  expect([response.status, (await purchaseOf(response).check()).state, takings()]).toEqual([
+  expect([response.status, (await purchaseOf(response).check()).state, sellerBalance()]).toEqual([
     409,
     'paid',
     PRICE,
   ])
   await clock.sleep(50_000)
-  expect([(await client.fetch(url)).status, takings()]).toEqual([409, PRICE])
+  expect([(await client.fetch(url)).status, sellerBalance()]).toEqual([409, PRICE])
   await clock.sleep(11_000)
-  expect([(await client.fetch(url)).status, takings()]).toEqual([200, 2n * PRICE])
+  expect([(await client.fetch(url)).status, sellerBalance()]).toEqual([200, 2n * PRICE])
 })
 
 describe('a call that is aborted while its body is read', () => {
@@ -208,7 +208,7 @@ describe('a call that is aborted while its body is read', () => {
     const reading = (await market.client.fetch(market.url, { signal: leaving.signal })).text()
     leaving.abort()
     await failureOf(reading)
-    return [await (await market.client.fetch(market.url)).text(), market.takings()]
+    return [await (await market.client.fetch(market.url)).text(), market.sellerBalance()]
   }
 
   test('is resumed', async () => {
@@ -228,23 +228,27 @@ test('a response that is too large to keep for a caller who has left is made aga
     if (run === 1) await once(c.req.raw.signal, 'abort')
     return c.text(large)
   }
-  const { text, url, takings } = await troubledMarket(undefined, { handler }, { resendMs: 60_000 })
+  const { text, url, sellerBalance } = await troubledMarket(
+    undefined,
+    { handler },
+    { resendMs: 60_000 },
+  )
   await failureOf(text(url, { signal: leaving.signal }))
-  expect([(await text(url)).length, takings()]).toEqual([large.length, PRICE])
+  expect([(await text(url)).length, sellerBalance()]).toEqual([large.length, PRICE])
 })
 
 describe('responseMs', () => {
   test('ends the wait for a paid request after 5 minutes, and the purchase can be resumed', async () => {
     let hangs = true
     const front = ({ paid }, pass) => (paid && hangs ? pass().then(never) : pass())
-    const { client, url, clock, takings, paidRequests } = await openMarket({ front })
+    const { client, url, clock, sellerBalance, paidRequests } = await openMarket({ front })
     const start = clock.now()
     const error = await failureOf(client().fetch(url))
     expect([error.code, paidRequests().length]).toEqual(['not-served', 1])
     expect(error.message).toContain('no response began within 300000 ms')
     expect((clock.now() - start) / 60_000).toBeCloseTo(5, 0)
     hangs = false
-    expect([await (await client().resume(error.purchase.save())).text(), takings()]).toEqual([
+    expect([await (await client().resume(error.purchase.save())).text(), sellerBalance()]).toEqual([
       'goods',
       PRICE,
     ])

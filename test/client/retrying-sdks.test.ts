@@ -19,7 +19,7 @@ async function slowApi({ onTestFinished: defer }, respond, mode = 'sponsored') {
   const baseURL = await listen(shop.fetch, defer)
   const { fetch } = world.client(undefined, { mode })
   const options = { apiKey: 'key', baseURL, fetch, timeout: 2000, maxRetries: 8 }
-  return { options, bill: () => [world.takings(), shop.runs.length] }
+  return { options, bill: () => [world.sellerBalance(), shop.runs.length] }
 }
 
 test.concurrent.for(['sponsored', 'pull', 'push'])(
@@ -70,5 +70,5 @@ test('openai with its default retries is served and charged once', async () => {
   const openai = new OpenAI({ apiKey: 'key', baseURL: shop.url, fetch, timeout: 2000 })
   const { id } = await openai.chat.completions.create(chat)
   await clock.sleep(10_000)
-  expect([id, tries > 1, world.takings(), shop.runs.length]).toEqual(['done', true, PRICE, 1])
+  expect([id, tries > 1, world.sellerBalance(), shop.runs.length]).toEqual(['done', true, PRICE, 1])
 })

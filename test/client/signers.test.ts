@@ -22,7 +22,10 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
   ])('%s pays', async (_, signerIn) => {
     const market = await openMarket({ mode })
     await market.client({ signer: signerIn(market) }).fetch(market.url)
-    expect([market.takings(), market.shop.runs[0].payer]).toEqual([PRICE, market.payer.address])
+    expect([market.sellerBalance(), market.shop.runs[0].payer]).toEqual([
+      PRICE,
+      market.payer.address,
+    ])
   })
 
   test("a wallet's refusal is named, and uses no budget", async () => {
@@ -51,7 +54,7 @@ test('a wallet that hides its address is asked for access, once', async () => {
   }
   const { fetch } = market.client({ signer })
   for (const _ of [1, 2]) await fetch(market.url)
-  expect([prompts, market.takings()]).toEqual([1, 2n * PRICE])
+  expect([prompts, market.sellerBalance()]).toEqual([1, 2n * PRICE])
 })
 
 test('a refusal of access is named', async () => {
@@ -73,7 +76,7 @@ test('an auth signature that is in base64 twice over is accepted', async () => {
     signedAuthEntry: btoa((await wallet.signAuthEntry(...asked)).signedAuthEntry),
   })
   await market.client({ signer: { ...wallet, signAuthEntry } }).fetch(market.url)
-  expect(market.takings()).toBe(PRICE)
+  expect(market.sellerBalance()).toBe(PRICE)
 })
 
 test('a wallet that gives back another transaction is not believed', async () => {
@@ -101,7 +104,7 @@ test.each(['ADDRESS', 'ADDRESS_V2'])(
     const market = await openMarket({ mode: 'sponsored' })
     const signer = contractOf(market)
     await market.client({ signer, authVersion }).fetch(market.url)
-    expect([market.takings(), market.sandbox.balance(signer.address)]).toEqual([
+    expect([market.sellerBalance(), market.sandbox.balance(signer.address)]).toEqual([
       PRICE,
       10_000_000n - PRICE,
     ])
@@ -124,10 +127,10 @@ test.each([
     channels: Array.from({ length: 8 }, () => sandbox.createAccount().secret),
   })
   const options = (world) => (mode === 'sponsored' ? { sponsor: sponsor(world) } : {})
-  const { client, url, sandbox, takings } = await openMarket({ mode, options })
+  const { client, url, sandbox, sellerBalance } = await openMarket({ mode, options })
   const { fetch } = client()
   const responses = await Promise.all(Array.from({ length: 8 }, () => fetch(url)))
-  expect([responses.map(({ status }) => status), takings()]).toEqual([
+  expect([responses.map(({ status }) => status), sellerBalance()]).toEqual([
     Array(8).fill(200),
     8n * PRICE,
   ])

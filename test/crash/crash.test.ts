@@ -6,7 +6,7 @@ import { visit } from '../support/forge.ts'
 import { MODES, PRICE, problemOf } from '../support/world.ts'
 import { openStage } from './stage.ts'
 
-const ONE_DEBIT = { debited: PRICE, takings: PRICE, transactions: 1 }
+const ONE_DEBIT = { debited: PRICE, sellerBalance: PRICE, transactions: 1 }
 const DATABASES = ['SQLite', 'Postgres']
 const SENT_BY_GATE = ['pull', 'sponsored']
 

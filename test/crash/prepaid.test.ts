@@ -26,7 +26,9 @@ async function openPrepaidStage(database, context) {
     context.expect(spends.map(({ cost }) => cost && BigInt(cost))).toEqual(costs)
     await stage.look((store) => expectWholeChain(store, key))
     const paid = costs.reduce((sum, cost) => sum + (cost ?? 0n), 0n)
-    context.expect(stage.onLedger()).toEqual({ debited: paid, takings: paid, transactions: 2 })
+    context
+      .expect(stage.onLedger())
+      .toEqual({ debited: paid, sellerBalance: paid, transactions: 2 })
   }
   return { ...stage, client, balance, expectToHavePaid }
 }

@@ -79,7 +79,7 @@ export async function openStage(database, mode, { onTestFinished: defer }, more 
     runs: () => readFileSync(runsFile, 'utf8').split('\n').filter(Boolean),
     onLedger: () => ({
       debited: funds - sandbox.balance(payer.address),
-      takings: world.takings(),
+      sellerBalance: world.sellerBalance(),
       transactions: sandbox.transactions().length,
     }),
   }

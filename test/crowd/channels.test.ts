@@ -29,7 +29,7 @@ test('a crowd settles in one ledger, from channels with no XLM, at the cost of t
   await nextLedger(world)
 
   expect(statusesOf(await rush(buyers))).toEqual(allServed(buyers))
-  expect([perLedger(world), world.takings()]).toEqual([[12], 12n * PRICE])
+  expect([perLedger(world), world.sellerBalance()]).toEqual([[12], 12n * PRICE])
   expect(sourcesOf(world).sort()).toEqual(addressesOf(channels).sort())
   const fees = sandbox.transactions().reduce((sum, { feeCharged }) => sum + feeCharged, 0n)
   expect([sponsor, ...buyers].map(xlmOf)).toEqual([before - fees, ...buyersBefore])
@@ -76,10 +76,13 @@ test('past the queue, buyers get 503 before anything is charged, and can come ba
     expect(await problemOf(response)).toMatchObject({ code: 'sponsor-busy', challenged: false })
   }
   await world.clock.sleep(30_000)
-  expect(world.takings()).toBe(3n * PRICE)
+  expect(world.sellerBalance()).toBe(3n * PRICE)
 
   const turnedAway = buyers.filter((_, i) => !responses[i].ok)
-  expect([statusesOf(await rush(turnedAway)), world.takings()]).toEqual([[200, 200], 5n * PRICE])
+  expect([statusesOf(await rush(turnedAway)), world.sellerBalance()]).toEqual([
+    [200, 200],
+    5n * PRICE,
+  ])
 })
 
 test('a buyer whose wait ends in the queue is never charged', async () => {
@@ -89,7 +92,7 @@ test('a buyer whose wait ends in the queue is never charged', async () => {
   const problems = await Promise.all((await rush(buyers)).map(problemOf))
   expect(problems.map(({ code }) => code).sort()).toEqual(['settling', 'sponsor-busy'])
   await world.clock.sleep(UNTIL_ALL_EXPIRES)
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })
 
 test('gates on one store share a pool, and send each payment once', async () => {
@@ -101,7 +104,11 @@ test('gates on one store share a pool, and send each payment once', async () => 
   await nextLedger(world)
   const responses = await Promise.all(buyers.map((buy, i) => buy(shops[i % 2])))
   expect(statusesOf(responses)).toEqual(allServed(buyers))
-  expect([perLedger(world), sendsIn(calls), world.takings()]).toEqual([[3, 3, 3], 9, 9n * PRICE])
+  expect([perLedger(world), sendsIn(calls), world.sellerBalance()]).toEqual([
+    [3, 3, 3],
+    9,
+    9n * PRICE,
+  ])
 })
 
 test.for([
@@ -138,14 +145,14 @@ test.for([
   expect([frozen, await isHeld()]).toEqual([true, true])
 
   const heir = sponsoredShop(world, { channels }, { waitMs: 120_000 })
-  expect([(await second(heir)).status, world.takings()]).toEqual([200, sales * PRICE])
+  expect([(await second(heir)).status, world.sellerBalance()]).toEqual([200, sales * PRICE])
 
   // Woken after all, it must not use the lease that it has lost.
   frozen = false
   for (const run of missed) run()
   await stuck
   await clock.sleep(60_000)
-  expect(world.takings()).toBe(sales * PRICE)
+  expect(world.sellerBalance()).toBe(sales * PRICE)
 })
 
 test("a node's stale sequence number is not used", async () => {
@@ -163,5 +170,5 @@ test("a node's stale sequence number is not used", async () => {
   })
   const calls = recordCalls(world)
   expect(statusesOf(await rush(buyers))).toEqual(allServed(buyers))
-  expect([sendsIn(calls), world.takings()]).toEqual([3, 3n * PRICE])
+  expect([sendsIn(calls), world.sellerBalance()]).toEqual([3, 3n * PRICE])
 })

@@ -92,7 +92,7 @@ test("a crowd is signed for with the platform's Ed25519, and shares its commits"
   const signatures = watch(nodeCrypto, 'sign')
   const statements = watch(DatabaseSync.prototype, 'exec')
   await rush(buyers)
-  expect([world.takings(), signatures.calls.length]).toEqual([12n * PRICE, 2 * 12])
+  expect([world.sellerBalance(), signatures.calls.length]).toEqual([12n * PRICE, 2 * 12])
   // Alone, each payment commits at least three times.
   const commits = statements.calls.filter(([sql]) => sql === 'COMMIT').length
   expect(commits).toBeGreaterThan(0)

@@ -35,7 +35,7 @@ test('two processes on one Postgres and one pool clash on no sequence and lose n
 
   const runs = readFileSync(runsFile, 'utf8').trim().split('\n')
   expect(goods.sort()).toEqual(runs.map((id) => `goods for ${id}`).sort())
-  expect([new Set(runs).size, world.takings()]).toEqual([16, 16n * PRICE])
+  expect([new Set(runs).size, world.sellerBalance()]).toEqual([16, 16n * PRICE])
   // A payment may be sent again. In a clash, two transactions would share a source and a sequence.
   const sent = calls
     .filter(({ method }) => method === 'sendTransaction')

@@ -31,7 +31,7 @@ test('the first bid follows the market', async () => {
   await world.clock.sleep(15_000)
   await buyOnce(world, shop)
   const [calm, surging, ...more] = offersIn(calls, world.sandbox)
-  expect([more, world.takings()]).toEqual([[], 2n * PRICE])
+  expect([more, world.sellerBalance()]).toEqual([[], 2n * PRICE])
   expect(calm).toBeLessThan(50_000)
   expect(surging).toBeGreaterThan(100_000)
 })
@@ -39,14 +39,14 @@ test('the first bid follows the market', async () => {
 test.for([
   ['is raised until the payment lands', 100_000, PRICE],
   ['is raised no further than the cap', 1_000_000, 0n],
-])('a bid that the market passes %s', async ([, marketFee, takings]) => {
+])('a bid that the market passes %s', async ([, marketFee, sellerBalance]) => {
   const world = await openWorld()
   const calls = recordCalls(world)
   onFirstSend(world, () => world.sandbox.setMarketFee(marketFee))
   await buyOnce(world, sponsoredShop(world, { maxFee: '0.05' }))
   await world.clock.sleep(60_000)
   const offers = offersIn(calls, world.sandbox)
-  expect(world.takings()).toBe(takings)
+  expect(world.sellerBalance()).toBe(sellerBalance)
   expect(offers.at(-1)).toBeGreaterThan(offers[0])
   expect(Math.max(...offers)).toBeLessThanOrEqual(500_000)
 })
@@ -74,7 +74,7 @@ test('the hourly budget holds across gates, and returns after an hour', async ()
 
   const offers = offersIn(calls, world.sandbox)
   const affordable = Math.floor(100_000 / offers[0])
-  expect([offers.length, world.takings()]).toEqual([affordable, BigInt(affordable) * PRICE])
+  expect([offers.length, world.sellerBalance()]).toEqual([affordable, BigInt(affordable) * PRICE])
   expect(await problemOf(responses.find(({ status }) => status === 503))).toMatchObject({
     code: 'fee-budget-spent',
     detail: expect.stringMatching(/fee of 0\.00\d+ XLM .* budget of 0\.01 XLM/),
@@ -114,7 +114,10 @@ test('a payer whose payments keep failing on the ledger waits, and nobody else d
   expect((await buyOnce(world, shop)).status).toBe(200)
 
   await clock.sleep(Number(barred.headers.get('Retry-After')) * 1000)
-  expect([(await buyOnce(world, shop, payer)).status, world.takings()]).toEqual([200, 2n * PRICE])
+  expect([(await buyOnce(world, shop, payer)).status, world.sellerBalance()]).toEqual([
+    200,
+    2n * PRICE,
+  ])
 })
 
 test('a low balance is announced once a minute while sales go on, and an empty one stops them', async () => {
@@ -134,5 +137,5 @@ test('a low balance is announced once a minute while sales go on, and an empty o
   await clock.sleep(60_000)
   sandbox.setBalance(sponsor.address, 'XLM', '1.5')
   expect((await problemOf(await buyOnce(world, shop))).code).toBe('sponsor-unavailable')
-  expect([warnings.length, world.takings()]).toEqual([2, 3n * PRICE])
+  expect([warnings.length, world.sellerBalance()]).toEqual([2, 3n * PRICE])
 })

@@ -66,7 +66,7 @@ test.each([
   await world.clock.sleep(1000)
   expect((await honest()).status).toBe(200)
   await others
-  expect(world.takings()).toBe(3n * PRICE)
+  expect(world.sellerBalance()).toBe(3n * PRICE)
 })
 
 test('a payer can make only so many fail at once, over any number of gates', async () => {
@@ -103,7 +103,9 @@ test('a nearly empty sponsor takes no more than it can pay for', async () => {
   world.sandbox.setBalance(world.sponsor.address, 'XLM', '100')
   await world.clock.sleep(30_000)
   expect(new Set(codes)).toEqual(new Set(['served', 'sponsor-unavailable']))
-  expect(world.takings()).toBe(BigInt(codes.filter((code) => code === 'served').length) * PRICE)
+  expect(world.sellerBalance()).toBe(
+    BigInt(codes.filter((code) => code === 'served').length) * PRICE,
+  )
 })
 
 test.each(['simulateTransaction', 'getLedgerEntries'])(

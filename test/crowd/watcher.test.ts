@@ -27,7 +27,7 @@ async function callsToServe(world, count) {
 test('a crowd is confirmed together: another payment costs a simulation and a send', async () => {
   const world = await openWorld()
   const [alone, crowd] = [await callsToServe(world, 1), await callsToServe(world, 21)]
-  expect(world.takings()).toBe(22n * PRICE)
+  expect(world.sellerBalance()).toBe(22n * PRICE)
   expect((crowd - alone) / 20).toBeLessThanOrEqual(2.2)
 })
 
@@ -48,7 +48,7 @@ test.for([1000, 5000, 9000])('learns that ledgers close every %i ms', async (led
       served.push({ delayMs: clock.now() - closedAt, polls })
     }),
   )
-  expect(world.takings()).toBe(6n * PRICE)
+  expect(world.sellerBalance()).toBe(6n * PRICE)
   for (const { delayMs, polls } of served.slice(3)) {
     expect(delayMs).toBeLessThanOrEqual(150)
     // Polling steadily for so short a delay would take about seven calls a second.

@@ -30,7 +30,7 @@ test('spends are revenue at once, and the rest of a deposit is a liability', asy
   await buyer.close()
   expect(await words('')).toContain('Net revenue 0.005 USDC Received 0.005 Refunded 0.000')
   expect(await words('')).not.toContain('Held for buyers')
-  expect(world.takings()).toBe(units('0.005'))
+  expect(world.sellerBalance()).toBe(units('0.005'))
 })
 
 test('a balance’s page has its figures, deposits, steps and spends, with the same places', async () => {

@@ -16,9 +16,9 @@ import { GUIDES, openReader } from './reader.ts'
 
 const CHECKS = {
   async charge(reader, { expect }) {
-    const { sandbox, origin, payer, takings } = reader
+    const { sandbox, origin, payer, sellerBalance } = reader
     const [server, body, listed] = await reader.shell()
-    expect([JSON.parse(body), takings()]).toEqual([{ for: payer.address }, PRICE])
+    expect([JSON.parse(body), sellerBalance()]).toEqual([{ for: payer.address }, PRICE])
     expect(listed).toMatch(/delivered.*GET \/weather/)
     await server.stop()
 
@@ -31,7 +31,7 @@ const CHECKS = {
     expect(await paid('/summary', { method: 'POST', body: 'x'.repeat(100) })).toBe('0.02')
     expect(await paid('/photo')).toBe('0.25')
     expect(await paid('/news', {}, { perRequest: '0.001', currencies: { XLM: {} } })).toBe('0.05')
-    expect([takings(), sandbox.balance(seller.address)]).toEqual([3n * PRICE, 25n * PRICE])
+    expect([sellerBalance(), sandbox.balance(seller.address)]).toEqual([3n * PRICE, 25n * PRICE])
     const { paths } = await (await fetch(`${origin}/openapi.json`)).json()
     expect(Object.keys(paths)).toEqual(['/summary', '/photo', '/news'])
 
@@ -51,7 +51,7 @@ const CHECKS = {
     const printed = await reader.node('agent.mjs')
     const [{ hash }] = reader.sandbox.transactions()
     for (const text of [reader.payer.address, hash, 'completion-1']) expect(printed).toContain(text)
-    expect([api.runs.length, reader.takings()]).toEqual([2, 2n * PRICE])
+    expect([api.runs.length, reader.sellerBalance()]).toEqual([2, 2n * PRICE])
   },
 
   async prepaid(reader, { expect }) {
@@ -59,12 +59,12 @@ const CHECKS = {
     const printed = await reader.node('prepaid-buyer.mjs')
     expect(printed).toMatch(/words: 4.*words: 4.*amount: '0.992'/s)
     // One deposit and one return paid for eight words.
-    expect([reader.takings(), reader.sandbox.transactions().length]).toEqual([80_000n, 2])
+    expect([reader.sellerBalance(), reader.sandbox.transactions().length]).toEqual([80_000n, 2])
   },
 
   async paywall(reader, { expect }) {
     const [, body] = await reader.shell()
-    expect([JSON.parse(body), reader.takings()]).toEqual([{ sky: 'sunny' }, 25n * PRICE])
+    expect([JSON.parse(body), reader.sellerBalance()]).toEqual([{ sky: 'sunny' }, 25n * PRICE])
     const headers = { Accept: 'text/html', 'Sec-Fetch-Dest': 'document' }
     const page = await (await fetch(`${reader.origin}/outlook`, { headers })).text()
     expect(page).toMatch(/Weather API.*Three-day sailing outlook.*Test wallet/s)
@@ -73,7 +73,7 @@ const CHECKS = {
   async frameworks(reader, { expect }) {
     await reader.serve('express.mjs')
     const response = await reader.client().fetch(`${reader.origin}/weather`)
-    expect([await response.json(), reader.takings()]).toEqual([
+    expect([await response.json(), reader.sellerBalance()]).toEqual([
       { for: reader.payer.address },
       PRICE,
     ])
@@ -88,14 +88,14 @@ const CHECKS = {
       expect(body).toBe(`${path} for ${reader.payer.address}`)
       expect(await server.stop()).toMatchObject({ code: 0, stderr: '' })
     }
-    expect(reader.takings()).toBe(2n * PRICE)
+    expect(reader.sellerBalance()).toBe(2n * PRICE)
   },
 
   async sponsor(reader, { expect }) {
     const { sandbox, sponsor } = reader
     const [, server, body] = await reader.shell()
     const { source, feeSource } = sandbox.transactions().at(-1)
-    expect([body, reader.takings(), feeSource]).toEqual(['sunny', PRICE, sponsor.address])
+    expect([body, reader.sellerBalance(), feeSource]).toEqual(['sunny', PRICE, sponsor.address])
     expect(source).not.toBe(sponsor.address)
     await server.stop()
 
@@ -118,7 +118,7 @@ const CHECKS = {
     })
     const printed = await reader.node('x402-buyer.mjs')
     expect(printed).toBe(`sunny ${reader.sandbox.transactions()[0].hash}\n`)
-    expect([seller.payments.length, reader.takings()]).toEqual([1, PRICE])
+    expect([seller.payments.length, reader.sellerBalance()]).toEqual([1, PRICE])
   },
 
   async refunds(reader, { expect, onTestFinished }) {
@@ -127,13 +127,13 @@ const CHECKS = {
     const client = reader.client(shop)
     await client.fetch(shop.url)
     expect(await reader.shell()).toEqual([expect.stringMatching(/^refunded 0\.01 [0-9a-f]{64}$/m)])
-    expect([reader.takings(), reader.sandbox.transactions().length]).toEqual([0n, 3])
+    expect([reader.sellerBalance(), reader.sandbox.transactions().length]).toEqual([0n, 3])
 
     await client.fetch(shop.url)
-    expect(reader.takings()).toBe(PRICE)
+    expect(reader.sellerBalance()).toBe(PRICE)
     const [owed] = await reader.shell()
     expect(owed).toContain(shop.runs[1].id)
-    expect(reader.takings()).toBe(0n)
+    expect(reader.sellerBalance()).toBe(0n)
   },
 
   async audit(reader, { expect, onTestFinished }) {
@@ -155,7 +155,7 @@ const CHECKS = {
   async 'go-live'(reader, { expect }) {
     const [server, checks, body] = await reader.shell()
     expect(checks).toMatch(/^ok +Store/im)
-    expect([body, reader.takings()]).toEqual(['sunny', PRICE])
+    expect([body, reader.sellerBalance()]).toEqual(['sunny', PRICE])
     expect(await server.stop()).toMatchObject({ code: 0, stderr: '' })
   },
 
@@ -178,13 +178,13 @@ const CHECKS = {
     const client = reader.client(null, { resendMs: 0 })
     for (const _ of [1, 2]) expect((await client.fetch(reader.origin)).status).toBe(200)
     await expect(client.fetch(reader.origin)).rejects.toThrow('429')
-    expect(reader.takings()).toBe(2n * PRICE)
+    expect(reader.sellerBalance()).toBe(2n * PRICE)
   },
 
   async mppx(reader, { expect, onTestFinished }) {
-    const { cwd, env, sandbox, payer, takings } = reader
+    const { cwd, env, sandbox, payer, sellerBalance } = reader
     await reader.serve('mppx-server.mjs')
-    expect([await reader.node('mppx-client.mjs'), takings()]).toEqual(['sunny\n', PRICE])
+    expect([await reader.node('mppx-client.mjs'), sellerBalance()]).toEqual(['sunny\n', PRICE])
 
     const client = new Client({ name: 'buyer', version: '1.0.0' })
     const args = ['--env-file=.env', 'tools.mjs']
@@ -193,7 +193,7 @@ const CHECKS = {
     reader.used('tools.mjs')
     const methods = [stellar.charge({ secretKey: payer.secret, rpcUrl: sandbox.rpcUrl })]
     const { content } = await McpClient.wrap(client, { methods }).callTool({ name: 'forecast' })
-    expect([content[0].text, takings()]).toEqual(['sunny', 2n * PRICE])
+    expect([content[0].text, sellerBalance()]).toEqual(['sunny', 2n * PRICE])
   },
 
   // The file makes its own assertions, and a failed one fails the run.

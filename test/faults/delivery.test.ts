@@ -60,7 +60,7 @@ describe.each(MODES)('%s ends in one 200 and one debit when', (mode) => {
     })
     const response = await world.client(undefined, { mode }).fetch(url)
     expect([await response.bytes(), response.url]).toEqual([goods, `${url}/`])
-    expect([cuts, world.takings(), shop.runs.length]).toEqual([3, PRICE, 1])
+    expect([cuts, world.sellerBalance(), shop.runs.length]).toEqual([3, PRICE, 1])
   })
 })
 

@@ -16,19 +16,19 @@ describe.each(['shop', 'mppxShop'])('%s: a refused pull that then lands in time'
   }
 
   test('is served if it is presented at once', async () => {
-    const { presentAgain, takings } = await refuseThenLand()
-    expect([(await presentAgain()).status, takings()]).toEqual([200, PRICE])
+    const { presentAgain, sellerBalance } = await refuseThenLand()
+    expect([(await presentAgain()).status, sellerBalance()]).toEqual([200, PRICE])
   })
 
   test.each([
     ['down', { status: 502 }],
     ['slow', { delayMs: 9000 }],
   ])('gets no 402 while the node is %s', async (_, fault) => {
-    const { sandbox, presentAgain, takings } = await refuseThenLand()
+    const { sandbox, presentAgain, sellerBalance } = await refuseThenLand()
     const mend = sandbox.inject(fault)
     expect((await presentAgain()).status).toBe(503)
     mend()
-    expect([(await presentAgain()).status, takings()]).toEqual([200, PRICE])
+    expect([(await presentAgain()).status, sellerBalance()]).toEqual([200, PRICE])
   })
 })
 
@@ -58,5 +58,5 @@ test("a nonce that is signed again, and lands in a stranger's transaction, pays 
     await second.transaction({ entry, source: stranger.address, signers: [stranger] }),
   )
   expect([(await first.present(failed)).status, (await answer).status]).toEqual([402, 200])
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })

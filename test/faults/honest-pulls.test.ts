@@ -53,7 +53,7 @@ describe('an honest pull is served', () => {
       sandbox.closeLedger()
       const statuses = (await Promise.all([first, second])).map(({ status }) => status)
       expect([statuses.includes(200), shops.flatMap(({ runs }) => runs).length]).toEqual([true, 1])
-      expect(world.takings()).toBe(PRICE)
+      expect(world.sellerBalance()).toBe(PRICE)
     },
   )
 
@@ -81,7 +81,7 @@ describe('an honest pull is served', () => {
     const copy = world.clock.sleep(50).then(() => present(credential))
     const answers = await Promise.all([present(credential), copy])
     expect(answers.map(({ status }) => status).toSorted()).toEqual([200, 503])
-    expect([world.takings(), world.sandbox.calls.sendTransaction]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), world.sandbox.calls.sendTransaction]).toEqual([PRICE, 1])
   })
 
   test("when a second gate's send is taken, and then the writer's is turned away", async () => {
@@ -93,7 +93,7 @@ describe('an honest pull is served', () => {
     const copy = world.clock.sleep(50).then(() => present(credential, { at: shops[1] }))
     const answers = await Promise.all([present(credential), copy])
     expect(answers.map(({ status }) => status)).toContain(200)
-    expect([world.takings(), shops.flatMap(({ runs }) => runs).length]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), shops.flatMap(({ runs }) => runs).length]).toEqual([PRICE, 1])
   })
 
   test("when one node takes it, and a proxy passes on another's rejection", async () => {
@@ -164,7 +164,7 @@ describe('an honest pull is served', () => {
     sandbox.inject({ method: 'sendTransaction', times: 1, result })
     sandbox.pause()
     const answer = present(await pay('pull'))
-    for (let i = 0; i < 100 && world.takings() === 0n; i++) {
+    for (let i = 0; i < 100 && world.sellerBalance() === 0n; i++) {
       await clock.sleep(50)
       sandbox.closeLedger()
     }
@@ -195,7 +195,7 @@ test('a pull that a slow node turns away is refused, with the cause', async () =
     detail: expect.stringContaining('txInsufficientBalance'),
   })
   await world.clock.sleep(30_000)
-  expect([world.takings(), shop.runs]).toEqual([0n, []])
+  expect([world.sellerBalance(), shop.runs]).toEqual([0n, []])
 })
 
 test('a pull that misses its last ledger is refused then, and not at its maxTime', async () => {
@@ -208,7 +208,7 @@ test('a pull that misses its last ledger is refused then, and not at its maxTime
     status: 402,
     detail: expect.stringContaining('expired'),
   })
-  expect([world.takings(), shop.runs]).toEqual([0n, []])
+  expect([world.sellerBalance(), shop.runs]).toEqual([0n, []])
 })
 
 test('a pull that lands in its last ledger, unseen by a node that lags, is served', async () => {
@@ -269,5 +269,5 @@ test('a pull that slow nodes turn away at two gates is refused, with the cause',
     status: 402,
     detail: expect.stringContaining('txInsufficientBalance'),
   })
-  expect([world.takings(), shops.flatMap(({ runs }) => runs)]).toEqual([0n, []])
+  expect([world.sellerBalance(), shops.flatMap(({ runs }) => runs)]).toEqual([0n, []])
 })

@@ -22,7 +22,7 @@ test.each(ways.map((_, i) => [[...ways.slice(i), ...ways.slice(0, i)]]))(
     }
     expect(statuses[0]).toBe(200)
     expect(statuses.slice(1)).not.toContain(200)
-    expect([world.takings(), shop.runs.length]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), shop.runs.length]).toEqual([PRICE, 1])
   },
 )
 
@@ -63,7 +63,7 @@ test.each(MODES)('%s: one credential 30 times at once over two gates is one run'
   )
   await world.clock.sleep(UNTIL_ALL_EXPIRES)
   expect(answers.filter(({ ok }) => ok)).toHaveLength(1)
-  expect([world.takings(), shops.flatMap(({ runs }) => runs).length]).toEqual([PRICE, 1])
+  expect([world.sellerBalance(), shops.flatMap(({ runs }) => runs).length]).toEqual([PRICE, 1])
   expect(world.sandbox.transactions()).toHaveLength(1)
 })
 
@@ -155,9 +155,9 @@ test('a push is booked although its buyer leaves while our node lags', async () 
   const leaving = new AbortController()
   world.clock.after(2000, () => leaving.abort())
   await present(credential, { signal: leaving.signal })
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
   await world.clock.sleep(62 * 60_000)
-  expect([world.takings(), shop.runs]).toEqual([0n, []])
+  expect([world.sellerBalance(), shop.runs]).toEqual([0n, []])
 })
 
 describe.each(['sponsored', 'pull'])("%s: the payer's auth entry", (mode) => {
@@ -193,11 +193,11 @@ describe.each(['sponsored', 'pull'])("%s: the payer's auth entry", (mode) => {
   test.each([
     ['to another account', (rival) => ({ to: rival.address }), 0n],
     ['of one unit to the recipient', () => ({ amount: 1n }), 1n],
-  ])('has its nonce spent on a transfer %s: not served', async (_, change, takings) => {
+  ])('has its nonce spent on a transfer %s: not served', async (_, change, sellerBalance) => {
     const { world, shop, response } = await raceWith((rival) => ({ transfer: change(rival) }))
     expect(await problemOf(response)).toMatchObject({ status: 402, code: 'settlement-failed' })
     await world.clock.sleep(UNTIL_ALL_EXPIRES)
-    expect([shop.runs, world.takings()]).toEqual([[], takings])
+    expect([shop.runs, world.sellerBalance()]).toEqual([[], sellerBalance])
   })
 })
 
@@ -254,7 +254,7 @@ describe('after a payment has failed on the ledger', () => {
       await transaction({ entry, source: rival.address, signers: [rival] }),
     )
     await world.clock.sleep(61 * 60_000)
-    expect([world.takings(), shop.runs]).toEqual([PRICE, []])
+    expect([world.sellerBalance(), shop.runs]).toEqual([PRICE, []])
     expect(await shop.gate.payments.list()).toMatchObject([{ state: 'owed', transaction: hash }])
   })
 })
@@ -275,5 +275,5 @@ test('a slow copy of a credential that has been answered as failed makes no seco
 
   expect(await problemOf(await copy)).toMatchObject({ code: 'settlement-failed' })
   await world.clock.sleep(UNTIL_ALL_EXPIRES)
-  expect([world.takings(), shop.runs]).toEqual([0n, []])
+  expect([world.sellerBalance(), shop.runs]).toEqual([0n, []])
 })

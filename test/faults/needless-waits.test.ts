@@ -37,7 +37,7 @@ describe('a reply that is overtaken by news of the next ledger costs no further 
     const { world, overtake, pay, present } = await openSlowShop({ mode })
     const credential = await pay(mode)
     overtake('sendTransaction')
-    expect([(await present(credential)).status, world.takings()]).toEqual([200, PRICE])
+    expect([(await present(credential)).status, world.sellerBalance()]).toEqual([200, PRICE])
   })
 
   test('when it answers the send of a refund', async () => {
@@ -45,14 +45,14 @@ describe('a reply that is overtaken by news of the next ledger costs no further 
     await present(await pay('push'))
     overtake('sendTransaction')
     const { state } = await shop.gate.refund(shop.runs[0].id)
-    expect([state, world.takings()]).toEqual(['refunded', 0n])
+    expect([state, world.sellerBalance()]).toEqual(['refunded', 0n])
   })
 
   test('when it says that a pushed hash is unknown', async () => {
     const { world, overtake, transaction, push, present } = await openSlowShop()
     const tx = await transaction()
     overtake('getTransaction', () => land(world, tx))
-    expect([(await present(push(hashOf(tx)))).status, world.takings()]).toEqual([200, PRICE])
+    expect([(await present(push(hashOf(tx)))).status, world.sellerBalance()]).toEqual([200, PRICE])
   })
 
   test("when it shows the payer's sequence number one short", async () => {
@@ -62,7 +62,7 @@ describe('a reply that is overtaken by news of the next ledger costs no further 
     await rpc(world, 'sendTransaction', { transaction: earlier.toXdr() })
     overtake('getLedgerEntries')
     onFirstSend(world, () => world.sandbox.closeLedger())
-    expect([(await present(credential)).status, world.takings()]).toEqual([200, PRICE + 1n])
+    expect([(await present(credential)).status, world.sellerBalance()]).toEqual([200, PRICE + 1n])
   })
 })
 
@@ -86,7 +86,7 @@ describe('no further ledger is waited for when', () => {
   /** A client that waits for a ledger too many is served in the end, half an hour later. */
   async function expectPromptSale(world, buy) {
     const start = world.clock.now()
-    expect([(await buy()).status, world.takings()]).toEqual([200, PRICE])
+    expect([(await buy()).status, world.sellerBalance()]).toEqual([200, PRICE])
     expect(world.clock.now() - start).toBeLessThan(5000)
   }
 

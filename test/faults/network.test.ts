@@ -74,7 +74,7 @@ describe.each(MODES)('%s ends in one 200 and one debit when', (mode) => {
       const client = world.client(shop, { mode })
       for (let i = 0; i < 5; i++) expect((await client.fetch(shop.url)).status).toBe(200)
       await world.clock.sleep(400_000)
-      expect([world.takings(), shop.runs.length]).toEqual([500_000n, 5])
+      expect([world.sellerBalance(), shop.runs.length]).toEqual([500_000n, 5])
     },
   )
 
@@ -139,7 +139,7 @@ describe('when the market stays at 5,000, a sponsor', () => {
     while (problem.status === 503) problem = await problemOf(await present(credential))
     expect(problem).toMatchObject({ status: 402, code: 'settlement-failed' })
     expect(world.sandbox.ledger).toBeGreaterThanOrEqual(expiry)
-    expect([Math.max(...fees), world.takings()]).toEqual([100_000, 0n])
+    expect([Math.max(...fees), world.sellerBalance()]).toEqual([100_000, 0n])
   })
 })
 

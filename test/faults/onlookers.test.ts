@@ -51,9 +51,9 @@ test("another library's push that the node does not show yet buys one delivery, 
 test('one that landed over a minute before its challenge buys nothing, and is refunded', async () => {
   const shopOptions = ({ recipient }) => ({ refunds: { signer: recipient.secret } })
   const { world, shop, pullAsOnlooker } = await pushed({ lag: 2, agoMs: 62_000, shopOptions })
-  expect([(await pullAsOnlooker()).status, world.takings()]).toEqual([410, PRICE])
+  expect([(await pullAsOnlooker()).status, world.sellerBalance()]).toEqual([410, PRICE])
   await world.clock.sleep(60_000)
-  expect([world.takings(), shop.runs]).toEqual([0n, []])
+  expect([world.sellerBalance(), shop.runs]).toEqual([0n, []])
 })
 
 test("our client's push stays its own, though an onlooker pulls it before it has landed", async () => {

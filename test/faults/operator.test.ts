@@ -174,10 +174,10 @@ test('refunds that get no turn say that nothing was sent', async () => {
 test('a gate refunds only its own currency by itself', async () => {
   const world = await openWorld()
   await owe(world, 1, { currency: 'XLM' })
-  const before = world.takings('XLM')
+  const before = world.sellerBalance('XLM')
   world.gate({ refunds: { signer: world.recipient.secret } })
   await world.clock.sleep(60_000)
-  expect(world.takings('XLM')).toBe(before)
+  expect(world.sellerBalance('XLM')).toBe(before)
 })
 
 test('reconcile ends after waitMs, however much is owed', async () => {

@@ -33,7 +33,7 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
     onFirstSend(world, () => leaving.abort())
     await present(await pay(mode), { signal: leaving.signal })
     await world.clock.sleep(HOUR - 60_000)
-    expect([world.takings(), await states(shop.gate)]).toEqual([PRICE, ['paid']])
+    expect([world.sellerBalance(), await states(shop.gate)]).toEqual([PRICE, ['paid']])
     await world.clock.sleep(120_000)
     expect([await states(shop.gate), shop.runs]).toEqual([['owed'], []])
   })
@@ -47,7 +47,7 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
     world.sandbox.onCall(({ method }) => method === 'simulateTransaction' && leaving.abort())
     await present(credential, { signal: leaving.signal })
     await world.clock.sleep(UNTIL_ALL_EXPIRES)
-    expect([world.takings(), await states(shop.gate), shop.errors]).toEqual([0n, [], []])
+    expect([world.sellerBalance(), await states(shop.gate), shop.errors]).toEqual([0n, [], []])
   })
 
   test('a challenge that expires while its payment settles is still served', async () => {
@@ -71,7 +71,7 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
     await abandon(world, mode, { sent })
     const gate = world.gate({ mode })
     await world.clock.sleep(30_000)
-    expect([world.takings(), await states(gate)]).toEqual([PRICE, ['paid']])
+    expect([world.sellerBalance(), await states(gate)]).toEqual([PRICE, ['paid']])
   })
 
   test('reconcile finishes it at once, and counts it', async () => {
@@ -79,7 +79,7 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
     await abandon(world, mode, { sent: false })
     const gate = world.gate({ mode })
     expect(await gate.reconcile()).toMatchObject({ paid: 1, settling: 0, flagged: 0, errors: 0 })
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
     expect(await gate.reconcile()).toMatchObject({ paid: 0 })
   })
 
@@ -92,7 +92,7 @@ describe.each(['pull', 'sponsored'])('%s', (mode) => {
       status: 402,
       code: 'settlement-failed',
     })
-    expect(world.takings()).toBe(0n)
+    expect(world.sellerBalance()).toBe(0n)
   })
 
   test('a payment that landed is found hours later', async () => {

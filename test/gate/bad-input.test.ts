@@ -65,7 +65,7 @@ async function openShop(mode) {
     expect([shop.runs, shop.errors, world.sandbox.queued]).toEqual([[], [], 0])
     expect(world.sandbox.transactions()).toEqual(transactions)
     expect((await visitor.present(honest)).status).toBe(200)
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   }
 
   async function refusesAll(headers) {

@@ -78,13 +78,13 @@ describe.each(MODES)('%s: a credential is good for its own request alone', (mode
     const world = await openWorld()
     const shop = world.shop({ mode, handler: echo })
     const { pay, present } = await visit(world, shop, { url, ...post('{"n":1}') })
-    const [credential, before] = [await pay(mode), world.takings()]
+    const [credential, before] = [await pay(mode), world.sellerBalance()]
     expect(await problemOf(await present(credential, change))).toMatchObject({
       status: 402,
       code: 'invalid-challenge',
     })
     await world.clock.sleep(15_000)
-    expect([world.takings(), shop.runs]).toEqual([before, []])
+    expect([world.sellerBalance(), shop.runs]).toEqual([before, []])
     expect(await (await present(credential)).text()).toBe('{"n":1}')
   })
 })
@@ -140,7 +140,7 @@ describe('the price', () => {
     }
     const shop = world.shop({ price, handler: echo })
     const response = await world.client(shop).fetch(shop.url, post('{"words":3}'))
-    expect([await response.text(), world.takings()]).toEqual(['{"words":3}', 3n * PRICE])
+    expect([await response.text(), world.sellerBalance()]).toEqual(['{"words":3}', 3n * PRICE])
     expect(shop.runs).toMatchObject([
       { description: '3 words', externalId: 'job-1', route: 'POST /goods' },
     ])

@@ -76,7 +76,7 @@ test("a sandbox with pubnet's passphrase holds the USDC that a pubnet gate takes
   const world = await openWorld({ passphrase: Networks.PUBLIC })
   const shop = world.shop({ network: 'pubnet' })
   await world.client(shop, { network: 'pubnet' }).fetch(shop.url)
-  expect(world.takings(USDC_SAC_MAINNET)).toBe(PRICE)
+  expect(world.sellerBalance(USDC_SAC_MAINNET)).toBe(PRICE)
 })
 
 test('a gate on another network leaves a payment in their shared store alone', async () => {
@@ -93,6 +93,6 @@ test('a gate on another network leaves a payment in their shared store alone', a
   expect((await present(credential, { at: other })).status).toBe(402)
   world.sandbox.resume()
   await world.clock.sleep(20_000)
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
   await expectOneSale(world, shop, await present(credential))
 })

@@ -75,7 +75,7 @@ describe('a credential on a request that has become free', () => {
     const { pay, present } = await visit(world, shop)
     expect((await present(await pay(mode), member)).status).toBe(200)
     await world.clock.sleep(UNTIL_ALL_EXPIRES)
-    expect([world.takings(), shop.runs, await shop.gate.payments.list()]).toEqual([
+    expect([world.sellerBalance(), shop.runs, await shop.gate.payments.list()]).toEqual([
       0n,
       [undefined],
       [],
@@ -92,7 +92,7 @@ describe('a credential on a request that has become free', () => {
     expect((await problemOf(await present(credential, member))).code).toBe('settling')
     world.sandbox.resume()
     expect((await present(credential, member)).headers.has('Payment-Receipt')).toBe(true)
-    expect([world.takings(), await shop.gate.payments.list()]).toMatchObject([
+    expect([world.sellerBalance(), await shop.gate.payments.list()]).toMatchObject([
       PRICE,
       [{ state: 'delivered' }],
     ])
@@ -129,7 +129,7 @@ describe('two prices on one request', () => {
       const world = await openWorld()
       const shop = appWith(world.gate({ mode }), prices)
       const response = await world.client(shop, { mode }).fetch(shop.url)
-      expect([await response.text(), world.takings()]).toEqual(['0.01', PRICE])
+      expect([await response.text(), world.sellerBalance()]).toEqual(['0.01', PRICE])
       expect(response.headers.has('Payment-Receipt')).toBe(true)
     })
   })

@@ -65,7 +65,7 @@ test('a request that meets two prices pays once', async () => {
   )
   const response = await again()
   expect([await response.text(), await state()]).toEqual(['goods', 'delivered'])
-  expect([world.takings(), response.headers.has('Payment-Receipt')]).toEqual([PRICE, true])
+  expect([world.sellerBalance(), response.headers.has('Payment-Receipt')]).toEqual([PRICE, true])
 })
 
 test('a second price that the first does not cover is named, and nothing is served', async () => {

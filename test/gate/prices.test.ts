@@ -29,7 +29,10 @@ describe.each(MODES)('%s: a price of its own recipient and currency', (mode) => 
     const shop = world.shop({ mode, price: { amount: '0.01', recipient, currency } })
     const { pay, present } = await visit(world, shop)
     expect((await present(await pay(mode))).status).toBe(200)
-    expect([sandbox.balance(recipient, currency) - before, world.takings()]).toEqual([units, 0n])
+    expect([sandbox.balance(recipient, currency) - before, world.sellerBalance()]).toEqual([
+      units,
+      0n,
+    ])
     expect([shop.runs, shop.errors]).toMatchObject([[{ recipient, amount: '0.01' }], []])
   })
 })
@@ -57,10 +60,10 @@ describe('a list of prices', () => {
     ['XLM, from a function', async () => BOTH, '0.001', [0n, 5n * PRICE]],
   ])('the client pays the first that its limits allow: %s', async (_, price, perRequest, paid) => {
     const world = await openWorld()
-    const [shop, before] = [world.shop({ price }), world.takings('XLM')]
+    const [shop, before] = [world.shop({ price }), world.sellerBalance('XLM')]
     const limits = { perRequest, currencies: { XLM: {} } }
     expect((await world.client(shop, { limits }).fetch(shop.url)).status).toBe(200)
-    expect([world.takings(), world.takings('XLM') - before]).toEqual(paid)
+    expect([world.sellerBalance(), world.sellerBalance('XLM') - before]).toEqual(paid)
   })
 
   test('is listed for discovery, offer by offer', async () => {

@@ -88,7 +88,7 @@ describe.each(['memory', 'store'])('a push from over the limit, with state in %s
     for (let i = 0; i < 8; i++) {
       expect(await problemOf(await buyer.present(wrong))).toMatchObject(LIMITED)
     }
-    expect([(await buyer.present(real)).status, world.takings()]).toEqual([200, PRICE + 1n])
+    expect([(await buyer.present(real)).status, world.sellerBalance()]).toEqual([200, PRICE + 1n])
     expect(lookups()).toBeLessThanOrEqual(3 + (clock.now() - start) / 20_000)
   })
 
@@ -155,12 +155,12 @@ describe.each(['pull', 'sponsored'])('in %s mode', (mode) => {
   test('a payment whose handler failed is collected past both limits', async () => {
     const handler = (c, run) => (run === 1 ? c.text('oops', 500) : c.text('goods'))
     const rateLimit = { caller: twoADay, payer: oneADay }
-    const { newBuyer, url, takings } = await openLimited({ handler, rateLimit })
+    const { newBuyer, url, sellerBalance } = await openLimited({ handler, rateLimit })
     const buyer = await newBuyer()
     const credential = await buyer.pay(mode)
     expect((await buyer.present(credential)).status).toBe(500)
     expect((await fetch(url)).status).toBe(429)
-    expect([(await buyer.present(credential)).status, takings()]).toEqual([200, PRICE])
+    expect([(await buyer.present(credential)).status, sellerBalance()]).toEqual([200, PRICE])
   })
 
   test('a response is replayed past the limit, also after an outage of hours', async () => {
@@ -177,7 +177,7 @@ describe.each(['pull', 'sponsored'])('in %s mode', (mode) => {
 
   test("only a verified payment uses a payer's token, and a refused one can come again", async () => {
     const market = await openLimited({ rateLimit: { payer: perMinute(1) } })
-    const { newBuyer, sandbox, clock, takings, shop, payer } = market
+    const { newBuyer, sandbox, clock, sellerBalance, shop, payer } = market
     const remaining = async () => (await shop.gate.standing({ payer: payer.address })).remaining
     const [first, second] = [await newBuyer(), await newBuyer()]
     const signer = sandbox.createAccount()
@@ -193,17 +193,17 @@ describe.each(['pull', 'sponsored'])('in %s mode', (mode) => {
     const refused = await second.present(credential)
     expect(refused.status).toBe(429)
     await clock.sleep(refused.headers.get('Retry-After') * 1000)
-    expect(takings()).toBe(PRICE)
-    expect([(await second.present(credential)).status, takings()]).toEqual([200, 2n * PRICE])
+    expect(sellerBalance()).toBe(PRICE)
+    expect([(await second.present(credential)).status, sellerBalance()]).toEqual([200, 2n * PRICE])
   })
 
   test("copies of a credential share one of the payer's tokens", async () => {
-    const { newBuyer, takings } = await openLimited({ rateLimit: { payer: oneADay } })
+    const { newBuyer, sellerBalance } = await openLimited({ rateLimit: { payer: oneADay } })
     const buyer = await newBuyer()
     const credential = await buyer.pay(mode)
     const collect = () => buyer.present(credential, { headers: { 'Idempotency-Key': 'k' } })
     const statuses = (await Promise.all([1, 2, 3].map(collect))).map(({ status }) => status)
-    expect([statuses.includes(200), statuses.includes(429), takings()]).toEqual([
+    expect([statuses.includes(200), statuses.includes(429), sellerBalance()]).toEqual([
       true,
       false,
       PRICE,
@@ -230,7 +230,7 @@ describe.each(['pull', 'sponsored'])('in %s mode', (mode) => {
     const market = await openMarket({ mode, front, rateLimit })
     const other = market.anotherShop()
     const response = await market.client().fetch(market.url)
-    expect([await response.text(), market.takings()]).toEqual(['goods', PRICE])
+    expect([await response.text(), market.sellerBalance()]).toEqual(['goods', PRICE])
     expect(statuses.includes(429)).toBe(elsewhere)
   })
 })

@@ -41,7 +41,7 @@ test.each(['push', 'sponsored'])('%s payments made at once all go through', asyn
   const shop = world.shop({ mode })
   const client = world.mppxClient(shop, { mode, config: { maxPaymentRetries: 1 } })
   const responses = await Promise.all([1, 2, 3].map(() => client.fetch(shop.url)))
-  expect([responses.map(({ status }) => status), world.takings()]).toEqual([
+  expect([responses.map(({ status }) => status), world.sellerBalance()]).toEqual([
     [200, 200, 200],
     3n * PRICE,
   ])
@@ -54,7 +54,7 @@ test('pays any price without limits, and keeps to them when given', async () => 
   const limited = world.mppxClient(shop, { limits: { perRequest: '2', total: '3' } })
   expect((await limited.fetch(shop.url)).status).toBe(200)
   await expect(limited.fetch(shop.url)).rejects.toMatchObject({ limit: 'total' })
-  expect(world.takings()).toBe(40_000_000n)
+  expect(world.sellerBalance()).toBe(40_000_000n)
 })
 
 describe('of several prices', () => {
@@ -70,7 +70,7 @@ describe('of several prices', () => {
     const shop = world.shop({ price: prices(world) })
     const limits = { perRequest: '0.02', recipients: [world.recipient.address] }
     const { status } = await world.mppxClient(shop, { limits }).fetch(shop.url)
-    expect([status, world.takings()]).toEqual([200, PRICE])
+    expect([status, world.sellerBalance()]).toEqual([200, PRICE])
   })
 
   test("the caller's own order counts among those allowed", async () => {
@@ -78,7 +78,7 @@ describe('of several prices', () => {
     const shop = world.shop({ price: [{ amount: '0.02' }, usdc, xlm] })
     const config = { orderChallenges: (offers) => offers.toReversed() }
     await world.mppxClient(shop, { limits: {}, config }).fetch(shop.url)
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 
   test('if none is allowed, the error is about the one in an allowed currency', async () => {
@@ -106,7 +106,7 @@ test('a private network is paid on only if `network` names it', async () => {
   const unnamed = world.mppxClient(shop).fetch(shop.url)
   await expect(unnamed).rejects.toMatchObject({ code: 'wrong-network' })
   const { status } = await world.mppxClient(shop, { network }).fetch(shop.url)
-  expect([status, world.takings()]).toEqual([200, PRICE])
+  expect([status, world.sellerBalance()]).toEqual([200, PRICE])
 })
 
 test('both methods send the headers of rpcUrl to the node, and not to the shop', async () => {
@@ -121,7 +121,7 @@ test('both methods send the headers of rpcUrl to the node, and not to the shop',
   const shop = world.mppxShop({ ...keyed('seller'), fetch: noting(seen.seller, fetch) })
   const options = { ...keyed('buyer'), rpcFetch: noting(seen.buyer, fetch) }
   await world.mppxClient({ fetch: noting(seen.shop, shop.fetch) }, options).fetch(shop.url)
-  expect([world.takings(), seen]).toEqual([
+  expect([world.sellerBalance(), seen]).toEqual([
     PRICE,
     { buyer: new Set(['buyer']), seller: new Set(['seller']), shop: new Set([null]) },
   ])
@@ -134,7 +134,7 @@ test('a payment that could not be signed does not count against the total', asyn
   world.sandbox.setBalance(world.payer.address, 'USDC', '0')
   await expect(client.fetch(shop.url)).rejects.toThrow('balance is too low')
   world.sandbox.setBalance(world.payer.address, 'USDC', '1')
-  expect([(await client.fetch(shop.url)).status, world.takings()]).toEqual([200, PRICE])
+  expect([(await client.fetch(shop.url)).status, world.sellerBalance()]).toEqual([200, PRICE])
 })
 
 test('timeout bounds a transaction whose challenge has no expiry', async () => {
@@ -163,9 +163,9 @@ describe('a pubnet challenge', () => {
     const passphrase = 'Public Global Stellar Network ; September 2015'
     const world = await openMppxWorld({ passphrase })
     const shop = world.mppxShop({ network: 'stellar:pubnet', currency: 'XLM' })
-    const before = world.takings('XLM')
+    const before = world.sellerBalance('XLM')
     expect((await world.mppxClient(shop).fetch(shop.url)).status).toBe(200)
-    expect(world.takings('XLM') - before).toBe(PRICE)
+    expect(world.sellerBalance('XLM') - before).toBe(PRICE)
   })
 })
 
@@ -177,7 +177,10 @@ test.each([
   const shop = world.shop()
   const greedy = { fetch: () => shop.fetch(shop.url) }
   const client = world.mppxClient(greedy, { mode: 'push', config: { maxPaymentRetries: retries } })
-  expect([(await client.fetch(shop.url)).status, world.takings()]).toEqual([402, times * PRICE])
+  expect([(await client.fetch(shop.url)).status, world.sellerBalance()]).toEqual([
+    402,
+    times * PRICE,
+  ])
 })
 
 describe.each(MODES)('%s: a call that is repeated', (mode) => {
@@ -197,16 +200,16 @@ describe.each(MODES)('%s: a call that is repeated', (mode) => {
     const client = world.mppxClient({ fetch }, { mode })
     await client.fetch(shop.url, post).catch(() => {})
     const text = async (init) => (await client.fetch(shop.url, init)).text()
-    return { text, takings: world.takings }
+    return { text, sellerBalance: world.sellerBalance }
   }
 
   test.each([
     ['a 502', () => new Response('', { status: 502 })],
     ['a lost reply', () => Promise.reject(new TypeError('lost'))],
   ])('after %s is served without paying again', async (_, lose) => {
-    const { text, takings } = await lossyShop(lose)
-    expect([await text(post), takings()]).toEqual(['run 1', PRICE])
-    expect([await text(post), takings()]).toEqual(['run 2', 2n * PRICE])
+    const { text, sellerBalance } = await lossyShop(lose)
+    expect([await text(post), sellerBalance()]).toEqual(['run 1', PRICE])
+    expect([await text(post), sellerBalance()]).toEqual(['run 2', 2n * PRICE])
   })
 
   test('with another key or body is another purchase', async () => {
@@ -226,7 +229,7 @@ test('with a journal, the limits hold for a later client', async () => {
   }
   await buy()
   await expect(buy()).rejects.toMatchObject({ limit: 'perDay' })
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })
 
 test.each([

@@ -30,7 +30,7 @@ describe.each([
     const shop = open(world)
     const door = watched(shop)
     const response = await world[buyer](door).fetch(shop.url, { headers })
-    expect([response.status, world.takings()]).toEqual([200, PRICE])
+    expect([response.status, world.sellerBalance()]).toEqual([200, PRICE])
     expect(door.seen).toMatchObject([
       { authorization: 'Bearer token' },
       {
@@ -53,7 +53,7 @@ describe.each([
       await expect(world[buyer](door, { mode: 'push' }).fetch(shop.url)).rejects.toMatchObject({
         code: 'invalid-challenge',
       })
-      expect([door.seen.length, world.takings()]).toEqual([1, 0n])
+      expect([door.seen.length, world.sellerBalance()]).toEqual([1, 0n])
     },
   )
 })
@@ -69,5 +69,5 @@ test('the gate then leaves Authorization to the app, and takes no credential fro
   const paid = await shop.fetch(shop.url, {
     headers: { ...headers, [credentialHeader]: credential },
   })
-  expect([await paid.text(), world.takings()]).toEqual(['Bearer token', PRICE])
+  expect([await paid.text(), world.sellerBalance()]).toEqual(['Bearer token', PRICE])
 })

@@ -5,7 +5,7 @@ import { inProject, runNode, startNode } from '../support/process.ts'
 import { MODES, openWorld, PRICE, SECRET } from '../support/world.ts'
 
 test.each(MODES)("programs in the style of @stellar/mpp's guide trade: %s", async (mode) => {
-  const { sandbox, recipient, sponsor, payer, takings } = await openWorld({ real: true })
+  const { sandbox, recipient, sponsor, payer, sellerBalance } = await openWorld({ real: true })
   const RPC_URL = sandbox.rpcUrl
   const server = startNode('test/interop/programs/server.ts', {
     env: {
@@ -21,7 +21,7 @@ test.each(MODES)("programs in the style of @stellar/mpp's guide trade: %s", asyn
   const pushed = mode === 'push' ? 'paying\nconfirming\npaid\n' : ''
   expect([code, stdout]).toEqual([0, `challenge\nsigning\nsigned\n${pushed}200 goods\n`])
   const feeSource = (mode === 'sponsored' ? sponsor : payer).address
-  expect([takings(), sandbox.transactions()]).toMatchObject([PRICE, [{ feeSource }]])
+  expect([sellerBalance(), sandbox.transactions()]).toMatchObject([PRICE, [{ feeSource }]])
   server.child.kill()
   expect((await server.exited).stderr.match(/kept in memory/g)).toHaveLength(1)
 })

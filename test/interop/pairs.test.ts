@@ -31,7 +31,7 @@ describe.each(MODES)('%s', (mode) => {
 
     expect([response.status, await response.text()]).toEqual([200, 'goods'])
     const { sandbox, payer, sponsor } = world
-    expect([world.takings(), sandbox.balance(payer.address)]).toEqual([PRICE, START - PRICE])
+    expect([world.sellerBalance(), sandbox.balance(payer.address)]).toEqual([PRICE, START - PRICE])
     expect(sandbox.transactions()).toMatchObject([
       {
         hash: receiptOf(response).reference,
@@ -87,17 +87,21 @@ describe('one mppx route with several offers', () => {
     })
     const other = MppxClient.create({ methods: [holder], polyfill: false, fetch: shop.fetch })
     const paidBy = async (client) => receiptOf(await client.fetch(shop.url)).method
-    expect([await paidBy(world.client(shop)), world.takings()]).toEqual(['stellar', PRICE])
+    expect([await paidBy(world.client(shop)), world.sellerBalance()]).toEqual(['stellar', PRICE])
     expect([await paidBy(world.mppxClient(shop)), codes.size]).toEqual(['stellar', 1])
-    expect([await paidBy(other), codes.size, world.takings()]).toEqual(['voucher', 0, 2n * PRICE])
+    expect([await paidBy(other), codes.size, world.sellerBalance()]).toEqual([
+      'voucher',
+      0,
+      2n * PRICE,
+    ])
   })
 
   test('a payment in the second Stellar currency reaches its own method', async () => {
     const { world, shop } = await market()
-    const before = world.takings('XLM')
+    const before = world.sellerBalance('XLM')
     const limits = { perRequest: '0.001', currencies: { XLM: {} } }
     expect((await world.client(shop, { limits }).fetch(shop.url)).status).toBe(200)
-    expect([world.takings('XLM') - before, world.takings()]).toEqual([5_000_000n, 0n])
+    expect([world.sellerBalance('XLM') - before, world.sellerBalance()]).toEqual([5_000_000n, 0n])
   })
 
   test("mppx's discovery document has the prices in base units", async () => {
@@ -118,7 +122,7 @@ test("our client pays through mppx's Hono middleware", async () => {
   const app = new Hono().get('/goods', mppx.charge({ amount: '0.01' }), (c) => c.text('goods'))
   const client = world.client({ fetch: async (input, init) => app.request(input, init) })
   expect(await (await client.fetch('https://shop.test/goods')).text()).toBe('goods')
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
   expect(await method.payments.list()).toMatchObject([{ state: 'delivered', route: 'GET /goods' }])
 })
 
@@ -144,7 +148,7 @@ describe('an MCP tool', () => {
     const world = await openMppxWorld()
     const { client, method } = await connect(world, mode)
     const { content, receipt } = await client.callTool({ name: 'forecast' })
-    expect([content, world.takings()]).toEqual([[{ type: 'text', text: 'sunny' }], PRICE])
+    expect([content, world.sellerBalance()]).toEqual([[{ type: 'text', text: 'sunny' }], PRICE])
     expect(world.sandbox.transactions()).toMatchObject([{ hash: receipt.reference }])
     expect(await method.payments.list()).toMatchObject([{ mode, route: 'mcp://request/sdk' }])
   })
@@ -160,6 +164,6 @@ describe('an MCP tool', () => {
     })
     world.sandbox.resume()
     await world.clock.sleep(60_000)
-    expect([world.takings(), (await method.payments.list()).length]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), (await method.payments.list()).length]).toEqual([PRICE, 1])
   })
 })

@@ -15,7 +15,7 @@ test.each(MODES)(
     const offered = Challenge.fromResponseList(await shop.fetch(shop.url))
     expect(offered.map(({ intent }) => intent)).toEqual(['charge', 'prepaid'])
     const response = await world.mppxClient(shop, { mode }).fetch(shop.url)
-    expect([await response.text(), world.takings(), await shop.balances()]).toEqual([
+    expect([await response.text(), world.sellerBalance(), await shop.balances()]).toEqual([
       'goods',
       PRICE,
       [],
@@ -45,7 +45,10 @@ describe('openai, whose tries give up after 2 s, is charged once', () => {
       await world.clock.sleep(20_000)
       await client.close()
       expect([tries > 1, shop.runs.length]).toEqual([true, runs])
-      expect([world.takings(), world.sandbox.transactions().length]).toEqual([units('0.004'), 2])
+      expect([world.sellerBalance(), world.sandbox.transactions().length]).toEqual([
+        units('0.004'),
+        2,
+      ])
     }
     return { completions: new OpenAI(options).chat.completions, expectOneCharge }
   }

@@ -29,7 +29,7 @@ describe.each(MODES)('%s', (mode) => {
     const world = await openWorld()
     let rewritten = 0
     world.sandbox.inject({ result: (real) => ++rewritten && withMore(real) })
-    expect([await buy(world), world.takings()]).toEqual([[200], PRICE])
+    expect([await buy(world), world.sellerBalance()]).toEqual([[200], PRICE])
     const { calls } = world.sandbox
     expect(rewritten).toBe(Object.values(calls).reduce((sum, count) => sum + count))
     expect(Object.keys(calls).filter((name) => /^get(LatestLedger|Ledgers)$/.test(name))).toEqual(
@@ -59,7 +59,10 @@ describe.each(MODES)('%s', (mode) => {
       }),
     })
     const accounts = [1, 2, 3].map(() => world.sandbox.createAccount({ usdc: '1' }))
-    expect([await buy(world, accounts), world.takings()]).toEqual([[200, 200, 200], 3n * PRICE])
+    expect([await buy(world, accounts), world.sellerBalance()]).toEqual([
+      [200, 200, 200],
+      3n * PRICE,
+    ])
     expect(events).toBeGreaterThanOrEqual(3)
   })
 })
@@ -100,7 +103,7 @@ test('a pull payment that is looked up confirms, though its envelope cannot be d
   withoutWatcher(world)
   undecodable(world)
   const { status } = await present(await pay('pull'))
-  expect([status, world.takings(), shop.errors]).toEqual([200, PRICE, []])
+  expect([status, world.sellerBalance(), shop.errors]).toEqual([200, PRICE, []])
 })
 
 test('a search for an auth entry passes over a transaction that cannot be decoded', async () => {
@@ -126,6 +129,6 @@ test('a search for an auth entry passes over a transaction that cannot be decode
   undecodable(world, hash)
   const carrier = await land(world, relayed[1])
 
-  expect([(await answer).status, world.takings()]).toEqual([200, 2n * PRICE])
+  expect([(await answer).status, world.sellerBalance()]).toEqual([200, 2n * PRICE])
   expect([shop.runs[0].transaction, looked.includes(hash)]).toEqual([carrier, true])
 })

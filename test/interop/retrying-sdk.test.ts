@@ -27,7 +27,7 @@ async function slowApi(mode, seller, buyer) {
     const ended = calling.catch((error) => ({ id: error.status ?? error.message }))
     const { id } = await Promise.race([ended, clock.sleep(60_000).then(() => ({ id: 'no end' }))])
     await clock.sleep(10_000)
-    return [id, world.takings(), runs]
+    return [id, world.sellerBalance(), runs]
   }
   return { call, clock }
 }

@@ -18,13 +18,13 @@ describe("@stellar/mpp 0.7's options", () => {
     expect((await world.mppxClient(shop).fetch(shop.url)).status).toBe(200)
     const feeSource = (bumps ? world.sponsor : sender).address
     expect(world.sandbox.transactions()).toMatchObject([{ source: sender.address, feeSource }])
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 
   test('maxFeeBumpStroops caps the fee', async () => {
     const { world, pay, present } = await open('sponsored', { maxFeeBumpStroops: 300 })
     const problem = await problemOf(await present(await pay('sponsored')))
-    expect([problem.status, problem.code, world.takings()]).toEqual([503, 'fee-over-cap', 0n])
+    expect([problem.status, problem.code, world.sellerBalance()]).toEqual([503, 'fee-over-cap', 0n])
   })
 
   test('pollTimeoutMs is the wait, and the other poll options are accepted', async () => {
@@ -58,7 +58,7 @@ describe("@stellar/mpp 0.7's options", () => {
     await expect(guessing.fetch(guessing.url)).rejects.toThrow(/`decimals` must be given.* has 2/)
     const shop = world.mppxShop({ currency, decimals: 2 })
     expect((await world.mppxClient(shop).fetch(shop.url)).status).toBe(200)
-    expect(world.takings(currency)).toBe(1n)
+    expect(world.sellerBalance(currency)).toBe(1n)
   })
 
   test('logger is told of payments and refusals', async () => {
@@ -112,5 +112,5 @@ test('a network that is given by its passphrase is paid on', async () => {
   const world = await openMppxWorld(network)
   const shop = world.mppxShop({ network })
   expect((await world.mppxClient(shop, { network }).fetch(shop.url)).status).toBe(200)
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })

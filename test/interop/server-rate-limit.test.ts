@@ -46,7 +46,10 @@ describe("the caller's limit", () => {
     const shop = world.mppxShop({ mode, ...callers(2) })
     const client = world.mppxClient(shop, { mode })
     const answers = [await client.fetch(shop.url), await client.fetch(shop.url)]
-    expect([answers.map(({ status }) => status), world.takings()]).toEqual([[200, 429], PRICE])
+    expect([answers.map(({ status }) => status), world.sellerBalance()]).toEqual([
+      [200, 429],
+      PRICE,
+    ])
   })
 
   test.each(['pull', 'sponsored'])('a new %s payment is not simulated or sent', async (mode) => {
@@ -55,7 +58,7 @@ describe("the caller's limit", () => {
     const before = world.sandbox.calls.simulateTransaction
     expect(await problemOf(await present(credential))).toMatchObject(LIMITED)
     expect(world.sandbox.calls.simulateTransaction).toBe(before)
-    expect([world.takings(), shop.runs, await states()]).toEqual([0n, 0, []])
+    expect([world.sellerBalance(), shop.runs, await states()]).toEqual([0n, 0, []])
   })
 
   test.each(['pull', 'sponsored'])('a %s payment under way is still served', async (mode) => {
@@ -65,7 +68,7 @@ describe("the caller's limit", () => {
     expect(await problemOf(await present(credential))).toMatchObject({ code: 'settling' })
     expect((await shop.fetch(shop.url)).status).toBe(429)
     world.sandbox.resume()
-    expect([(await present(credential)).status, world.takings()]).toEqual([200, PRICE])
+    expect([(await present(credential)).status, world.sellerBalance()]).toEqual([200, PRICE])
   })
 
   test('a pushed transfer is still served, and a used one gets no 402', async () => {
@@ -73,7 +76,7 @@ describe("the caller's limit", () => {
     const credential = await pay('push')
     expect((await present(credential)).status).toBe(200)
     expect(await problemOf(await present(credential))).toMatchObject(LIMITED)
-    expect([world.takings(), shop.runs]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), shop.runs]).toEqual([PRICE, 1])
   })
 
   test('applies to an MCP tool, with an error that is not paid', async () => {
@@ -98,12 +101,12 @@ describe("the payer's limit", () => {
     ['pull', 429, PRICE],
     ['sponsored', 429, PRICE],
     ['push', 200, 2n * PRICE],
-  ])('a second %s payment gets %i', async (mode, status, takings) => {
+  ])('a second %s payment gets %i', async (mode, status, sellerBalance) => {
     const { world, shop, pay, present } = await open(mode, { rateLimit })
     expect((await present(await pay(mode))).status).toBe(200)
     const again = await visit(world, shop)
     const response = await again.present(await again.pay(mode))
-    expect([response.status, world.takings()]).toEqual([status, takings])
+    expect([response.status, world.sellerBalance()]).toEqual([status, sellerBalance])
 
     const other = await visit(world, shop)
     const payer = world.sandbox.createAccount({ usdc: '1' })
@@ -118,6 +121,6 @@ describe("the payer's limit", () => {
     world.sandbox.pause()
     expect(await problemOf(await present(credential))).toMatchObject({ code: 'settling' })
     world.sandbox.resume()
-    expect([(await present(credential)).status, world.takings()]).toEqual([200, PRICE])
+    expect([(await present(credential)).status, world.sellerBalance()]).toEqual([200, PRICE])
   })
 })

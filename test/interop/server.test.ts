@@ -22,7 +22,7 @@ describe.each(MODES)('%s', (mode) => {
       status: 402,
       code: 'invalid-challenge',
     })
-    expect([world.takings(), shop.runs + twin.runs]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), shop.runs + twin.runs]).toEqual([PRICE, 1])
     expect(await states()).toEqual(['delivered'])
   })
 
@@ -34,7 +34,7 @@ describe.each(MODES)('%s', (mode) => {
     expect([response.status, (await response.json()).code]).toEqual([503, 'rpc-unavailable'])
     mend()
     expect((await present(credential)).status).toBe(200)
-    expect([world.takings(), shop.runs]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), shop.runs]).toEqual([PRICE, 1])
   })
 
   test('validateCredential changes nothing, and broadcastCredential settles once', async () => {
@@ -48,7 +48,7 @@ describe.each(MODES)('%s', (mode) => {
     expect(world.sandbox.transactions()).toMatchObject([{ hash: reference }])
     await expect(shop.mppx.validateCredential(credential)).rejects.toThrow('has been used')
     await expect(shop.mppx.broadcastCredential(credential)).rejects.toThrow('has been used')
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 })
 
@@ -57,7 +57,7 @@ test('broadcastCredential checks the price only if it is told one', async () => 
   const credential = await pay('pull')
   const at = (amount) => shop.mppx.broadcastCredential(credential, { request: { amount } })
   await expect(at('0.02')).rejects.toThrow('amount does not match')
-  expect([(await at('0.01')).status, world.takings()]).toEqual(['success', PRICE])
+  expect([(await at('0.01')).status, world.sellerBalance()]).toEqual(['success', PRICE])
 })
 
 test('a payment is simulated once, though mppx validates it and then broadcasts it', async () => {
@@ -78,7 +78,7 @@ test('a wrong transfer gets 402 with the reason, and leaves the challenge good',
     detail: expect.stringContaining('must be of 100000 base units'),
     challenged: true,
   })
-  expect([(await present(await pay('pull'))).status, world.takings()]).toEqual([200, PRICE])
+  expect([(await present(await pay('pull'))).status, world.sellerBalance()]).toEqual([200, PRICE])
 })
 
 test('a store that is down gives 503, and nothing is sent', async () => {
@@ -105,7 +105,7 @@ describe.each(['pull', 'sponsored'])('a %s payment whose fate is unknown', (mode
     await shop.method.close()
     world.sandbox.resume()
     const resumed = await present(credential, { at: world.mppxShop({ mode }) })
-    expect([receiptOf(resumed).reference, world.takings()]).toEqual([transaction, PRICE])
+    expect([receiptOf(resumed).reference, world.sellerBalance()]).toEqual([transaction, PRICE])
   })
 
   test("is not paid again by mppx's client, and is waited for by ours", async () => {
@@ -119,7 +119,7 @@ describe.each(['pull', 'sponsored'])('a %s payment whose fate is unknown', (mode
     world.sandbox.pause()
     world.clock.after(45_000, () => world.sandbox.resume())
     expect((await world.client(shop).fetch(shop.url)).status).toBe(200)
-    expect([world.takings(), await states()]).toEqual([2n * PRICE, ['delivered', 'paid']])
+    expect([world.sellerBalance(), await states()]).toEqual([2n * PRICE, ['delivered', 'paid']])
   })
 
   test('gets no 402 once its challenge has expired, and is owed if it landed', async () => {
@@ -134,7 +134,7 @@ describe.each(['pull', 'sponsored'])('a %s payment whose fate is unknown', (mode
     })
     mend()
     expect(await problemOf(await present(credential))).toMatchObject({ status: 410, code: 'owed' })
-    expect([world.takings(), shop.runs, await states()]).toEqual([PRICE, 0, ['owed']])
+    expect([world.sellerBalance(), shop.runs, await states()]).toEqual([PRICE, 0, ['owed']])
   })
 
   test('gets no 402 when the price changes', async () => {
@@ -160,7 +160,7 @@ describe.each(['pull', 'sponsored'])('a %s payment whose fate is unknown', (mode
     expect((await present(credential, { at })).status).toBe(503)
     world.sandbox.resume()
     expect((await present(credential, { at })).status).toBe(409)
-    expect([world.takings(), at.runs]).toEqual([PRICE, 0])
+    expect([world.sellerBalance(), at.runs]).toEqual([PRICE, 0])
   })
 })
 
@@ -197,7 +197,7 @@ test('an expired credential that was never taken gets 402', async () => {
   const credential = await pay('pull')
   world.clock.skip(6 * MINUTE)
   expect(await problemOf(await present(credential))).toMatchObject({ code: 'payment-expired' })
-  expect(world.takings()).toBe(0n)
+  expect(world.sellerBalance()).toBe(0n)
 })
 
 test.each([0, 6])(
@@ -240,7 +240,7 @@ test('a challenge for the other network is refused, though the secret is the sam
   const challenge = Challenge.fromResponse(await other.fetch(other.url))
   const payload = { type: 'transaction', transaction: (await transaction()).toXdr() }
   const problem = await problemOf(await present(Credential.serialize({ challenge, payload })))
-  expect([problem.detail, world.takings()]).toEqual([expect.stringContaining('network'), 0n])
+  expect([problem.detail, world.sellerBalance()]).toEqual([expect.stringContaining('network'), 0n])
 })
 
 test('the operator can refund, and reads the same books as on a gate', async () => {
@@ -249,7 +249,7 @@ test('the operator can refund, and reads the same books as on a gate', async () 
   const { reference } = receiptOf(await world.client(shop).fetch(shop.url))
   const recent = await shop.method.payments.list({ state: 'delivered' })
   const { id } = recent.find(({ transaction }) => transaction === reference)
-  expect([(await shop.method.refund(id)).state, world.takings()]).toEqual(['refunded', 0n])
+  expect([(await shop.method.refund(id)).state, world.sellerBalance()]).toEqual(['refunded', 0n])
   const entries = await shop.method.audit.entries({ payment: id })
   expect(JSON.stringify(entries)).toMatch(/recorded.*paid.*delivered.*refunded/)
 })

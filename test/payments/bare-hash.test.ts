@@ -53,7 +53,7 @@ test.each(['before', 'after'])(
     expect((await presentSigned()).status).toBe(200)
     expect((await presentBare()).status).toBe(402)
     await world.clock.sleep(HOUR + 60_000)
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   },
 )
 

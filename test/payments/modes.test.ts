@@ -15,7 +15,7 @@ describe.each(MODES)('%s', (mode) => {
     const response = await world.client(undefined, { mode }).fetch(await listen(shop.fetch))
 
     expect([response.status, await response.text()]).toEqual([200, 'goods'])
-    expect([world.takings(), sandbox.balance(payer.address)]).toEqual([PRICE, 99_900_000n])
+    expect([world.sellerBalance(), sandbox.balance(payer.address)]).toEqual([PRICE, 99_900_000n])
     const [{ hash, feeCharged }, ...others] = sandbox.transactions()
     expect(others).toEqual([])
     expect(xlm()).toEqual(
@@ -47,7 +47,7 @@ describe.each(MODES)('%s', (mode) => {
       code: 'invalid-challenge',
       challenged: true,
     })
-    expect([world.takings(), shop.runs.length]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), shop.runs.length]).toEqual([PRICE, 1])
   })
 
   const recipients = {
@@ -91,7 +91,7 @@ describe.each(MODES)('%s', (mode) => {
     const shop = world.shop({ mode, currency, price: { amount: '0.25' } })
     const client = world.client(shop, { mode, limits: { currencies: { [currency]: {} } } })
     expect((await client.fetch(shop.url)).status).toBe(200)
-    expect([world.takings(currency), shop.runs[0].amount]).toEqual([25n, '0.25'])
+    expect([world.sellerBalance(currency), shop.runs[0].amount]).toEqual([25n, '0.25'])
   })
 
   test.each([
@@ -103,7 +103,7 @@ describe.each(MODES)('%s', (mode) => {
     const shop = world.shop({ mode, price: { amount } })
     const client = world.client(shop, { mode, limits: { perRequest: amount } })
     expect((await client.fetch(shop.url)).status).toBe(200)
-    expect([world.takings(), world.sandbox.balance(world.payer.address)]).toEqual([units, 0n])
+    expect([world.sellerBalance(), world.sandbox.balance(world.payer.address)]).toEqual([units, 0n])
   })
 })
 
@@ -114,7 +114,7 @@ test("a pull transaction may come in the client's own fee bump, and is sent as i
   const response = await present(pull(bump))
   expect(receiptOf(response).reference).toBe(hashOf(bump))
   expect(world.sandbox.transactions()).toMatchObject([{ envelope: bump.toXdr() }])
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })
 
 test("a pull transaction may be another account's, carrying the payer's auth entry", async () => {
@@ -124,7 +124,7 @@ test("a pull transaction may be another account's, carrying the payer's auth ent
   const relayer = world.sandbox.createAccount()
   const tx = await transaction({ entry: {}, source: relayer.address, signers: [relayer] })
   expect((await present(pull(tx))).status).toBe(200)
-  expect([world.takings(), shop.runs[0].payer]).toEqual([PRICE, world.payer.address])
+  expect([world.sellerBalance(), shop.runs[0].payer]).toEqual([PRICE, world.payer.address])
 })
 
 test('a multisig account pays with enough weight, and not with less', async () => {
@@ -141,7 +141,7 @@ test('a multisig account pays with enough weight, and not with less', async () =
     402,
   )
   expect((await present(await pay('pull', { payer, signers }))).status).toBe(200)
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })
 
 test('a bare hash is taken only with allowUnsignedPush', async () => {
@@ -172,14 +172,14 @@ describe('sponsored', () => {
     const shop = world.shop({ mode: 'sponsored' })
     expect((await world.client(shop, { authVersion }).fetch(shop.url)).status).toBe(200)
     expect(operationOn(world).auth.map(({ credentials }) => credentials.type)).toEqual([type])
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 
   test("takes the SDK's ADDRESS_V2 entry", async () => {
     const world = await openWorld()
     const { pay, present } = await visit(world, world.shop({ mode: 'sponsored' }))
     expect((await present(await pay('sponsored', { entry: { v2: true } }))).status).toBe(200)
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 
   test('a payer needs no XLM beyond its reserve', async () => {
@@ -187,14 +187,14 @@ describe('sponsored', () => {
     const account = world.sandbox.createAccount({ xlm: '1.5', usdc: '0.01' })
     const shop = world.shop({ mode: 'sponsored' })
     expect((await world.client(shop, { account }).fetch(shop.url)).status).toBe(200)
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 
   test('the sponsor may be the recipient', async () => {
     const world = await openWorld()
     const shop = world.shop({ sponsor: { signer: world.recipient.secret } })
     expect((await world.client(shop).fetch(shop.url)).status).toBe(200)
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 
   test.each([

@@ -25,7 +25,7 @@ test.each(MODES)('%s: a refund returns all of a delivered payment', async (mode)
   const payment = await gate.refund(id)
   const refundTransaction = world.sandbox.transactions()[1].hash
   expect(payment).toMatchObject({ state: 'refunded', refunded: '0.01', refundTransaction })
-  expect([back(), world.takings()]).toEqual([PRICE, 0n])
+  expect([back(), world.sellerBalance()]).toEqual([PRICE, 0n])
   expect(await problemOf(await again())).toMatchObject({
     status: 410,
     code: 'refunded',
@@ -150,6 +150,6 @@ test('one account can be the recipient, the sponsor and the refunder at once', a
   const client = world.client(shop)
   for (let i = 0; i < 6; i++) await client.fetch(shop.url)
   await world.clock.sleep(60_000)
-  expect(world.takings()).toBe(3n * PRICE)
+  expect(world.sellerBalance()).toBe(3n * PRICE)
   expect(world.sandbox.transactions().filter(({ successful }) => !successful)).toEqual([])
 })

@@ -25,7 +25,11 @@ async function expectRefused(mode, forge, detail, { code = 'verification-failed'
   const visitor = await visit(world, shop)
   const stranger = sandbox.createAccount({ usdc: '10' })
   const credential = await forge({ ...world, ...visitor, world, stranger })
-  const ledgerState = () => [sandbox.calls.sendTransaction, sandbox.transactions(), world.takings()]
+  const ledgerState = () => [
+    sandbox.calls.sendTransaction,
+    sandbox.transactions(),
+    world.sellerBalance(),
+  ]
   const before = ledgerState()
 
   expect(await problemOf(await visitor.present(credential))).toMatchObject({
@@ -247,7 +251,7 @@ describe.each(['pull', 'sponsored'])('%s refuses', (mode) => {
       code: 'invalid-challenge',
     })
     await world.clock.sleep(15_000)
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
   })
 
   test.each([
@@ -469,12 +473,12 @@ describe.each(MODES)("%s judges a token's events by the contract that emitted th
     world.sandbox.setBalance(world.payer.address, currency, '1')
     const shop = world.shop({ mode, currency })
     const { pay, present } = await visit(world, shop)
-    const [credential, before] = [await pay(mode), world.takings(currency)]
+    const [credential, before] = [await pay(mode), world.sellerBalance(currency)]
     expect(await problemOf(await present(credential))).toMatchObject({
       status: 402,
       detail: expect.stringMatching(detail),
     })
     await world.clock.sleep(15_000)
-    expect([shop.runs, world.takings(currency)]).toEqual([[], before])
+    expect([shop.runs, world.sellerBalance(currency)]).toEqual([[], before])
   })
 })

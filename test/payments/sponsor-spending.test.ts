@@ -56,7 +56,7 @@ async function expectTooDear(world, shop, buy) {
     detail: expect.stringMatching(/authorisation costs 0\.\d+ XLM.*at most 0\.\d+ XLM/),
   })
   await world.clock.sleep(15_000)
-  expect([xlm(), world.takings(), shop.runs]).toEqual([before, 0n, []])
+  expect([xlm(), world.sellerBalance(), shop.runs]).toEqual([before, 0n, []])
 }
 
 test("the client's fee and resources do not change what the sponsor offers or pays", async () => {
@@ -85,7 +85,7 @@ describe.each([{ v2: false }, { v2: true }])(
       for (const keys of [payer.keys.slice(0, needed), payer.keys]) {
         expect((await paySignedBy(world, shop, payer, keys, v)).status).toBe(200)
       }
-      expect(world.takings()).toBe(2n * PRICE)
+      expect(world.sellerBalance()).toBe(2n * PRICE)
       expectSameCost(costsOn(world))
     })
   },
@@ -209,6 +209,6 @@ describe('maxAuthFee', () => {
       challenged: false,
     })
     mend()
-    expect([(await present(credential)).status, world.takings()]).toEqual([200, PRICE])
+    expect([(await present(credential)).status, world.sellerBalance()]).toEqual([200, PRICE])
   })
 })

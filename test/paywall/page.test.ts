@@ -52,10 +52,10 @@ test.each([
 })
 
 test('a client pays a gate that has a paywall', async () => {
-  const { shop, client, takings } = await openWorld()
+  const { shop, client, sellerBalance } = await openWorld()
   const seller = shop({ paywall: paywall() })
   const response = await client(seller).fetch(seller.url)
-  expect([await response.text(), takings()]).toEqual(['goods', PRICE])
+  expect([await response.text(), sellerBalance()]).toEqual(['goods', PRICE])
 })
 
 test('the page is gzipped only for a browser that accepts it', async () => {

@@ -199,7 +199,7 @@ describe('for a payment on the ledger, a report is logged and changes no money',
   test('before the response', async () => {
     const shop = await openShop({ handler: (c) => c.text(`${c.var.payment.use('0.003')}`) })
     await shop.client({ prepaid: undefined }).fetch(shop.url)
-    expect([await usesIn(shop), shop.world.takings()]).toEqual([
+    expect([await usesIn(shop), shop.world.sellerBalance()]).toEqual([
       [['payment.delivered', '30000']],
       PRICE,
     ])
@@ -208,7 +208,7 @@ describe('for a payment on the ledger, a report is logged and changes no money',
   test('at the end of a stream', async () => {
     const shop = await streamingShop({ type: 'text/event-stream', after: byTheWord })
     await textOf(shop.client({ prepaid: undefined }).fetch(shop.url))
-    expect([await usesIn(shop), shop.world.takings()]).toEqual([
+    expect([await usesIn(shop), shop.world.sellerBalance()]).toEqual([
       [['payment.use-reported', '5000']],
       PRICE,
     ])

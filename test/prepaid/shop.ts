@@ -40,7 +40,7 @@ export async function openShop({ world: given, prepaid = {}, mode, ...options } 
       )
       kept += units(deposited) - units(returned)
     }
-    expect(world.takings()).toBe(kept)
+    expect(world.sellerBalance()).toBe(kept)
   }
 
   return {

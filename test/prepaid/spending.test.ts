@@ -96,7 +96,7 @@ describe('pays by the request', () => {
     const shop = gate.prepaid === null ? world.shop() : await openShop({ world, ...gate })
     const client = world.client(shop, { prepaid: { deposit: '1' }, ...settings })
     expect(await times(2, () => textOf(client.fetch(shop.url)))).toEqual(['goods', 'goods'])
-    expect([world.takings(), shop.runs.map(({ mode }) => mode)]).toEqual([
+    expect([world.sellerBalance(), shop.runs.map(({ mode }) => mode)]).toEqual([
       2n * PRICE,
       ['pull', 'pull'],
     ])

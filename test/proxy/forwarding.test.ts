@@ -150,7 +150,10 @@ test.each([
   const url = `${proxy.url}/paid`
   const headers = await headersFor(proxy, url)
   expect((await fetch(url, { headers })).status).toBe(status)
-  expect([await (await fetch(url, { headers })).text(), proxy.takings()]).toEqual(['goods', PRICE])
+  expect([await (await fetch(url, { headers })).text(), proxy.sellerBalance()]).toEqual([
+    'goods',
+    PRICE,
+  ])
 })
 
 const FORGED = [
@@ -195,7 +198,7 @@ test('the upstream is told of the payment, and gets no credential or forged head
     'tollgate-currency': expect.stringMatching(/^C/),
     'tollgate-mode': 'pull',
   })
-  expect(proxy.takings()).toBe(PRICE)
+  expect(proxy.sellerBalance()).toBe(PRICE)
 })
 
 test("routes name their upstreams, whose own headers replace the caller's", async () => {

@@ -15,7 +15,7 @@ test.each(MODES)('a %s payment buys one request, with its query and body', async
   const { headers, ...request } = await response.json()
   expect(request).toEqual({ ...init, url: '/paid?a=%2F' })
   expect([headers.authorization, headers['tollgate-mode']]).toEqual([undefined, mode])
-  expect([proxy.takings(), proxy.upstream.seen.length]).toEqual([PRICE, 1])
+  expect([proxy.sellerBalance(), proxy.upstream.seen.length]).toEqual([PRICE, 1])
 })
 
 test("with Payment-Authorization, the app's Authorization is left alone", async () => {
@@ -31,7 +31,11 @@ test("with Payment-Authorization, the app's Authorization is left alone", async 
 })
 
 test('an x402 payment buys one request, and the upstream does not see it', async () => {
-  const { client, url, takings, payer } = await openProxy({ routes, sponsored: true, x402: true })
+  const { client, url, sellerBalance, payer } = await openProxy({
+    routes,
+    sponsored: true,
+    x402: true,
+  })
   const seller = onlyX402({
     fetch: (request) => fetch(request).then((response) => new Response(response.body, response)),
   })
@@ -41,7 +45,7 @@ test('an x402 payment buys one request, and the upstream does not see it', async
   expect(headers).toMatchObject({ authorization: 'Bearer app', 'tollgate-payer': payer.address })
   expect(headers).not.toHaveProperty('payment-signature')
   expect(seller.payments).toMatchObject([{ resource: { url: `${url}/paid?a=1` } }])
-  expect([response.headers.has('PAYMENT-RESPONSE'), takings()]).toEqual([true, PRICE])
+  expect([response.headers.has('PAYMENT-RESPONSE'), sellerBalance()]).toEqual([true, PRICE])
 })
 
 test('a browser gets the paywall, and a program the usual 402', async () => {
@@ -65,7 +69,7 @@ test('a body over bodyLimit gets 413, and its connection still works', async () 
 })
 
 test('an upstream that is down is a failed run, and the same payment is served later', async () => {
-  const { client, url, upstream, takings, errors } = await openProxy({ routes })
+  const { client, url, upstream, sellerBalance, errors } = await openProxy({ routes })
   upstream.stop()
   const statuses = []
   const watched = async (request) => {
@@ -75,19 +79,19 @@ test('an upstream that is down is a failed run, and the same payment is served l
     return response
   }
   await client({ fetch: watched }).fetch(`${url}/paid`)
-  expect([statuses, takings()]).toEqual([[402, 502, 200], PRICE])
+  expect([statuses, sellerBalance()]).toEqual([[402, 502, 200], PRICE])
   expect(errors).toEqual([expect.stringContaining('ECONNREFUSED')])
 })
 
 test('a 404 is refunded, unless the route counts it as delivered', async () => {
-  const { client, url, takings, sandbox } = await openProxy({
+  const { client, url, sellerBalance, sandbox } = await openProxy({
     routes: { ...routes, '/lookup': { price: '0.02', delivered: [200, 404] } },
     handler: (_, res) => res.writeHead(404).end(),
   })
   for (const path of ['/lookup', '/paid'])
     expect((await client().fetch(url + path)).status).toBe(404)
   await expect.poll(() => sandbox.transactions().length, { timeout: 30_000 }).toBe(3)
-  expect(takings()).toBe(2n * PRICE)
+  expect(sellerBalance()).toBe(2n * PRICE)
 })
 
 test.each([
@@ -105,7 +109,7 @@ test.each([
   })
   const response = await proxy.client().fetch(proxy.url + path, { redirect: 'manual' })
   expect(response.status).toBe(status)
-  await expect.poll(() => proxy.takings(), { timeout: 30_000 }).toBe(cost)
+  await expect.poll(() => proxy.sellerBalance(), { timeout: 30_000 }).toBe(cost)
 })
 
 test.each([
@@ -129,7 +133,7 @@ test.each([
   const response = await client.fetch(`${proxy.url}/paid?${new URLSearchParams(query)}`)
   await response.text()
   await client.close()
-  expect([response.status, proxy.takings()]).toEqual([status, cost])
+  expect([response.status, proxy.sellerBalance()]).toEqual([status, cost])
   expect([...new Set(proxy.errors)]).toEqual(error ? [expect.stringMatching(error)] : [])
 })
 

@@ -56,17 +56,17 @@ async function buyInPage([url, init, rpcUrl]) {
 }
 
 test('a server whose preflight allows only Authorization is paid', async () => {
-  const { buy, api, sandbox, takings } = await openMarket()
+  const { buy, api, sandbox, sellerBalance } = await openMarket()
   const bought = await buy('/goods', { method: 'POST', body: 'an order' })
   expect(bought).toMatchObject({ body: 'goods', receipt: sandbox.transactions()[0].hash })
-  expect([takings(), paid(api).map((request) => request['idempotency-key'])]).toEqual([
+  expect([sellerBalance(), paid(api).map((request) => request['idempotency-key'])]).toEqual([
     PRICE,
     [undefined],
   ])
 })
 
 test('a lost paid response is recovered by the key inside the credential', async () => {
-  const { buy, api, shop, wallet, takings } = await openMarket()
+  const { buy, api, shop, wallet, sellerBalance } = await openMarket()
   // A gateway's error has no CORS headers, so the page sees a network error. Chromium would send
   // the request again by itself after a cut connection.
   let lost = 0
@@ -81,15 +81,15 @@ test('a lost paid response is recovered by the key inside the credential', async
   const [first, ...later] = paid(api)
   expect(first).not.toHaveProperty('idempotency-key')
   expect(new Set(later.map(credentialOf))).toEqual(new Set([first.authorization]))
-  expect([shop.runs.length, wallet.signed.length, takings()]).toEqual([1, 1, PRICE])
+  expect([shop.runs.length, wallet.signed.length, sellerBalance()]).toEqual([1, 1, PRICE])
 })
 
 test.each([true, false])(
   "a redirect within the API's origin is paid at the final URL (the page's too: %s)",
   async (sameOrigin) => {
-    const { buy, api, takings } = await openMarket({ sameOrigin })
+    const { buy, api, sellerBalance } = await openMarket({ sameOrigin })
     expect(await buy('/old')).toMatchObject({ body: 'goods', url: `${api.origin}/goods` })
-    expect([takings(), paid(api).map(({ path }) => path)]).toEqual([PRICE, ['/goods']])
+    expect([sellerBalance(), paid(api).map(({ path }) => path)]).toEqual([PRICE, ['/goods']])
     expect('idempotency-key' in paid(api)[0]).toBe(sameOrigin)
   },
 )
@@ -110,9 +110,9 @@ test('a 402 behind a redirect to another origin is returned unpaid', async () =>
 async function buyRedirect(credentialHeader) {
   const other = await serve((c) => c.text('the file'), ['Authorization', 'Payment-Authorization'])
   const handler = (c) => c.redirect(`${other.origin}/file`)
-  const { buy, takings } = await openMarket({ credentialHeader, handler })
+  const { buy, sellerBalance } = await openMarket({ credentialHeader, handler })
   const bought = await buy('/goods')
-  expect(takings()).toBe(PRICE)
+  expect(sellerBalance()).toBe(PRICE)
   return { bought, other }
 }
 

@@ -48,24 +48,27 @@ test.each([
   { mode: 'sponsored', signs: 'signAuthEntry', feePayer: 'sponsor' },
 ])('the page pays an API on another origin: $mode', async ({ mode, signs, feePayer }) => {
   const example = await openExample(mode)
-  const { page, sandbox, payer, wallet, takings } = example
+  const { page, sandbox, payer, wallet, sellerBalance } = example
   await example.press('Pay and fetch')
 
   expect(await example.outcome()).toBe(`Paid in transaction ${sandbox.transactions()[0]?.hash}`)
   expect(await page.locator('pre').textContent()).toContain(`"for":"${payer.address}"`)
-  expect([takings(), wallet.signed]).toEqual([PRICE, [signs]])
+  expect([sellerBalance(), wallet.signed]).toEqual([PRICE, [signs]])
   expect(sandbox.transactions()).toMatchObject([{ feeSource: example[feePayer].address }])
 })
 
 test("the page shows a wallet's refusal, and nothing is paid", async () => {
-  const { wallet, press, outcome, takings } = await openExample()
+  const { wallet, press, outcome, sellerBalance } = await openExample()
   wallet.refuses = true
   await press('Pay and fetch')
-  expect([await outcome(), takings()]).toEqual([expect.stringContaining('The user said no.'), 0n])
+  expect([await outcome(), sellerBalance()]).toEqual([
+    expect.stringContaining('The user said no.'),
+    0n,
+  ])
 })
 
 test('after a reload in mid-payment, the page collects its purchase and pays once', async () => {
-  const { page, sandbox, wallet, press, outcome, takings } = await openExample()
+  const { page, sandbox, wallet, press, outcome, sellerBalance } = await openExample()
   const mend = sandbox.inject({ method: 'sendTransaction', status: 503 })
   await press('Pay and fetch')
   await vi.waitUntil(() => sandbox.calls.sendTransaction, { timeout: 30_000 })
@@ -74,5 +77,5 @@ test('after a reload in mid-payment, the page collects its purchase and pays onc
 
   await press('Collect my purchase')
   expect(await outcome()).toMatch(/^Paid in transaction/)
-  expect([takings(), wallet.signed]).toEqual([PRICE, ['signTransaction']])
+  expect([sellerBalance(), wallet.signed]).toEqual([PRICE, ['signTransaction']])
 })

@@ -50,7 +50,7 @@ describe.each(Object.keys(COMMANDS))('%s', (runtime) => {
       transaction: hash,
     })
     const feePayer = mode === 'sponsored' ? sponsor : payer
-    expect([world.takings(), feeSource]).toEqual([PRICE, feePayer.address])
+    expect([world.sellerBalance(), feeSource]).toEqual([PRICE, feePayer.address])
     // Node reads the file that the other runtime wrote.
     expect(await world.gate().payments.list()).toMatchObject([{ state: 'delivered' }])
   })

@@ -133,5 +133,5 @@ test('it shows and refunds a payment in a Worker', async () => {
   expect(await words('')).toContain('Net revenue 0.01 USDC')
   const path = `${/\/payments\/pay_\w+/.exec(await page('/payments'))}/refund`
   expect((await post(path, fieldsOf(await page(path)))).status).toBe(303)
-  expect(world.takings()).toBe(0n)
+  expect(world.sellerBalance()).toBe(0n)
 })

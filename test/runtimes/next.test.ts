@@ -46,7 +46,7 @@ for (const { version, node } of NODES) {
     `the example builds for production and is paid, on Node ${version}`,
     async () => {
       const world = await openWorld({ real: true })
-      const { sandbox, recipient, payer, takings } = world
+      const { sandbox, recipient, payer, sellerBalance } = world
       const env = {
         ...offlineOn(node, app),
         ...{ RPC_URL: sandbox.rpcUrl, RECIPIENT: recipient.address, MPP_SECRET_KEY: SECRET },
@@ -79,7 +79,7 @@ for (const { version, node } of NODES) {
       // A second server finds the payment in the same file, and replays its response.
       const url = `${await start(node, { cwd: app, env })}/reports/7`
       expect(await (await present(credential, { ...keyed, url })).json()).toEqual(report)
-      expect(takings()).toBe(3n * PRICE)
+      expect(sellerBalance()).toBe(3n * PRICE)
     },
     INSTALL_MS,
   )

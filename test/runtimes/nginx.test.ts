@@ -88,7 +88,7 @@ describe.each(MODES)('%s', (mode) => {
       expect((await unpaid.json()).description).toBe(TEXTS.description)
     }
     const response = await world.client(undefined, { mode }).fetch(url, init)
-    expect([await response.text(), world.takings()]).toEqual(['goods', PRICE])
+    expect([await response.text(), world.sellerBalance()]).toEqual(['goods', PRICE])
     expect(await gate.payments.list()).toMatchObject([TEXTS])
   })
 })

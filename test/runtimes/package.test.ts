@@ -106,7 +106,9 @@ describe.each([
       })
 
       test("the README's client pays the README's server", async () => {
-        const { sandbox, recipient, payer, takings, directory } = await openWorld({ real: true })
+        const { sandbox, recipient, payer, sellerBalance, directory } = await openWorld({
+          real: true,
+        })
         const network = { "network: 'testnet'": `network: 'testnet', rpcUrl: '${sandbox.rpcUrl}'` }
         writeSnippets('mjs', {
           seller: { ...network, 'G…': recipient.address },
@@ -120,7 +122,7 @@ describe.each([
         writeFileSync(join(app, 'readme.mjs'), program)
         const settings = { ...options({ MPP_SECRET_KEY: SECRET }), cwd: directory }
         const printed = await run(node, [join(app, 'readme.mjs')], settings)
-        expect([printed, takings()]).toEqual([`200 {"for":"${payer.address}"}\n`, PRICE])
+        expect([printed, sellerBalance()]).toEqual([`200 {"for":"${payer.address}"}\n`, PRICE])
       })
     })
   }
@@ -141,12 +143,12 @@ describe.each([
     cpSync(inProject('test/runtimes/programs/express.mts'), join(app, 'express.mts'))
     expect(await compile(app, 'express.mts')).toBe('')
 
-    const { sandbox, recipient, payer, takings } = await openWorld({ real: true })
+    const { sandbox, recipient, payer, sellerBalance } = await openWorld({ real: true })
     const keys = { recipient: recipient.address, secretKey: SECRET, signer: payer.secret }
     const args = ['express.mjs', JSON.stringify({ rpcUrl: sandbox.rpcUrl, ...keys })]
     const node = process.execPath
     const printed = await run(node, args, { cwd: app, env: offlineOn(node, app) })
-    expect([printed, takings()]).toEqual([`Lima for ${payer.address}\n`, PRICE])
+    expect([printed, sellerBalance()]).toEqual([`Lima for ${payer.address}\n`, PRICE])
   }, 240_000)
 
   for (const { version, node } of NODES) {

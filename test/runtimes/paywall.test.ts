@@ -91,7 +91,7 @@ test.each([
 ])('$name pays ($mode), and a reload does not pay again', async ({ wallet, mode, signs }) => {
   const handler = (c) => c.json({ sky: 'sunny' })
   const shopper = await visit({ wallet, mode, handler, look: { logo: LOGO } })
-  const { page, sandbox, signer, shop, takings } = shopper
+  const { page, sandbox, signer, shop, sellerBalance } = shopper
   const offer = await textOf(page)
   for (const text of ['0.01 USDC', shopper.recipient.address, 'Stellar testnet']) {
     expect(offer).toContain(text)
@@ -103,29 +103,29 @@ test.each([
   await shopper.arrived()
   expect(await page.locator('pre').textContent()).toBe('{\n  "sky": "sunny"\n}')
   expect(await textOf(page)).toContain(sandbox.transactions()[0].hash)
-  expect([takings(), signer.signed, shop.runs.length]).toEqual([PRICE, [signs], 1])
+  expect([sellerBalance(), signer.signed, shop.runs.length]).toEqual([PRICE, [signs], 1])
   expect(shopper.complaints).toEqual([])
   expect([...shopper.origins].sort()).toEqual([shopper.origin, sandbox.rpcUrl].sort())
 })
 
 test('the keyboard alone chooses a price, pays, and buys again', async () => {
   const price = [{ amount: '0.01' }, { amount: '2', currency: 'XLM' }]
-  const { page, arrived, takings } = await visit({ price })
-  const xlmBefore = takings('XLM')
+  const { page, arrived, sellerBalance } = await visit({ price })
+  const xlmBefore = sellerBalance('XLM')
   await page.getByLabel('Freighter').waitFor()
   for (const key of ['Tab', 'ArrowDown', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key)
   await arrived()
-  expect([takings(), takings('XLM') - xlmBefore]).toEqual([0n, 20_000_000n])
+  expect([sellerBalance(), sellerBalance('XLM') - xlmBefore]).toEqual([0n, 20_000_000n])
 
   for (const key of ['Tab', 'Tab', 'Tab', 'Enter']) await page.keyboard.press(key)
   expect(await page.locator(':focus').textContent()).toBe('Pay 2 XLM')
   await page.keyboard.press('Enter')
   await arrived()
-  expect(takings('XLM') - xlmBefore).toBe(40_000_000n)
+  expect(sellerBalance('XLM') - xlmBefore).toBe(40_000_000n)
 })
 
 test('each step is shown, and a reload in mid-payment finishes the same purchase', async () => {
-  const { page, sandbox, signer, press, arrived, takings } = await visit()
+  const { page, sandbox, signer, press, arrived, sellerBalance } = await visit()
   const step = (name) => page.locator('[aria-current=step]', { hasText: name }).waitFor()
   const approval = Promise.withResolvers()
   signer.held = approval.promise
@@ -138,16 +138,16 @@ test('each step is shown, and a reload in mid-payment finishes the same purchase
   await page.reload()
   mend()
   await arrived()
-  expect([takings(), signer.signed.length]).toEqual([PRICE, 1])
+  expect([sellerBalance(), signer.signed.length]).toEqual([PRICE, 1])
 })
 
 test('two tabs that both press Pay pay once', async () => {
-  const { context, page, press, arrived, takings } = await visit()
+  const { context, page, press, arrived, sellerBalance } = await visit()
   const other = await context.newPage()
   await other.goto(page.url())
   await Promise.all([press(/^Pay/), press(/^Pay/, other)])
   await Promise.all([arrived(), arrived(other)])
-  expect(takings()).toBe(PRICE)
+  expect(sellerBalance()).toBe(PRICE)
 })
 
 test('with no wallet, the page says where to get one, and finds one that the seller named', async () => {
@@ -162,11 +162,11 @@ test('with no wallet, the page says where to get one, and finds one that the sel
   await page.reload()
   await page.getByLabel('Acme').check()
   await shopper.buy()
-  expect(shopper.takings()).toBe(PRICE)
+  expect(shopper.sellerBalance()).toBe(PRICE)
 })
 
 test('each obstacle gets its next step, and the purchase works once they are gone', async () => {
-  const { sandbox, payer, signer, page, press, refusal, buy, takings } = await visit()
+  const { sandbox, payer, signer, page, press, refusal, buy, sellerBalance } = await visit()
   await page.evaluate("localStorage.full = 'x'.repeat(5 * 1024 * 1024 - 100)")
   expect(await refusal()).toMatch(/cannot remember your purchase.*Allow this site to store data/)
 
@@ -196,11 +196,11 @@ test('each obstacle gets its next step, and the purchase works once they are gon
   await press(/^Pay/)
   await page.locator('[aria-current=step]', { hasText: 'Approve' }).waitFor()
   await press('Cancel')
-  expect([takings(), signer.signed]).toEqual([0n, []])
+  expect([sellerBalance(), signer.signed]).toEqual([0n, []])
 
   signer.held = undefined
   await buy()
-  expect(takings()).toBe(PRICE)
+  expect(sellerBalance()).toBe(PRICE)
 })
 
 test('an account that does not exist is told how to open it', async () => {
@@ -218,7 +218,7 @@ test('a price that has changed since the page was shown is not paid', async () =
 
 test('a payment that gets no answer is tried again, and one that is not delivered on is owed', async () => {
   const handler = (c, run) => (run === 1 ? c.text('goods') : c.text('Sold out', 404))
-  const { page, shop, signer, refusal, press, arrived, takings } = await visit({ handler })
+  const { page, shop, signer, refusal, press, arrived, sellerBalance } = await visit({ handler })
   await page.route('**/goods', (route) =>
     route.request().headers().authorization ? route.fulfill({ status: 403 }) : route.continue(),
   )
@@ -227,7 +227,7 @@ test('a payment that gets no answer is tried again, and one that is not delivere
   await page.unrouteAll()
   await press('Try again')
   await arrived()
-  expect([takings(), signer.signed.length]).toEqual([PRICE, 1])
+  expect([sellerBalance(), signer.signed.length]).toEqual([PRICE, 1])
 
   await press('Buy again')
   expect(await refusal()).toMatch(/could not deliver.*owed back.*contact the seller/)
@@ -236,7 +236,7 @@ test('a payment that gets no answer is tried again, and one that is not delivere
 })
 
 test('a second purchase that the seller refuses leaves the first in place', async () => {
-  const { page, buy, press, refusal, arrived, takings } = await visit()
+  const { page, buy, press, refusal, arrived, sellerBalance } = await visit()
   await buy()
   await page.route('**/goods', (route) =>
     route.request().headers().authorization ? route.fulfill({ status: 402 }) : route.continue(),
@@ -245,13 +245,13 @@ test('a second purchase that the seller refuses leaves the first in place', asyn
   await refusal()
   await page.reload()
   await arrived()
-  expect([await page.locator('pre').textContent(), takings()]).toEqual(['goods', PRICE])
+  expect([await page.locator('pre').textContent(), sellerBalance()]).toEqual(['goods', PRICE])
 })
 
 test("without its copy, a reload gets the gate's replay, and never pays by itself", async () => {
   const sizes = [5, 2_000_000]
   const handler = (c, run) => c.text('x'.repeat(sizes[run - 1]))
-  const { page, buy, press, arrived, problem, takings } = await visit({ handler })
+  const { page, buy, press, arrived, problem, sellerBalance } = await visit({ handler })
   async function reloadWithoutCopy() {
     await page.evaluate("caches.delete('tollgate purchases')")
     await page.reload()
@@ -259,13 +259,16 @@ test("without its copy, a reload gets the gate's replay, and never pays by itsel
   await buy()
   await reloadWithoutCopy()
   await arrived()
-  expect([await page.locator('pre').textContent(), takings()]).toEqual(['xxxxx', PRICE])
+  expect([await page.locator('pre').textContent(), sellerBalance()]).toEqual(['xxxxx', PRICE])
 
   // The gate keeps no response of over 1 MiB.
   await press('Buy again')
   await buy()
   await reloadWithoutCopy()
-  expect([await problem(), takings()]).toEqual([expect.stringContaining('been used'), 2n * PRICE])
+  expect([await problem(), sellerBalance()]).toEqual([
+    expect.stringContaining('been used'),
+    2n * PRICE,
+  ])
 })
 
 test('HTML is shown with its styles and without its scripts, an image is shown, a file is saved', async () => {

@@ -21,7 +21,7 @@ async function openWorker({ idleMs = 60_000, flags } = {}) {
   const buy = (path) => client.fetch(worker.origin + path)
   const balance = async () => (await (await fetch(`${worker.origin}/balances`)).json())[0]
   function expectKept(amount) {
-    expect([world.takings(), sandbox.balance(payer.address), worker.logged]).toEqual([
+    expect([world.sellerBalance(), sandbox.balance(payer.address), worker.logged]).toEqual([
       units(amount),
       units('10') - units(amount),
       [],

@@ -59,7 +59,7 @@ routes:
   const client = world.client()
   expect(await (await client.fetch(`${url}/report.txt`)).text()).toBe('the report')
   const whoami = await client.fetch(`${url}/whoami`, { method: 'POST' })
-  expect([await whoami.json(), world.takings()]).toEqual([
+  expect([await whoami.json(), world.sellerBalance()]).toEqual([
     { payer: world.payer.address },
     2n * PRICE,
   ])
@@ -68,7 +68,7 @@ routes:
   const words = await prepaid.fetch(`${url}/words`, { method: 'POST', body: 'one two three' })
   expect(await words.text()).toBe('data: one\n\ndata: two\n\ndata: three\n\n')
   await prepaid.close()
-  expect(world.takings()).toBe(2n * PRICE + 30_000n)
+  expect(world.sellerBalance()).toBe(2n * PRICE + 30_000n)
 
   expect(python.seen).toContain('POST /docs/form')
   expect(python.seen).not.toContain('GET /report.txt?unpaid')

@@ -41,9 +41,9 @@ describe.each([
   ["Node's APIs", ['nodejs_compat']],
 ])('with %s', (_, flags) => {
   test.each(MODES)('%s: a request is paid for and served', async (mode) => {
-    const { worker, client, takings, payer, sandbox } = await openWorker({ mode, flags })
+    const { worker, client, sellerBalance, payer, sandbox } = await openWorker({ mode, flags })
     const response = await client(undefined, { mode }).fetch(worker.url)
-    expect([await response.json(), takings()]).toEqual([
+    expect([await response.json(), sellerBalance()]).toEqual([
       { forecast: 'sunny', for: payer.address },
       PRICE,
     ])
@@ -59,7 +59,10 @@ test('20 sponsored buyers at once share a ledger', async () => {
   const answers = rush(await signedBuyers(world, world.worker, 20))
   await until(() => expect(world.sandbox.queued).toBe(20))
   world.sandbox.closeLedger()
-  expect([statusesOf(await answers), world.takings()]).toEqual([Array(20).fill(200), 20n * PRICE])
+  expect([statusesOf(await answers), world.sellerBalance()]).toEqual([
+    Array(20).fill(200),
+    20n * PRICE,
+  ])
   expect(world.worker.logged).toEqual([])
 })
 
@@ -113,20 +116,24 @@ describe.each(['pull', 'sponsored'])('%s: a restart mid-payment loses nothing', 
     await until(() => expect(world.sandbox.calls.sendTransaction).toBe(1))
     await world.worker.stop()
     mend()
-    expect([await cut, world.takings()]).toEqual(['cut', 0n])
+    expect([await cut, world.sellerBalance()]).toEqual(['cut', 0n])
     const worker = await world.start()
     return { ...world, worker, again: () => present(credential, { url: worker.url }) }
   }
 
   test('when the buyer comes back', async () => {
-    const { again, takings } = await interrupted()
-    expect([(await again()).status, (await again()).status, takings()]).toEqual([200, 402, PRICE])
+    const { again, sellerBalance } = await interrupted()
+    expect([(await again()).status, (await again()).status, sellerBalance()]).toEqual([
+      200,
+      402,
+      PRICE,
+    ])
   })
 
   test('when the cron trigger comes first', async () => {
-    const { worker, again, takings } = await interrupted()
+    const { worker, again, sellerBalance } = await interrupted()
     expect(wrangler.triggers.crons).toHaveLength(1)
-    expect([(await worker.cron()).status, takings()]).toEqual([200, PRICE])
-    expect([(await again()).status, takings()]).toEqual([200, PRICE])
+    expect([(await worker.cron()).status, sellerBalance()]).toEqual([200, PRICE])
+    expect([(await again()).status, sellerBalance()]).toEqual([200, PRICE])
   })
 })

@@ -65,7 +65,7 @@ describe('their client and our gate', () => {
       network: 'stellar:testnet',
       payer: world.payer.address,
     })
-    expect([world.takings(), shop.runs.length]).toEqual([2n * PRICE, 2])
+    expect([world.sellerBalance(), shop.runs.length]).toEqual([2n * PRICE, 2])
   })
 
   test('it does not come back after a 503, and is refunded', async () => {
@@ -81,7 +81,7 @@ describe('their client and our gate', () => {
     world.ledgers.held = false
     const state = async () => (await shop.gate.payments.list())[0].state
     await expect.poll(state, { timeout: 30_000 }).toBe('paid')
-    expect(world.takings()).toBe(PRICE)
+    expect(world.sellerBalance()).toBe(PRICE)
 
     skippedMs = 61 * 60_000
     await shop.gate.reconcile()
@@ -109,7 +109,7 @@ describe('our client and their server', () => {
     horizon.ledgerSeconds = seconds
     const { world, url, client } = await open({ maxTimeoutSeconds: timeout })
     const response = await client.fetch(url, { method: 'POST', body: 'é' })
-    expect([await response.text(), world.takings()]).toEqual(['goods é', PRICE])
+    expect([await response.text(), world.sellerBalance()]).toEqual(['goods é', PRICE])
     expect(receiptOf(response).reference).toBe(world.sandbox.transactions()[0].hash)
   })
 
@@ -126,7 +126,7 @@ describe('our client and their server', () => {
     for (const _ of [1, 2]) {
       await expect(client.fetch(url)).rejects.toMatchObject({ code: 'not-served' })
     }
-    expect([statuses, world.takings()]).toEqual([[200, 402, 402], PRICE])
+    expect([statuses, world.sellerBalance()]).toEqual([[200, 402, 402], PRICE])
   })
 
   test('tollgate pay --x402 shows the price, and pays it', async () => {
@@ -139,6 +139,9 @@ describe('our client and their server', () => {
         cwd: world.directory,
       }).exited
     expect((await pay('--dry-run')).stdout).toMatch(/^0\.01 USDC to G.*\n {2}Goods/)
-    expect([await pay(), world.takings()]).toMatchObject([{ code: 0, stdout: 'goods ' }, PRICE])
+    expect([await pay(), world.sellerBalance()]).toMatchObject([
+      { code: 0, stdout: 'goods ' },
+      PRICE,
+    ])
   })
 })

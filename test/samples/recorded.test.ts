@@ -66,9 +66,9 @@ async function restage({ issuedAt, latestLedger, authorization }) {
     const challenge = Challenge.fromResponse(await atGate())
     return atGate(Credential.serialize({ ...Credential.deserialize(authorization), challenge }))
   }
-  const takings = () => sandbox.balance(recipient)
+  const sellerBalance = () => sandbox.balance(recipient)
   const asRecorded = () => atPlugIn(authorization)
-  return { sandbox, payer, recipient, atGate, atPlugIn, payloadAtGate, asRecorded, takings }
+  return { sandbox, payer, recipient, atGate, atPlugIn, payloadAtGate, asRecorded, sellerBalance }
 }
 
 withSamples('wire-samples', (read) => {
@@ -114,7 +114,7 @@ withSamples('wire-samples', (read) => {
   describe.each(['payloadAtGate', 'asRecorded'])('%s', (present) => {
     test('the sponsored payment is served', async () => {
       const stage = await restage(exchanges.sponsored)
-      expect([(await stage[present]()).status, stage.takings()]).toEqual([200, PRICE])
+      expect([(await stage[present]()).status, stage.sellerBalance()]).toEqual([200, PRICE])
     })
 
     test('the pull payment is verified and sent, and fails for its empty footprint', async () => {

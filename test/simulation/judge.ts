@@ -59,7 +59,11 @@ export async function judge(sim) {
     kept += BigInt(debits - refunds) * unitsFor(n)
     sim.count(debits ? (received ? 'served' : 'paid, not served') : 'not paid')
   }
-  assert.equal(sim.sandbox.balance(sim.accounts.recipient.address), kept, 'The takings are off.')
+  assert.equal(
+    sim.sandbox.balance(sim.accounts.recipient.address),
+    kept,
+    'The sellerBalance are off.',
+  )
 
   const now = sim.clock.now()
   const leases = sim.sql.prepare(`

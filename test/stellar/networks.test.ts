@@ -14,12 +14,12 @@ describe('a network given by its passphrase', () => {
     const refunds = { signer: world.recipient.secret }
     const shop = world.shop({ mode, network, refunds, attestor: world.sponsor.secret })
     const response = await world.client(shop, { mode, network }).fetch(shop.url)
-    expect([response.status, world.takings()]).toEqual([200, PRICE])
+    expect([response.status, world.sellerBalance()]).toEqual([200, PRICE])
     expect(await verifyReceipt(receiptOf(response), world.sponsor.address)).toMatchObject({
       network: 'stellar:baefd734b8d3e48472cff83912375fed',
     })
     await shop.gate.refund(shop.runs[0].id)
-    expect(world.takings()).toBe(0n)
+    expect(world.sellerBalance()).toBe(0n)
   })
 
   test('takes attestations that were signed for it', async () => {
@@ -47,7 +47,7 @@ describe('a network given by its passphrase', () => {
     const world = await openWorld()
     const shop = world.shop({ network: { passphrase: Networks.TESTNET } })
     await world.client(shop).fetch(shop.url)
-    expect([shop.runs[0].network, world.takings()]).toEqual(['stellar:testnet', PRICE])
+    expect([shop.runs[0].network, world.sellerBalance()]).toEqual(['stellar:testnet', PRICE])
   })
 
   test.each([
@@ -82,7 +82,7 @@ describe('an RPC node that wants a key in a header', () => {
     const rpcUrl = [{ url: down.url, headers }, spare.url]
     const shop = world.shop({ rpcUrl })
     await world.client(shop, { rpcUrl }).fetch(shop.url)
-    expect([world.takings(), down.keys]).toEqual([PRICE, [KEY, KEY]])
+    expect([world.sellerBalance(), down.keys]).toEqual([PRICE, [KEY, KEY]])
     expect(new Set(spare.keys)).toEqual(new Set([null]))
   })
 

@@ -105,7 +105,7 @@ describe.each([
     const { pay, present } = await visit(world, shop)
     const problem = await problemOf(await present(await pay('pull')))
     expect(problem).toMatchObject({ status: 503, code: 'store-too-new', challenged: false })
-    expect([world.sandbox.queued, world.takings(), shop.runs]).toEqual([0, 0n, []])
+    expect([world.sandbox.queued, world.sellerBalance(), shop.runs]).toEqual([0, 0n, []])
   })
 
   test('processes that start together on an empty store all get to write', async () => {

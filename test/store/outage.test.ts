@@ -26,16 +26,16 @@ async function purchase(mode, options) {
   return {
     world,
     present: (init) => present(credential, init),
-    outcome: () => ({ takings: world.takings(), runs: shop.runs.length }),
+    outcome: () => ({ sellerBalance: world.sellerBalance(), runs: shop.runs.length }),
     /** Only a pushed transfer is made before the gate has recorded it. */
-    untouched: { takings: mode === 'push' ? PRICE : 0n, runs: 0 },
+    untouched: { sellerBalance: mode === 'push' ? PRICE : 0n, runs: 0 },
   }
 }
 
 async function expectServedOnce({ present, outcome }, response = present()) {
   const served = await response
   expect([served.status, await served.text()]).toEqual([200, 'goods'])
-  expect(outcome()).toEqual({ takings: PRICE, runs: 1 })
+  expect(outcome()).toEqual({ sellerBalance: PRICE, runs: 1 })
 }
 
 // One test for all modes, so that they sit out the wait for the lock together.

@@ -171,6 +171,6 @@ test('takes a payment on a clock that counts fractions of a millisecond', async 
   const store = open(await freshUrl())
   const { pay, present } = await visit(world, world.shop({ mode: 'sponsored', store, clock }))
   expect((await present(await pay('sponsored'))).status).toBe(200)
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
   await expectWholeLog(store.methods, 4)
 })

@@ -10,7 +10,7 @@ export const UNTIL_ALL_EXPIRES = 6 * 60_000
 export async function expectOneSale(world, shop, response, { runs = 1 } = {}) {
   expect([response.status, await response.text()]).toEqual([200, 'goods'])
   await world.clock.sleep(UNTIL_ALL_EXPIRES)
-  expect([world.takings(), shop.runs.length]).toEqual([PRICE, runs])
+  expect([world.sellerBalance(), shop.runs.length]).toEqual([PRICE, runs])
 }
 
 /** Calls back once, when the node has taken the first transaction and before it replies. */

@@ -132,7 +132,7 @@ export async function openWorld({
   }
 
   /** What the recipient has been paid, by the ledger. */
-  const takings = (currency) => sandbox.balance(recipient.address, currency)
+  const sellerBalance = (currency) => sandbox.balance(recipient.address, currency)
 
   return {
     sandbox,
@@ -146,7 +146,7 @@ export async function openWorld({
     gate,
     shop,
     client,
-    takings,
+    sellerBalance,
   }
 }
 

@@ -70,7 +70,7 @@ test('both protocols count towards the same limits, across a restart', async () 
   await expect(buy(seller, { perRequest: '0.009' })).rejects.toMatchObject({ limit: 'perRequest' })
   for (const from of [seller, shop]) await buy(from, { total: '0.02' })
   await expect(buy(seller, { total: '0.02' })).rejects.toMatchObject({ limit: 'total' })
-  expect(world.takings()).toBe(2n * PRICE)
+  expect(world.sellerBalance()).toBe(2n * PRICE)
 })
 
 test.each([
@@ -122,7 +122,7 @@ test('a 402 for a payment that has landed is never paid again, even after a rest
     await expect(client.resume(error.purchase.save())).rejects.toThrow(/402 although/)
     await world.clock.sleep(UNTIL_ALL_EXPIRES)
   }
-  expect([world.takings(), shop.runs.length]).toEqual([PRICE, 1])
+  expect([world.sellerBalance(), shop.runs.length]).toEqual([PRICE, 1])
 })
 
 test.each([400, 409, 410])(
@@ -138,7 +138,7 @@ test.each([400, 409, 410])(
     for (let call = 0; call < 2; call++) {
       await expect(client.fetch(shop.url)).rejects.toMatchObject({ code: 'not-served' })
     }
-    expect([world.takings(), shop.runs.length]).toEqual([PRICE, 1])
+    expect([world.sellerBalance(), shop.runs.length]).toEqual([PRICE, 1])
   },
 )
 
@@ -153,7 +153,7 @@ test('a seller that answers 402 and settles later is paid once', async () => {
   expect([refused.status, await purchaseOf(refused).check()]).toEqual([402, { state: 'pending' }])
   await world.clock.sleep(30_000)
   await expect(client.fetch(shop.url)).rejects.toMatchObject({ code: 'not-served' })
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })
 
 test('a 402 is not taken as final while the node cannot be asked', async () => {
@@ -167,7 +167,7 @@ test('a 402 is not taken as final while the node cannot be asked', async () => {
   expect((await client.fetch(shop.url)).status).toBe(402)
   await world.clock.sleep(UNTIL_ALL_EXPIRES)
   await expect(client.fetch(shop.url)).rejects.toMatchObject({ code: 'not-served' })
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })
 
 test('a refusal with a new offer is signed again under the same nonce', async () => {

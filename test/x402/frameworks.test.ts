@@ -20,7 +20,7 @@ describe.each(FRAMEWORKS)('%s', (_, framework) => {
     const client = world.client(onlyX402({ fetch: copying }), { x402: true })
 
     const response = await client.fetch(url, { method: 'POST', body: 'order' })
-    expect([await response.text(), world.takings()]).toEqual(['order', PRICE])
+    expect([await response.text(), world.sellerBalance()]).toEqual(['order', PRICE])
     expect(decode(response.headers.get('PAYMENT-RESPONSE'))).toMatchObject({
       success: true,
       transaction: world.sandbox.transactions()[0].hash,

@@ -37,7 +37,7 @@ test('a gate without x402 makes no offer, and takes no payment for one', async (
   const { world, shop } = await openShop()
   const response = await (await sign(world, shop)).send({ at: world.shop({ mode: 'sponsored' }) })
   expect([response.status, response.headers.has('PAYMENT-REQUIRED')]).toEqual([402, false])
-  expect(world.takings()).toBe(0n)
+  expect(world.sellerBalance()).toBe(0n)
 })
 
 test('one 402 offers each price in both protocols, and a page can read it', async () => {
@@ -115,14 +115,14 @@ test('an offer pays only for its own request, terms and time', async () => {
   }
   await world.clock.sleep(UNTIL_ALL_EXPIRES)
   expect(await problemOf(await send())).toMatchObject({ code: 'payment-expired' })
-  expect([world.takings(), shop.runs]).toEqual([0n, []])
+  expect([world.sellerBalance(), shop.runs]).toEqual([0n, []])
 })
 
 test('a transfer of less than the offer is refused, and the 402 says why', async () => {
   const { world, shop } = await openShop()
   const response = await (await sign(world, shop, {}, { transfer: { amount: 1n } })).send()
   expect(requiredIn(response).error).toBe('The transfer must be of 100000 base units, not 1.')
-  expect(world.takings()).toBe(0n)
+  expect(world.sellerBalance()).toBe(0n)
 })
 
 test('a malformed payment gets a new offer, with no RPC call', async () => {
@@ -160,7 +160,10 @@ async function expectRefund(world, shop) {
   await world.clock.sleep(UNTIL_REFUNDED)
   expect(await shop.gate.payments.list()).toMatchObject([{ state: 'refunded' }])
   expect(world.sandbox.transactions().map(({ successful }) => successful)).toEqual([true, true])
-  expect([world.takings(), world.sandbox.balance(world.payer.address)]).toEqual([0n, 100_000_000n])
+  expect([world.sellerBalance(), world.sandbox.balance(world.payer.address)]).toEqual([
+    0n,
+    100_000_000n,
+  ])
 }
 
 test('a payment whose fate is unknown gets a 503, and is refunded if it lands after its buyer has gone', async () => {
@@ -197,7 +200,7 @@ test('a rate limit stops a new payment, and not the collection of one that has l
   const [first, second] = [await sign(world, shop), await sign(world, shop)]
   expect([(await first.send()).status, (await second.send()).status]).toEqual([500, 429])
   await expectOneSale(world, shop, await first.send(), { runs: 2 })
-  expect(world.takings()).toBe(PRICE)
+  expect(world.sellerBalance()).toBe(PRICE)
 })
 
 /** With what Node and a CORS middleware add to the headers that a handler gives. */
