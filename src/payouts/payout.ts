@@ -59,3 +59,16 @@ export function releaseAfter(
   const usedSequence = wasApplied ? envelope.sequence : undefined
   return { address: envelope.source, holder, usedSequence }
 }
+
+/** Says why a payout failed, for an operator. `kind` is what it is called, such as `refund`. */
+export function whyFailed(
+  kind: string,
+  submission: Submission,
+  failure: Extract<Outcome, { reason: string }>,
+): string {
+  const cause =
+    isBlameless(submission, failure) && failure.failedOperations
+      ? `It shared a transaction with another ${kind}, which could not be paid.`
+      : failure.reason
+  return `The ${kind} failed. ${cause}`
+}

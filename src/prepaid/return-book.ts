@@ -7,6 +7,7 @@ import {
   type PayoutBook,
   releaseAfter,
   type SignedPayout,
+  whyFailed,
 } from '../payouts/payout.ts'
 import type { Submission } from '../stellar/transactions/submission.ts'
 import { type BalanceRecord, unspentOf } from '../store/balances/record.ts'
@@ -92,10 +93,6 @@ function moveFor(
     return { step: 'returned', patch, detail: { returnLedger } }
   }
   const blameless = isBlameless(submission, outcome)
-  const cause =
-    blameless && outcome.failedOperations
-      ? 'It shared a transaction with another return, which could not be paid.'
-      : outcome.reason
-  const reason = `The return failed. ${cause}`
+  const reason = whyFailed('return', submission, outcome)
   return { step: 'return-failed', patch: { ...ended, reason, dueAt: blameless ? now : later } }
 }

@@ -70,3 +70,9 @@ export const sourceOf = (network: string, payer: string) => `did:pkh:${network}:
 /** The request headers in which a credential may travel. */
 export const CREDENTIAL_HEADERS = ['Authorization', 'Payment-Authorization'] as const
 export type CredentialHeader = (typeof CREDENTIAL_HEADERS)[number]
+
+/** The header that a challenge wants its credential in, or `undefined` if it names another. */
+export const credentialHeaderOf = ({ header }: { header?: string | undefined }) =>
+  CREDENTIAL_HEADERS.find(
+    (name) => name.toLowerCase() === (header ?? 'Authorization').toLowerCase(),
+  )

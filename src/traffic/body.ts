@@ -38,3 +38,6 @@ export function concat(chunks: Uint8Array[]): Bytes {
 export function discard(response: { body?: ReadableStream | null }): void {
   response.body?.cancel().catch(() => {})
 }
+
+export const isEventStream = ({ headers }: Response) =>
+  /^text\/event-stream/i.test(headers.get('content-type') ?? '')

@@ -1,6 +1,6 @@
 import { challengesOffered, readChallenge } from '../../protocol/authenticate.ts'
 import { type Binding, digestOf, readOpaque, scopeOf } from '../../protocol/challenge.ts'
-import { CREDENTIAL_HEADERS, type CredentialHeader } from '../../protocol/charge.ts'
+import { type CredentialHeader, credentialHeaderOf } from '../../protocol/charge.ts'
 import { PREPAID_INTENT, prepaidRequest } from '../../protocol/prepaid.ts'
 import type { Challenge } from '../../protocol/wire.ts'
 import type { Network } from '../../stellar/network.ts'
@@ -39,8 +39,7 @@ export function prepaidOfferIn(
   const request = challenge && prepaidRequest.safeParse(challenge.request).data
   if (!challenge || request?.methodDetails.network !== network.id) return undefined
 
-  const asked = (challenge.header ?? 'Authorization').toLowerCase()
-  const credentialHeader = CREDENTIAL_HEADERS.find((name) => name.toLowerCase() === asked)
+  const credentialHeader = credentialHeaderOf(challenge)
   const { scope } = readOpaque({ challenge })
   if (!credentialHeader || typeof scope !== 'string') return undefined
   const { gate, minDeposit, maxBalance } = request.methodDetails

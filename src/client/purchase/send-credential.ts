@@ -2,7 +2,7 @@ import { isReleased } from '../../protocol/prepaid.ts'
 import { type Receipt, receiptOf } from '../../protocol/receipt.ts'
 import { settledTransactionIn } from '../../protocol/x402.ts'
 import { isTransient } from '../../traffic/backoff.ts'
-import { discard, readUpTo } from '../../traffic/body.ts'
+import { discard, isEventStream, readUpTo } from '../../traffic/body.ts'
 import { type Clock, within } from '../../traffic/clock.ts'
 import { NotServedError } from '../errors.ts'
 import { type RepeatableRequest, ResponseTimeout } from '../request/repeatable-request.ts'
@@ -31,7 +31,6 @@ export async function sendCredential(
   if (!purchase.data.spend) purchase.transaction = receipt.reference
   if (!response.ok || !response.body) return { response, receipt }
 
-  const { headers } = response
   const { reference } = receipt
   async function replayedBody() {
     const replay = await sendUntilFinal(request, purchase, waits).catch(() => undefined)
@@ -42,8 +41,7 @@ export async function sendCredential(
   }
   // A broken event stream is not reported as lost: callers end one by aborting it, and a server
   // keeps no copy to replay.
-  const isEventStream = /^text\/event-stream/i.test(headers.get('content-type') ?? '')
-  const onLost = isEventStream ? undefined : onBodyLost
+  const onLost = isEventStream(response) ? undefined : onBodyLost
   return { response: withResumableBody(response, replayedBody, onLost), receipt }
 }
 

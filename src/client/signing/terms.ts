@@ -3,6 +3,7 @@ import {
   CREDENTIAL_HEADERS,
   type CredentialHeader,
   chargeRequest,
+  credentialHeaderOf,
   DEFAULT_EXPIRY_MS,
 } from '../../protocol/charge.ts'
 import type { Challenge } from '../../protocol/wire.ts'
@@ -41,8 +42,7 @@ export function termsOf(challenge: Challenge, network: Network): MppTerms {
   const expiresAt = challenge.expires === undefined ? undefined : Date.parse(challenge.expires)
   if (Number.isNaN(expiresAt)) throw invalidChallenge('has an `expires` that cannot be read')
 
-  const asked = (challenge.header ?? 'Authorization').toLowerCase()
-  const header = CREDENTIAL_HEADERS.find((name) => name.toLowerCase() === asked)
+  const header = credentialHeaderOf(challenge)
   if (!header)
     throw invalidChallenge(
       `wants the credential in a header other than ${CREDENTIAL_HEADERS.join(' or ')}`,

@@ -6,7 +6,7 @@ import type { Engine } from '../../payments/engine.ts'
 import type { HandlerPayment } from '../../payments/payment.ts'
 import { writeReceipt } from '../../protocol/receipt.ts'
 import { isTransient } from '../../traffic/backoff.ts'
-import type { Bytes } from '../../traffic/body.ts'
+import { type Bytes, isEventStream } from '../../traffic/body.ts'
 import { BodyReader, COPY_MS, copyOf } from './body.ts'
 import { privateCaching, setCaching } from './caching.ts'
 
@@ -86,9 +86,6 @@ export async function serve(
 
 const reportFor = ({ context }: Engine, paid: Run, error: unknown) =>
   context.events.emit('error', { error, payment: paid.forHandler.id })
-
-const isEventStream = ({ headers }: Response) =>
-  /^text\/event-stream/i.test(headers.get('content-type') ?? '')
 
 /**
  * Gives the whole body if it is quick, and otherwise its reader. A caller who has disconnected can

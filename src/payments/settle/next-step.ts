@@ -1,4 +1,4 @@
-import { isBlameless, releaseAfter } from '../../payouts/payout.ts'
+import { isBlameless, releaseAfter, whyFailed } from '../../payouts/payout.ts'
 import type { Landing, Outcome } from '../../stellar/transactions/outcome.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
@@ -117,11 +117,7 @@ function refundFailed(
   now: number,
 ): Move {
   const blameless = isBlameless(submission, failure)
-  const cause =
-    blameless && failure.failedOperations
-      ? 'It shared a transaction with another refund, which could not be paid.'
-      : failure.reason
-  const reason = `The refund failed. ${cause}`
+  const reason = whyFailed('refund', submission, failure)
   const againAt = blameless ? now : now + REFUND_AGAIN_MS
   const dueAt = payment.resumeState === 'owed' ? againAt : null
   return { step: 'refund-failed', patch: { ...DONE, reason, dueAt } }
