@@ -4,7 +4,9 @@ import { expectWholeLog } from '../store/contract/audit.ts'
 import { range } from '../store/samples.ts'
 import { visit } from '../support/forge.ts'
 import { MODES, PRICE, problemOf } from '../support/world.ts'
-import { openStage } from './stage.ts'
+import { openStage, prepareStage } from './stage.ts'
+
+prepareStage()
 
 const ONE_DEBIT = { debited: PRICE, sellerBalance: PRICE, transactions: 1 }
 const DATABASES = ['SQLite', 'Postgres']

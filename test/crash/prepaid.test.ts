@@ -2,7 +2,9 @@ import { describe, test, vi } from 'vitest'
 import { receiptOf } from '../../src/client/index.ts'
 import { expectWholeChain } from '../store/contract/spends.ts'
 import { PRICE } from '../support/world.ts'
-import { openStage } from './stage.ts'
+import { openStage, prepareStage } from './stage.ts'
+
+prepareStage()
 
 const DATABASES = ['SQLite', 'Postgres']
 const PATIENTLY = { timeout: 120_000, interval: 200 }

@@ -1,35 +1,42 @@
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { build } from 'tsup'
-import { afterAll, beforeAll } from 'vitest'
+import { beforeAll } from 'vitest'
 import { postgresStore } from '../../src/store/postgres.ts'
 import { startProxy } from '../store/proxy.ts'
 import { freshPostgres, postgresServer } from '../support/postgres.ts'
 import { inProject, startNode } from '../support/process.ts'
 import { openWorld, SECRET } from '../support/world.ts'
 
-// The tests start some 70 servers, and one bundle loads in a fraction of the time of its sources.
-// It lies under node_modules so that it finds pg.
-const cache = inProject('node_modules/.cache')
-mkdirSync(cache, { recursive: true })
-const outDir = mkdtempSync(join(cache, 'crash-'))
-const SERVER = relative(inProject(''), join(outDir, 'server.js'))
+let server = ''
 
-beforeAll(async () => {
-  writeFileSync(join(outDir, 'package.json'), '{ "type": "module" }')
-  await build({
-    config: false,
-    entry: [inProject('test/crash/server.ts')],
-    outDir,
-    format: 'esm',
-    noExternal: [/^(?!pg$)/],
-    removeNodeProtocol: false,
-    silent: true,
-  })
-}, 60_000)
-// Before the rush, in which it would be slow to start.
-beforeAll(async () => void (await postgresServer()), 60_000)
-afterAll(() => rmSync(outDir, { recursive: true, force: true }))
+/**
+ * Bundles the shop for the test file that calls this. The tests start some 70 servers, and one
+ * bundle loads in a fraction of the time of its sources. Test files share their modules, so hooks
+ * at the top level of this one would run for the first file only.
+ */
+export function prepareStage() {
+  beforeAll(async () => {
+    // The bundle lies under node_modules so that it finds pg.
+    const cache = inProject('node_modules/.cache')
+    mkdirSync(cache, { recursive: true })
+    const outDir = mkdtempSync(join(cache, 'crash-'))
+    server = relative(inProject(''), join(outDir, 'server.js'))
+    writeFileSync(join(outDir, 'package.json'), '{ "type": "module" }')
+    await build({
+      config: false,
+      entry: [inProject('test/crash/server.ts')],
+      outDir,
+      format: 'esm',
+      noExternal: [/^(?!pg$)/],
+      removeNodeProtocol: false,
+      silent: true,
+    })
+    return () => rmSync(outDir, { recursive: true, force: true })
+  }, 60_000)
+  // Postgres starts before the rush, in which it would be slow to.
+  beforeAll(async () => void (await postgresServer()), 60_000)
+}
 
 /** A world whose shops are real processes that share one store. `more` adds gate options. */
 export async function openStage(database, mode, { onTestFinished: defer }, more = () => ({})) {
@@ -53,7 +60,7 @@ export async function openStage(database, mode, { onTestFinished: defer }, more 
 
   async function start(dieAt) {
     const env = { SHOP: JSON.stringify({ place, runsFile, dieAt, options }) }
-    const { child, exited, printed } = startNode(SERVER, { env, defer })
+    const { child, exited, printed } = startNode(server, { env, defer })
     const port = Number(await printed(/(?<=port )\d+\n/))
     current.port = port
     front.down = false
