@@ -32,16 +32,16 @@ export const postWithFetch =
   }
 
 /** True on Node itself. Other runtimes imitate Node's modules, but their own `fetch` is faster. */
-const isNode =
+export const hasNodeHttp =
   globalThis.process?.release?.name === 'node' &&
+  typeof process.getBuiltinModule === 'function' &&
   (globalThis.navigator?.userAgent ?? 'Node').startsWith('Node')
 
 /**
  * Posts with `node:http`, on Node only. Node's `fetch` leaves garbage that only a full collection
  * frees, which under load costs a fifth of a gate's CPU and much of its memory.
  */
-export const postWithNode: Post | undefined =
-  isNode && typeof process.getBuiltinModule === 'function' ? followingRedirects : undefined
+export const postWithNode: Post | undefined = hasNodeHttp ? followingRedirects : undefined
 
 async function followingRedirects(...call: Parameters<Post>): Promise<Posted> {
   const posted = await nodePost(...call)
@@ -72,5 +72,5 @@ function nodePost(...[to, json, limit, signal]: Parameters<Post>): Promise<Poste
   })
 }
 
-const headersOf = ({ headers }: IncomingMessage) =>
+export const headersOf = ({ headers }: IncomingMessage) =>
   new Headers(Object.entries(headers).map(([name, value]): [string, string] => [name, `${value}`]))
