@@ -27,6 +27,8 @@ const applied = z.object({
 })
 
 const event = z.object({
+  /** Unique on a network, and the same on every node. */
+  id: z.string(),
   ledger: numeric,
   ledgerClosedAt: z.string(),
   txHash: z.string(),

@@ -1,6 +1,8 @@
 import { StrKey, xdr } from '@stellar/stellar-sdk/base'
-import { addressIn, baseOf, muxedIdOf, toScVal } from '../address.ts'
+import { isLine } from '../../options.ts'
+import { addressIn, baseOf, isAddress, muxedIdOf, toScVal } from '../address.ts'
 import { fromBase64 } from '../crypto.ts'
+import { type Memo, memoIn } from '../memo.ts'
 import type { LedgerEvent } from '../rpc/replies.ts'
 import { i128In, type Transfer } from './transfer.ts'
 
@@ -9,12 +11,19 @@ export type Movement = {
   kind: string
   /** The contract that emitted the event. Any contract can name any asset in its topics. */
   token: string | undefined
+  /** An account or a contract, or else a claimable balance (B…) or a liquidity pool (L…). */
   from: string | undefined
   to: string | undefined
   amount: bigint | undefined
   muxedId: bigint | undefined
+  /** The id of a muxed destination, or failing that the memo of a classic transaction. */
+  memo: Memo | undefined
+  /** What the event calls the asset, such as `native` or `CODE:ISSUER`. Only `token` proves it. */
+  assetName: string | undefined
 }
 
+/** The length of the longest `CODE:ISSUER`. */
+const MAX_ASSET_NAME = 69
 const BALANCE_EVENTS = new Set(['transfer', 'mint', 'burn', 'clawback'])
 
 /** The movements among an applied transaction's events. Events we cannot decode are skipped. */
@@ -73,6 +82,16 @@ export const outgoingFilter = (from: string) => ({
   topics: [[name('transfer'), toScVal(from).toXdr('base64'), '**']],
 })
 
+/** A `getEvents` filter for the transfers and mints of any token to an account. */
+export function arrivalFilter(account: string) {
+  const receiver = toScVal(account).toXdr('base64')
+  const topics = [
+    [name('transfer'), '*', receiver, '**'],
+    [name('mint'), receiver, '**'],
+  ]
+  return { type: 'contract', topics }
+}
+
 /** A `getEvents` filter for the token's movements to `to`, from `from` or from anyone. */
 export function movementFilter({ token, from, to }: { token: string; from?: string; to: string }) {
   const sender = from ? toScVal(from).toXdr('base64') : '*'
@@ -120,8 +139,13 @@ function movementOf(
   const kind = name.value
   if (!BALANCE_EVENTS.has(kind)) return undefined
 
+  const last = topics.at(-1)
+  const text = last?.type === 'scvString' ? last.value : undefined
+  const assetName = isLine(text, MAX_ASSET_NAME) ? text : undefined
+
   // A transfer from an asset's issuer is announced as a mint, and one to it as a burn.
-  const issuer = second?.type === 'scvString' ? second.value.split(':')[1] : undefined
+  const named = second?.type === 'scvString' ? second.value.split(':')[1] : undefined
+  const issuer = named && isAddress(named) ? named : undefined
   const parties: Record<string, (string | undefined)[]> = {
     transfer: [addressIn(first), addressIn(second)],
     mint: [issuer, addressIn(first)],
@@ -139,5 +163,7 @@ function movementOf(
     to,
     amount: i128In(field('amount') ?? data),
     muxedId: muxed?.type === 'scvU64' ? muxed.u64 : undefined,
+    memo: memoIn(muxed),
+    assetName,
   }
 }
