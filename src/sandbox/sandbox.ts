@@ -19,6 +19,7 @@ import type { RpcNode } from './rpc/methods.ts'
 import { testWallet } from './rpc/test-wallet.ts'
 import { inProcess, listen } from './rpc/transports.ts'
 import { accountCalls } from './setup/accounts.ts'
+import { claimableBalances } from './setup/claimable-balances.ts'
 import { contractCalls } from './setup/contracts.ts'
 import type { AppliedTransaction, Sandbox, SandboxOptions } from './types.ts'
 
@@ -78,6 +79,7 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
       return { ...endpoint.counts }
     },
     ...setup,
+    claimableBalances: (address) => claimableBalances(network, address),
 
     closeLedger(count = 1) {
       wholeNumber('count', count, 0, MAX_LEDGERS)

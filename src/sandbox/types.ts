@@ -84,6 +84,18 @@ export type Fault = {
   hang?: true
 }
 
+export type ClaimableBalance = {
+  /** 72 hex digits, as `Operation.claimClaimableBalance` takes it. */
+  id: string
+  /** `'native'` or `'CODE:ISSUER'`. */
+  asset: string
+  /** In base units. */
+  amount: bigint
+  /** The account that holds the balance's reserves. */
+  sponsor: string
+  claimants: string[]
+}
+
 export type LedgerClose = { sequence: number; transactions: number }
 
 export type AppliedTransaction = {
@@ -125,6 +137,8 @@ export interface Sandbox {
   setTrustline(address: string, currency: string, options: TrustlineOptions | null): void
   /** Returns a balance in base units, or 0 if there is none. The default currency is USDC. */
   balance(address: string, currency?: string): bigint
+  /** The unclaimed balances that name this account as a claimant, oldest first. */
+  claimableBalances(address: string): ClaimableBalance[]
   /** Deploys a plain SEP-41 token, and gives its contract id. */
   createToken(options: TokenOptions): string
   /**

@@ -1,24 +1,9 @@
-import { Asset, Keypair, Memo, Operation } from '@stellar/stellar-sdk'
+import { Asset, Memo, Operation } from '@stellar/stellar-sdk'
 import { expect, test } from 'vitest'
-import { plain, UNIT, USDC_ASSET, world } from './world.ts'
+import { newcomer, plain, run, sponsored, UNIT, USDC_ASSET, world } from './world.ts'
 
 const payment = (to, amount, asset = USDC_ASSET) =>
   Operation.payment({ destination: to.address, asset, amount })
-
-function newcomer() {
-  const key = Keypair.random()
-  return { key, address: key.publicKey() }
-}
-
-/** Lands operations from the first signer, and gives the result's codes. */
-const run = async (w, signers, ...operations) =>
-  (await w.land(w.signed(await w.build(signers[0], operations), ...signers))).codes
-
-const sponsored = ({ address }, ...operations) => [
-  Operation.beginSponsoringFutureReserves({ sponsoredId: address }),
-  ...operations,
-  Operation.endSponsoringFutureReserves({ source: address }),
-]
 
 test('a payment emits a transfer, with its memo as the muxed id', async () => {
   const { alice, bob, build, signed, land } = await world()

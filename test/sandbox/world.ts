@@ -5,6 +5,7 @@ import {
   authorizeEntry,
   Contract,
   Keypair,
+  MuxedAccount,
   nativeToScVal,
   Operation,
   rpc,
@@ -69,6 +70,28 @@ export function codes({ result }) {
   const operations = (result.results ?? []).map((op) => op.tr?.value.type ?? op.type)
   return [result.type, ...operations].join(' ')
 }
+
+/** A key whose account does not exist. */
+export function newcomer() {
+  const key = Keypair.random()
+  return { key, address: key.publicKey() }
+}
+
+/** Lands operations from the first signer, and gives the result's codes. */
+export const run = async (w, signers, ...operations) =>
+  (await w.land(w.signed(await w.build(signers[0], operations), ...signers))).codes
+
+export const sponsored = ({ address }, ...operations) => [
+  Operation.beginSponsoringFutureReserves({ sponsoredId: address }),
+  ...operations,
+  Operation.endSponsoringFutureReserves({ source: address }),
+]
+
+export const muxed = ({ address }, id) =>
+  new MuxedAccount(new Account(address, '0'), String(id)).accountId()
+
+/** The events of each operation of a transaction that has landed. */
+export const eventsOf = ({ events }) => events.contractEventsXdr.map((list) => list.map(plain))
 
 /** A sandbox with manual ledgers on a virtual clock, the SDK's client for it, and a few accounts. */
 export async function world(options = {}) {

@@ -53,7 +53,7 @@ export function applyLedger(
   function execute({ tx, sorobanData }: Envelope, refundableFee: bigint, draft: Draft): Execution {
     const [first] = tx.operations
     if (!sorobanData || first?.body.type !== 'invokeHostFunction') {
-      return applyClassic(tx, draft, ledger.networkId)
+      return applyClassic(tx, draft, ledger)
     }
     const source = operationSource(tx, first)
     if (!readAccount(draft, source)) {

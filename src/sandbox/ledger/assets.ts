@@ -1,6 +1,6 @@
 import { StrKey, xdr } from '@stellar/stellar-sdk/base'
 import { sha256 } from '../crypto.ts'
-import { contractAddress, type Holder, sameAccount } from './values.ts'
+import { contractAddress, sameAccount } from './values.ts'
 
 /** XLM or an issued asset, in each of the forms that the ledger needs. */
 export type ClassicAsset = {
@@ -37,7 +37,7 @@ export function isValidAsset(asset: xdr.Asset): boolean {
   return pattern.test(unpadded(asset.value.assetCode.value))
 }
 
-export const isIssuer = ({ issuer }: ClassicAsset, holder: Holder) =>
+export const isIssuer = ({ issuer }: ClassicAsset, holder: xdr.ScAddress) =>
   issuer !== null && holder.type === 'scAddressTypeAccount' && sameAccount(issuer, holder.accountId)
 
 const unpadded = (code: Uint8Array) => Buffer.from(code).toString('latin1').replace(/\0+$/, '')

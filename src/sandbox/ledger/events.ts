@@ -2,7 +2,14 @@ import { xdr } from '@stellar/stellar-sdk/base'
 import { type ClassicAsset, isIssuer } from './assets.ts'
 import { addressValue, type Holder, i128, struct, symbol, text } from './values.ts'
 
-export type Movement = { from: Holder; to: Holder; amount: bigint; muxedId?: xdr.ScVal | undefined }
+type Party = Holder | xdr.ScAddressClaimableBalance
+
+export type Movement<P = Holder> = {
+  from: P
+  to: P
+  amount: bigint
+  muxedId?: xdr.ScVal | undefined
+}
 
 export const contractEvent = (
   contract: xdr.ScAddressContract | null,
@@ -27,8 +34,8 @@ export const amountData = (amount: bigint, muxedId?: xdr.ScVal) =>
   muxedId ? struct({ amount: i128(amount), to_muxed_id: muxedId }) : i128(amount)
 
 /** The CAP-67 event for a movement of an asset: a mint or a burn if the issuer is a party. */
-export function assetEvent(asset: ClassicAsset, { from, to, amount, muxedId }: Movement) {
-  const event = (name: string, parties: Holder[], data: xdr.ScVal) =>
+export function assetEvent(asset: ClassicAsset, { from, to, amount, muxedId }: Movement<Party>) {
+  const event = (name: string, parties: Party[], data: xdr.ScVal) =>
     contractEvent(
       asset.contract,
       [symbol(name), ...parties.map(addressValue), text(asset.name)],

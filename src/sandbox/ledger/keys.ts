@@ -11,6 +11,9 @@ export const accountKey = (accountId: xdr.PublicKey) =>
 export const trustlineKey = (accountId: xdr.PublicKey, asset: xdr.TrustLineAsset) =>
   xdr.LedgerKey.trustline(new xdr.LedgerKeyTrustLine({ accountId, asset }))
 
+export const claimableBalanceKey = (balanceId: xdr.ClaimableBalanceId) =>
+  xdr.LedgerKey.claimableBalance(new xdr.LedgerKeyClaimableBalance({ balanceId }))
+
 export const dataKey = (contract: xdr.ScAddress, key: xdr.ScVal, durability = persistent) =>
   xdr.LedgerKey.contractData(new xdr.LedgerKeyContractData({ contract, key, durability }))
 

@@ -1,5 +1,6 @@
-// The sandbox's ledger entries (accounts, trustlines and contract data), with the network's limits
-// and fee rates. This file holds the live entries, and the others read and write each kind.
+// The sandbox's ledger entries (accounts, trustlines, claimable balances and contract data), with
+// the network's limits and fee rates. This file holds the live entries, and the others read and
+// write each kind.
 
 import type { xdr } from '@stellar/stellar-sdk/base'
 import type { Change, Entries, Stored } from './draft.ts'
@@ -19,6 +20,11 @@ export class State implements Entries {
 
   get(key: xdr.LedgerKey): Stored | undefined {
     return this.#entries.get(keyId(key))
+  }
+
+  /** Every live entry, in the order of creation. */
+  all(): Iterable<Stored> {
+    return this.#entries.values()
   }
 
   snapshot(ledgersAgo = 0): Entries {

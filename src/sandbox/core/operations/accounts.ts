@@ -95,10 +95,10 @@ export function bumpSequence({ bumpTo }: xdr.BumpSequenceOp): Rules {
   }
 }
 
-const lumensEvent = ({ source, memo, networkId }: Context, to: xdr.MuxedAccount, amount: bigint) =>
+const lumensEvent = ({ source, tx, networkId }: Context, to: xdr.MuxedAccount, amount: bigint) =>
   assetEvent(describeAsset(xdr.Asset.assetTypeNative(), networkId), {
     from: accountAddress(source.id),
     to: accountAddress(baseAccount(to)),
     amount,
-    muxedId: muxedIdOf(to, memo),
+    muxedId: muxedIdOf(to, tx.memo),
   })

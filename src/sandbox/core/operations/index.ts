@@ -4,11 +4,13 @@
 import { xdr } from '@stellar/stellar-sdk/base'
 import { readAccount } from '../../ledger/accounts.ts'
 import type { Change, Draft, Entries } from '../../ledger/draft.ts'
+import type { LedgerInfo } from '../../ledger/settings.ts'
 import { operationSource } from '../envelope.ts'
 import type { ResultCodes } from '../results.ts'
 import type { SignatureCheck } from '../signatures.ts'
 import { accountMerge, bumpSequence, createAccount } from './accounts.ts'
 import { changeTrust } from './change-trust.ts'
+import { claimClaimableBalance, createClaimableBalance } from './claimable-balances.ts'
 import { type Context, type Outcome, type Rules, refused, succeeded } from './operation.ts'
 import { payment } from './payment.ts'
 import { setOptions } from './set-options.ts'
@@ -44,6 +46,10 @@ function classicRules(body: xdr.OperationBody): Rules | undefined {
       return endSponsoring()
     case 'accountMerge':
       return accountMerge(body.value)
+    case 'createClaimableBalance':
+      return createClaimableBalance(body.value)
+    case 'claimClaimableBalance':
+      return claimClaimableBalance(body.value)
     default:
       return undefined
   }
@@ -74,16 +80,16 @@ export function checkOperations(tx: xdr.Transaction, entries: Entries, signature
 export function applyClassic(
   tx: xdr.Transaction,
   ledger: Draft,
-  networkId: Uint8Array,
+  info: LedgerInfo,
 ): { codes: ResultCodes; effects: Effects[] } {
   const transaction = ledger.fork()
   const sponsors: Context['sponsors'] = new Map()
   const effects: Effects[] = []
-  const operations = tx.operations.map((operation) => {
+  const operations = tx.operations.map((operation, index) => {
     const draft = transaction.fork()
     const source = readAccount(draft, operationSource(tx, operation))
     const outcome = source
-      ? classicRules(operation.body)?.apply({ draft, source, memo: tx.memo, networkId, sponsors })
+      ? classicRules(operation.body)?.apply({ ...info, draft, source, tx, index, sponsors })
       : refused('opNoAccount')
     if (outcome?.ok) {
       effects.push({ changes: draft.changes(), events: outcome.events ?? [] })

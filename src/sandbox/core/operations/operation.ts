@@ -1,13 +1,15 @@
 import { xdr } from '@stellar/stellar-sdk/base'
 import type { Account, Threshold } from '../../ledger/accounts.ts'
 import type { Draft } from '../../ledger/draft.ts'
+import type { LedgerInfo } from '../../ledger/settings.ts'
 
-export type Context = {
+export type Context = LedgerInfo & {
   /** The operation's writes, which are discarded if it fails. */
   draft: Draft
   source: Account
-  memo: xdr.Memo
-  networkId: Uint8Array
+  tx: xdr.Transaction
+  /** The operation's position in `tx`, from 0. */
+  index: number
   /** Open sponsorships: the sponsor, by `accountHex` of the account sponsored. */
   sponsors: Map<string, xdr.PublicKey>
 }

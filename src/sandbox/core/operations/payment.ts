@@ -1,13 +1,13 @@
 import { xdr } from '@stellar/stellar-sdk/base'
-import { addLumens, readAccount, spendable } from '../../ledger/accounts.ts'
+import { readAccount } from '../../ledger/accounts.ts'
 import { type ClassicAsset, describeAsset, isIssuer, isValidAsset } from '../../ledger/assets.ts'
+import type { Draft } from '../../ledger/draft.ts'
 import { assetEvent } from '../../ledger/events.ts'
-import { MAX_INT64 } from '../../ledger/settings.ts'
-import { readTrustline, writeTrustline } from '../../ledger/trustlines.ts'
 import { accountAddress, baseAccount, sameAccount } from '../../ledger/values.ts'
+import { credit, debit } from './holdings.ts'
 import { type Context, failed, type Rules, succeeded } from './operation.ts'
 
-type Failure =
+export type PaymentFailure =
   | 'Malformed'
   | 'Underfunded'
   | 'SrcNoTrust'
@@ -19,7 +19,7 @@ type Failure =
 
 export function payment(operation: xdr.PaymentOp): Rules {
   const { destination, amount } = operation
-  const result = (code: Failure | 'Success') =>
+  const result = (code: PaymentFailure | 'Success') =>
     xdr.OperationResultTr.payment(xdr.PaymentResult[`payment${code}`]())
   return {
     threshold: 'medium',
@@ -29,15 +29,13 @@ export function payment(operation: xdr.PaymentOp): Rules {
     apply(context) {
       const asset = describeAsset(operation.asset, context.networkId)
       const to = baseAccount(destination)
-      const failure = asset.issuer
-        ? payIssued(context, to, asset, amount)
-        : payLumens(context, to, amount)
+      const failure = pay(context, to, asset, amount)
       if (failure) return failed(result(failure))
       const event = assetEvent(asset, {
         from: accountAddress(context.source.id),
         to: accountAddress(to),
         amount,
-        muxedId: muxedIdOf(destination, context.memo),
+        muxedId: muxedIdOf(destination, context.tx.memo),
       })
       return succeeded(result('Success'), event)
     },
@@ -53,41 +51,23 @@ export function muxedIdOf(destination: xdr.MuxedAccount, memo: xdr.Memo): xdr.Sc
   return xdr.ScVal.scvBytes(memo.value.value)
 }
 
-function payLumens({ draft, source }: Context, to: xdr.PublicKey, amount: bigint): Failure | null {
-  if (sameAccount(source.id, to)) return null
-  const recipient = readAccount(draft, to)
-  if (!recipient) return 'NoDestination'
-  if (recipient.balance + amount > MAX_INT64) return 'LineFull'
-  if (spendable(source) < amount) return 'Underfunded'
-  addLumens(draft, to, amount)
-  addLumens(draft, source.id, -amount)
-  return null
+/** Whether the destination exists. An asset can go back to its issuer even if that is merged. */
+export const canReach = (draft: Draft, to: xdr.PublicKey, asset: ClassicAsset) =>
+  isIssuer(asset, accountAddress(to)) || readAccount(draft, to) !== undefined
+
+/** Takes a payment from its source, and gives the payment's code if it cannot. */
+export function debitSource({ draft, source }: Context, asset: ClassicAsset, amount: bigint) {
+  const failure = debit(draft, source.id, asset, amount)
+  return failure === 'NoTrust' || failure === 'NotAuthorized' ? (`Src${failure}` as const) : failure
 }
 
 /**
- * Pays an issued asset. It credits before it debits, as stellar-core does, which decides the result
- * code when both sides are at fault.
+ * Credits before it debits, as stellar-core does, which decides the result code when both sides are
+ * at fault.
  */
-function payIssued(
-  { draft, source }: Context,
-  to: xdr.PublicKey,
-  asset: ClassicAsset,
-  amount: bigint,
-): Failure | null {
-  if (!isIssuer(asset, accountAddress(to))) {
-    if (!readAccount(draft, to)) return 'NoDestination'
-    const line = readTrustline(draft, to, asset)
-    if (!line) return 'NoTrust'
-    if (!line.authorized) return 'NotAuthorized'
-    if (line.balance + amount > line.limit) return 'LineFull'
-    writeTrustline(draft, { ...line, balance: line.balance + amount })
-  }
-  if (!isIssuer(asset, accountAddress(source.id))) {
-    const line = readTrustline(draft, source.id, asset)
-    if (!line) return 'SrcNoTrust'
-    if (!line.authorized) return 'SrcNotAuthorized'
-    if (line.balance < amount) return 'Underfunded'
-    writeTrustline(draft, { ...line, balance: line.balance - amount })
-  }
-  return null
+function pay(context: Context, to: xdr.PublicKey, asset: ClassicAsset, amount: bigint) {
+  const { draft, source } = context
+  if (!asset.issuer && sameAccount(source.id, to)) return undefined
+  if (!canReach(draft, to, asset)) return 'NoDestination'
+  return credit(draft, to, asset, amount) ?? debitSource(context, asset, amount)
 }
