@@ -6,7 +6,7 @@ import type { QueueLimit } from '../traffic/semaphore.ts'
 /**
  * How long a lease lasts: long enough to sign, and short enough that a crash delays others little.
  */
-const LEASE_MS = 15_000
+export const LEASE_MS = 15_000
 /** How often to look for accounts that another process has released. */
 const POLL_MS = 200
 
@@ -21,6 +21,7 @@ type Waiter = { resolve(lease: ChannelLease): void; reject(error: unknown): void
 export class ChannelPool {
   readonly #context: Context
   readonly #queue: QueueLimit
+  readonly #leaseMs: number
   readonly #waiters = new Set<Waiter>()
   /** Least recently used first, so that a lagging node has time to see each new sequence number. */
   #addresses: Set<string>
@@ -28,10 +29,11 @@ export class ChannelPool {
   #isDraining = false
   #wake = () => {}
 
-  constructor(context: Context, addresses: string[], queue: QueueLimit) {
+  constructor(context: Context, addresses: string[], queue: QueueLimit, leaseMs = LEASE_MS) {
     this.#context = context
     this.#addresses = new Set(addresses)
     this.#queue = queue
+    this.#leaseMs = leaseMs
   }
 
   /** Looks for a free account now, instead of at the next poll. */
@@ -114,7 +116,7 @@ export class ChannelPool {
       count,
       ticket: crypto.randomUUID(),
       now,
-      until: now + LEASE_MS,
+      until: now + this.#leaseMs,
     })
     this.#exhausted = leases.length < count
     for (const lease of leases) {

@@ -1,10 +1,27 @@
+import type { Memo } from '../stellar/memo.ts'
 import type { Token } from '../stellar/tokens/token.ts'
 import type { Outcome } from '../stellar/transactions/outcome.ts'
 import type { Submission } from '../stellar/transactions/submission.ts'
 import type { ChannelLease, ChannelRelease } from '../store/sponsor/channels.ts'
 
-/** Money to send: `amount` base units of a token, to a G or C address. */
-export type Payout = { to: string; token: Token; amount: bigint }
+/** Money to send: `amount` base units of a token, to a G, M or C address. */
+export type Payout = {
+  to: string
+  token: Token
+  amount: bigint
+  /** Only a Stellar asset that goes to an account can carry one. */
+  memo?: Memo | undefined
+  /**
+   * `create-account` funds a new account, and its token must be XLM. `claimable-balance` leaves the
+   * amount for `to` to claim, and locks a reserve of the sender's until then. Neither operation can
+   * name an M address, so they go to its base account.
+   * @default 'payment'
+   */
+  method?: 'payment' | 'create-account' | 'claimable-balance' | undefined
+}
+
+/** Why a payout would fail, and whose side has to change. A sponsor is on the sender's side. */
+export type Refusal = { side: 'sender' | 'payee'; reason: string }
 
 /** A payout in a signed transaction, which it may share with others. */
 export type SignedPayout<Item> = { payout: Item; submission: Submission }
@@ -13,7 +30,7 @@ export type SignedPayout<Item> = { payout: Item; submission: Submission }
 export type PayoutStart<Item> =
   | ({ is: 'recorded' } & SignedPayout<Item>)
   /** The payout would fail on the ledger, for `reason`. Nothing was recorded. */
-  | { is: 'refused'; payout: Item; reason: string }
+  | ({ is: 'refused'; payout: Item } & Refusal)
   /** `PayoutBook.prepare` found nothing to send. */
   | { is: 'unneeded' }
   /** The request's deadline passed, or the queue is full. Nothing was recorded. */

@@ -35,6 +35,14 @@ export const toAccountId = (account: string) =>
 
 export const toSource = (account: string) => xdr.MuxedAccount.keyTypeEd25519(publicKeyOf(account))
 
+/** A G or M address as the destination of a classic operation. */
+export function toDestination(address: string): xdr.MuxedAccount {
+  const id = muxedIdOf(address)
+  if (id === undefined) return toSource(address)
+  const ed25519 = publicKeyOf(baseOf(address))
+  return xdr.MuxedAccount.keyTypeMuxedEd25519(new xdr.MuxedAccountMed25519({ id, ed25519 }))
+}
+
 /** The base account of a transaction's or an operation's source. */
 export const fromSource = (source: xdr.MuxedAccount) =>
   StrKey.encodeEd25519PublicKey(

@@ -25,9 +25,7 @@ export async function isSignedBy(
 ): Promise<boolean> {
   let missing = weightNeeded(account, threshold)
   for (const { publicKey, weight } of signersOf(account)) {
-    const signed = signatures.find(({ hint }) =>
-      hint.toBytes().every((byte, i) => byte === publicKey[28 + i]),
-    )
+    const signed = signatures.find((each) => hintsAt(each, publicKey))
     if (signed && (await verifyEd25519(publicKey, hash, signed.signature.toBytes()))) {
       missing -= weight
     }
@@ -57,6 +55,29 @@ export function fewestSigners<Signature>(
   }
   return undefined
 }
+
+/**
+ * The fewest valid signatures of `hash` that reach the account's medium threshold, or `undefined`
+ * if they fall short. The network refuses a transaction that carries a spare one.
+ */
+export async function neededSignatures(
+  account: xdr.AccountEntry,
+  hash: Uint8Array,
+  signatures: xdr.DecoratedSignature[],
+): Promise<xdr.DecoratedSignature[] | undefined> {
+  const keys = new Map<xdr.DecoratedSignature, Uint8Array>()
+  for (const { publicKey } of signersOf(account)) {
+    for (const signed of signatures.filter((each) => hintsAt(each, publicKey))) {
+      if (await verifyEd25519(publicKey, hash, signed.signature.toBytes())) {
+        keys.set(signed, publicKey)
+      }
+    }
+  }
+  return fewestSigners(account, [...keys.keys()], (signed) => keys.get(signed))
+}
+
+const hintsAt = ({ hint }: xdr.DecoratedSignature, publicKey: Uint8Array) =>
+  hint.toBytes().every((byte, i) => byte === publicKey[28 + i])
 
 function signersOf({ accountId, thresholds, signers }: xdr.AccountEntry) {
   const [masterWeight = 0] = thresholds.toBytes()

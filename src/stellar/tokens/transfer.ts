@@ -1,5 +1,5 @@
-import { type Asset, xdr } from '@stellar/stellar-sdk/base'
-import { addressIn, fromScAddress, toScAddress, toScVal, toSource } from '../address.ts'
+import { xdr } from '@stellar/stellar-sdk/base'
+import { addressIn, fromScAddress, toScAddress, toScVal } from '../address.ts'
 
 /** A call of a SEP-41 token's `transfer(from, to, amount)`. */
 export type Transfer = { token: string; from: string; to: string; amount: bigint }
@@ -22,15 +22,6 @@ export const invoke = (call: xdr.InvokeContractArgs, auth: xdr.SorobanAuthorizat
         hostFunction: xdr.HostFunction.hostFunctionTypeInvokeContract(call),
         auth,
       }),
-    ),
-  })
-
-/** A classic payment to a G account. Unlike contract calls, up to 100 fit in one transaction. */
-export const classicPayment = (to: string, asset: Asset, amount: bigint) =>
-  new xdr.Operation({
-    sourceAccount: null,
-    body: xdr.OperationBody.payment(
-      new xdr.PaymentOp({ destination: toSource(to), asset: asset.toXdrObject(), amount }),
     ),
   })
 
