@@ -40,7 +40,12 @@ export class Key {
    * Derives a child key. A label always gives the same child, which reveals nothing of its parent.
    */
   derive(label: string): Key {
-    return new Key(hmacSha256(this.#seed, label))
+    return new Key(this.deriveSecret(label))
+  }
+
+  /** Derives 32 secret bytes, such as an HMAC key. Give each use a label of its own. */
+  deriveSecret(label: string): Uint8Array {
+    return hmacSha256(this.#seed, label)
   }
 }
 

@@ -44,7 +44,7 @@ import {
   sumRevenue,
   topRevenue,
 } from './payments/revenue.ts'
-import { forgetOldUsage, getUsage, useToken } from './rate-limits.ts'
+import { forgetOldUsage, getUsage, useOnce, useToken } from './rate-limits.ts'
 import { heldChannels, leaseChannels, releaseChannel } from './sponsor/channels.ts'
 import { forgetOldFees, offeredInLastHour } from './sponsor/sponsorship.ts'
 import type { Work } from './sql.ts'
@@ -120,6 +120,7 @@ const writes = {
   leaseChannels,
   releaseChannel,
   useToken,
+  useOnce,
   forgetExpired,
   openSession,
   logOperation,

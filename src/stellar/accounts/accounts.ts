@@ -76,10 +76,11 @@ export async function neededSignatures(
   return fewestSigners(account, [...keys.keys()], (signed) => keys.get(signed))
 }
 
-const hintsAt = ({ hint }: xdr.DecoratedSignature, publicKey: Uint8Array) =>
+export const hintsAt = ({ hint }: xdr.DecoratedSignature, publicKey: Uint8Array) =>
   hint.toBytes().every((byte, i) => byte === publicKey[28 + i])
 
-function signersOf({ accountId, thresholds, signers }: xdr.AccountEntry) {
+/** An account's Ed25519 signers, with its master key first. */
+export function signersOf({ accountId, thresholds, signers }: xdr.AccountEntry) {
   const [masterWeight = 0] = thresholds.toBytes()
   return [
     { publicKey: accountId.ed25519.toBytes(), weight: masterWeight },
@@ -89,7 +90,7 @@ function signersOf({ accountId, thresholds, signers }: xdr.AccountEntry) {
   ]
 }
 
-function weightNeeded({ thresholds }: xdr.AccountEntry, threshold: 'low' | 'medium') {
+export function weightNeeded({ thresholds }: xdr.AccountEntry, threshold: 'low' | 'medium') {
   const [, low = 0, medium = 0] = thresholds.toBytes()
   return Math.max(1, threshold === 'low' ? low : medium)
 }
