@@ -9,6 +9,7 @@ import { History } from './history/history.ts'
 import type { Executor } from './host/executor.ts'
 import { type ClassicAsset, describeAsset } from './ledger/assets.ts'
 import { Draft } from './ledger/draft.ts'
+import { Markets } from './ledger/markets.ts'
 import { BASE_FEE } from './ledger/settings.ts'
 import { State } from './ledger/state.ts'
 import { Listeners } from './listeners.ts'
@@ -34,6 +35,7 @@ export class Network {
   readonly executor: Executor
   readonly lumens: ClassicAsset
   readonly state = new State()
+  readonly markets = new Markets()
   readonly queue = new Queue(this.state)
   readonly history: History
   readonly closes = new Listeners<LedgerClose>()
@@ -84,7 +86,7 @@ export class Network {
     const sequence = this.history.latest.sequence + 1
     this.state.open(sequence)
     const ledger = { sequence, closeTime, networkId: this.id }
-    const receipts = applyLedger(transactions, this.state, ledger, this.executor)
+    const receipts = applyLedger(transactions, this.state, ledger, this)
     this.history.append(sequence, closeTime, receipts)
   }
 

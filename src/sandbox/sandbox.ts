@@ -21,6 +21,7 @@ import { inProcess, listen } from './rpc/transports.ts'
 import { accountCalls } from './setup/accounts.ts'
 import { claimableBalances } from './setup/claimable-balances.ts'
 import { contractCalls } from './setup/contracts.ts'
+import { openMarket } from './setup/markets.ts'
 import type { AppliedTransaction, Sandbox, SandboxOptions } from './types.ts'
 
 const FRIENDBOT_PATH = '/friendbot'
@@ -79,6 +80,7 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
       return { ...endpoint.counts }
     },
     ...setup,
+    market: (market) => openMarket(network, setup, market),
     claimableBalances: (address) => claimableBalances(network, address),
 
     closeLedger(count = 1) {

@@ -84,6 +84,15 @@ export type Fault = {
   hang?: true
 }
 
+export type MarketOptions = {
+  /** The currency that a path payment can get. */
+  sell: string
+  /** The currency that it gives. */
+  buy: string
+  /** How much of `buy` one unit of `sell` costs, with up to 7 decimals. */
+  price: string
+}
+
 export type ClaimableBalance = {
   /** 72 hex digits, as `Operation.claimClaimableBalance` takes it. */
   id: string
@@ -137,6 +146,11 @@ export interface Sandbox {
   setTrustline(address: string, currency: string, options: TrustlineOptions | null): void
   /** Returns a balance in base units, or 0 if there is none. The default currency is USDC. */
   balance(address: string, currency?: string): bigint
+  /**
+   * Lets path payments convert `buy` into `sell`, in place of any earlier market that does. Gives
+   * the seller, a new account that holds 1,000,000 of `sell` and trades while its balance lasts.
+   */
+  market(options: MarketOptions): { address: string; secret: string }
   /** The unclaimed balances that name this account as a claimant, oldest first. */
   claimableBalances(address: string): ClaimableBalance[]
   /** Deploys a plain SEP-41 token, and gives its contract id. */
@@ -160,7 +174,10 @@ export interface Sandbox {
 
   /** Sets the going Soroban inclusion fee, which starts at 100. Lower bids wait, then drop. */
   setMarketFee(stroopsPerOperation: number): void
-  /** Sets how many Soroban, and how many classic, transactions fit a ledger. It starts at 1000. */
+  /**
+   * Sets how many Soroban, and how many classic, transactions fit a ledger. It starts at 1000. A
+   * ledger also holds at most 1000 classic operations.
+   */
   setCapacity(transactionsPerLedger: number): void
   /** Silently drops and bans every waiting transaction. */
   dropQueued(): void

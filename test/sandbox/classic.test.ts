@@ -1,6 +1,16 @@
 import { Asset, Memo, Operation } from '@stellar/stellar-sdk'
 import { expect, test } from 'vitest'
-import { newcomer, plain, run, sponsored, UNIT, USDC_ASSET, world } from './world.ts'
+import {
+  eventsOf,
+  muxed,
+  newcomer,
+  plain,
+  run,
+  sponsored,
+  UNIT,
+  USDC_ASSET,
+  world,
+} from './world.ts'
 
 const payment = (to, amount, asset = USDC_ASSET) =>
   Operation.payment({ destination: to.address, asset, amount })
@@ -14,6 +24,67 @@ test('a payment emits a transfer, with its memo as the muxed id', async () => {
     ['transfer', alice.address, bob.address, USDC_ASSET.toString(), data],
   ])
   expect(resultXdr.feeCharged).toBe(100n)
+})
+
+const HASH = new Uint8Array(32).fill(7)
+
+test.each([
+  ['an id memo', Memo.id('18446744073709551615'), undefined, 2n ** 64n - 1n],
+  ['a hash memo', Memo.hash(HASH), undefined, HASH],
+  ['a return memo', Memo.return(HASH), undefined, HASH],
+  ['a muxed id, and not the memo,', Memo.text('ignored'), 0, 0n],
+])('%s is the muxed id of a payment', async (_, memo, id, expected) => {
+  const { alice, bob, build, signed, land } = await world()
+  const to = id === undefined ? bob : { address: muxed(bob, id) }
+  const [[event]] = eventsOf(
+    await land(signed(await build(alice, payment(to, '1'), { memo }), alice)),
+  )
+  expect([event[2], event[4]]).toEqual([bob.address, { amount: UNIT, to_muxed_id: expected }])
+})
+
+test('inside a fee bump, operations spend from their own source, which must sign', async () => {
+  const w = await world()
+  const { alice, bob, sponsor, sandbox } = w
+  const [channel, created, source] = [w.account(), newcomer(), alice.address]
+  const operations = [
+    Operation.createAccount({ source, destination: created.address, startingBalance: '5' }),
+    Operation.payment({ source, destination: bob.address, asset: USDC_ASSET, amount: '1' }),
+  ]
+  const inner = w.signed(await w.build(channel, operations, { memo: Memo.id('3') }), channel)
+  expect(await w.send(w.bump(sponsor, inner))).toBe(
+    'txFeeBumpInnerFailed txFailed opBadAuth opBadAuth',
+  )
+  expect(eventsOf(await w.land(w.bump(sponsor, w.signed(inner, alice))))).toEqual([
+    [['transfer', source, created.address, 'native', { amount: 5n * UNIT, to_muxed_id: 3n }]],
+    [['transfer', source, bob.address, USDC_ASSET.toString(), { amount: UNIT, to_muxed_id: 3n }]],
+  ])
+  const spent = ({ address }) => 10_000n * UNIT - sandbox.balance(address, 'XLM')
+  expect([alice, channel, sponsor].map(spent)).toEqual([5n * UNIT, 0n, 300n])
+})
+
+test('a ledger holds 1,000 operations, and the queue twice that', async () => {
+  const w = await world()
+  const noop = Operation.bumpSequence({ bumpTo: '0' })
+  async function offer(count, fee, wrap = (tx) => tx) {
+    const source = w.account()
+    const tx = await w.build(source, Array(count).fill(noop), { fee })
+    return w.send(wrap(w.signed(tx, source)))
+  }
+  // With its fee bump, each of these counts as 100.
+  for (let sent = 0; sent < 9; sent++) await offer(99, '100', (tx) => w.bump(w.sponsor, tx, 500))
+  await offer(40, '400')
+  for (let sent = 0; sent < 10; sent++) await offer(100, '300')
+  await offer(60, '200')
+  expect(w.sandbox.queued).toBe(21)
+  expect(await offer(1, '200')).toBe('txInsufficientFee')
+  expect(await offer(60, '250')).toBe('PENDING')
+  expect(w.sandbox.queued).toBe(21)
+
+  w.sandbox.closeLedger()
+  const operations = w.sandbox.transactions().map(({ feeCharged }) => feeCharged / 250n)
+  expect(operations).toEqual([...Array(9).fill(100n), 40n, 60n])
+  w.sandbox.closeLedger()
+  expect(w.sandbox.queued).toBe(0)
 })
 
 test.each([

@@ -33,6 +33,43 @@ describe.each([
     expect([world.sellerBalance(), sandbox.balance(contract)]).toEqual([5n * UNIT, UNIT / 2n])
   })
 
+  test('pays along a path', async () => {
+    const world = await openWorld({ real })
+    const { sandbox, payer: from, recipient: to } = world
+    const { pathPay } = classic(world)
+    sandbox.market({ sell: 'USDC', buy: 'XLM', price: '4' })
+    await pathPay({ from, to, amount: '1' })
+    await pathPay({ from, to, amount: '2', sendCurrency: 'XLM' })
+    await pathPay({ from, to, sendAmount: '12', sendCurrency: 'XLM' })
+    expect([world.sellerBalance(), sandbox.balance(from.address)]).toEqual([6n * UNIT, 9n * UNIT])
+  })
+
+  test("a reader resumes from an event's id, until the node forgets its ledger", async () => {
+    const world = await openWorld({ real, historyLedgers: 10 })
+    const { sandbox, payer, recipient } = world
+    const { submit, assetOf } = classic(world)
+    const payment = { destination: recipient.address, asset: assetOf(), amount: '1' }
+    const hash = await submit(payer, Array(3).fill(Operation.payment(payment)))
+    async function read(range) {
+      const params = { ...range, filters: [{ contractIds: [USDC] }] }
+      const reply = await (real ? fetch : sandbox.fetch)(sandbox.rpcUrl, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json' },
+        body: JSON.stringify({ jsonrpc: '2.0', id: 1, method: 'getEvents', params }),
+      })
+      return reply.json()
+    }
+    const [first, ...rest] = (await read({ startLedger: sandbox.ledger - 3 })).result.events
+    const resume = () => read({ pagination: { cursor: first.id } })
+    expect(rest).toHaveLength(2)
+    expect((await resume()).result.events).toEqual(rest)
+
+    sandbox.closeLedger(10)
+    expect((await resume()).error.code).toBe(-32600)
+    expect((await rpc(world, 'getHealth')).oldestLedger).toBeGreaterThan(first.ledger)
+    expect((await rpc(world, 'getTransaction', { hash })).status).toBe('NOT_FOUND')
+  })
+
   test('trusts and claims, and throws the codes of a failure', async () => {
     const world = await openWorld({ real })
     const { sandbox, payer } = world

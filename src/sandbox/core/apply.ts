@@ -5,6 +5,7 @@ import { xdr } from '@stellar/stellar-sdk/base'
 import type { Executor } from '../host/executor.ts'
 import { addLumens, readAccount, updateAccount } from '../ledger/accounts.ts'
 import { type Change, Draft } from '../ledger/draft.ts'
+import type { Markets } from '../ledger/markets.ts'
 import { nonRefundableFee } from '../ledger/resources.ts'
 import type { LedgerInfo } from '../ledger/settings.ts'
 import type { State } from '../ledger/state.ts'
@@ -32,7 +33,7 @@ export function applyLedger(
   included: Included[],
   state: State,
   ledger: LedgerInfo,
-  executor: Executor,
+  { executor, markets }: { executor: Executor; markets: Markets },
 ): Receipt[] {
   function commit(edit: (draft: Draft) => void): Change[] {
     const draft = new Draft(state, ledger.sequence)
@@ -53,7 +54,7 @@ export function applyLedger(
   function execute({ tx, sorobanData }: Envelope, refundableFee: bigint, draft: Draft): Execution {
     const [first] = tx.operations
     if (!sorobanData || first?.body.type !== 'invokeHostFunction') {
-      return applyClassic(tx, draft, ledger)
+      return applyClassic(tx, draft, { ...ledger, markets })
     }
     const source = operationSource(tx, first)
     if (!readAccount(draft, source)) {

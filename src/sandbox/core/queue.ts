@@ -1,6 +1,6 @@
 import { readAccount, spendable } from '../ledger/accounts.ts'
 import type { Entries } from '../ledger/draft.ts'
-import { BASE_FEE } from '../ledger/settings.ts'
+import { BASE_FEE, MAX_LEDGER_OPERATIONS } from '../ledger/settings.ts'
 import { accountHex, sameAccount } from '../ledger/values.ts'
 import type { Included } from './apply.ts'
 import { bidOf, byBid, type Envelope } from './envelope.ts'
@@ -18,18 +18,28 @@ export type Admission =
 type Validator = (envelope: Envelope) => ResultCodes | undefined
 type Waiting = { envelope: Envelope; age: number }
 
+const sizeOf = ({ operationCount }: Envelope) => Number(operationCount)
+
 /** The transactions of one kind that wait for a ledger. Both maps are keyed by `accountHex`. */
 class Lane {
   readonly bySource = new Map<string, Waiting>()
   /** The sum of the full fees that each payer has bid. */
   readonly owed = new Map<string, bigint>()
+  readonly #operationsPerLedger: number
+  #operations = 0
+
+  constructor(operationsPerLedger: number) {
+    this.#operationsPerLedger = operationsPerLedger
+  }
 
   add(waiting: Waiting): void {
+    this.#operations += sizeOf(waiting.envelope)
     this.bySource.set(accountHex(waiting.envelope.source), waiting)
     this.#owe(waiting.envelope, waiting.envelope.fee)
   }
 
   remove(envelope: Envelope): void {
+    this.#operations -= sizeOf(envelope)
     this.bySource.delete(accountHex(envelope.source))
     this.#owe(envelope, -envelope.fee)
   }
@@ -37,6 +47,32 @@ class Lane {
   /** Highest bid first, and in order of arrival among equals. */
   ranked(): Envelope[] {
     return Array.from(this.bySource.values(), ({ envelope }) => envelope).sort(byBid)
+  }
+
+  /** The transactions that must leave to make room for a new one, lowest bid first. */
+  displacedBy(envelope: Envelope, capacity: number): Envelope[] {
+    const isFull = this.bySource.size >= capacity * QUEUE_LEDGERS
+    let excess = this.#operations + sizeOf(envelope) - this.#operationsPerLedger * QUEUE_LEDGERS
+    if (!isFull && excess <= 0) return []
+    const displaced: Envelope[] = []
+    for (const cheapest of this.ranked().reverse()) {
+      displaced.push(cheapest)
+      excess -= sizeOf(cheapest)
+      if (excess <= 0) break
+    }
+    return displaced
+  }
+
+  /** The bidders that fit one ledger. One that is too large is passed over for smaller ones. */
+  fitting(bidders: Envelope[], capacity: number): Envelope[] {
+    const chosen: Envelope[] = []
+    let room = this.#operationsPerLedger
+    for (const envelope of bidders) {
+      if (chosen.length === capacity || sizeOf(envelope) > room) continue
+      chosen.push(envelope)
+      room -= sizeOf(envelope)
+    }
+    return chosen
   }
 
   #owe({ feeSource }: Envelope, amount: bigint): void {
@@ -54,7 +90,7 @@ export class Queue {
   /** The going inclusion fee per Soroban operation, which stands in for other users' traffic. */
   marketFee = BASE_FEE
   readonly #entries: Entries
-  readonly #lanes = { classic: new Lane(), soroban: new Lane() }
+  readonly #lanes = { classic: new Lane(MAX_LEDGER_OPERATIONS), soroban: new Lane(Infinity) }
   /** Fingerprints banned in each of the last `BAN_LEDGERS` ledgers, newest first. */
   readonly #bans = [new Set<string>()]
 
@@ -79,17 +115,17 @@ export class Queue {
     const obstacle = queued && checkReplacement(envelope, queued.envelope)
     if (obstacle) return obstacle
 
-    const full = !queued && lane.bySource.size >= this.capacity * QUEUE_LEDGERS
-    const cheapest = full ? lane.ranked().at(-1) : undefined
-    if (cheapest && byBid(envelope, cheapest) >= 0) {
+    const displaced = queued ? [] : lane.displacedBy(envelope, this.capacity)
+    const toOutbid = displaced.at(-1)
+    if (toOutbid && byBid(envelope, toOutbid) >= 0) {
       this.#ban(envelope)
-      return underbid(envelope, (bidOf(cheapest) + 1n) * envelope.operationCount)
+      return underbid(envelope, (bidOf(toOutbid) + 1n) * envelope.operationCount)
     }
 
     const codes = validate(envelope) ?? this.#checkFunds(envelope, queued?.envelope)
     if (codes) return { status: 'ERROR', codes }
 
-    if (cheapest) this.#drop(cheapest)
+    for (const outbid of displaced) this.#drop(outbid)
     if (queued) lane.remove(queued.envelope)
     lane.add({ envelope, age: queued?.age ?? 0 })
     return { status: 'PENDING' }
@@ -103,7 +139,7 @@ export class Queue {
     return (['classic', 'soroban'] as const).flatMap((name) => {
       const floor = name === 'soroban' ? this.marketFee : BASE_FEE
       const bidders = this.#lanes[name].ranked().filter((envelope) => bidOf(envelope) >= floor)
-      const chosen = bidders.slice(0, this.capacity)
+      const chosen = this.#lanes[name].fitting(bidders, this.capacity)
       // When someone is left out, everyone pays the lowest bid that got in.
       const marginal = bidders.length > chosen.length ? chosen.at(-1) : undefined
       const price = marginal ? bidOf(marginal) : floor

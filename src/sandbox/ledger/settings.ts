@@ -3,6 +3,8 @@ export const BASE_FEE = 100n
 export const BASE_RESERVE = 5_000_000n
 export const MAX_SIGNERS = 20
 export const MAX_SUBENTRIES = 1000
+/** The classic operations that fit a ledger. A fee bump counts as one. */
+export const MAX_LEDGER_OPERATIONS = 1000
 export const MAX_INT64 = 2n ** 63n - 1n
 export const MAX_INT128 = 2n ** 127n - 1n
 

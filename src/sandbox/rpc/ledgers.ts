@@ -2,7 +2,12 @@ import { xdr } from '@stellar/stellar-sdk/base'
 import { z } from 'zod'
 import { base64, hex, sha256 } from '../crypto.ts'
 import { keyId } from '../ledger/keys.ts'
-import { BASE_FEE, BASE_RESERVE, PROTOCOL_VERSION } from '../ledger/settings.ts'
+import {
+  BASE_FEE,
+  BASE_RESERVE,
+  MAX_LEDGER_OPERATIONS,
+  PROTOCOL_VERSION,
+} from '../ledger/settings.ts'
 import { attempt, RpcError, readParams } from './errors.ts'
 import { ledgerRange, type View } from './view.ts'
 
@@ -82,7 +87,7 @@ export function getLatestLedger({ network, latest }: View) {
     idPool: 0n,
     baseFee: Number(BASE_FEE),
     baseReserve: Number(BASE_RESERVE),
-    maxTxSetSize: network.queue.capacity,
+    maxTxSetSize: MAX_LEDGER_OPERATIONS,
     skipList: [NO_HASH, NO_HASH, NO_HASH, NO_HASH],
     ext: xdr.LedgerHeaderExt.v0(),
   })

@@ -4,14 +4,21 @@
 import { xdr } from '@stellar/stellar-sdk/base'
 import { readAccount } from '../../ledger/accounts.ts'
 import type { Change, Draft, Entries } from '../../ledger/draft.ts'
-import type { LedgerInfo } from '../../ledger/settings.ts'
 import { operationSource } from '../envelope.ts'
 import type { ResultCodes } from '../results.ts'
 import type { SignatureCheck } from '../signatures.ts'
 import { accountMerge, bumpSequence, createAccount } from './accounts.ts'
 import { changeTrust } from './change-trust.ts'
 import { claimClaimableBalance, createClaimableBalance } from './claimable-balances.ts'
-import { type Context, type Outcome, type Rules, refused, succeeded } from './operation.ts'
+import {
+  type ClassicLedger,
+  type Context,
+  type Outcome,
+  type Rules,
+  refused,
+  succeeded,
+} from './operation.ts'
+import { pathPaymentStrictReceive, pathPaymentStrictSend } from './path-payments.ts'
 import { payment } from './payment.ts'
 import { setOptions } from './set-options.ts'
 import { beginSponsoring, endSponsoring } from './sponsorship.ts'
@@ -34,6 +41,10 @@ function classicRules(body: xdr.OperationBody): Rules | undefined {
       return createAccount(body.value)
     case 'payment':
       return payment(body.value)
+    case 'pathPaymentStrictSend':
+      return pathPaymentStrictSend(body.value)
+    case 'pathPaymentStrictReceive':
+      return pathPaymentStrictReceive(body.value)
     case 'changeTrust':
       return changeTrust(body.value)
     case 'setOptions':
@@ -80,7 +91,7 @@ export function checkOperations(tx: xdr.Transaction, entries: Entries, signature
 export function applyClassic(
   tx: xdr.Transaction,
   ledger: Draft,
-  info: LedgerInfo,
+  info: ClassicLedger,
 ): { codes: ResultCodes; effects: Effects[] } {
   const transaction = ledger.fork()
   const sponsors: Context['sponsors'] = new Map()

@@ -1,9 +1,13 @@
 import { xdr } from '@stellar/stellar-sdk/base'
 import type { Account, Threshold } from '../../ledger/accounts.ts'
 import type { Draft } from '../../ledger/draft.ts'
+import type { Markets } from '../../ledger/markets.ts'
 import type { LedgerInfo } from '../../ledger/settings.ts'
 
-export type Context = LedgerInfo & {
+/** The ledger in which classic operations run. */
+export type ClassicLedger = LedgerInfo & { markets: Markets }
+
+export type Context = ClassicLedger & {
   /** The operation's writes, which are discarded if it fails. */
   draft: Draft
   source: Account
