@@ -19,6 +19,7 @@ export const libraryEntries = {
   postgres: 'src/store/postgres.ts',
   dashboard: 'src/dashboard/index.ts',
   paywall: 'src/paywall/index.ts',
+  signin: 'src/adapters/signin/index.ts',
   sandbox: 'src/sandbox/index.ts',
 }
 

@@ -40,6 +40,9 @@ export class CannotPayError extends TollgateError<
   override name = 'CannotPayError'
 }
 
+export const signerFailed = (message: string, options: ErrorOptions) =>
+  new CannotPayError('signer-failed', message, options)
+
 /** A credential was sent and no final answer came, so the money may have moved. */
 export class NotServedError extends TollgateError<'not-served'> {
   override name = 'NotServedError'

@@ -3,15 +3,16 @@ import { callback, clockOption, integer, invalidOption, parseOptions } from '../
 import { assertDecimal } from '../stellar/amount.ts'
 import { type NetworkOption, networkOption } from '../stellar/network.ts'
 import { type RpcUrlOption, rpcNodesFor, rpcUrlOption } from '../stellar/rpc/nodes.ts'
+import { accountOf, type Signer } from '../stellar/signers.ts'
 import type { AuthVersion } from '../stellar/transactions/auth.ts'
 import type { Journal } from '../store/journal/journal.ts'
 import { type RetryOptions, retryOption, type TrafficEvent } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { type PaceOptions, paceOption } from '../traffic/pace.ts'
 import { type Limits, limitsOption } from './budget/limits.ts'
+import { signerFailed } from './errors.ts'
 import { journalOption } from './journal.ts'
 import type { AskedPrice, Purchase } from './purchase/purchase.ts'
-import { accountOf, type Signer } from './signing/signers.ts'
 
 /** `pull`: the server sends the transaction. `push`: the client does, and presents its hash. */
 export type Mode = 'pull' | 'push'
@@ -112,7 +113,7 @@ const clientOptions = z.strictObject({
 
 export function readClientOptions(options: ClientOptions) {
   const { signer, rpcUrl, ...parsed } = parseOptions(clientOptions, options)
-  const account = accountOf(signer)
+  const account = accountOf(signer, signerFailed)
   if (parsed.prepaid) assertDecimal(parsed.prepaid.deposit, 'prepaid.deposit')
   // Push mode needs a signature over a raw message. A wallet adds its own prefix to any message
   // that it signs, so no server would accept the signature.

@@ -161,6 +161,8 @@ export interface Sandbox {
    * and the signature's cost. Simulate again after signing.
    */
   createContractAccount(options: { owner: string }): string
+  /** Deploys SEP-45's contract, which has `web_auth_verify`, and gives its contract id. */
+  createWebAuthContract(): string
 
   /** Closes one ledger, or `count` of them, before it returns. */
   closeLedger(count?: number): void

@@ -16,6 +16,9 @@ export class SignInError extends TollgateError<
 export const invalidChallenge = (problem: string) =>
   new SignInError('invalid-challenge', `The challenge ${problem}.`)
 
+export const signerFailed = (message: string, options?: ErrorOptions) =>
+  new SignInError('signer-failed', message, options)
+
 /** A domain has no stellar.toml that can be read. */
 export class StellarTomlError extends TollgateError<'invalid-toml'> {
   override name = 'StellarTomlError'

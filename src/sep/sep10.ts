@@ -1,13 +1,9 @@
 // SEP-10's challenge: a transaction that can never run, which an account signs to prove who it is.
 // The SDK's `WebAuth` is not used, because it reads the system's time and not our `Clock`.
 
-import {
-  decodeAddressToMuxedAccount,
-  encodeMuxedAccountToAddress,
-  xdr,
-} from '@stellar/stellar-sdk/base'
+import { encodeMuxedAccountToAddress, xdr } from '@stellar/stellar-sdk/base'
 import { hintsAt } from '../stellar/accounts/accounts.ts'
-import { publicKeyOf } from '../stellar/address.ts'
+import { publicKeyOf, toDestination } from '../stellar/address.ts'
 import { randomBytes, toBase64, utf8, verifyEd25519 } from '../stellar/crypto.ts'
 import type { Network } from '../stellar/network.ts'
 import {
@@ -50,10 +46,6 @@ export type Challenge = ChallengeTerms & {
   otherSignatures: xdr.DecoratedSignature[]
 }
 
-/** True for the decimal form of an id memo, which is a 64-bit number without a sign. */
-export const isIdMemo = (text: unknown): text is string =>
-  typeof text === 'string' && /^\d{1,20}$/.test(text) && BigInt(text) < 2n ** 64n
-
 export function buildChallenge(
   { account, memo, homeDomain, webAuthDomain, serverAccount, clientDomain }: ChallengeTerms,
   { now, expiresAt }: { now: number; expiresAt: number },
@@ -75,7 +67,7 @@ export function buildChallenge(
 
 const manageData = (source: string, dataName: string, value: string) =>
   new xdr.Operation({
-    sourceAccount: decodeAddressToMuxedAccount(source),
+    sourceAccount: toDestination(source),
     body: xdr.OperationBody.manageData(new xdr.ManageDataOp({ dataName, dataValue: utf8(value) })),
   })
 

@@ -2,18 +2,13 @@
 
 import { StrKey, type xdr } from '@stellar/stellar-sdk/base'
 import { invalidChallenge } from '../sep/errors.ts'
-import {
-  buildChallenge,
-  type Challenge,
-  isIdMemo,
-  readChallenge,
-  signatureBy,
-} from '../sep/sep10.ts'
+import { buildChallenge, type Challenge, readChallenge, signatureBy } from '../sep/sep10.ts'
 import { signersOf, weightNeeded } from '../stellar/accounts/accounts.ts'
 import { baseOf, publicKeyOf } from '../stellar/address.ts'
 import { toHex } from '../stellar/crypto.ts'
 import type { Key } from '../stellar/keys.ts'
 import type { Ledger } from '../stellar/ledger.ts'
+import { parseMemo } from '../stellar/memo.ts'
 import { encodeEnvelope, signTransaction } from '../stellar/transactions/envelope.ts'
 import { Refusal } from './refusal.ts'
 import type { Scheme } from './scheme.ts'
@@ -28,7 +23,8 @@ export function accountScheme({ network, clock, entries }: Ledger, key: Key): Sc
       }
       if (memo === undefined) return
       if (isMuxed) throw new Refusal(400, '`memo` cannot be used with a muxed account.')
-      if (!isIdMemo(memo)) throw new Refusal(400, '`memo` must be a whole number of 64 bits.')
+      if (!parseMemo('id', memo))
+        throw new Refusal(400, '`memo` must be a whole number of 64 bits.')
     },
     async issue(terms, expiresAt) {
       const tx = buildChallenge(terms, { now: clock.now(), expiresAt })

@@ -1,8 +1,7 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import * as z from 'zod/mini'
 import { integer } from '../options.ts'
-import { isDomain } from '../sep/sep1.ts'
-import { MAX_DATA_BYTES, MAX_HOME_DOMAIN_LENGTH } from '../sep/sep10.ts'
+import { domainOption } from '../sep/domains.ts'
 
 /** The options of sign-in itself, which `createSignIn` and an anchor both take. */
 export type SignInTuning = {
@@ -33,15 +32,6 @@ export type SignInTuning = {
    */
   jwtSecret?: string | undefined
 }
-
-const domain = (maxLength: number) =>
-  z.custom<string>(
-    (text) => isDomain(text) && text.length <= maxLength,
-    `must be a domain such as example.com, in lower case and of up to ${maxLength} characters`,
-  )
-
-export const homeDomainOption = domain(MAX_HOME_DOMAIN_LENGTH)
-export const domainOption = domain(MAX_DATA_BYTES)
 
 export const signInShape = {
   webAuthDomain: z.optional(domainOption),

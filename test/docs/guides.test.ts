@@ -181,6 +181,18 @@ const CHECKS = {
     expect(reader.sellerBalance()).toBe(2n * PRICE)
   },
 
+  async 'sign-in'(reader, { expect }) {
+    reader.set({ SIGNING_SECRET: reader.sandbox.createAccount().secret })
+    const [, , printed] = await reader.shell()
+    const [user, { payments }] = printed
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line))
+    expect(user.id).toBe(reader.payer.address)
+    const reference = reader.sandbox.transactions()[0].hash
+    expect(payments).toMatchObject([{ route: 'GET /weather', receipt: { reference } }])
+  },
+
   async mppx(reader, { expect, onTestFinished }) {
     const { cwd, env, sandbox, payer, sellerBalance } = reader
     await reader.serve('mppx-server.mjs')

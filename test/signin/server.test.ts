@@ -140,7 +140,7 @@ test('refuses a challenge in its name that it did not sign', async () => {
 
 test('a token is refused once it is altered or has expired', async () => {
   const { server, payer, clock } = await openStage()
-  const { answered, me, signIn } = server({ tokenMs: 60_000 })
+  const { answered, me, auth } = server({ tokenMs: 60_000 })
   const { token } = await answered({ account: payer.address }, payer)
   const [header, , signature] = token.split('.')
   const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url')
@@ -155,9 +155,9 @@ test('a token is refused once it is altered or has expired', async () => {
     expect(await me(bad)).toEqual(denied)
   }
   const request = new Request(`https://${HOME}`, { headers: { Authorization: `bearer ${token}` } })
-  expect(await signIn.userOf(request)).toMatchObject({ id: payer.address })
+  expect(await auth.userOf(request)).toMatchObject({ id: payer.address })
   await clock.sleep(60_000)
-  expect([await me(token), await signIn.userOf(request)]).toEqual([denied, undefined])
+  expect([await me(token), await auth.userOf(request)]).toEqual([denied, undefined])
 })
 
 describe('client_domain', () => {

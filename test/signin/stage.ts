@@ -1,16 +1,16 @@
-import { Keypair, Networks, TransactionBuilder } from '@stellar/stellar-sdk/base'
+import { Keypair, Networks, TransactionBuilder, xdr } from '@stellar/stellar-sdk/base'
 import { Hono } from 'hono'
-import { createSignIn } from '../../src/signin/create.ts'
+import { createSignIn, signIn } from '../../src/adapters/signin/index.ts'
 import { openWorld } from '../support/world.ts'
 
 export const HOME = 'api.test'
 export const WALLET = 'wallet.test'
 
-export const parse = (xdr) => TransactionBuilder.fromXdr(xdr, Networks.TESTNET)
+export const parse = (encoded) => TransactionBuilder.fromXdr(encoded, Networks.TESTNET)
 
 /** Adds each account's signature with the SDK. */
-export function signedBy(xdr, ...accounts) {
-  const tx = parse(xdr)
+export function signedBy(encoded, ...accounts) {
+  const tx = parse(encoded)
   tx.sign(...accounts.map(({ secret }) => Keypair.fromSecret(secret)))
   return tx.toXdr()
 }
@@ -20,6 +20,14 @@ export function newKey() {
   const pair = Keypair.random()
   return { address: pair.publicKey(), secret: pair.secret() }
 }
+
+/** A site whose answers to a GET of a challenge go through `change`. */
+export const tampered = (site, change) => ({
+  async fetch(url, init) {
+    const response = await site.fetch(url, init)
+    return url.includes('?') ? Response.json(await change(await response.json())) : response
+  },
+})
 
 /** A world with a signing key, and a wallet's domain that serves its stellar.toml. */
 export async function openStage(options) {
@@ -39,7 +47,7 @@ export async function openStage(options) {
   /** An app with sign-in at /auth, its stellar.toml, and /me, which answers with the user. */
   function server(overrides = {}) {
     const errors = []
-    const signIn = createSignIn({
+    const auth = createSignIn({
       network: 'testnet',
       rpcUrl: sandbox.rpcUrl,
       signingKey: signing.secret,
@@ -60,9 +68,9 @@ export async function openStage(options) {
     const lines = () =>
       Object.entries(toml).flatMap(([name, value]) => (value ? `${name} = "${value}"` : []))
     const app = new Hono()
-      .route('/auth', signIn)
+      .route('/auth', auth)
       .get('/.well-known/stellar.toml', (c) => c.text(lines().join('\n')))
-      .get('/me', signIn.required, (c) => c.json(c.var.user))
+      .get('/me', auth.required, (c) => c.json(c.var.user))
     const answer = async (response) => ({ status: response.status, ...(await response.json()) })
     const get = async (query, path = '/auth') =>
       answer(await app.request(`${path}?${new URLSearchParams(query)}`))
@@ -70,7 +78,7 @@ export async function openStage(options) {
       answer(await app.request(path, { method: 'POST', body: JSON.stringify(body) }))
     return {
       app,
-      signIn,
+      auth,
       toml,
       errors,
       get,
@@ -84,5 +92,32 @@ export async function openStage(options) {
     }
   }
 
-  return { ...world, signing, wallet, tomls, fetched, server }
+  /** Signs in with our client to `site`, which is a server or anything else with a `fetch`. */
+  const signInTo = (site, overrides) =>
+    signIn({
+      homeDomain: HOME,
+      network: 'testnet',
+      signer: world.payer.secret,
+      rpcUrl: sandbox.rpcUrl,
+      rpcFetch: sandbox.fetch,
+      fetch: site.fetch,
+      clock,
+      ...overrides,
+    })
+
+  /** A contract account on the ledger, as a signer that counts its signatures. */
+  function contractAccount() {
+    const owner = Keypair.random()
+    const signer = {
+      address: sandbox.createContractAccount({ owner: owner.publicKey() }),
+      asked: 0,
+      signAuth(payload) {
+        signer.asked++
+        return xdr.ScVal.scvBytes(owner.sign(payload))
+      },
+    }
+    return signer
+  }
+
+  return { ...world, signInTo, contractAccount, signing, wallet, tomls, fetched, server }
 }

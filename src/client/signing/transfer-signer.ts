@@ -1,5 +1,5 @@
 // Builds and signs the transfer that a challenge asks for: an auth entry if the server sponsors the
-// fee, and otherwise a whole transaction. `signers.ts` adapts keys, wallets and contract accounts.
+// fee, and otherwise a whole transaction.
 
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { type ChargePayload, minTimeFor, pushMessage } from '../../protocol/charge.ts'
@@ -9,6 +9,7 @@ import { randomBytes, toHex, utf8 } from '../../stellar/crypto.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
 import { ledgersIn } from '../../stellar/network.ts'
 import { simulate } from '../../stellar/rpc/simulate.ts'
+import type { Account } from '../../stellar/signers.ts'
 import { diagnose, xlmShortfall } from '../../stellar/tokens/diagnosis.ts'
 import type { Token } from '../../stellar/tokens/token.ts'
 import { invoke, type Transfer, transferCall } from '../../stellar/tokens/transfer.ts'
@@ -29,7 +30,6 @@ import { describe, type Submission, storable } from '../../stellar/transactions/
 import { abortable, sleep } from '../../traffic/clock.ts'
 import { CannotPayError, LimitError } from '../errors.ts'
 import type { AskedPrice } from '../purchase/purchase.ts'
-import type { Account } from './signers.ts'
 import type { Terms } from './terms.ts'
 import { type Validity, validityOf } from './validity.ts'
 

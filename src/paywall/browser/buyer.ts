@@ -1,15 +1,16 @@
 // Pays with the client's own purchase code. `createClient` is not used, because it would bring in
 // prepaid balances, which the page has no use for and no room for.
 
+import { signerFailed } from '../../client/errors.ts'
 import { type ClientOptions, readClientOptions } from '../../client/options.ts'
 import { OpenPurchase } from '../../client/purchase/purchase.ts'
 import { PurchaseStarter } from '../../client/purchase/start.ts'
 import { RepeatableRequest } from '../../client/request/repeatable-request.ts'
-import { accountOf, type Signer } from '../../client/signing/signers.ts'
 import { chargesIn, readCharge } from '../../client/signing/terms.ts'
 import { ZERO_ACCOUNT } from '../../stellar/address.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
 import { connect } from '../../stellar/ledger.ts'
+import { accountOf, type Signer } from '../../stellar/signers.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { outgoingFilter } from '../../stellar/tokens/movements.ts'
 import { Token } from '../../stellar/tokens/token.ts'
@@ -72,7 +73,10 @@ export class Buyer {
           saved: purchase.save(),
         }),
     })
-    await abortable(this.#assertCanPay(await accountOf(signer).address(), price), signal)
+    await abortable(
+      this.#assertCanPay(await accountOf(signer, signerFailed).address(), price),
+      signal,
+    )
 
     const request = new RepeatableRequest(transport, url, { ...INIT, signal })
     const unpaid = await request.sendUnpaid()

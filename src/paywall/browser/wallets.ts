@@ -1,8 +1,9 @@
 // Finds the wallets in this browser, and connects to one.
 
 import freighter from '@stellar/freighter-api'
-import { accountOf, type Signer, type Wallet } from '../../client/signing/signers.ts'
+import { signerFailed } from '../../client/errors.ts'
 import { hasMethod } from '../../options.ts'
+import { accountOf, type Signer, type Wallet } from '../../stellar/signers.ts'
 import type { PageData, PagePrice } from '../page-data.ts'
 import { Obstacle, wrongNetwork } from './obstacles.ts'
 
@@ -46,7 +47,7 @@ export async function findWallets(page: PageData, onFound: (wallet: FoundWallet)
 }
 
 async function connect(name: string, wallet: Sep43Wallet, page: PageData): Promise<Wallet> {
-  const address = await accountOf(wallet).address()
+  const address = await accountOf(wallet, signerFailed).address()
   // Not every wallet tells its network. Each is also given the passphrase when it is asked to sign.
   const network = await wallet.getNetwork?.().catch(() => undefined)
   if (network?.networkPassphrase && network.networkPassphrase !== page.passphrase) {

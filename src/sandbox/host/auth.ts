@@ -25,7 +25,7 @@ export function checkEntries(entries: xdr.SorobanAuthorizationEntry[]): void {
   }
 }
 
-function hasOrderedFields(value: xdr.ScVal): boolean {
+export function hasOrderedFields(value: xdr.ScVal): boolean {
   if (value.type === 'scvVec') return (value.vec ?? []).every(hasOrderedFields)
   if (value.type !== 'scvMap') return true
   const fields = value.map ?? []

@@ -11,6 +11,7 @@ import { quote } from './quote.ts'
 import { Run } from './run.ts'
 import { simulatedChange } from './simulated.ts'
 import { callToken } from './token.ts'
+import { callWebAuth } from './web-auth.ts'
 
 /** Runs the contracts that the sandbox deploys. `hooks` is keyed by `addressId` of a token. */
 export function builtinExecutor(hooks: ReadonlyMap<string, TransferHook>): Executor {
@@ -40,6 +41,7 @@ export function builtinExecutor(hooks: ReadonlyMap<string, TransferHook>): Execu
     }
     return run.call(address, name, call.args, (contract) => {
       if (contract.kind === 'account') throw noSuchFunction(contract.kind, name)
+      if (contract.kind === 'web-auth') return callWebAuth(call, authorize)
       const token =
         contract.kind === 'asset'
           ? assetToken(run, contract.asset, contract.metadata)

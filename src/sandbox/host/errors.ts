@@ -3,8 +3,9 @@ import { hex } from '../crypto.ts'
 import type { Contract } from '../ledger/contracts.ts'
 import { readI128, symbol } from '../ledger/values.ts'
 
-/** The codes of the asset contract and of account authentication. */
+/** The codes of SEP-45's contract, of the asset contract and of account authentication. */
 const CONTRACT_CODES = {
+  missingArgument: 1,
   authentication: 5,
   accountMissing: 6,
   negativeAmount: 8,

@@ -2,7 +2,7 @@ import { Asset, xdr } from '@stellar/stellar-sdk/base'
 import { type ClassicAsset, describeAsset } from './assets.ts'
 import type { Draft, Entries } from './draft.ts'
 import { codeKey, dataKey, instanceKey } from './keys.ts'
-import { ACCOUNT, type Program, TOKEN } from './programs.ts'
+import { ACCOUNT, type Program, TOKEN, WEB_AUTH } from './programs.ts'
 import { MAX_TTL } from './settings.ts'
 import { accountAddress, addressValue, field, struct, symbol, text } from './values.ts'
 
@@ -13,6 +13,7 @@ export type Contract =
   | { kind: 'asset'; metadata: Metadata; asset: ClassicAsset }
   | { kind: 'token'; metadata: Metadata; program: Program }
   | { kind: 'account'; program: Program }
+  | { kind: 'web-auth'; program: Program }
 
 const METADATA = symbol('METADATA')
 
@@ -72,6 +73,10 @@ export function deployAccount(draft: Draft, address: xdr.ScAddress, owner: xdr.P
   writeData(draft, ownerKey(address), xdr.ScVal.scvBytes(owner.ed25519.value))
 }
 
+export function deployWebAuth(draft: Draft, address: xdr.ScAddress): void {
+  writeInstance(draft, address, upload(draft, WEB_AUTH), null)
+}
+
 const identified = new WeakMap<xdr.ScVal, Contract>()
 
 export function readContract(entries: Entries, address: xdr.ScAddress, networkId: Uint8Array) {
@@ -87,6 +92,7 @@ function identify(instance: xdr.ScContractInstance, networkId: Uint8Array): Cont
   const runs = ({ hash }: Program) =>
     executable.type === 'contractExecutableWasm' && executable.wasmHash.equals(hash)
   if (runs(ACCOUNT)) return { kind: 'account', program: ACCOUNT }
+  if (runs(WEB_AUTH)) return { kind: 'web-auth', program: WEB_AUTH }
 
   const stored = storage?.find(({ key }) => key.equals(METADATA))?.val
   const read = (name: string) => field(stored, name)?.value

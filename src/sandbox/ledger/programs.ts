@@ -9,6 +9,9 @@ const program = (code: Uint8Array): Program => ({ hash: new xdr.Hash(sha256(code
 /** A WebAssembly module with nothing in it but a name. */
 export const TOKEN = program(Buffer.from('\0asm\x01\0\0\0\0\x0e\x0dsandbox-token'))
 
+/** SEP-45's contract, which is also only a name. */
+export const WEB_AUTH = program(Buffer.from('\0asm\x01\0\0\0\0\x11\x10sandbox-web-auth'))
+
 /** test/host/account.wat, assembled, so that a real host can run the same ledger entries. */
 export const ACCOUNT = program(
   Buffer.from(

@@ -4,7 +4,7 @@ import { invalid, parseAccount, parseContract, parseHolder, wholeNumber } from '
 import { sha256 } from '../crypto.ts'
 import { hostError } from '../host/errors.ts'
 import type { TransferHook } from '../host/plain-token.ts'
-import { deployAccount, deployToken } from '../ledger/contracts.ts'
+import { deployAccount, deployToken, deployWebAuth } from '../ledger/contracts.ts'
 import { contractEvent } from '../ledger/events.ts'
 import { MAX_INT128 } from '../ledger/settings.ts'
 import { addressId, addressValue, contractAddress, i128, symbol } from '../ledger/values.ts'
@@ -19,7 +19,7 @@ const show = (address: xdr.ScAddress) => Address.fromScAddress(address).toString
 export function contractCalls(
   network: Network,
   hooks: Map<string, TransferHook>,
-): Pick<Sandbox, 'createToken' | 'createContractAccount'> {
+): Pick<Sandbox, 'createToken' | 'createContractAccount' | 'createWebAuthContract'> {
   let deployed = 0
   const nextAddress = () => contractAddress(sha256(network.id, `contract ${deployed++}`))
   return {
@@ -40,6 +40,12 @@ export function contractCalls(
       const owner = parseAccount('owner', options?.owner)
       const address = nextAddress()
       network.edit((draft) => deployAccount(draft, address, owner))
+      return show(address)
+    },
+
+    createWebAuthContract() {
+      const address = nextAddress()
+      network.edit((draft) => deployWebAuth(draft, address))
       return show(address)
     },
   }

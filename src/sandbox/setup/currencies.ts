@@ -45,7 +45,7 @@ export function currencies(network: Network): (currency: string) => Currency {
     }
     const contract = parseContract('currency', currency)
     const found = readContract(network.state, contract, network.id)
-    if (!found || found.kind === 'account') {
+    if (found?.kind !== 'asset' && found?.kind !== 'token') {
       throw invalid(`currency ${currency} is not a token here; use createToken, or 'CODE:ISSUER'`)
     }
     const asset = found.kind === 'asset' ? found.asset : null

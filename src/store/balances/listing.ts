@@ -26,6 +26,7 @@ export function* getBalance(id: string): Work<BalanceRecord | undefined> {
 
 export type BalanceQuery = {
   state?: BalanceState | undefined
+  network?: string | undefined
   payer?: string | undefined
   flagged?: boolean | undefined
   /** The id of the last balance on the page before. */
@@ -34,9 +35,10 @@ export type BalanceQuery = {
 }
 
 /** Newest first. */
-export function listBalances({ state, payer, flagged, before, limit }: BalanceQuery) {
+export function listBalances({ state, network, payer, flagged, before, limit }: BalanceQuery) {
   const { clause, params } = where({
     'state = ?': state,
+    'network = ?': network,
     'payer = ?': payer,
     'flagged = ?': flagged === undefined ? undefined : Number(flagged),
     '(created_at, id) < (SELECT created_at, id FROM tollgate_balances WHERE id = ?)': before,

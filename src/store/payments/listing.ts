@@ -15,6 +15,7 @@ function* select(clause: string, ...params: (string | number | null)[]): Work<Pa
 
 export type PaymentQuery = {
   state?: PaymentState | undefined
+  network?: string | undefined
   payer?: string | undefined
   route?: string | undefined
   externalId?: string | undefined
@@ -37,6 +38,7 @@ export function* listPayments(query: PaymentQuery): Work<PaymentRecord[]> {
     'state = ?': state,
     [`payer${unindexed} = ?`]: query.payer,
     [`route${unindexed} = ?`]: query.route,
+    'network = ?': query.network,
     'external_id = ?': query.externalId,
     [BY_TRANSACTION]: hash === undefined ? undefined : [hash, hash],
     'flagged = ?': query.flagged === undefined ? undefined : Number(query.flagged),

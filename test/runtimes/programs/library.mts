@@ -9,6 +9,7 @@ import { dashboard } from 'stellar-tollgate/dashboard'
 import { charge, openapi } from 'stellar-tollgate/hono'
 import { paywall } from 'stellar-tollgate/paywall'
 import { startSandbox } from 'stellar-tollgate/sandbox'
+import { createSignIn, payerRoutes, signIn } from 'stellar-tollgate/signin'
 import { sqliteJournal, sqliteStore } from 'stellar-tollgate/sqlite'
 
 /** Spells out a function's parameters and result, as a wrapper around it would. */
@@ -26,6 +27,12 @@ export const app = new Hono().get(
   (c) => c.json({ for: c.var.payment?.payer }),
 )
 
+declare const auth: ReturnType<typeof createSignIn>
+
+export const signedIn = new Hono()
+  .route('/auth', auth)
+  .get('/profile', auth.required, (c) => c.json({ id: c.var.user.id }))
+
 export const priced = charge.bind(null, gate)
 export const gateMethods = { ...gate }
 export const clientMethods = { ...client }
@@ -40,6 +47,10 @@ export const wrapped = {
   purchaseOf: wrap(purchaseOf),
   receiptOf: wrap(receiptOf),
   verifyReceipt: wrap(verifyReceipt),
+  createSignIn: wrap(createSignIn),
+  userOf: wrap(auth.userOf),
+  payerRoutes: wrap(payerRoutes),
+  signIn: wrap(signIn),
   sqliteStore: wrap(sqliteStore),
   sqliteJournal: wrap(sqliteJournal),
   startSandbox: wrap(startSandbox),

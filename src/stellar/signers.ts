@@ -1,20 +1,20 @@
+// Adapts each kind of signer (a key, a wallet or a contract account) to one interface.
+
 import { StrKey, xdr } from '@stellar/stellar-sdk/base'
-import { messageOf } from '../../errors.ts'
-import { hasMethod, invalidOption } from '../../options.ts'
-import { publicKeyOf } from '../../stellar/address.ts'
-import { fromBase64, sha256, toBase64, verifyEd25519 } from '../../stellar/crypto.ts'
-import { Key, type SecretKey } from '../../stellar/keys.ts'
-import type { Network } from '../../stellar/network.ts'
-import { accountSignature } from '../../stellar/transactions/auth.ts'
+import { messageOf } from '../errors.ts'
+import { hasMethod, invalidOption } from '../options.ts'
+import { publicKeyOf } from './address.ts'
+import { fromBase64, sha256, toBase64, verifyEd25519 } from './crypto.ts'
+import { Key, type SecretKey } from './keys.ts'
+import type { Network } from './network.ts'
+import { accountSignature } from './transactions/auth.ts'
 import {
   decodeEnvelope,
   type Envelope,
   encodeEnvelope,
   hashesOf,
   signTransaction,
-  unsigned,
-} from '../../stellar/transactions/envelope.ts'
-import { CannotPayError } from '../errors.ts'
+} from './transactions/envelope.ts'
 
 type WalletOptions = { networkPassphrase: string; address: string }
 type WalletReply<Fields> = Promise<Partial<Fields> & { error?: { message?: string } | undefined }>
@@ -52,15 +52,26 @@ export type Account = {
   knownAddress: string | undefined
   address(): Promise<string>
   authorise(preimage: Uint8Array, address: string, network: Network): Promise<xdr.ScVal>
-  transact?(tx: xdr.Transaction, address: string, network: Network): Promise<Envelope>
+  /** A wallet is shown the `earlier` signatures too, and may or may not give them back. */
+  transact?(
+    tx: xdr.Transaction,
+    address: string,
+    network: Network,
+    earlier?: xdr.DecoratedSignature[],
+  ): Promise<Envelope>
   signBytes?(bytes: Uint8Array): Promise<Uint8Array>
 }
 
-export function accountOf(signer: unknown): Account {
+/** Makes the error to throw when a wallet or a contract account does not sign. */
+export type SignerFailed = (message: string, options: ErrorOptions) => Error
+
+/** `option` is the name by which a `ConfigError` calls the signer. */
+export function accountOf(signer: unknown, failed: SignerFailed, option = 'signer'): Account {
   const has = (name: string): boolean => hasMethod(signer, name)
-  if (has('signAuth')) return contractAccount(signer as ContractAccount)
-  if (has('signAuthEntry') || has('signTransaction')) return walletAccount(signer as Wallet)
-  return keyAccount(Key.from(signer, 'signer'))
+  if (has('signAuth')) return contractAccount(signer as ContractAccount, failed, option)
+  if (has('signAuthEntry') || has('signTransaction'))
+    return walletAccount(signer as Wallet, failed, option)
+  return keyAccount(Key.from(signer, option))
 }
 
 export const keyAccount = (key: Key): Account => ({
@@ -71,10 +82,11 @@ export const keyAccount = (key: Key): Account => ({
   signBytes: key.sign,
 })
 
-function contractAccount(contract: ContractAccount): Account {
+function contractAccount(contract: ContractAccount, failed: SignerFailed, option: string): Account {
+  const asSigner = failingWith(failed)
   const { address } = contract
   if (typeof address !== 'string' || !StrKey.isValidContract(address)) {
-    throw invalidOption('signer.address', "must be the contract's address (C…)")
+    throw invalidOption(`${option}.address`, "must be the contract's address (C…)")
   }
   return {
     knownAddress: address,
@@ -88,10 +100,11 @@ function contractAccount(contract: ContractAccount): Account {
   }
 }
 
-function walletAccount(wallet: Wallet): Account {
+function walletAccount(wallet: Wallet, failed: SignerFailed, option: string): Account {
+  const asSigner = failingWith(failed)
   const knownAddress = 'getAddress' in wallet ? undefined : wallet.address
   if (!hasMethod(wallet, 'getAddress') && !isAccount(knownAddress)) {
-    throw invalidOption('signer', 'is a wallet, so it needs an `address` (G…) or `getAddress`')
+    throw invalidOption(option, 'is a wallet, so it needs an `address` (G…) or `getAddress`')
   }
   const at = (address: string, { passphrase }: Network) => ({
     address,
@@ -116,9 +129,9 @@ function walletAccount(wallet: Wallet): Account {
         }
         return accountSignature(publicKey, signature)
       }),
-    transact: (tx, address, network) =>
+    transact: (tx, address, network, signatures = []) =>
       asSigner(async () => {
-        const asked = unsigned(tx)
+        const asked = { inner: new xdr.TransactionV1Envelope({ tx, signatures }) }
         const reply = await answer(
           wallet.signTransaction(encodeEnvelope(asked), at(address, network)),
         )
@@ -158,8 +171,9 @@ async function answer<Fields>(reply: WalletReply<Fields>) {
   return fields
 }
 
-const asSigner = <Result>(work: () => Promise<Result>) =>
-  work().catch((cause) => {
-    const message = `The signer did not sign: ${messageOf(cause)}`
-    throw new CannotPayError('signer-failed', message, { cause })
-  })
+const failingWith =
+  (failed: SignerFailed) =>
+  <Result>(work: () => Promise<Result>) =>
+    work().catch((cause) => {
+      throw failed(`The signer did not sign: ${messageOf(cause)}`, { cause })
+    })
