@@ -20,6 +20,7 @@ export const libraryEntries = {
   dashboard: 'src/dashboard/index.ts',
   paywall: 'src/paywall/index.ts',
   signin: 'src/adapters/signin/index.ts',
+  anchor: 'src/anchor/index.ts',
   sandbox: 'src/sandbox/index.ts',
 }
 

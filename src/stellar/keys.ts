@@ -49,7 +49,7 @@ export class Key {
   }
 }
 
-function secretOf(secretKey: unknown): unknown {
+export function secretOf(secretKey: unknown): unknown {
   try {
     return hasMethod(secretKey, 'secret') ? secretKey.secret() : secretKey
   } catch {

@@ -184,6 +184,55 @@ const MIGRATIONS: string[][] = [
     // Our client's ids start with the time, so this index grows at one end for all balances.
     'CREATE INDEX tollgate_spends_id ON tollgate_spends (id)',
   ],
+  // An anchor's tables. Each column named `sealed` is encrypted, since it holds personal data.
+  [
+    `CREATE TABLE tollgate_transactions (
+      id TEXT PRIMARY KEY,
+      version INTEGER NOT NULL,
+      sep INTEGER,
+      kind TEXT NOT NULL,
+      status TEXT NOT NULL,
+      owner TEXT,
+      asset TEXT NOT NULL,
+      reference TEXT,
+      stellar_hash TEXT,
+      external_id TEXT,
+      created_at BIGINT NOT NULL,
+      received_at BIGINT,
+      action_required_by BIGINT,
+      attention INTEGER NOT NULL,
+      due_at BIGINT,
+      lease_until BIGINT,
+      record TEXT NOT NULL,
+      sealed TEXT
+    )`,
+    'CREATE INDEX tollgate_transactions_owner ON tollgate_transactions (owner, id)',
+    'CREATE INDEX tollgate_transactions_status ON tollgate_transactions (status, id)',
+    'CREATE UNIQUE INDEX tollgate_transactions_reference ON tollgate_transactions (reference) WHERE reference IS NOT NULL',
+    'CREATE INDEX tollgate_transactions_hash ON tollgate_transactions (stellar_hash, id) WHERE stellar_hash IS NOT NULL',
+    'CREATE INDEX tollgate_transactions_external ON tollgate_transactions (external_id, id) WHERE external_id IS NOT NULL',
+    'CREATE INDEX tollgate_transactions_attention ON tollgate_transactions (id) WHERE attention = 1',
+    'CREATE INDEX tollgate_transactions_due ON tollgate_transactions (due_at) WHERE due_at IS NOT NULL',
+    'CREATE TABLE tollgate_cursors (name TEXT PRIMARY KEY, position TEXT NOT NULL)',
+    `CREATE TABLE tollgate_quotes (
+      id TEXT PRIMARY KEY,
+      record TEXT NOT NULL,
+      expires_at BIGINT NOT NULL,
+      used_by TEXT
+    )`,
+    'CREATE INDEX tollgate_quotes_unused ON tollgate_quotes (expires_at) WHERE used_by IS NULL',
+    `CREATE TABLE tollgate_notifications (
+      queue TEXT NOT NULL,
+      position BIGINT NOT NULL,
+      kind TEXT NOT NULL,
+      sealed TEXT NOT NULL,
+      created_at BIGINT NOT NULL,
+      tries INTEGER NOT NULL,
+      due_at BIGINT,
+      PRIMARY KEY (queue, position)
+    )`,
+    'CREATE INDEX tollgate_notifications_due ON tollgate_notifications (due_at) WHERE due_at IS NOT NULL',
+  ],
 ]
 
 /** The newest format that this version knows. */

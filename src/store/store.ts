@@ -139,7 +139,9 @@ const guardedWrites = { changeSpends, markFolded }
 type Definitions = typeof reads & typeof writes & typeof guardedWrites
 
 /** Every method is one transaction, with plain data in and out. */
-export type StoreMethods = {
+export type StoreMethods = MethodsOf<Definitions>
+
+export type MethodsOf<Definitions> = {
   [Name in keyof Definitions]: Definitions[Name] extends (
     ...input: infer Input
   ) => Work<infer Result>
@@ -168,6 +170,8 @@ export interface Store {
 export type OpenStore = Store & {
   methods: StoreMethods
   durable: boolean
+  /** Runs methods that the gate does not load, such as an anchor's. A Worker's store has none. */
+  driver?: Driver
   /**
    * Set on platforms, such as Workers, that cancel a request's background work when the request
    * ends. Work that is passed to it keeps running.
@@ -200,10 +204,10 @@ export function createStore(driver: Driver): OpenStore {
     const kind = method in reads ? 'read' : method in writes ? 'write' : 'writeGuarded'
     return driver[kind](() => workOf(method, input))
   })
-  return { methods, durable: driver.durable, close: () => driver.close() }
+  return { methods, driver, durable: driver.durable, close: () => driver.close() }
 }
 
-function rethrowAsUnavailable(cause: unknown): never {
+export function rethrowAsUnavailable(cause: unknown): never {
   if (cause instanceof UnavailableError) throw cause
   // Connecting to a host with several addresses fails with an `AggregateError`, which has no
   // message of its own.

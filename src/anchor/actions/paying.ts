@@ -1,0 +1,77 @@
+import * as z from 'zod/mini'
+import { baseOf } from '../../stellar/address.ts'
+import type { TransactionRecord } from '../../store/anchor/record.ts'
+import { invalidRequest } from '../errors.ts'
+import { payoutMove } from '../money-out/sends.ts'
+import type { Parts } from '../parts.ts'
+import { refusalOf, type Step } from '../transactions/states.ts'
+import { type Action, action, externalId, hash } from './action.ts'
+import { transfersIn } from './on-ledger.ts'
+
+type AtBank = { externalId?: string | undefined }
+
+/** The actions that pay a user, or report that the business has. */
+export interface PayingActions {
+  /** Has the anchor send `amountOut`: a deposit on Stellar, and anything else through `bank.pay`. */
+  payOut: Action
+  /** The business has paid a deposit by itself, in the Stellar transaction `hash`. */
+  stellarFundsSent: Action<{ hash: string }>
+  /** A deposit that the business pays by itself waits for the user's trustline. */
+  requestTrust: Action
+  /** Ends the wait for a trustline. With `success: false`, a payout that was queued is dropped. */
+  trustSet: Action<{ success?: boolean | undefined }>
+  /** The bank transfer to the user has begun. */
+  bankFundsPending: Action<AtBank>
+  /** The user can pick the money up. */
+  bankFundsAvailable: Action<AtBank>
+  /** The user has the money. */
+  bankFundsSent: Action<AtBank>
+}
+
+/** Throws unless this anchor has the signer or the hook with which to send. */
+export function assertCanSend(parts: Parts, record: TransactionRecord, isOnStellar: boolean): void {
+  if (isOnStellar ? parts.stellarSends.canSend(record) : parts.settings.bank?.pay) return
+  const missing = isOnStellar ? 'signer for its distribution account' : '`bank.pay` hook'
+  throw invalidRequest(`The anchor has no ${missing}. Send the money yourself, and report it.`)
+}
+
+export function payingActions(parts: Parts): PayingActions {
+  const atBank = (step: Step) =>
+    action(parts, { externalId: z.optional(externalId) }, (record, given) => ({
+      record,
+      step,
+      patch: { externalId: given.externalId ?? record.externalId },
+    }))
+
+  return {
+    payOut: action(parts, {}, (record) => {
+      const move = payoutMove(record)
+      assertCanSend(parts, record, record.kind === 'deposit')
+      return move
+    }),
+
+    stellarFundsSent: action(parts, { hash }, async (record, { hash }) => {
+      const refusal = refusalOf(record, 'payout-reported')
+      if (refusal) throw refusal
+      // The event of a claimable balance names the balance (B…), and not who can claim it.
+      const isToUser = (to = '') => to === baseOf(record.to ?? '') || to.startsWith('B')
+      await transfersIn(parts, { hash, asset: record.asset }, ({ to }) => isToUser(to))
+      return { record, step: 'payout-reported', patch: { hash } }
+    }),
+
+    requestTrust: action(parts, {}, (record) => {
+      if (record.send)
+        throw invalidRequest('The anchor looks for the trustline of a payout by itself.')
+      return { record, step: 'trust-requested' }
+    }),
+
+    trustSet: action(parts, { success: z._default(z.boolean(), true) }, (record, { success }) => ({
+      record,
+      step: success && record.send ? 'trust-set' : 'trust-wait-ended',
+    })),
+
+    bankFundsPending: atBank('payout-pending'),
+    bankFundsAvailable: atBank('payout-available'),
+    bankFundsSent: atBank('payout-sent'),
+  }
+}

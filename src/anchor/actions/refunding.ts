@@ -1,0 +1,111 @@
+import * as z from 'zod/mini'
+import { isStellarAsset } from '../../sep/assets.ts'
+import { baseOf, isAddress, isContract } from '../../stellar/address.ts'
+import type { Memo } from '../../stellar/memo.ts'
+import type { Refund, Send, TransactionRecord } from '../../store/anchor/record.ts'
+import { amountOrZero, decimalOf, positiveAmount, unitsOf } from '../amounts.ts'
+import { invalidRequest } from '../errors.ts'
+import { refundedMove, withSend } from '../money-out/sends.ts'
+import type { Parts } from '../parts.ts'
+import { refusalOf, type Step } from '../transactions/states.ts'
+import { heldOf } from '../transactions/transaction.ts'
+import { type Action, action, externalId, memo } from './action.ts'
+import { assertCanSend } from './paying.ts'
+
+type RefundOptions = {
+  /** In the asset that arrived. @default all that the transaction holds, less `fee` */
+  amount?: string | undefined
+  /** What the anchor keeps for making the refund. @default '0' */
+  fee?: string | undefined
+}
+
+/** The actions that give money back. A transaction is `refunded` once it holds nothing. */
+export interface RefundingActions {
+  /**
+   * Has the anchor send money back the way it came: on Stellar to the payer, or to `to`, or through
+   * `bank.pay`. After a refund of a part, the transaction keeps its status.
+   */
+  refund: Action<RefundOptions & { to?: string | undefined; memo?: Memo | undefined }>
+  /** The business has begun a refund by itself. `id` is its reference or its Stellar hash. */
+  refundPending: Action<RefundOptions & { id: string }>
+  /** A refund that the business made has arrived. `id` may be left out if one is pending. */
+  refundSent: Action<RefundOptions & { id?: string | undefined }>
+}
+
+const amounts = { amount: z.optional(positiveAmount), fee: z.optional(amountOrZero) }
+const to = z.optional(z.string().check(z.refine(isAddress, 'must be a Stellar address')))
+
+export const refundingActions = (parts: Parts): RefundingActions => ({
+  refund: action(parts, { ...amounts, to, memo: z.optional(memo) }, (record, given) => {
+    assertCanTake(record, 'refund-queued')
+    const { amount, fee } = within(record, given)
+    const asset = record.amountIn?.asset ?? record.asset
+    assertCanSend(parts, record, isStellarAsset(asset))
+    const stellar = isStellarAsset(asset) && { stellar: payeeOf(record, given) }
+    const patch = withSend(record, {
+      purpose: 'refund',
+      amount: { amount, asset },
+      fee,
+      ...stellar,
+    })
+    return { record, step: 'refund-queued', patch }
+  }),
+
+  refundPending: action(parts, { ...amounts, id: externalId }, (record, given) => {
+    if (record.refunds.some(({ id }) => id === given.id)) return []
+    const steps: Step[] = ['refund-at-bank', 'payout-recalled']
+    const step = steps.find((each) => !refusalOf(record, each)) ?? 'refund-pending'
+    assertCanTake(record, step)
+    const refund: Refund = { id: given.id, ...within(record, given), pending: true }
+    return { record, step, patch: { refunds: [...record.refunds, refund] } }
+  }),
+
+  refundSent: action(parts, { ...amounts, id: z.optional(externalId) }, (record, given) => {
+    const known = record.refunds.find(({ id, pending }) => (given.id ? id === given.id : pending))
+    if (known && !known.pending) return []
+    if (record.send?.stellar)
+      throw invalidRequest('The anchor is sending money for this transaction itself.')
+    assertCanTake(record, 'refunded')
+    const id = known?.id ?? given.id
+    if (!id) throw invalidRequest('`id` is required, since no refund is pending.')
+    // A report while `bank.pay` is making a refund is about that refund.
+    const begun =
+      known ?? (record.send && { amount: record.send.amount.amount, fee: record.send.fee })
+    const others = { ...record, refunds: record.refunds.filter((each) => each !== known) }
+    const { amount = begun?.amount, fee = begun?.fee } = given
+    return refundedMove(record, { id, ...within(others, { amount, fee }) })
+  }),
+})
+
+function assertCanTake(record: TransactionRecord, step: Step): void {
+  const refusal = refusalOf(record, step)
+  if (refusal) throw refusal
+}
+
+/** Fills in a refund's amounts. Throws if they come to more than the transaction holds. */
+function within(record: TransactionRecord, given: RefundOptions): Pick<Refund, 'amount' | 'fee'> {
+  const { fee = '0' } = given
+  const most = heldOf(record) - unitsOf(fee)
+  const amount = given.amount ? unitsOf(given.amount) : most
+  if (amount > 0n && amount <= most) return { amount: decimalOf(amount), fee }
+  const held = decimalOf(heldOf(record))
+  throw invalidRequest(
+    `The refund and its fee must be within the ${held} that the transaction holds.`,
+  )
+}
+
+/** A user of a shared account gets the refund under the memo or muxed id that they signed in with. */
+function payeeOf(
+  { from, user, refundMemo }: TransactionRecord,
+  given: { to?: string | undefined; memo?: Memo | undefined },
+): NonNullable<Send['stellar']> {
+  const to = given.to ?? from
+  if (!to || !isAddress(to))
+    throw invalidRequest('`to` is required, since no account made the payment.')
+  if (given.memo && isContract(to)) throw invalidRequest('A contract cannot be paid with a memo.')
+  if (given.to || given.memo || isContract(to)) return { to, memo: given.memo }
+  if (refundMemo) return { to, memo: refundMemo }
+  const [account = '', id] = user?.split(':') ?? []
+  if (baseOf(account) !== to) return { to }
+  return { to: account, memo: id === undefined ? undefined : { type: 'id', value: id } }
+}

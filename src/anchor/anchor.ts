@@ -1,0 +1,101 @@
+// An anchor: deposits, withdrawals, quotes and remittances, by the SEPs. This file wires its parts
+// together, and `transactions/states.ts` lists every step that a transaction can take.
+
+import type { Hono } from 'hono'
+import { invalidOption } from '../options.ts'
+import { openSignIn } from '../signin/server.ts'
+import { type Actions, actionsOf } from './actions/index.ts'
+import { startBackground } from './background.ts'
+import { contextFor } from './context.ts'
+import type { AnchorEvents } from './events.ts'
+import { Scanner } from './money-in/scanner.ts'
+import { StellarSends } from './money-out/stellar.ts'
+import { Outbox } from './notifications/outbox.ts'
+import { type AnchorOptions, readAnchorOptions, type Settings } from './options.ts'
+import type { Parts } from './parts.ts'
+import { pricerFor } from './pricing/price.ts'
+import { appFor } from './routes/app.ts'
+import type { Services } from './services.ts'
+import { Books } from './transactions/books.ts'
+import { Worker } from './transactions/worker.ts'
+
+/** A Hono app that serves the SEPs, with the business's actions as methods. */
+export type Anchor = Hono &
+  Actions & {
+    events: {
+      /** Adds a listener, and returns the function that removes it. */
+      on<Name extends keyof AnchorEvents>(
+        name: Name,
+        listener: (event: AnchorEvents[Name]) => unknown,
+      ): () => void
+    }
+    /** Stops the background work, and waits up to 30 seconds for it. Leaves the store open. */
+    close(): Promise<void>
+  }
+
+const opened = new WeakMap<object, Services>()
+
+/**
+ * Creates an anchor, and starts to watch its accounts. Any number of processes can run the same
+ * anchor on one store.
+ *
+ * @example
+ * const anchor = createAnchor({
+ *   network: 'testnet',
+ *   homeDomain: 'anchor.example.com',
+ *   signingKey: 'S…',
+ *   store: sqliteStore('anchor.db'),
+ *   assets: [{ currency: 'USDC', distribution: 'S…', fiat: 'USD', deposit: {}, withdraw: {} }],
+ *   bank: { instructions, pay },
+ * })
+ */
+export function createAnchor(options: AnchorOptions): Anchor {
+  const parts = partsFor(readAnchorOptions(options))
+  const worker = new Worker(parts)
+  const actions = actionsOf(parts)
+  const services: Services = { ...parts, worker, actions, signIn: signInFor(parts) }
+  const anchor = Object.assign(appFor(services), actions, {
+    events: { on: parts.events.on.bind(parts.events) },
+    close: startBackground(parts, worker),
+  })
+  opened.set(anchor, services)
+  return anchor
+}
+
+function partsFor(settings: Settings): Parts {
+  const context = contextFor(settings)
+  const outbox = new Outbox(context)
+  const books = new Books(context, outbox)
+  const scanners = new Map<string, Scanner>()
+  for (const { account, id } of settings.assets) {
+    if (!scanners.has(account)) scanners.set(account, new Scanner(context, books, account, id))
+  }
+  return {
+    ...context,
+    books,
+    outbox,
+    scanners,
+    stellarSends: new StellarSends(context, books),
+    price: pricerFor(context),
+    decide: async () => ({ status: 'ACCEPTED' }),
+  }
+}
+
+const signInFor = ({ settings, ledger, store, remote, events }: Parts) =>
+  openSignIn({
+    ...settings.signIn,
+    ledger,
+    store,
+    remote,
+    key: settings.key,
+    homeDomains: [settings.homeDomain],
+    endpoint: `${settings.url}/auth`,
+    onError: (error) => events.emit('error', { error }),
+  })
+
+/** Returns an anchor's internals. */
+export function servicesOf(anchor: Anchor): Services {
+  const services = opened.get(anchor)
+  if (!services) throw invalidOption('anchor', 'must come from `createAnchor`')
+  return services
+}

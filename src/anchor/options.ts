@@ -1,0 +1,154 @@
+import * as z from 'zod/mini'
+import { callback, clockOption, integer, invalidOption, parseOptions } from '../options.ts'
+import { homeDomainOption, type SignInTuning, signInShape } from '../signin/options.ts'
+import { MAX_CHANNELS } from '../stellar/accounts/channel-keys.ts'
+import { Key, type SecretKey, secretOf } from '../stellar/keys.ts'
+import { type NetworkOption, networkOption } from '../stellar/network.ts'
+import { type RpcUrlOption, rpcNodesFor, rpcUrlOption } from '../stellar/rpc/nodes.ts'
+import { type Driver, isOpenStore, type OpenStore, type Store } from '../store/store.ts'
+import { type RetryOptions, retryOption } from '../traffic/backoff.ts'
+import type { Clock } from '../traffic/clock.ts'
+import { type RateRule, rateRuleOption } from '../traffic/rate-rule.ts'
+import { type AnchoredAsset, type AssetOptions, assetOption, toAnchoredAsset } from './assets.ts'
+import type { BankHooks, RateHooks } from './hooks.ts'
+
+export type AnchorOptions = {
+  network: NetworkOption
+  /** A URL or `{ url, headers }`, or several in order of preference. Only testnet has a default. */
+  rpcUrl?: RpcUrlOption | undefined
+  /** Where wallets find `stellar.toml`, such as `anchor.example.com`. */
+  homeDomain: string
+  /** Where this app is served. @default `https://` and the home domain, or `http://` on localhost */
+  url?: string
+  /** Signs sign-in challenges and callbacks. It needs no account, and should hold no money. */
+  signingKey: SecretKey
+  /**
+   * Encrypts personal data: a secret of 32 characters or more. To rotate it, list the new one first.
+   * @default the signing key
+   */
+  encryptionKey?: string | string[]
+  /** One store holds one anchor, and may hold a gate's books too. */
+  store: Store
+  assets: AssetOptions[]
+  /** Pays the fees of payouts. With `channels`, each ledger carries a batch of 100 from each. */
+  sponsor?: { signer: SecretKey; channels?: number } | undefined
+  rates?: RateHooks | undefined
+  /**
+   * With these hooks, the anchor takes every step by itself. Without them, it books what arrives on
+   * Stellar and waits for the business to take the other steps.
+   */
+  bank?: BankHooks | undefined
+  signIn?: SignInTuning
+  /** How many transactions, quotes and customer updates one user may make. @default 600 a minute */
+  rateLimit?: RateRule
+  /** How long a transaction waits for its user. It needs `bank`. @default 3 days */
+  expireMs?: number
+  /** Lets a callback or `client_domain` that a user gives reach a private network. @default false */
+  allowPrivateAddresses?: boolean
+  /** How RPC calls are retried. */
+  retry?: RetryOptions
+  /** The `fetch` for every call that the anchor makes. @default `node:http` */
+  fetch?: typeof fetch
+  clock?: Clock
+}
+
+const secret = z.string().check(z.minLength(32, 'must have 32 characters or more'))
+
+/** Checks that an object has these hooks, and keeps the object itself, since they may use `this`. */
+export const hooksOption = <Hooks>(shape: z.core.$ZodShape) =>
+  z.custom<Hooks>().check(({ value, issues }) => {
+    const { error } = z.strictObject(shape).safeParse(value)
+    for (const issue of error?.issues ?? [])
+      issues.push({ ...issue, input: value } as z.core.$ZodRawIssue)
+  })
+
+const optionalHook = z.optional(callback())
+
+const anchorOptions = z.strictObject({
+  network: networkOption,
+  rpcUrl: rpcUrlOption,
+  homeDomain: homeDomainOption,
+  url: z.optional(z.url({ protocol: /^https?$/, error: 'must be an http or https URL' })),
+  signingKey: z.unknown(),
+  encryptionKey: z.optional(
+    z.union(
+      [secret, z.tuple([secret], secret)],
+      'must have 32 characters or more, or be a list of such',
+    ),
+  ),
+  store: z.custom<OpenStore & { driver: Driver }>(
+    (store) => isOpenStore(store) && store.driver !== undefined,
+    "must be sqliteStore('anchor.db') or postgresStore(url)",
+  ),
+  assets: z.array(assetOption).check(z.minLength(1, 'must list an asset')),
+  sponsor: z.optional(
+    z.strictObject({ signer: z.unknown(), channels: z._default(integer(0, MAX_CHANNELS), 0) }),
+  ),
+  rates: z.optional(
+    hooksOption<RateHooks>({ price: callback(), quoteMs: z.optional(integer(1000)) }),
+  ),
+  bank: z.optional(
+    hooksOption<BankHooks>({
+      instructions: optionalHook,
+      received: optionalHook,
+      pay: optionalHook,
+    }),
+  ),
+  signIn: z.prefault(z.strictObject(signInShape), {}),
+  rateLimit: z._default(rateRuleOption, { limit: 600, windowMs: 60_000 }),
+  expireMs: z._default(integer(1000), 3 * 86_400_000),
+  allowPrivateAddresses: z._default(z.boolean(), false),
+  retry: retryOption,
+  fetch: z.optional(callback<typeof fetch>()),
+  clock: clockOption,
+})
+
+export function readAnchorOptions(given: AnchorOptions) {
+  const { signingKey, encryptionKey, ...options } = parseOptions(anchorOptions, given)
+  const { network, homeDomain, sponsor } = options
+  const key = Key.from(signingKey, 'signingKey')
+  const assets = options.assets.map((asset, i) => toAnchoredAsset(asset, network, `assets.${i}`))
+  for (const [i, asset] of assets.entries()) {
+    if (assets.findIndex(({ code }) => code === asset.code) < i) {
+      throw invalidOption(`assets.${i}.currency`, 'has the same code as an earlier asset')
+    }
+    assertHasHooks(asset, options, `assets.${i}`)
+  }
+  const isLocal = /^(localhost|127\.0\.0\.1)(:|$)/.test(homeDomain)
+  const secrets = encryptionKey ?? `${secretOf(signingKey)}`
+  return {
+    ...options,
+    url: (options.url ?? `${isLocal ? 'http' : 'https'}://${homeDomain}`).replace(/\/+$/, ''),
+    nodes: rpcNodesFor(network, options.rpcUrl),
+    key,
+    secrets: typeof secrets === 'string' ? ([secrets] as [string]) : secrets,
+    assets,
+    sponsor: sponsor && { ...sponsor, key: Key.from(sponsor.signer, 'sponsor.signer') },
+  }
+}
+
+/** Finds a missing hook now, and not when a user's money has arrived. */
+function assertHasHooks(
+  asset: AnchoredAsset,
+  hooks: Pick<AnchorOptions, 'rates' | 'bank'>,
+  name: string,
+) {
+  const { rates, bank } = hooks
+  if (asset.rate === undefined && !rates) {
+    throw invalidOption(
+      'rates',
+      `is required to price ${asset.code} in ${asset.fiat}, unless \`${name}.rate\` is set`,
+    )
+  }
+  if (!bank) return
+  if (asset.deposit && !bank.instructions)
+    throw invalidOption('bank.instructions', 'is required for deposits')
+  if ((asset.withdrawal || asset.receive) && !bank.pay) {
+    throw invalidOption('bank.pay', 'is required for withdrawals and remittances')
+  }
+  if (asset.deposit && !asset.signer) {
+    throw invalidOption(`${name}.distribution`, 'must be able to sign, to pay deposits')
+  }
+}
+
+export type Settings = ReturnType<typeof readAnchorOptions>

@@ -1,0 +1,23 @@
+import type { Asset } from '@stellar/stellar-sdk/base'
+
+// The names that SEP-38 gives to assets, which SEP-6, 24 and 31 use too.
+
+/** A decimal amount of an asset such as `iso4217:MXN` or `stellar:USDC:G…`. */
+export type Amount = { amount: string; asset: string }
+
+/** What an anchor charges, and optionally what that is made of. */
+export type Fee = {
+  total: string
+  asset: string
+  details?: { name: string; description?: string | undefined; amount: string }[] | undefined
+}
+
+export const stellarAssetId = (asset: Asset) =>
+  asset.isNative() ? 'stellar:native' : `stellar:${asset.code}:${asset.issuer}`
+
+export const fiatAssetId = (code: string) => `iso4217:${code}`
+
+export const isStellarAsset = (id: string) => id.startsWith('stellar:')
+
+/** The short name to show for an asset, such as `USDC`, `XLM` or `MXN`. */
+export const codeOf = (id: string) => (id === 'stellar:native' ? 'XLM' : (id.split(':')[1] ?? id))

@@ -1,0 +1,63 @@
+import type { Sep, Status } from '../../sep/statuses.ts'
+import { all, first, type Work, where } from '../sql.ts'
+import {
+  type Kind,
+  TRANSACTION_COLUMNS,
+  type TransactionRecord,
+  type TransactionRow,
+  transactionFromRow,
+} from './record.ts'
+
+const SELECT = `SELECT ${TRANSACTION_COLUMNS} FROM tollgate_transactions`
+
+export function* getTransaction(id: string): Work<TransactionRecord | undefined> {
+  const row = yield* first<TransactionRow>(`${SELECT} WHERE id = ?`, id)
+  return row && transactionFromRow(row)
+}
+
+/** The transaction that asked for payments with this account and memo. See `referenceOf`. */
+export function* transactionByReference(reference: string): Work<TransactionRecord | undefined> {
+  const row = yield* first<TransactionRow>(`${SELECT} WHERE reference = ?`, reference)
+  return row && transactionFromRow(row)
+}
+
+export type TransactionFilter = {
+  user?: string | undefined
+  sep?: Sep | undefined
+  kinds?: Kind[] | undefined
+  statuses?: Status[] | undefined
+  asset?: string | undefined
+  hash?: string | undefined
+  externalId?: string | undefined
+  needsAttention?: boolean | undefined
+  /** Made at or after this time. */
+  since?: number | undefined
+  /** The id of the last transaction on the page before. */
+  before?: string | undefined
+  limit: number
+}
+
+const oneOf = (column: string, values: string[] | undefined) =>
+  values ? { [`${column} IN (${values.map(() => '?').join(', ') || 'NULL'})`]: values } : {}
+
+const whereOf = (filter: Omit<TransactionFilter, 'limit'>) =>
+  where({
+    'owner = ?': filter.user,
+    'sep = ?': filter.sep,
+    ...oneOf('kind', filter.kinds),
+    ...oneOf('status', filter.statuses),
+    'asset = ?': filter.asset,
+    'stellar_hash = ?': filter.hash,
+    'external_id = ?': filter.externalId,
+    // The value is written out, so that the database can use the partial index.
+    'attention = 1': filter.needsAttention ? [] : undefined,
+    'created_at >= ?': filter.since,
+    'id < ?': filter.before,
+  })
+
+/** Newest first, since ids start with the time. */
+export function* listTransactions(filter: TransactionFilter): Work<TransactionRecord[]> {
+  const { clause, params } = whereOf(filter)
+  const sql = `${SELECT} ${clause} ORDER BY id DESC LIMIT ?`
+  return (yield* all<TransactionRow>(sql, ...params, filter.limit)).map(transactionFromRow)
+}

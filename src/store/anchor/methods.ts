@@ -1,0 +1,53 @@
+// An anchor's part of the store. Its methods are bound here and not in `store.ts`, so that a program
+// that only gates routes does not load them.
+
+import type { Work } from '../sql.ts'
+import { type Driver, type MethodsOf, rethrowAsUnavailable } from '../store.ts'
+import { getCursor } from './cursors.ts'
+import { getTransaction, listTransactions, transactionByReference } from './listing.ts'
+import {
+  endNotification,
+  hasDueNotifications,
+  leaseNotifications,
+  retryNotification,
+} from './notifications.ts'
+import { addQuote, forgetOldQuotes, getQuote } from './quotes.ts'
+import {
+  hasDueTransactions,
+  leaseTransactions,
+  rescheduleTransaction,
+  wakeTransactions,
+} from './schedule.ts'
+import { changeTransactions } from './transactions.ts'
+
+const reads = {
+  getTransaction,
+  transactionByReference,
+  listTransactions,
+  hasDueTransactions,
+  getCursor,
+  getQuote,
+  hasDueNotifications,
+}
+const writes = {
+  changeTransactions,
+  leaseTransactions,
+  rescheduleTransaction,
+  wakeTransactions,
+  addQuote,
+  forgetOldQuotes,
+  leaseNotifications,
+  retryNotification,
+  endNotification,
+}
+
+export type AnchorMethods = MethodsOf<typeof reads & typeof writes>
+
+export function anchorMethods(driver: Driver): AnchorMethods {
+  const bind = (kind: 'read' | 'write', works: Record<string, (input: never) => Work<unknown>>) =>
+    Object.entries(works).map(([name, work]) => [
+      name,
+      (input: never) => driver[kind](() => work(input)).catch(rethrowAsUnavailable),
+    ])
+  return Object.fromEntries([...bind('read', reads), ...bind('write', writes)])
+}
