@@ -7,6 +7,7 @@ import { openSignIn } from '../signin/server.ts'
 import { type Actions, actionsOf } from './actions/index.ts'
 import { startBackground } from './background.ts'
 import { contextFor } from './context.ts'
+import { noKyc } from './customers/no-kyc.ts'
 import type { AnchorEvents } from './events.ts'
 import { Scanner } from './money-in/scanner.ts'
 import { StellarSends } from './money-out/stellar.ts'
@@ -53,7 +54,13 @@ export function createAnchor(options: AnchorOptions): Anchor {
   const parts = partsFor(readAnchorOptions(options))
   const worker = new Worker(parts)
   const actions = actionsOf(parts)
-  const services: Services = { ...parts, worker, actions, signIn: signInFor(parts) }
+  const services: Services = {
+    ...parts,
+    worker,
+    actions,
+    signIn: signInFor(parts),
+    customers: noKyc,
+  }
   const anchor = Object.assign(appFor(services), actions, {
     events: { on: parts.events.on.bind(parts.events) },
     close: startBackground(parts, worker),

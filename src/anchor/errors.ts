@@ -2,6 +2,7 @@ import { TollgateError } from '../errors.ts'
 
 export type AnchorCode =
   | 'transaction-not-found'
+  | 'customer-not-found'
   /** The action does not apply to the transaction's kind or status. */
   | 'wrong-status'
   /** A payout or refund is under way, and its outcome has to be known first. */

@@ -1,7 +1,13 @@
 import type { SignIn } from '../signin/server.ts'
 import type { Actions } from './actions/index.ts'
+import type { Customers } from './customers/service.ts'
 import type { Parts } from './parts.ts'
 import type { Worker } from './transactions/worker.ts'
 
 /** What an anchor's routes are built on. */
-export type Services = Parts & { worker: Worker; actions: Actions; signIn: SignIn }
+export type Services = Parts & {
+  worker: Worker
+  actions: Actions
+  signIn: SignIn
+  customers: Customers
+}

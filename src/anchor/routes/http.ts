@@ -20,6 +20,7 @@ export type SignedIn = { Variables: { user: User } }
 
 const STATUS_OF: Partial<Record<AnchorCode, ContentfulStatusCode>> = {
   'transaction-not-found': 404,
+  'customer-not-found': 404,
   'transaction-changed': 409,
   'hook-failed': 503,
   'cannot-decrypt': 500,
