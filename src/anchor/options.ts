@@ -11,6 +11,7 @@ import type { Clock } from '../traffic/clock.ts'
 import { type RateRule, rateRuleOption } from '../traffic/rate-rule.ts'
 import { type AnchoredAsset, type AssetOptions, assetOption, toAnchoredAsset } from './assets.ts'
 import type { BankHooks, RateHooks } from './hooks.ts'
+import { type PagesOptions, pagesOption } from './pages/options.ts'
 
 export type AnchorOptions = {
   network: NetworkOption
@@ -38,6 +39,8 @@ export type AnchorOptions = {
    * Stellar and waits for the business to take the other steps.
    */
   bank?: BankHooks | undefined
+  /** The SEP-24 pages: their look, their languages and the business's own questions. */
+  pages?: PagesOptions | undefined
   signIn?: SignInTuning
   /** How many transactions, quotes and customer updates one user may make. @default 600 a minute */
   rateLimit?: RateRule
@@ -94,6 +97,7 @@ const anchorOptions = z.strictObject({
       pay: optionalHook,
     }),
   ),
+  pages: pagesOption,
   signIn: z.prefault(z.strictObject(signInShape), {}),
   rateLimit: z._default(rateRuleOption, { limit: 600, windowMs: 60_000 }),
   expireMs: z._default(integer(1000), 3 * 86_400_000),
