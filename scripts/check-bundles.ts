@@ -37,6 +37,12 @@ if (sourcesOf(worker.inputs).some((path) => path.startsWith('src/paywall/'))) {
   fail('The example Worker holds the paywall, which it does not import.')
 }
 
+for (const entry of ['index', 'hono', 'express']) {
+  const { inputs } = await bundle(`dist/${entry}.js`, { platform: 'node' })
+  const signIn = sourcesOf(inputs).find((path) => /^src\/((adapters\/)?signin|sep)\//.test(path))
+  if (signIn) fail(`dist/${entry}.js loads ${signIn}, which a gate does not need.`)
+}
+
 const pageBytes = await paywallBytes()
 console.log(`Paywall page, with the largest logo: ${kb(pageBytes)} gzipped`)
 if (pageBytes >= MAX_PAGE_BYTES) fail(`The paywall page is over ${kb(MAX_PAGE_BYTES)} gzipped.`)

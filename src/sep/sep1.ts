@@ -37,6 +37,8 @@ export async function fetchToml(remote: Remote, domain: string, signal?: AbortSi
   return parseToml(body, domain)
 }
 
+/** How many tables of a broken file are tried one by one, which takes time for each. */
+const MAX_TABLES = 1000
 /** The start of a line that holds only a table's header, such as `[[CURRENCIES]]`. */
 const TABLE_START = /^(?=[ \t]*\[\[?[\w. ]{1,100}\]\]?[ \t]*(?:#.*)?$)/m
 
@@ -49,7 +51,7 @@ export function parseToml(bytes: Uint8Array, domain: string): StellarToml {
   const text = new TextDecoder().decode(bytes)
   const whole = tryParse(text)
   if (whole) return whole
-  const [top = '', ...tables] = `\n${text}`.split(TABLE_START)
+  const [top = '', ...tables] = `\n${text}`.split(TABLE_START, 1 + MAX_TABLES)
   const fields = tryParse(top)
   if (!fields) throw unreadable(domain, 'is not valid TOML')
   return tryParse(top + tables.filter(tryParse).join('')) ?? fields

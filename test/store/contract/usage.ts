@@ -16,6 +16,15 @@ export function usage(fresh) {
     },
   )
 
+  test('two processes together use a name once, until its time is up', async () => {
+    const { store, either } = await fresh()
+    const call = { name: 'a', now: NOW, until: NOW + 1000 }
+    const uses = await Promise.all(Array.from({ length: 10 }, (_, i) => either(i).useOnce(call)))
+    expect(uses.filter(Boolean)).toHaveLength(1)
+    expect(await store.useOnce({ ...call, now: NOW + 999 })).toBe(false)
+    expect(await store.useOnce({ ...call, now: NOW + 1000 })).toBe(true)
+  })
+
   test('tidying deletes a key once it has its whole limit back, however long that takes', async () => {
     const { store, other } = await fresh()
     const rate = { limit: 1, windowMs: 2 ** 31 - 1, burst: 2 }
