@@ -2,7 +2,6 @@
 
 import * as z from 'zod/mini'
 import { callback, clockOption, parseOptions } from '../options.ts'
-import { homeDomainOption } from '../sep/domains.ts'
 import { originOf } from '../sep/sep1.ts'
 import { Key, type SecretKey } from '../stellar/keys.ts'
 import { connect } from '../stellar/ledger.ts'
@@ -14,7 +13,7 @@ import { Backoff, type RetryOptions, retryOption } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { postWithFetch, postWithNode } from '../traffic/post.ts'
 import { createRemote } from '../traffic/remote.ts'
-import { type SignInTuning, signInShape } from './options.ts'
+import { homeDomainOption, type SignInTuning, signInShape } from './options.ts'
 import { openSignIn, type SignIn } from './server.ts'
 
 export type SignInServerOptions = SignInTuning & {

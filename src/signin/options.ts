@@ -3,6 +3,8 @@ import * as z from 'zod/mini'
 import { integer } from '../options.ts'
 import { domainOption } from '../sep/domains.ts'
 
+export { homeDomainOption } from '../sep/domains.ts'
+
 /** The options of sign-in itself, which `createSignIn` and an anchor both take. */
 export type SignInTuning = {
   /**
