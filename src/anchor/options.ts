@@ -1,6 +1,7 @@
 import * as z from 'zod/mini'
 import { callback, clockOption, integer, invalidOption, parseOptions } from '../options.ts'
-import { homeDomainOption, type SignInTuning, signInShape } from '../signin/options.ts'
+import { homeDomainOption } from '../sep/domains.ts'
+import { type SignInTuning, signInShape } from '../signin/options.ts'
 import { MAX_CHANNELS } from '../stellar/accounts/channel-keys.ts'
 import { Key, type SecretKey, secretOf } from '../stellar/keys.ts'
 import { type NetworkOption, networkOption } from '../stellar/network.ts'
