@@ -7,7 +7,7 @@ const LOOK_AHEAD_MS = 20_000
 export class Demand {
   /** The most that the spends now under way can cost. */
   underWay = 0n
-  /** While true, spending is left out of the rate. */
+  /** Whether the last spend had queued for funds. The next `noteSpent` then leaves it out. */
   isBurst = false
   #total: bigint | undefined
   readonly #clock: Clock

@@ -26,7 +26,7 @@ export class Spends {
 
   constructor(parts: PrepaidParts) {
     this.#parts = parts
-    parts.starter.finisher.onSpendAnswered = (purchase, response) =>
+    parts.starter.sender.onSpendAnswered = (purchase, response) =>
       tryToRecord(parts.settings.journal, () => this.#check(purchase, response))
   }
 
@@ -41,25 +41,25 @@ export class Spends {
     const {
       book,
       settings,
-      starter: { finisher },
+      starter: { sender, finisher },
     } = this.#parts
     const purchase = await this.#sign(request, balance, offer, price)
     const count = (amount: bigint) =>
       book.update(balance, ({ mostSpent }) => ({ mostSpent: `${BigInt(mostSpent) + amount}` }))
     const unlock = settings.journal.tryLock(purchase.id)
     try {
-      await finisher
+      await sender
         .record(request, purchase, () => count(offer.amount))
         .catch((error) => {
           // `mostSpent` is an upper bound, so it can stay as it is.
-          tryToRecord(settings.journal, () => finisher.cancel(purchase.id))
+          tryToRecord(settings.journal, () => sender.cancel(purchase.id))
           throw error
         })
       this.#atSigning.set(purchase, balance)
       return await finisher.finish(
         request,
         purchase,
-        finisher.sendSpend(request, purchase, isLastTry),
+        sender.sendSpend(request, purchase, isLastTry),
       )
     } finally {
       unlock?.()

@@ -1,5 +1,6 @@
 // A purchase is one paid request. This file defines it and its saved form. `start.ts` decides
-// whether to pay a 402, and `finish.ts` sends the credential until the server's answer is final.
+// whether to pay a 402, `credential-builder.ts` signs for it, and `sender.ts` sends the credential.
+// `finish.ts` records whether the answer is final, and resumes the purchase if it is not.
 
 import * as z from 'zod/mini'
 import { invalidOption } from '../../options.ts'

@@ -9,19 +9,24 @@ import { AccountQueue } from '../signing/account-queue.ts'
 import { type Charge, chargesIn, readCharge, sameTransferIn } from '../signing/terms.ts'
 import { type Order, TransferSigner } from '../signing/transfer-signer.ts'
 import { approve } from './approval.ts'
+import { CredentialBuilder } from './credential-builder.ts'
 import { PurchaseFinisher } from './finish.ts'
 import { OpenPurchase } from './purchase.ts'
+import { PurchaseSender } from './sender.ts'
+import { Unfinished } from './unfinished.ts'
 
 /** A call that has waited this long since its 402 asks for a new challenge before it signs. */
 const RENEW_AFTER_MS = 60_000
 
-/** Decides whether to pay a 402, reserves the price, and hands over to `PurchaseFinisher`. */
+/** Decides whether to pay a 402, reserves the price, and has the purchase signed and sent. */
 export class PurchaseStarter {
+  readonly sender: PurchaseSender
   readonly finisher: PurchaseFinisher
   readonly budget: Budget
   readonly #settings: ClientSettings
   readonly #ledger: Ledger
   readonly #signer: TransferSigner
+  readonly #credentials: CredentialBuilder
   readonly #account: AccountQueue
 
   constructor(settings: ClientSettings, ledger: Ledger) {
@@ -31,7 +36,17 @@ export class PurchaseStarter {
     this.budget = new Budget(limits, journal, ledger)
     this.#signer = new TransferSigner(account, ledger, { ...settings, maxFee: this.budget.maxFee })
     this.#account = new AccountQueue(journal, ledger.clock, account.knownAddress)
-    this.finisher = new PurchaseFinisher(settings, ledger, this.#signer, this.budget.spending)
+    this.#credentials = new CredentialBuilder(settings, ledger, this.#signer)
+    const parts = {
+      settings,
+      ledger,
+      signer: this.#signer,
+      credentials: this.#credentials,
+      spending: this.budget.spending,
+      unfinished: new Unfinished(journal, ledger),
+    }
+    this.sender = new PurchaseSender(parts)
+    this.finisher = new PurchaseFinisher(parts, this.sender)
   }
 
   /**
@@ -125,7 +140,7 @@ export class PurchaseStarter {
         discard(response)
         order = { ...order, ...sameTransferIn(response, order.terms, this.#settings) }
       }
-      const { credential, submission } = await this.finisher.sign(request, id, order)
+      const { credential, submission } = await this.#credentials.sign(request, id, order)
       const data = {
         id,
         network: this.#ledger.network.id,
@@ -136,15 +151,15 @@ export class PurchaseStarter {
         { ...data, request: snapshot, credential, signed: [submission] },
         this.#ledger,
       )
-      await this.finisher.record(request, purchase)
-      paid = this.finisher.pay(request, purchase)
+      await this.sender.record(request, purchase)
+      paid = this.sender.pay(request, purchase)
       // The account is free once the server has answered, before any redirect is followed.
       await paid.catch(
         (error) => error instanceof CannotPayError || this.#signer.abandoned(submission),
       )
     } finally {
       leaveAccount()
-      if (!paid) tryToRecord(journal, () => this.finisher.cancel(id))
+      if (!paid) tryToRecord(journal, () => this.sender.cancel(id))
     }
     return this.finisher.finish(request, purchase, paid)
   }
