@@ -178,6 +178,24 @@ describe.each(['pull', 'sponsored'])('%s refuses', (mode) => {
       })),
       /another call/,
     ],
+    'an auth entry for another function with a name as long': [
+      withOptions(async (v) => ({
+        auth: [await addressEntry(v, v.payer, v.call({ name: 'withdraw' }))],
+      })),
+      /another call/,
+    ],
+    'an auth entry for another recipient': [
+      withOptions(async (v) => ({
+        auth: [await addressEntry(v, v.payer, v.call({ to: v.stranger.address }))],
+      })),
+      /another call/,
+    ],
+    'an auth entry whose amount has another type': [
+      withOptions(async (v) => ({
+        auth: [await addressEntry(v, v.payer, v.call({ type: 'u128' }))],
+      })),
+      /another call/,
+    ],
     "someone else's auth entry": [
       withOptions(async (v) => ({ auth: [await addressEntry(v, v.stranger, v.call())] })),
       /payer's own/,

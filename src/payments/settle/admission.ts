@@ -5,6 +5,7 @@ import type { Submission } from '../../stellar/transactions/submission.ts'
 import type { Recorded, Recording } from '../../store/payments/payments.ts'
 import type { NewPayment, PaymentRecord } from '../../store/payments/record.ts'
 import { abortable, type WaitLimit, within } from '../../traffic/clock.ts'
+import { Semaphore } from '../../traffic/semaphore.ts'
 import { challengeClaim, nonceClaim, transferClaim } from '../claims.ts'
 import type { Context } from '../context.ts'
 import { RetryLater, stillSettling } from '../errors.ts'
@@ -19,6 +20,20 @@ import type { Settler } from './settler.ts'
 /** Extra time after the deadline for RPC calls that are already under way. */
 const RPC_GRACE_MS = 5000
 
+/**
+ * How many sponsored credentials are verified at a time, which is as many as the node is asked to
+ * simulate at a time. The rest of a crowd waits with its XDR undecoded, which saves memory.
+ */
+const VERIFY_AT_ONCE = 32
+const VERIFY_QUEUE = {
+  max: 10_000,
+  whenFull: () =>
+    new UnavailableError(
+      'sponsor-busy',
+      'Too many payments are waiting. Nothing has been charged.',
+    ),
+}
+
 const UNSIGNED_PUSH =
   "A bare `hash` could be anyone's. Send a `signedHash` credential within an hour of the transfer. After that, an unclaimed transfer is owed back to its sender."
 
@@ -29,6 +44,7 @@ export class Admission {
   readonly #settler: Settler
   /** The attempts under way to admit each credential. */
   readonly #attempts = new Map<string, Set<Promise<PaymentRecord>>>()
+  readonly #verifying = new Semaphore(VERIFY_AT_ONCE, VERIFY_QUEUE)
 
   constructor(context: Context, sponsor: Sponsor | undefined, settler: Settler) {
     this.#context = context
@@ -60,7 +76,10 @@ export class Admission {
     const { type } = presented.credential.payload
     const check = (bound: WaitLimit) => verify(this.#context, this.#sponsor, presented, bound)
     if (type === 'transaction') {
-      return this.#withinTime(wait, (bound) => abortable(check(bound), bound.signal))
+      const inTime = () => this.#withinTime(wait, (bound) => abortable(check(bound), bound.signal))
+      // The queue needs no time limit of its own, since those ahead in it reach theirs first. A pull
+      // does not queue, since it may wait for a ledger and would hold up the others.
+      return this.#sponsor ? this.#verifying.run(inTime) : inTime()
     }
     // A push is verified even after its buyer has left, since its money may have moved.
     const verified = await check(wait)

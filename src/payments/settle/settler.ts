@@ -1,11 +1,13 @@
 // This folder gets a payment onto the ledger. `Admission` verifies and records a credential, and
 // `Settler` sends its transfer and records the outcome.
 
+import { UnavailableError } from '../../errors.ts'
 import { OutcomeChecker } from '../../stellar/transactions/outcome.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
 import { type Tip, tipOf } from '../../stellar/watcher/watcher.ts'
 import type { PaymentRecord } from '../../store/payments/record.ts'
 import { sleep, type WaitLimit, within } from '../../traffic/clock.ts'
+import { Semaphore } from '../../traffic/semaphore.ts'
 import type { Move } from '../books.ts'
 import { nonceClaim } from '../claims.ts'
 import type { Context } from '../context.ts'
@@ -17,6 +19,17 @@ import { type Attempt, hasHadTime, isResendDue, sendRecorded, turnedAway } from 
 
 /** How long to wait before trying again after the node or the store has failed. */
 const AFTER_ERROR_MS = 2000
+
+/**
+ * How many outcomes are recorded at a time. Hundreds of payments can land in one ledger. In small
+ * groups the first are answered while the rest wait, so that few responses are in memory at once.
+ */
+const CONCLUDE_AT_ONCE = 25
+const CONCLUDE_QUEUE = {
+  max: 10_000,
+  whenFull: () =>
+    new UnavailableError('store-unavailable', 'Too many outcomes are waiting to be recorded.'),
+}
 
 const COUNTED_ELSEWHERE: FinalOutcome = {
   is: 'dead',
@@ -34,6 +47,7 @@ export class Settler {
   readonly #context: Context
   readonly #sponsor: Sponsor | undefined
   readonly #following = new Map<string, Promise<PaymentRecord>>()
+  readonly #concluding = new Semaphore(CONCLUDE_AT_ONCE, CONCLUDE_QUEUE)
 
   constructor(context: Context, sponsor: Sponsor | undefined) {
     this.#context = context
@@ -95,11 +109,12 @@ export class Settler {
       this.#sponsor?.landed(known.submission, outcome.landing.ledger)
     }
     const isSuperseded = outcome.is === 'landed' && (await this.#isSuperseded(known))
-    const moved = await books.update(known, (payment) => {
+    const decide = (payment: PaymentRecord) => {
       const same = payment.submission?.envelope?.innerHash === known.submission?.envelope?.innerHash
       const move = same && moveFor(payment, isSuperseded ? COUNTED_ELSEWHERE : outcome, clock.now())
       return move ? { ...move, actor } : undefined
-    })
+    }
+    const moved = await this.#concluding.run(() => books.update(known, decide))
     if (moved.is === 'claimed') return this.conclude(moved.payment, COUNTED_ELSEWHERE, actor)
     return moved.payment
   }

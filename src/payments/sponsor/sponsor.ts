@@ -1,23 +1,20 @@
 // This folder pays the network's fees for payers. The sponsor puts a payer's signed auth entry into
 // a transaction of its own, and sends it from a channel account.
 
-import { xdr } from '@stellar/stellar-sdk/base'
+import type { xdr } from '@stellar/stellar-sdk/base'
 import { UnavailableError } from '../../errors.ts'
 import { spendableXlm } from '../../stellar/accounts/accounts.ts'
 import { nextSequence } from '../../stellar/accounts/sequence.ts'
 import { fromBaseUnits, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
-import { fromBase64 } from '../../stellar/crypto.ts'
+import { toBase64 } from '../../stellar/crypto.ts'
 import { accountKey } from '../../stellar/rpc/entries.ts'
+import { decodeEnvelope, feeBump, sorobanDataOf } from '../../stellar/transactions/envelope.ts'
 import {
-  buildTransaction,
-  decodeEnvelope,
-  type Envelope,
-  feeBump,
-  MIN_BID,
-  signTransaction,
-  sorobanDataOf,
-} from '../../stellar/transactions/envelope.ts'
-import { describe, type Submission, storable } from '../../stellar/transactions/submission.ts'
+  describe,
+  type SignedEnvelope,
+  type Submission,
+  storable,
+} from '../../stellar/transactions/submission.ts'
 import type { Recorded, Recording } from '../../store/payments/payments.ts'
 import type { ChannelLease } from '../../store/sponsor/channels.ts'
 import { abortable, type WaitLimit } from '../../traffic/clock.ts'
@@ -28,6 +25,7 @@ import { fundsIn, type VerifiedSponsored } from '../verify/sponsored.ts'
 import { Bidding } from './bidding.ts'
 import { SponsorChannels } from './channels.ts'
 import { PayerQueues } from './payer-queues.ts'
+import { type SponsoredCall, signSponsored } from './sponsored-envelope.ts'
 
 /**
  * A strike is a payment that failed at the sponsor's cost. A payer with this many in the window is
@@ -36,14 +34,6 @@ import { PayerQueues } from './payer-queues.ts'
 const STRIKES = { allowed: 3, windowMs: 10 * 60_000 }
 const MAX_ENVELOPES = 20
 const LOW_BALANCE_EVERY_MS = 60_000
-
-type Parts = { operation: xdr.Operation; sorobanData: xdr.SorobanTransactionData; expiry: number }
-
-const partsOf = ({ operationXdr, sorobanDataXdr, auth }: VerifiedSponsored): Parts => ({
-  operation: xdr.Operation.fromXdr(fromBase64(operationXdr)),
-  sorobanData: xdr.SorobanTransactionData.fromXdr(fromBase64(sorobanDataXdr)),
-  expiry: auth.expiry,
-})
 
 type RecordFirst = (submission: Submission, limits: Recording['sponsored']) => Promise<Recorded>
 
@@ -148,13 +138,13 @@ export class Sponsor {
   async bidAgain(submission: Submission, isBanned: boolean): Promise<Move | undefined> {
     const sent = this.#decodeOwn(submission)
     if (!sent) return undefined
-    const resourceFee = Number(sent.sorobanData.resourceFee)
+    const { resourceFee } = sent.call
     const bid = await this.#bidding.next(sent.fee - resourceFee, resourceFee, isBanned)
     const fee = resourceFee + bid
     if (fee <= sent.fee) return undefined
-    const { key } = this.settings
-    const envelope = await feeBump(sent.envelope, key, fee, this.#context.ledger.network)
-    const move = this.#replacement({ ...submission, bid }, envelope, fee)
+    const { network } = this.#context.ledger
+    const envelope = await feeBump(sent.envelope, this.settings.key, fee, network)
+    const move = replacement({ ...submission, bid }, describe(envelope, network), fee)
     return { ...move, fee: this.#offer(fee - sent.fee) }
   }
 
@@ -165,8 +155,8 @@ export class Sponsor {
   async signAgain(submission: Submission): Promise<Move | undefined> {
     const sent = this.#decodeOwn(submission)
     if (!sent) return undefined
-    const { envelope } = await this.#sign(() => sent, sent.source, sent.sequence, sent.fee)
-    return this.#replacement(submission, envelope, sent.fee)
+    const signed = await this.#sign(sent.call, sent.source, sent.sequence, sent.fee)
+    return replacement(submission, signed, sent.fee)
   }
 
   overBudget(fee: number): UnavailableError {
@@ -182,11 +172,10 @@ export class Sponsor {
     const fee = verified.resourceFee + bid
     // A payer who has waited for a ledger or more may have spent the money meanwhile.
     const isStale = verified.funds && verified.funds.ledger < ledger.rpc.latestLedger
-    const [{ envelope, room }, funds] = await Promise.all([
-      this.#sign(() => partsOf(verified), channel.address, channel.sequence, fee),
+    const [{ hash, signed, room }, funds] = await Promise.all([
+      this.#sign(verified, channel.address, channel.sequence, fee),
       isStale ? tokens.get(transfer.token).holding(transfer.from).then(fundsIn) : verified.funds,
     ])
-    const { hash, signed } = describe(envelope, ledger.network)
     const { perPayer } = this.settings
     return {
       submission: {
@@ -202,11 +191,8 @@ export class Sponsor {
     }
   }
 
-  /**
-   * Signs and fee-bumps a transaction. `room` is how many such fees the sponsor's balance covers.
-   * `getParts` is called after the wait for the node, so that no decoded XDR is held during it.
-   */
-  async #sign(getParts: () => Parts, source: string, lastUsed: string, fee: number) {
+  /** Signs and fee-bumps a transaction. `room` is how many such fees the sponsor's balance covers. */
+  async #sign(call: SponsoredCall, source: string, lastUsed: string, fee: number) {
     const { entries, network } = this.#context.ledger
     const sponsor = this.settings.key
     const [sponsorKey, sourceKey] = [accountKey(sponsor.address), accountKey(source)]
@@ -217,18 +203,8 @@ export class Sponsor {
       this.#channels.invalidate()
       throw new ChannelGone('sponsor-unavailable', `The channel ${source} is not on the ledger.`)
     }
-    const parts = getParts()
-    const tx = buildTransaction({
-      operations: [parts.operation],
-      sorobanData: parts.sorobanData,
-      source,
-      sequence: nextSequence(account.seqNum, lastUsed),
-      bid: MIN_BID,
-      // Past its auth entry's expiry, the transaction could only fail at the sponsor's cost.
-      lastLedger: parts.expiry,
-    })
-    const inner = await signTransaction(tx, [key], network)
-    return { envelope: await feeBump(inner, sponsor, fee, network), room }
+    const senders = { channel: key, sequence: nextSequence(account.seqNum, lastUsed), sponsor, fee }
+    return { ...(await signSponsored(call, senders, network)), room }
   }
 
   #checkBalance(account: xdr.AccountEntry | undefined, fee: number) {
@@ -257,21 +233,29 @@ export class Sponsor {
     const operation = envelope?.inner.tx.operations[0]
     const sorobanData = envelope && sorobanDataOf(envelope.inner.tx)
     if (!envelope?.bump || !operation || !sorobanData) return
-    const fee = Number(envelope.bump.tx.fee)
-    return { ...signed, envelope, operation, sorobanData, expiry: auth.expiry, fee }
-  }
-
-  #replacement(submission: Submission, envelope: Envelope, fee: number): Move {
-    const { hash, signed } = describe(envelope, this.#context.ledger.network)
-    const hashes = [...submission.hashes, hash]
-    return {
-      step: 'signed-again',
-      patch: { hash, submission: { ...submission, envelope: signed, hashes } },
-      detail: { fee },
+    const call: SponsoredCall = {
+      operationXdr: toBase64(operation.toXdr()),
+      sorobanDataXdr: toBase64(sorobanData.toXdr()),
+      resourceFee: Number(sorobanData.resourceFee),
+      auth,
     }
+    return { ...signed, envelope, call, fee: Number(envelope.bump.tx.fee) }
   }
 
   #offer(stroops: number) {
     return { sponsor: this.settings.key.address, stroops, perHour: this.settings.budgetPerHour }
+  }
+}
+
+function replacement(
+  submission: Submission,
+  { hash, signed }: { hash: string; signed: SignedEnvelope },
+  fee: number,
+): Move {
+  const hashes = [...submission.hashes, hash]
+  return {
+    step: 'signed-again',
+    patch: { hash, submission: { ...submission, envelope: signed, hashes } },
+    detail: { fee },
   }
 }

@@ -72,7 +72,7 @@ export function checkAuth({ auth, call, transfer }: Call) {
   const { function: authorised, subInvocations } = entry.rootInvocation
   if (subInvocations.length > 0)
     throw verificationFailed('The auth entry must have no sub-invocations.')
-  if (!('contractFn' in authorised && authorised.contractFn.equals(call))) {
+  if (!('contractFn' in authorised && isSameCall(authorised.contractFn, call))) {
     throw verificationFailed('The auth entry is for another call than the transfer.')
   }
   if (entry.credentials.type === 'sorobanCredentialsSourceAccount') return { entry }
@@ -84,6 +84,20 @@ export function checkAuth({ auth, call, transfer }: Call) {
   }
   return { entry, credentials }
 }
+
+/** The SDK's `equals` would encode both calls, and it allocates 8 KiB for each that it encodes. */
+const isSameCall = (a: xdr.InvokeContractArgs, b: xdr.InvokeContractArgs) =>
+  isDeepEqual(a.toXdrObject(), b.toXdrObject())
+
+/** Compares plain data: objects, arrays, bytes and primitives. */
+function isDeepEqual(a: unknown, b: unknown): boolean {
+  if (!isObject(a) || !isObject(b)) return a === b
+  const keys = Object.keys(a)
+  return keys.length === Object.keys(b).length && keys.every((key) => isDeepEqual(a[key], b[key]))
+}
+
+const isObject = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value !== null
 
 export function checkMaxTime(tx: xdr.Transaction): number {
   const maxTime = maxTimeOf(tx)

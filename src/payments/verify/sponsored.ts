@@ -84,12 +84,12 @@ export async function verifySponsored(
 
   sponsor.assertRoom()
   const entry = await withoutSpareSignatures(context, presentedEntry, transfer.from)
-  const operation = invoke(checked.call, [entry])
+  const operation = invoke(checked.call, [entry]).toXdr()
   const authorised = {
     transfer,
     window: windowOf(presented),
     auth: { nonce: `${credentials.nonce}`, expiry: credentials.signatureExpirationLedger },
-    operationXdr: toBase64(operation.toXdr()),
+    operationXdr: toBase64(operation),
     msLeft,
     hasOneKey: hasOneKey(entry, transfer.from),
   }

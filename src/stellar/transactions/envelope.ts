@@ -51,13 +51,14 @@ export function hashOf(tx: xdr.Transaction | xdr.FeeBumpTransaction, network: Ne
   if (known?.network === network) return known.hash
   const { envelopeTypeTx, envelopeTypeTxFeeBump } = xdr.EnvelopeType
   const type = 'innerTx' in tx ? envelopeTypeTxFeeBump : envelopeTypeTx
-  // The type is written by hand, since the SDK allocates 8 KiB for each value that it encodes.
-  const hash = sha256(
-    concat([network.passphraseHash, Uint8Array.of(0, 0, 0, type.value), tx.toXdr()]),
-  )
+  const hash = hashOfEncoded(type, tx.toXdr(), network)
   hashes.set(tx, { network, hash })
   return hash
 }
+
+/** The type is written by hand, since the SDK allocates 8 KiB for each value that it encodes. */
+export const hashOfEncoded = (type: xdr.EnvelopeType, tx: Uint8Array, network: Network) =>
+  sha256(concat([network.passphraseHash, uint32(type.value), tx]))
 
 export function hashesOf({ inner, bump }: Envelope, network: Network) {
   const innerHash = toHex(hashOf(inner.tx, network))
@@ -135,3 +136,16 @@ export async function feeBump({ inner }: Envelope, payer: Key, fee: number, netw
   const signatures = [await payer.signDecorated(hashOf(tx, network))]
   return { inner, bump: new xdr.FeeBumpTransactionEnvelope({ tx, signatures }) } satisfies Envelope
 }
+
+/** XDR for unsigned 32-bit numbers, for the few fields that are written without the SDK. */
+export function uint32(...values: number[]): Uint8Array {
+  const bytes = new Uint8Array(4 * values.length)
+  for (const [i, value] of values.entries()) {
+    if (value >>> 0 !== value) throw new RangeError(`${value} does not fit in 32 bits.`)
+    bytes.set([value >>> 24, value >>> 16, value >>> 8, value], 4 * i)
+  }
+  return bytes
+}
+
+/** XDR for a 64-bit number that is not negative. */
+export const int64 = (value: bigint) => uint32(Number(value >> 32n), Number(value & 0xffff_ffffn))
