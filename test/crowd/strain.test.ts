@@ -160,3 +160,19 @@ test('a gate follows an RPC address that has moved', async () => {
   })
   expect((await world.client(shop).fetch(shop.url)).status).toBe(200)
 })
+
+test('buyers who queue behind a node that hangs are answered in time, and can come back', async () => {
+  const world = await openWorld()
+  const { sandbox, clock } = world
+  const shop = sponsoredShop(world, { channels: emptyAccounts(world, 40) }, { waitMs: 10_000 })
+  const buyers = await signedBuyers(world, shop, 40)
+  const mend = sandbox.inject({ method: 'simulateTransaction', hang: true })
+  const startedAt = clock.now()
+  expect(await codesOf(await rush(buyers))).toEqual(buyers.map(() => 'rpc-unavailable'))
+  // The wait, and the five seconds more that calls under way are given.
+  expect(clock.now() - startedAt).toBeLessThan(16_000)
+  expect(world.sellerBalance()).toBe(0n)
+
+  mend()
+  expect(statusesOf(await rush(buyers))).toEqual(allServed(buyers))
+})
