@@ -85,6 +85,10 @@ const formula = z.strictObject({
   ),
 })
 
+const startingBalance = positiveAmount.check(
+  z.refine((xlm) => unitsOf(xlm) >= unitsOf('1'), 'must be at least 1, which a new account needs'),
+)
+
 const terms = {
   fee: z.prefault(
     z.union(
@@ -114,7 +118,7 @@ export const assetOption = z.strictObject({
     z.strictObject({
       ...terms,
       createAccount: z.prefault(
-        z.union([z.literal(false), positiveAmount], 'must be an amount of XLM, or false'),
+        z.union([z.literal(false), startingBalance], 'must be an amount of XLM, or false'),
         '2',
       ),
     }),

@@ -4,20 +4,27 @@ import type { Context } from './context.ts'
 /** How often to look for work that another process, or the passing of time, has made due. */
 const POLL_MS = 1000
 
+/**
+ * Ends a job's lease. It is called once the job has stopped counting as running, since a job that is
+ * leased again while it counts would be passed over until that lease ran out.
+ */
+export type Release = () => Promise<void>
+
 export type Jobs<Job> = {
   /** How many may run at once in this process. */
   max: number
   /** Takes up to `limit` jobs that are due, and keeps them from other processes for a while. */
   lease(limit: number): Promise<Job[]>
   idOf(job: Job): string
-  run(job: Job): Promise<void>
+  run(job: Job): Promise<Release | undefined> | Promise<void>
 }
 
 /** Runs jobs from the store in the background. Its timer does not keep the process alive. */
 export class Poller<Job> {
   readonly #context: Context
   readonly #jobs: Jobs<Job>
-  readonly #running = new Map<string, Promise<void>>()
+  readonly #running = new Set<string>()
+  readonly #unfinished = new Set<Promise<void>>()
   #polling: Promise<void> | undefined
   #wake = () => {}
   #stopped = false
@@ -45,7 +52,7 @@ export class Poller<Job> {
     this.#stopped = true
     this.#wake()
     await this.#polling
-    await Promise.all(this.#running.values())
+    await Promise.all(this.#unfinished)
   }
 
   async #poll() {
@@ -61,14 +68,16 @@ export class Poller<Job> {
         const id = this.#jobs.idOf(job)
         // A job that outlasts its lease is leased again, which renews the lease.
         if (this.#running.has(id)) continue
-        const running = this.#jobs.run(job).catch(report)
-        this.#running.set(
-          id,
-          running.finally(() => {
-            this.#running.delete(id)
+        this.#running.add(id)
+        const work: Promise<void> = Promise.resolve(this.#jobs.run(job))
+          .finally(() => this.#running.delete(id))
+          .then((release) => release?.())
+          .catch(report)
+          .finally(() => {
+            this.#unfinished.delete(work)
             this.#wake()
-          }),
-        )
+          })
+        this.#unfinished.add(work)
       }
       await within(clock, POLL_MS, woken, { background: true })
     }

@@ -208,6 +208,7 @@ const MIGRATIONS: string[][] = [
     )`,
     'CREATE INDEX tollgate_transactions_owner ON tollgate_transactions (owner, id)',
     'CREATE INDEX tollgate_transactions_status ON tollgate_transactions (status, id)',
+    'CREATE INDEX tollgate_transactions_kind ON tollgate_transactions (kind, id)',
     'CREATE UNIQUE INDEX tollgate_transactions_reference ON tollgate_transactions (reference) WHERE reference IS NOT NULL',
     'CREATE INDEX tollgate_transactions_hash ON tollgate_transactions (stellar_hash, id) WHERE stellar_hash IS NOT NULL',
     'CREATE INDEX tollgate_transactions_external ON tollgate_transactions (external_id, id) WHERE external_id IS NOT NULL',

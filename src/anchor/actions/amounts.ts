@@ -98,7 +98,14 @@ export function termsPatch(
   ) {
     throw invalidRequest('The transaction has a firm quote, so its amounts cannot be changed.')
   }
-  return { ...patch, amountExpected: patch.amountIn?.amount ?? null }
+  // An amount out that was worked out for another amount in must not be promised for this one.
+  const isOutdated = record.amountIn && !given.amountOut && !isSame(patch.amountIn, record.amountIn)
+  const unpriced = isOutdated && {
+    amountOut: null,
+    pricedFor: null,
+    ...(!given.fee && { fee: null }),
+  }
+  return { ...patch, ...unpriced, amountExpected: patch.amountIn?.amount ?? null }
 }
 
 const isSame = (a: Amount | null | undefined, b: Amount | null) =>

@@ -18,7 +18,8 @@ export interface DecidingActions {
   dismiss: Action
   /**
    * Says what became of a send that the anchor cannot find out about: one that lies outside the
-   * node's history, or one for which `bank.pay` gives no answer. A wrong `sent: false` pays twice.
+   * node's history, or one for which `bank.pay` has given no answer for a minute. A wrong
+   * `sent: false` pays twice.
    */
   resolve: Action<{ sent: boolean; externalId?: string | undefined }>
 }
@@ -47,7 +48,7 @@ export const decidingActions = (parts: Parts): DecidingActions => ({
           return landedMove(record, { ...send, submission }, submission.hashes[0] ?? '')
         return { record, step: 'send-failed', patch: { send: unsigned(send) } }
       }
-      if (!send || send.stellar)
+      if (!send?.problem || send.stellar)
         throw invalidRequest('The transaction has no send whose outcome is in doubt.')
       if (given.sent) return sentMove(record, send, given.externalId)
       const problem = `The bank did not make the ${send.purpose}.`

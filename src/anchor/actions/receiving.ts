@@ -48,7 +48,11 @@ export interface ReceivingActions {
 export function receivingActions(parts: Parts): ReceivingActions {
   const { clock, store, scanners } = parts
 
-  /** Books a transaction's first money. Unlike a payment that is merely seen, a report ends a hold. */
+  // The Anchor Platform's business servers end a hold by reporting the money. With `bank` hooks, a
+  // bank's webhook would then pay out what an operator has held, so only `recover` ends one.
+  const endsHold = !parts.settings.bank
+
+  /** Books a transaction's first money. */
   function reported(
     record: TransactionRecord,
     funds: Funds,
@@ -57,13 +61,13 @@ export function receivingActions(parts: Parts): ReceivingActions {
   ): Move {
     const funded = { ...record, amountIn: funds.amount, receivedAt: funds.at }
     const move = fundsMove(record, funds, { ...amountsPatch(parts, funded, given), ...facts })
-    return move.step === 'funds-held' ? { ...move, step: 'funds-received' } : move
+    return endsHold && move.step === 'funds-held' ? { ...move, step: 'funds-received' } : move
   }
 
   /** For a report of money that is booked already. It may still end a hold, or bring a price. */
   function repeated(record: TransactionRecord, given: GivenAmounts): Move[] {
     const patch = amountsPatch(parts, record, given)
-    if (record.status === 'on_hold') return [{ record, step: 'recovered', patch }]
+    if (endsHold && record.status === 'on_hold') return [{ record, step: 'recovered', patch }]
     return given.amountOut && !refusalOf(record, 'priced')
       ? [{ record, step: 'priced', patch }]
       : []

@@ -7,7 +7,7 @@ import { amountOrZero, decimalOf, positiveAmount, unitsOf } from '../amounts.ts'
 import { invalidRequest } from '../errors.ts'
 import { refundedMove, withSend } from '../money-out/sends.ts'
 import type { Parts } from '../parts.ts'
-import { refusalOf, type Step } from '../transactions/states.ts'
+import { refusalOf, type Step, sendUnderWay } from '../transactions/states.ts'
 import { heldOf } from '../transactions/transaction.ts'
 import { type Action, action, externalId, memo } from './action.ts'
 import { assertCanSend } from './paying.ts'
@@ -63,14 +63,17 @@ export const refundingActions = (parts: Parts): RefundingActions => ({
   refundSent: action(parts, { ...amounts, id: z.optional(externalId) }, (record, given) => {
     const known = record.refunds.find(({ id, pending }) => (given.id ? id === given.id : pending))
     if (known && !known.pending) return []
-    if (record.send?.stellar)
-      throw invalidRequest('The anchor is sending money for this transaction itself.')
     assertCanTake(record, 'refunded')
+    // Booking a refund ends the send, so a report during one has to be about that very send.
+    const { send } = record
+    if (
+      send &&
+      (send.stellar || known || (given.amount ?? send.amount.amount) !== send.amount.amount)
+    )
+      throw sendUnderWay(record.id, send)
     const id = known?.id ?? given.id
     if (!id) throw invalidRequest('`id` is required, since no refund is pending.')
-    // A report while `bank.pay` is making a refund is about that refund.
-    const begun =
-      known ?? (record.send && { amount: record.send.amount.amount, fee: record.send.fee })
+    const begun = known ?? (send && { amount: send.amount.amount, fee: send.fee })
     const others = { ...record, refunds: record.refunds.filter((each) => each !== known) }
     const { amount = begun?.amount, fee = begun?.fee } = given
     return refundedMove(record, { id, ...within(others, { amount, fee }) })

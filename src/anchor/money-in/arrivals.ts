@@ -25,7 +25,7 @@ export function fundsMove(record: TransactionRecord, funds: Funds, given: Patch)
   const patch = {
     amountIn: funds.amount,
     receivedAt: funds.at,
-    ...(isQuoteOver && { pricedFor: null }),
+    ...((isQuoteOver || !isExpectedAsset(record, funds.amount)) && { pricedFor: null }),
     ...given,
   }
   const problem =
@@ -36,6 +36,9 @@ export function fundsMove(record: TransactionRecord, funds: Funds, given: Patch)
   return { record, step: record.status === 'on_hold' ? 'funds-held' : 'funds-received', patch }
 }
 
+const isExpectedAsset = ({ amountIn }: TransactionRecord, { asset }: Amount) =>
+  asset === (amountIn?.asset ?? asset)
+
 function whyUnexpected(record: TransactionRecord): string | undefined {
   if (!refusalOf(record, 'funds-received')) return undefined
   if (record.status === 'expired') return 'The money arrived after the transaction had expired.'
@@ -44,6 +47,8 @@ function whyUnexpected(record: TransactionRecord): string | undefined {
 
 function whyUnfit(record: TransactionRecord, { amount, asset }: Amount, isQuoteOver: boolean) {
   if (isQuoteOver) return 'The money arrived after its quote had expired.'
+  if (!isExpectedAsset(record, { amount, asset }))
+    return `The money arrived in ${codeOf(asset)}, which was not expected.`
   if (record.amountExpected === null) return undefined
   const [expected, arrived] = [unitsOf(record.amountExpected), unitsOf(amount)]
   const tolerance = record.quote || record.sep === 31 ? 0n : (expected * TOLERANCE_PERCENT) / 100n

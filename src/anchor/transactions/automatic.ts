@@ -27,6 +27,8 @@ export async function takeAutomaticStep(parts: Parts, record: TransactionRecord)
   const { status, sep } = record
   if (record.receivedAt !== null) {
     if (status === 'pending_customer_info_update') return resumeIfAccepted(parts, record)
+    // A refund of a part has dropped the payout that was waiting, so the rest is priced anew.
+    if (status === 'pending_trust') return take(parts, { record, step: 'trust-wait-ended' })
     return status === 'pending_anchor' ? payOut(parts, record) : null
   }
   if (AWAITING_FUNDS.includes(status)) return awaitFunds(parts, record)
@@ -102,7 +104,7 @@ async function payOut(parts: Parts, record: TransactionRecord): Promise<Next> {
   if (isPriced(record)) return take(parts, payoutMove(record))
   const pricedFor = decimalOf(heldOf(record))
   try {
-    const { amountOut, fee } = await parts.price({
+    const { amountIn, amountOut, fee } = await parts.price({
       asset: assetOf(parts, record.asset),
       direction: directionOf(record),
       ask: { amountIn: pricedFor },
@@ -110,6 +112,10 @@ async function payOut(parts: Parts, record: TransactionRecord): Promise<Next> {
       clientDomain: record.clientDomain ?? undefined,
       fundingMethod: record.fundingMethod ?? undefined,
     })
+    if (amountIn.asset !== record.amountIn?.asset) {
+      const problem = `The anchor has no rate for ${record.amountIn?.asset}. Set the amounts, or refund it.`
+      return take(parts, { record, step: 'failed', patch: { problem } })
+    }
     return take(parts, { record, step: 'priced', patch: { amountOut, fee, pricedFor } })
   } catch (error) {
     if (!(error instanceof AnchorError)) throw error

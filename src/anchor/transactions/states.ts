@@ -108,9 +108,14 @@ export function refusalOf(record: TransactionRecord, step: Step): AnchorError | 
   }
   if (!send || rule.send === 'any' || rule.send === send.purpose) return undefined
   if (rule.send === 'cancels' && !mayHaveLeft(send)) return undefined
-  const message = `Transaction ${id} has a ${send.purpose} under way. Wait for its outcome.`
-  return new AnchorError('send-under-way', message)
+  return sendUnderWay(id, send)
 }
+
+export const sendUnderWay = (id: string, { purpose }: Send) =>
+  new AnchorError(
+    'send-under-way',
+    `Transaction ${id} has a ${purpose} under way. Wait for its outcome.`,
+  )
 
 /** What a step itself changes. Throws if the transaction cannot take it. */
 export function effectOf(record: TransactionRecord, step: Step): { status: Status; send?: null } {

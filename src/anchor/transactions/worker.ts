@@ -6,7 +6,7 @@ import type { TransactionRecord } from '../../store/anchor/record.ts'
 import { within } from '../../traffic/clock.ts'
 import { sendThroughBank } from '../money-out/bank.ts'
 import type { Parts } from '../parts.ts'
-import { Poller } from '../poller.ts'
+import { Poller, type Release } from '../poller.ts'
 import { takeAutomaticStep } from './automatic.ts'
 import { heldUp, later, type Next } from './next.ts'
 
@@ -53,7 +53,7 @@ export class Worker {
     return books.get(id)
   }
 
-  async #run(leased: TransactionRecord): Promise<void> {
+  async #run(leased: TransactionRecord): Promise<Release> {
     const { store, books, clock } = this.#parts
     let [record, next]: [TransactionRecord, Next] = [leased, 'now']
     while (!this.poller.stopped) {
@@ -63,7 +63,8 @@ export class Worker {
     }
     this.#onRest.get(record.id)?.()
     const { id, version } = record
-    await store.rescheduleTransaction({ id, version, dueAt: next === 'now' ? clock.now() : next })
+    return () =>
+      store.rescheduleTransaction({ id, version, dueAt: next === 'now' ? clock.now() : next })
   }
 
   async #step(record: TransactionRecord): Promise<Next> {

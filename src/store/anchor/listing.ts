@@ -40,12 +40,16 @@ export type TransactionFilter = {
 const oneOf = (column: string, values: string[] | undefined) =>
   values ? { [`${column} IN (${values.map(() => '?').join(', ') || 'NULL'})`]: values } : {}
 
-const whereOf = (filter: Omit<TransactionFilter, 'limit'>) =>
-  where({
+function whereOf(filter: Omit<TransactionFilter, 'limit'>) {
+  // SQLite keeps no statistics here, and may choose the index of a kind or status that nearly every
+  // row has. Adding '' hides a column's index, which is done whenever a narrower one applies.
+  const { user, hash, externalId, needsAttention } = filter
+  const isNarrow = Boolean(user || hash || externalId || needsAttention)
+  return where({
     'owner = ?': filter.user,
     'sep = ?': filter.sep,
-    ...oneOf('kind', filter.kinds),
-    ...oneOf('status', filter.statuses),
+    ...oneOf(isNarrow || filter.statuses ? "kind || ''" : 'kind', filter.kinds),
+    ...oneOf(isNarrow ? "status || ''" : 'status', filter.statuses),
     'asset = ?': filter.asset,
     'stellar_hash = ?': filter.hash,
     'external_id = ?': filter.externalId,
@@ -54,6 +58,7 @@ const whereOf = (filter: Omit<TransactionFilter, 'limit'>) =>
     'created_at >= ?': filter.since,
     'id < ?': filter.before,
   })
+}
 
 /** Newest first, since ids start with the time. */
 export function* listTransactions(filter: TransactionFilter): Work<TransactionRecord[]> {
