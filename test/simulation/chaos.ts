@@ -16,9 +16,8 @@ const CRASH_POINTS = [
   'return-started',
 ]
 
-/** Everything that can go wrong around the buyers and the gates. Each mends itself in a while. */
-function troubles(sim) {
-  const { sandbox, clock, random, servers } = sim
+/** What can go wrong with the network and its node. Each mends itself in a while. */
+export function networkTroubles({ sandbox, clock, random }) {
   const forAWhile = (mend) => clock.after(random.between(1000, 30_000), mend)
   const inject = (fault) => () => forAWhile(sandbox.inject(fault))
   const onSend = (fault) => () => sandbox.inject({ method: 'sendTransaction', times: 2, ...fault })
@@ -46,6 +45,14 @@ function troubles(sim) {
       sandbox.setLag(() => random.between(0, 3))
       forAWhile(() => sandbox.setLag(0))
     },
+  }
+}
+
+/** Everything that can go wrong around the buyers and the gates. */
+function troubles(sim) {
+  const { sandbox, clock, random, servers } = sim
+  return {
+    ...networkTroubles(sim),
     'store outages'() {
       sim.sql.exec(`CREATE TRIGGER IF NOT EXISTS down BEFORE INSERT ON tollgate_entries
         BEGIN SELECT RAISE(ABORT, 'down'); END;
@@ -58,7 +65,8 @@ function troubles(sim) {
       const { payers, prepayers } = sim.accounts
       for (const { address } of [...payers, ...prepayers].filter(() => random.chance(0.2))) {
         sandbox.setTrustline(address, 'USDC', { authorized: false })
-        forAWhile(() => sandbox.setTrustline(address, 'USDC', { authorized: true }))
+        const thaw = () => sandbox.setTrustline(address, 'USDC', { authorized: true })
+        clock.after(random.between(1000, 30_000), thaw)
       }
     },
     'sudden crashes': () => random.pick(servers).crash(),
@@ -91,12 +99,12 @@ async function frontRun(sim, envelope) {
   sim.count('front-runs')
 }
 
-/** Makes trouble until the function that it gives is called. */
-export function startChaos(sim) {
-  const { sandbox, clock, random } = sim
-  const all = Object.entries(troubles(sim))
+/** Makes trouble until the function that it gives is called. The one named `always` is in every mix. */
+export function strikeWith(sim, troubles, always) {
+  const { clock, random } = sim
+  const all = Object.entries(troubles)
   // A mix of its own for each seed, so that no one trouble always hides another.
-  const mix = all.filter(([name]) => name === 'crashes at a step' || random.chance(0.6))
+  const mix = all.filter(([name]) => name === always || random.chance(0.6))
   let cancel = () => {}
   function strike() {
     const [name, trouble] = random.pick(mix)
@@ -106,13 +114,22 @@ export function startChaos(sim) {
     cancel = clock.after(random.between(1000, 20_000), strike)
   }
   strike()
+  return () => {
+    cancel()
+    for (const server of sim.servers) server.crashAt = undefined
+  }
+}
+
+/** Makes trouble for the gates until the function that it gives is called. */
+export function startChaos(sim) {
+  const { sandbox, random } = sim
+  const stopStrikes = strikeWith(sim, troubles(sim), 'crashes at a step')
   const stopRival = sandbox.onCall(({ method, params }) => {
     if (method !== 'sendTransaction' || !random.chance(0.05)) return
     frontRun(sim, params.transaction).catch(() => {})
   })
   return () => {
-    cancel()
+    stopStrikes()
     stopRival()
-    for (const server of sim.servers) server.crashAt = undefined
   }
 }

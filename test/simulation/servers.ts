@@ -1,8 +1,6 @@
 import { createGate } from '../../src/index.ts'
-import { sqliteStore } from '../../src/store/sqlite.ts'
 import { callIn, decimal, IDLE_MS, PRICE, respond, startRun } from './prepaid-handler.ts'
-
-const forever = () => new Promise(() => {})
+import { forever, Process } from './process.ts'
 
 /** Each purchase has a price of its own, so that the ledger alone shows what was paid for it. */
 export const unitsFor = (purchase) => BigInt(10_000 + purchase)
@@ -26,33 +24,23 @@ function overConnection(response, life) {
   return new Response(body, response)
 }
 
-/** A server that can crash at any point and come back, as a process with its own connection would. */
-export class Server {
-  #life
-  /** Set to crash at the next `'send'`, or at the next step of this name. */
-  crashAt = undefined
-
+/** A gate's process. `crashAt` is `'send'`, or the name of a step. */
+export class Server extends Process {
   constructor(sim, sponsored) {
-    this.sim = sim
+    super(sim)
     this.sponsored = sponsored
-    this.#start()
+    this.boot()
   }
 
   get gate() {
-    return this.#life?.gate
+    return this.life?.gate
   }
 
   async fetch(request) {
-    const life = this.#life
-    if (!life) throw new TypeError('connection refused')
-    const response = await new Promise((resolve, reject) => {
-      life.requests.add(reject)
-      life
-        .handler(request)
-        .catch(() => new Response(null, { status: 500 }))
-        .then(resolve)
-        .finally(() => life.requests.delete(reject))
-    })
+    const { life } = this
+    const response = await this.request(({ handler }) =>
+      handler(request).catch(() => new Response(null, { status: 500 })),
+    )
     const run = response.headers.get('run')
     if (run && callIn(request)) {
       this.sim.runs[run].sent = true
@@ -62,27 +50,14 @@ export class Server {
     return response
   }
 
-  crash() {
-    const life = this.#life
-    if (!life) return
-    this.#life = this.crashAt = undefined
-    Object.assign(life, { dead: true, diedAt: this.sim.clock.now() })
-    void life.store.close()
-    for (const reject of life.requests) reject(new TypeError('connection reset'))
-    this.sim.count('crashes')
-    this.sim.clock.after(this.sim.random.between(100, 8000), () => this.#start())
-  }
-
   async stop() {
-    await this.#life?.gate.close()
-    await this.#life?.store.close()
+    await this.life?.gate.close()
+    await this.life?.store.close()
   }
 
-  #start() {
+  start(life) {
     const { sim } = this
-    const { sandbox, clock, accounts } = sim
-    const life = { dead: false, requests: new Set(), store: sqliteStore(sim.database) }
-    life.clock = { now: clock.now, after: (ms, run) => clock.after(ms, () => life.dead || run()) }
+    const { sandbox, accounts } = sim
     /** The payments and spends for which the gate has reported an error. */
     life.troubled = new Set()
     const reach = (point) => point === this.crashAt && !life.dead && this.crash()
@@ -122,7 +97,6 @@ export class Server {
       reach('handler')
       return this.#handle(life, () => (run ? respond(sim, run, payment) : this.#deliver(request)))
     })
-    this.#life = life
   }
 
   async #handle(life, succeed) {
