@@ -11,6 +11,7 @@ import { noKyc } from './customers/no-kyc.ts'
 import type { AnchorEvents } from './events.ts'
 import { Scanner } from './money-in/scanner.ts'
 import { StellarSends } from './money-out/stellar.ts'
+import { sendCallbacks } from './notifications/callbacks.ts'
 import { Outbox } from './notifications/outbox.ts'
 import { type AnchorOptions, readAnchorOptions, type Settings } from './options.ts'
 import type { Parts } from './parts.ts'
@@ -61,6 +62,7 @@ export function createAnchor(options: AnchorOptions): Anchor {
     signIn: signInFor(parts),
     customers: noKyc,
   }
+  sendCallbacks(services)
   const anchor = Object.assign(appFor(services), actions, {
     events: { on: parts.events.on.bind(parts.events) },
     close: startBackground(parts, worker),

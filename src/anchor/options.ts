@@ -13,6 +13,7 @@ import { type RateRule, rateRuleOption } from '../traffic/rate-rule.ts'
 import { type AnchoredAsset, type AssetOptions, assetOption, toAnchoredAsset } from './assets.ts'
 import type { BankHooks, RateHooks } from './hooks.ts'
 import { type PagesOptions, pagesOption } from './pages/options.ts'
+import { type OrganizationOptions, organizationOption, tomlOption } from './routes/sep1-options.ts'
 
 export type AnchorOptions = {
   network: NetworkOption
@@ -32,6 +33,10 @@ export type AnchorOptions = {
   /** One store holds one anchor, and may hold a gate's books too. */
   store: Store
   assets: AssetOptions[]
+  /** Who runs the anchor, for `DOCUMENTATION` in stellar.toml. */
+  organization?: OrganizationOptions | undefined
+  /** More fields for stellar.toml, by their SEP-1 names. `CURRENCIES` are merged by `code`. */
+  toml?: Record<string, unknown> | undefined
   /** Pays the fees of payouts. With `channels`, each ledger carries a batch of 100 from each. */
   sponsor?: { signer: SecretKey; channels?: number } | undefined
   rates?: RateHooks | undefined
@@ -85,6 +90,8 @@ const anchorOptions = z.strictObject({
     "must be sqliteStore('anchor.db') or postgresStore(url)",
   ),
   assets: z.array(assetOption).check(z.minLength(1, 'must list an asset')),
+  organization: organizationOption,
+  toml: tomlOption,
   sponsor: z.optional(
     z.strictObject({ signer: z.unknown(), channels: z._default(integer(0, MAX_CHANNELS), 0) }),
   ),

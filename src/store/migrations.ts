@@ -191,6 +191,7 @@ const MIGRATIONS: string[][] = [
       version INTEGER NOT NULL,
       sep INTEGER,
       kind TEXT NOT NULL,
+      exchange INTEGER NOT NULL DEFAULT 0,
       status TEXT NOT NULL,
       owner TEXT,
       asset TEXT NOT NULL,

@@ -36,6 +36,7 @@ const AT_BANK: Status[] = ['pending_external', 'pending_user_transfer_complete']
 const STEPS = {
   // Before the money arrives.
   opened:               { from: STATUSES },
+  'callback-set':       { of: USERS, from: STATUSES, send: 'any' },
   'form-saved':         { of: USERS, from: UNFINISHED, send: 'any' },
   'form-completed':     { of: USERS, from: ['incomplete'], to: 'pending_anchor' },
   'customer-needed':    { of: USERS, from: PREPARING, to: 'pending_customer_info_update' },

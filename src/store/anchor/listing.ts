@@ -25,6 +25,8 @@ export type TransactionFilter = {
   user?: string | undefined
   sep?: Sep | undefined
   kinds?: Kind[] | undefined
+  /** SEP-6's kinds, which tell an exchange from a plain deposit or withdrawal. */
+  variants?: { kind: Kind; exchange: boolean }[] | undefined
   statuses?: Status[] | undefined
   asset?: string | undefined
   hash?: string | undefined
@@ -40,6 +42,12 @@ export type TransactionFilter = {
 const oneOf = (column: string, values: string[] | undefined) =>
   values ? { [`${column} IN (${values.map(() => '?').join(', ') || 'NULL'})`]: values } : {}
 
+function oneVariantOf(variants: TransactionFilter['variants']) {
+  if (!variants) return {}
+  const sql = variants.map(() => "(kind || '' = ? AND exchange = ?)").join(' OR ') || 'FALSE'
+  return { [`(${sql})`]: variants.flatMap(({ kind, exchange }) => [kind, Number(exchange)]) }
+}
+
 function whereOf(filter: Omit<TransactionFilter, 'limit'>) {
   // SQLite keeps no statistics here, and may choose the index of a kind or status that nearly every
   // row has. Adding '' hides a column's index, which is done whenever a narrower one applies.
@@ -50,6 +58,7 @@ function whereOf(filter: Omit<TransactionFilter, 'limit'>) {
     'sep = ?': filter.sep,
     ...oneOf(isNarrow || filter.statuses ? "kind || ''" : 'kind', filter.kinds),
     ...oneOf(isNarrow ? "status || ''" : 'status', filter.statuses),
+    ...oneVariantOf(filter.variants),
     'asset = ?': filter.asset,
     'stellar_hash = ?': filter.hash,
     'external_id = ?': filter.externalId,

@@ -79,6 +79,7 @@ function* write(change: TransactionChange, ledger: number): Work<void> {
     version,
     sep: record.sep,
     kind: record.kind,
+    exchange: Number(record.exchange),
     status: record.status,
     owner: user,
     asset: record.asset,
