@@ -7,7 +7,11 @@ import { openSignIn } from '../signin/server.ts'
 import { type Actions, actionsOf } from './actions/index.ts'
 import { startBackground } from './background.ts'
 import { contextFor } from './context.ts'
+import { type CustomerActions, customerActions } from './customers/actions.ts'
+import { CustomerService } from './customers/customer-service.ts'
+import { deciderFor } from './customers/decision.ts'
 import { noKyc } from './customers/no-kyc.ts'
+import { StoredCustomers } from './customers/stored.ts'
 import type { AnchorEvents } from './events.ts'
 import { Scanner } from './money-in/scanner.ts'
 import { StellarSends } from './money-out/stellar.ts'
@@ -24,6 +28,7 @@ import { Worker } from './transactions/worker.ts'
 /** A Hono app that serves the SEPs, with the business's actions as methods. */
 export type Anchor = Hono &
   Actions & {
+    customers: CustomerActions
     events: {
       /** Adds a listener, and returns the function that removes it. */
       on<Name extends keyof AnchorEvents>(
@@ -55,17 +60,19 @@ export function createAnchor(options: AnchorOptions): Anchor {
   const parts = partsFor(readAnchorOptions(options))
   const worker = new Worker(parts)
   const actions = actionsOf(parts)
+  const customers = new CustomerService(parts, worker)
   const services: Services = {
     ...parts,
     worker,
     actions,
     signIn: signInFor(parts),
-    customers: noKyc,
+    customers,
   }
   sendCallbacks(services)
   const anchor = Object.assign(appFor(services), actions, {
+    customers: customerActions(parts.customerSource, customers),
     events: { on: parts.events.on.bind(parts.events) },
-    close: startBackground(parts, worker),
+    close: startBackground(services),
   })
   opened.set(anchor, services)
   return anchor
@@ -75,6 +82,9 @@ function partsFor(settings: Settings): Parts {
   const context = contextFor(settings)
   const outbox = new Outbox(context)
   const books = new Books(context, outbox)
+  const customerSource = settings.customers
+    ? new StoredCustomers(context, settings.customers)
+    : noKyc
   const scanners = new Map<string, Scanner>()
   for (const { account, id } of settings.assets) {
     if (!scanners.has(account)) scanners.set(account, new Scanner(context, books, account, id))
@@ -86,7 +96,8 @@ function partsFor(settings: Settings): Parts {
     scanners,
     stellarSends: new StellarSends(context, books),
     price: pricerFor(context),
-    decide: async () => ({ status: 'ACCEPTED' }),
+    customerSource,
+    decide: deciderFor(customerSource),
   }
 }
 

@@ -9,6 +9,7 @@ export type AnchorCode =
   | 'send-under-way'
   /** The transaction is no longer at the `version` that the caller gave. */
   | 'transaction-changed'
+  | 'customer-changed'
   | 'invalid-request'
   | 'too-small'
   | 'too-large'

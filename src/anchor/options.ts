@@ -11,6 +11,7 @@ import { type RetryOptions, retryOption } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { type RateRule, rateRuleOption } from '../traffic/rate-rule.ts'
 import { type AnchoredAsset, type AssetOptions, assetOption, toAnchoredAsset } from './assets.ts'
+import { type CustomerOptions, customersChecks, customersShape } from './customers/options.ts'
 import type { BankHooks, RateHooks } from './hooks.ts'
 import { type PagesOptions, pagesOption } from './pages/options.ts'
 import { type OrganizationOptions, organizationOption, tomlOption } from './routes/sep1-options.ts'
@@ -39,6 +40,8 @@ export type AnchorOptions = {
   toml?: Record<string, unknown> | undefined
   /** Pays the fees of payouts. With `channels`, each ledger carries a batch of 100 from each. */
   sponsor?: { signer: SecretKey; channels?: number } | undefined
+  /** What customers have to give, and who is accepted. Without it, everyone is. */
+  customers?: CustomerOptions | undefined
   rates?: RateHooks | undefined
   /**
    * With these hooks, the anchor takes every step by itself. Without them, it books what arrives on
@@ -95,6 +98,7 @@ const anchorOptions = z.strictObject({
   sponsor: z.optional(
     z.strictObject({ signer: z.unknown(), channels: z._default(integer(0, MAX_CHANNELS), 0) }),
   ),
+  customers: z.optional(hooksOption<CustomerOptions>(customersShape).check(...customersChecks)),
   rates: z.optional(
     hooksOption<RateHooks>({ price: callback(), quoteMs: z.optional(integer(1000)) }),
   ),

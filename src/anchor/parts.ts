@@ -1,5 +1,6 @@
 import type { Context } from './context.ts'
 import type { Decide } from './customers/decision.ts'
+import type { Customers } from './customers/service.ts'
 import type { Scanner } from './money-in/scanner.ts'
 import type { StellarSends } from './money-out/stellar.ts'
 import type { Outbox } from './notifications/outbox.ts'
@@ -11,6 +12,8 @@ export type Parts = Context & {
   books: Books
   outbox: Outbox
   price: Pricer
+  /** Where customers are kept. Changes go through `services.customers`, which acts on them. */
+  customerSource: Customers
   decide: Decide
   /** One for each distribution account. */
   scanners: Map<string, Scanner>

@@ -1,6 +1,6 @@
 import type { SignIn } from '../signin/server.ts'
 import type { Actions } from './actions/index.ts'
-import type { Customers } from './customers/service.ts'
+import type { CustomerService } from './customers/customer-service.ts'
 import type { Parts } from './parts.ts'
 import type { Worker } from './transactions/worker.ts'
 
@@ -9,5 +9,5 @@ export type Services = Parts & {
   worker: Worker
   actions: Actions
   signIn: SignIn
-  customers: Customers
+  customers: CustomerService
 }

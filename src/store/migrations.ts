@@ -234,6 +234,32 @@ const MIGRATIONS: string[][] = [
       PRIMARY KEY (queue, position)
     )`,
     'CREATE INDEX tollgate_notifications_due ON tollgate_notifications (due_at) WHERE due_at IS NOT NULL',
+    `CREATE TABLE tollgate_customers (
+      id TEXT PRIMARY KEY,
+      version INTEGER NOT NULL,
+      owner TEXT NOT NULL,
+      lookup TEXT NOT NULL UNIQUE,
+      sealed TEXT NOT NULL
+    )`,
+    `CREATE TABLE tollgate_customer_files (
+      id TEXT PRIMARY KEY,
+      owner TEXT NOT NULL,
+      customer TEXT,
+      content_type TEXT NOT NULL,
+      size INTEGER NOT NULL,
+      expires_at BIGINT,
+      sealed TEXT NOT NULL
+    )`,
+    'CREATE INDEX tollgate_customer_files_customer ON tollgate_customer_files (customer)',
+    'CREATE INDEX tollgate_customer_files_owner ON tollgate_customer_files (owner, expires_at)',
+    'CREATE INDEX tollgate_customer_files_expiry ON tollgate_customer_files (expires_at) WHERE expires_at IS NOT NULL',
+    `CREATE TABLE tollgate_customer_callbacks (
+      customer TEXT PRIMARY KEY,
+      version INTEGER NOT NULL,
+      due_at BIGINT,
+      sealed TEXT NOT NULL
+    )`,
+    'CREATE INDEX tollgate_customer_callbacks_due ON tollgate_customer_callbacks (due_at) WHERE due_at IS NOT NULL',
   ],
 ]
 

@@ -37,8 +37,13 @@ export interface Customers {
   get(query: CustomerQuery): Promise<CustomerInfo>
   /** Creates the customer, or adds to it. Fields that are not given keep their values. */
   put(update: CustomerUpdate): Promise<{ id: string }>
-  /** Gives the id of the customer that was deleted, or `undefined` if there was none. */
-  delete(query: CustomerQuery): Promise<{ id: string } | undefined>
+  /**
+   * Identifies a customer without a review, so that its transactions can be erased before it is
+   * deleted. `self` is the user that the customer is, if it is one that can sign in.
+   */
+  find?(query: CustomerQuery): Promise<{ id: string; self: string | undefined } | undefined>
+  /** Gives `undefined` if nothing was known of the customer, and otherwise its id if it had one. */
+  delete(query: CustomerQuery, actor?: string): Promise<{ id?: string } | undefined>
   /** Files that are uploaded ahead of a `put`. Without this, `/customer/files` answers 404. */
   files?: CustomerFiles | undefined
 }
@@ -59,3 +64,16 @@ export function accountAndMemo({ user, memo }: Pick<CustomerQuery, 'user' | 'mem
   const [account = user, signedInWith] = user.split(':')
   return { account, memo: signedInWith ?? memo }
 }
+
+export const isCustomerNotFound = (error: unknown) =>
+  error instanceof AnchorError && error.code === 'customer-not-found'
+
+/** The user that a query's account and memo would sign in as. A text memo cannot sign in. */
+export function userNamedBy({ user, memo }: Pick<CustomerQuery, 'user' | 'memo'>) {
+  if (memo === undefined) return user
+  return /^(0|[1-9]\d{0,19})$/.test(memo) ? `${user}:${memo}` : undefined
+}
+
+/** Whoever signs in as a whole account can also sign in with any of its memos. */
+export const belongsTo = (owner: string, user: string) =>
+  owner === user || owner.startsWith(`${user}:`)

@@ -22,6 +22,7 @@ const STATUS_OF: Partial<Record<AnchorCode, ContentfulStatusCode>> = {
   'transaction-not-found': 404,
   'customer-not-found': 404,
   'transaction-changed': 409,
+  'customer-changed': 409,
   'hook-failed': 503,
   'cannot-decrypt': 500,
 }

@@ -4,6 +4,24 @@
 import type { Work } from '../sql.ts'
 import { type Driver, type MethodsOf, rethrowAsUnavailable } from '../store.ts'
 import { getCursor } from './cursors.ts'
+import { customerByLookup, deleteCustomer, getCustomer, saveCustomer } from './customers.ts'
+import {
+  dropNotifications,
+  forgetCallback,
+  getCallback,
+  hasDueCallbacks,
+  leaseCallbacks,
+  setCallback,
+  settleCallback,
+  wakeCallback,
+} from './customers-callbacks.ts'
+import {
+  addUpload,
+  filesOfCustomer,
+  forgetOldUploads,
+  getFile,
+  getFileFacts,
+} from './customers-files.ts'
 import { getTransaction, listTransactions, transactionByReference } from './listing.ts'
 import {
   endNotification,
@@ -28,6 +46,13 @@ const reads = {
   getCursor,
   getQuote,
   hasDueNotifications,
+  getCustomer,
+  customerByLookup,
+  getFile,
+  getFileFacts,
+  filesOfCustomer,
+  getCallback,
+  hasDueCallbacks,
 }
 const writes = {
   changeTransactions,
@@ -39,6 +64,16 @@ const writes = {
   leaseNotifications,
   retryNotification,
   endNotification,
+  dropNotifications,
+  saveCustomer,
+  deleteCustomer,
+  addUpload,
+  forgetOldUploads,
+  setCallback,
+  wakeCallback,
+  leaseCallbacks,
+  settleCallback,
+  forgetCallback,
 }
 
 export type AnchorMethods = MethodsOf<typeof reads & typeof writes>
