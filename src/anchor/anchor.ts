@@ -18,6 +18,7 @@ import { StellarSends } from './money-out/stellar.ts'
 import { sendCallbacks } from './notifications/callbacks.ts'
 import { Outbox } from './notifications/outbox.ts'
 import { type AnchorOptions, readAnchorOptions, type Settings } from './options.ts'
+import { type PageTokens, pageTokensOf } from './pages/verify.ts'
 import type { Parts } from './parts.ts'
 import { pricerFor } from './pricing/price.ts'
 import { appFor } from './routes/app.ts'
@@ -36,6 +37,7 @@ export type Anchor = Hono &
         listener: (event: AnchorEvents[Name]) => unknown,
       ): () => void
     }
+    pages: PageTokens
     /** Stops the background work, and waits up to 30 seconds for it. Leaves the store open. */
     close(): Promise<void>
   }
@@ -72,6 +74,7 @@ export function createAnchor(options: AnchorOptions): Anchor {
   const anchor = Object.assign(appFor(services), actions, {
     customers: customerActions(parts.customerSource, customers),
     events: { on: parts.events.on.bind(parts.events) },
+    pages: pageTokensOf(parts),
     close: startBackground(services),
   })
   opened.set(anchor, services)

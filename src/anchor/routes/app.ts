@@ -1,6 +1,8 @@
 // The routes that wallets and other anchors call, with one file for each SEP.
 
 import { Hono } from 'hono'
+import { pagesApp } from '../pages/app.ts'
+import { PAGES_PATH } from '../pages/links.ts'
 import type { Services } from '../services.ts'
 import { protocolsOf } from './offers.ts'
 import { sep1App } from './sep1.ts'
@@ -16,6 +18,7 @@ export function appFor(services: Services): Hono {
   const { transfers, remittances, quotes } = protocolsOf(services.settings)
   app.route('/', sep1App(services.settings))
   app.route('/sep12', sep12App(services))
+  if (transfers) app.route(PAGES_PATH, pagesApp(services))
   if (transfers) app.route('/sep6', sep6App(services)).route('/sep24', sep24App(services))
   if (remittances) app.route('/sep31', sep31App(services))
   if (quotes) app.route('/sep38', sep38App(services))

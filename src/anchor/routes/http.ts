@@ -48,15 +48,20 @@ export function sepApp(context: Context): Hono<SignedIn> {
   return app
 }
 
-/** Counts a request that stores something against its user's `rateLimit`. */
+/** Counts a request against its user's `rateLimit`. Gives the time to wait if it is over the limit. */
+export async function waitForLimit({ store, settings, clock }: Context, user: string) {
+  const [rate, now] = [rateFor(settings.rateLimit, user, 'rateLimit'), clock.now()]
+  const decision = rate && (await store.useToken({ name: `anchor ${user}`, rate, now }))
+  return !decision || decision.allowed ? undefined : decision.waitMs
+}
+
+/** Limits the requests that store something. */
 export const limited =
-  ({ store, settings, clock }: Context): MiddlewareHandler<SignedIn> =>
+  (context: Context): MiddlewareHandler<SignedIn> =>
   async (c, next) => {
-    const { id } = c.var.user
-    const [rate, now] = [rateFor(settings.rateLimit, id, 'rateLimit'), clock.now()]
-    const decision = rate && (await store.useToken({ name: `anchor ${id}`, rate, now }))
-    if (!decision || decision.allowed) return next()
-    c.header('Retry-After', `${Math.ceil(decision.waitMs / 1000)}`)
+    const waitMs = await waitForLimit(context, c.var.user.id)
+    if (waitMs === undefined) return next()
+    c.header('Retry-After', `${Math.ceil(waitMs / 1000)}`)
     return c.json({ error: 'Too many requests. Try again later.' }, 429)
   }
 

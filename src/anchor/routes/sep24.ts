@@ -73,7 +73,7 @@ export function sep24App(services: Services) {
         quoteId: request.quote_id,
         details: detailsOf({ asset, direction }, user, request),
         personal: {
-          fields: sep9FieldsIn(body),
+          prefill: sep9FieldsIn(body),
           customers: id === undefined ? undefined : { user: id },
         },
       })

@@ -32,6 +32,8 @@ export type Move = {
   /** Who the audit entry names. @default 'anchor' */
   actor?: string | undefined
   releaseChannel?: ChannelRelease | undefined
+  /** Sent besides those of the notifiers. */
+  notifications?: Notification[] | undefined
 }
 
 /** What else a commit uses up: a ledger event, or a turn at a sending account. */
@@ -114,6 +116,7 @@ export class Books {
       dueAt: FINAL.includes(record.status) ? null : time,
       notifications: this.#notifiers
         .flatMap((notifier) => notifier({ step, from, transaction }))
+        .concat(move.notifications ?? [])
         .map((notification) => this.#outbox.seal(notification)),
       releaseChannel,
     }

@@ -39,6 +39,7 @@ const STEPS = {
   'callback-set':       { of: USERS, from: STATUSES, send: 'any' },
   'form-saved':         { of: USERS, from: UNFINISHED, send: 'any' },
   'form-completed':     { of: USERS, from: ['incomplete'], to: 'pending_anchor' },
+  'pages-ended':        { of: USERS, from: STATUSES, send: 'any' },
   'customer-needed':    { of: USERS, from: PREPARING, to: 'pending_customer_info_update' },
   'customer-updated':   { of: USERS, from: PREPARING, to: 'pending_anchor' },
   'funds-requested':    { of: USERS, from: PREPARING, to: 'pending_user_transfer_start', funded: false },

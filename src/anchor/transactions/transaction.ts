@@ -21,6 +21,18 @@ export const instructions = z
   )
   .check(z.refine((fields) => Object.keys(fields).length <= 50, 'must have at most 50 fields'))
 
+/** One opening of a transaction's hosted pages. */
+export type Visit = {
+  id: string
+  /** The fingerprint of the browser's cookie, if it returned one. */
+  browser?: string | undefined
+  /** What the wallet added to the link. Each is a URL or `postMessage`. */
+  callback?: string | undefined
+  on_change_callback?: string | undefined
+  /** Set once `callback` has been told. */
+  ended?: boolean
+}
+
 /** The parts of a transaction that are stored encrypted, and are deleted with their customer. */
 export type PersonalData = {
   /** What the user is told about the status. */
@@ -32,11 +44,15 @@ export type PersonalData = {
   customers?: Partial<Record<'user' | 'sender' | 'receiver', string | undefined>> | undefined
   /** Where the wallet wants to hear of each change. */
   callback?: string | undefined
+  /** SEP-9 fields that the wallet sent for the SEP-24 forms. The user has not confirmed them. */
+  prefill?: Record<string, string> | undefined
+  /** Who is filling in the hosted pages. */
+  visit?: Visit | undefined
 }
 
 /** A deposit, withdrawal or remittance, or something else that an operator has to look at. */
 export type Transaction = TransactionFacts &
-  PersonalData & {
+  Omit<PersonalData, 'visit'> & {
     /** The payout or refund that is under way. `unknowable` ones wait for `resolve`. */
     sending: { purpose: Send['purpose']; key: string; amount: Amount; unknowable: boolean } | null
     needsAttention: boolean
@@ -47,9 +63,10 @@ export const personalDataOf = ({ id, sealed }: TransactionRecord, cipher: Cipher
 
 export function toTransaction(record: TransactionRecord, cipher: Cipher): Transaction {
   const { session, pricedFor, send, sends, erase, sealed, ...facts } = record
+  const { visit, ...personal } = personalDataOf(record, cipher)
   return {
     ...facts,
-    ...personalDataOf(record, cipher),
+    ...personal,
     problem: send?.problem ?? record.problem,
     sending: send && {
       purpose: send.purpose,

@@ -22,7 +22,7 @@ const FLAG_AFTER_MS = 60_000
 export class Worker {
   readonly poller: Poller<TransactionRecord>
   readonly #parts: Parts
-  readonly #onRest = new Map<string, () => void>()
+  readonly #onRest = new Map<string, (record: TransactionRecord) => void>()
 
   constructor(parts: Parts) {
     const { store, clock, events } = parts
@@ -40,10 +40,19 @@ export class Worker {
     events.on('transaction', () => this.poller.wake())
   }
 
-  /** Makes a change, and waits briefly for the automatic steps that follow from it. */
-  async afterwards(id: string, change: () => Promise<unknown>): Promise<TransactionRecord> {
+  /**
+   * Makes a change, and waits briefly for the automatic steps that follow from it. `hasChanged` tells
+   * their end from that of work which began before the change.
+   */
+  async afterwards(
+    id: string,
+    change: () => Promise<unknown>,
+    hasChanged = (_: TransactionRecord) => true,
+  ): Promise<TransactionRecord> {
     const { books, clock, settings } = this.#parts
-    const rested = new Promise<void>((resolve) => this.#onRest.set(id, resolve))
+    const rested = new Promise<void>((resolve) =>
+      this.#onRest.set(id, (record) => hasChanged(record) && resolve()),
+    )
     try {
       await change()
       if (settings.bank) await within(clock, FIRST_STEPS_MS, rested)
@@ -61,7 +70,7 @@ export class Worker {
       if (next !== 'now') break
       record = await books.get(record.id)
     }
-    this.#onRest.get(record.id)?.()
+    this.#onRest.get(record.id)?.(record)
     const { id, version } = record
     return () =>
       store.rescheduleTransaction({ id, version, dueAt: next === 'now' ? clock.now() : next })
