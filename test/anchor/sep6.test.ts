@@ -96,6 +96,28 @@ describe('a SEP-6 withdrawal', () => {
     expect(await look(body.id)).toMatchObject({ from: user.address, to: '555001' })
   })
 
+  test('gets its account and memo only after KYC', async () => {
+    const { anchor, wallet, look, until } = await open({ customers: { fields: ['first_name'] } })
+    const unknown = await wallet.get('/sep6/withdraw', { asset_code: 'USDC', customer_id: 'none' })
+    expect([unknown.status, unknown.body.error]).toEqual([
+      400,
+      expect.stringContaining('`customer_id`'),
+    ])
+    const { body } = await wallet.get('/sep6/withdraw', { asset_code: 'USDC' })
+    expect(body).not.toHaveProperty('account_id')
+    expect((await look(body.id)).status).toBe('pending_customer_info_update')
+    await wallet.put('/sep12/customer', {
+      transaction_id: body.id,
+      type: 'sep6',
+      first_name: 'Ana',
+    })
+    const { to, memo } = await until(anchor, body.id, 'pending_user_transfer_start')
+    expect(await look(body.id)).toMatchObject({
+      withdraw_anchor_account: to,
+      withdraw_memo: memo.value,
+    })
+  })
+
   test('is refunded under its refund memo', async () => {
     const { sandbox, anchor, user, wallet, look, pay, until } = await open({
       asset: { withdraw: { min: '10' } },
