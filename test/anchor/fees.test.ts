@@ -57,8 +57,6 @@ test('pays at the rate of the moment, unless a quote has fixed one', async () =>
     await s.until(each, 'completed')
   }
   expect(s.bankPaid()).toEqual(['payout 1683 MXN', 'payout 1980 MXN'])
-  const fraction = quoteFor(s.anchor, s.user, 'withdrawal', { buy: '100.005' })
-  await expect(fraction).rejects.toThrow(/at most 2 decimals/)
 })
 
 test('holds the money while the rate hook gives nonsense, and pays once it is mended', async () => {

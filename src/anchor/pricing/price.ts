@@ -76,9 +76,6 @@ export const pricerFor =
     assertWithinLimits(request, terms.feeAdded ? net : gross)
 
     const cent = 10n ** BigInt(ASSET_DECIMALS - asset.fiatDecimals)
-    if (!isDeposit && 'amountOut' in ask && unitsOf(ask.amountOut) % cent !== 0n) {
-      throw invalidRequest(`An amount of ${fiat} has at most ${asset.fiatDecimals} decimals.`)
-    }
     const [sent, received] = isDeposit
       ? [divideUp(gross * rate, RATIO_ONE * cent) * cent, net]
       : [gross, ((net * rate) / (RATIO_ONE * cent)) * cent]

@@ -4,6 +4,9 @@ import { HOME_DOMAIN } from '../../support/anchor.ts'
 import { forever, Process } from '../process.ts'
 
 export const EXPIRE_MS = 180_000
+const DELAY_MS = 300
+/** Longer than any lease. */
+const STALL_MS = 70_000
 
 /** An anchor's process. `crashAt` is `{ at, left }`: it dies after `left` more such edges. */
 export class AnchorServer extends Process {
@@ -15,7 +18,11 @@ export class AnchorServer extends Process {
   start(life) {
     const { sim } = this
     const { sandbox, random, bank, accounts } = sim
-    const pass = (edge) => {
+    const pass = async (edge) => {
+      // Without delays, each process would finish a step before the other could begin one.
+      if (!sim.isCalm && random.chance(0.1)) {
+        await sim.clock.sleep(random.between(1, random.chance(0.002) ? STALL_MS : DELAY_MS))
+      }
       if (!life.dead && this.crashAt?.at === edge && this.crashAt.left-- === 0) {
         sim.count(`crashes at ${edge}`)
         this.crash()
@@ -78,13 +85,8 @@ export class AnchorServer extends Process {
 }
 
 /** The anchor as its callers see it: each call goes to any process, which may be down or die. */
-export const balancerFor = ({ servers, random }) =>
-  new Proxy(
-    {},
-    {
-      get:
-        (_, method) =>
-        (...input) =>
-          random.pick(servers).request(async ({ anchor }) => anchor[method](...input)),
-    },
-  )
+export function balancerFor({ servers, random }) {
+  const call = (method, ...input) =>
+    random.pick(servers).request(async ({ anchor }) => anchor[method](...input))
+  return new Proxy({}, { get: (_, method) => call.bind(undefined, method) })
+}
