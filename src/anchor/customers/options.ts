@@ -94,6 +94,7 @@ export const customersShape = {
   onDelete: z.optional(callback()),
 }
 
+/** They run only if `customersShape` has passed. */
 export const customersChecks = [
   z.refine<CustomerOptions>(
     (given) => given.fields !== undefined || given.review !== undefined,
@@ -103,4 +104,8 @@ export const customersChecks = [
     (given) => !given.verify?.length || given.sendCode !== undefined,
     'needs `sendCode`, since it has `verify`',
   ),
+  z.refine<CustomerOptions>(({ fields = [], verify = [] }) => {
+    const listed = Array.isArray(fields) ? fields : Object.keys(fields)
+    return typeof fields === 'function' || verify.every((name) => listed.includes(name))
+  }, 'must list in `fields` whatever it has in `verify`'),
 ]
