@@ -23,7 +23,7 @@ export async function eraseTransactions(parts: Parts, erasure: Erasure): Promise
   const { users, id, self, actor } = erasure
   const isAbout = (record: TransactionRecord) => {
     const named = Object.values(personalDataOf(record, cipher).customers ?? {})
-    return named.length > 0 ? named.includes(id) : record.user === self
+    return named.length > 0 ? named.some((each) => each === id) : record.user === self
   }
   let count = 0
   for (const user of new Set(users)) {

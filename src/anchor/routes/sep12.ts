@@ -28,9 +28,9 @@ const namingRequest = z.object(naming)
 const callbackRequest = z.object({ url: line(2000) })
 const filesRequest = z.object({ file_id: short, customer_id: short })
 
-type Given = Record<string, string>
+type Given = Record<string, string | undefined>
 
-const keep = (given: Given, test: (name: string, value: string) => boolean): Given =>
+const keep = <Value>(given: Record<string, Value>, test: (name: string, value: Value) => boolean) =>
   Object.fromEntries(Object.entries(given).filter(([name, value]) => test(name, value)))
 const filled = (given: Given) => keep(given, (_, value) => value !== '')
 
