@@ -20,6 +20,10 @@ import { Outbox } from './notifications/outbox.ts'
 import { type AnchorOptions, readAnchorOptions, type Settings } from './options.ts'
 import { type PageTokens, pageTokensOf } from './pages/verify.ts'
 import type { Parts } from './parts.ts'
+import { platformApp } from './platform/app.ts'
+import { customersOfServer } from './platform/customers.ts'
+import { sendEvents } from './platform/events.ts'
+import { pricerOfServer } from './platform/rates.ts'
 import { pricerFor } from './pricing/price.ts'
 import { appFor } from './routes/app.ts'
 import type { Services } from './services.ts'
@@ -38,6 +42,8 @@ export type Anchor = Hono &
       ): () => void
     }
     pages: PageTokens
+    /** The Anchor Platform's API alone, to serve on a private port. It needs the `platform` option. */
+    platform: Hono
     /** Stops the background work, and waits up to 30 seconds for it. Leaves the store open. */
     close(): Promise<void>
   }
@@ -71,7 +77,11 @@ export function createAnchor(options: AnchorOptions): Anchor {
     customers,
   }
   sendCallbacks(services)
-  const anchor = Object.assign(appFor(services), actions, {
+  sendEvents(parts)
+  const [app, platform] = [appFor(services), platformApp(services)]
+  if (parts.settings.platform?.public) app.route('/platform', platform)
+  const anchor = Object.assign(app, actions, {
+    platform,
     customers: customerActions(parts.customerSource, customers),
     events: { on: parts.events.on.bind(parts.events) },
     pages: pageTokensOf(parts),
@@ -87,7 +97,7 @@ function partsFor(settings: Settings): Parts {
   const books = new Books(context, outbox)
   const customerSource = settings.customers
     ? new StoredCustomers(context, settings.customers)
-    : noKyc
+    : (customersOfServer(context) ?? noKyc)
   const scanners = new Map<string, Scanner>()
   for (const { account, id } of settings.assets) {
     if (!scanners.has(account)) scanners.set(account, new Scanner(context, books, account, id))
@@ -98,7 +108,7 @@ function partsFor(settings: Settings): Parts {
     outbox,
     scanners,
     stellarSends: new StellarSends(context, books),
-    price: pricerFor(context),
+    price: pricerOfServer(context) ?? pricerFor(context),
     customerSource,
     decide: deciderFor(customerSource),
   }

@@ -14,6 +14,7 @@ import { type AnchoredAsset, type AssetOptions, assetOption, toAnchoredAsset } f
 import { type CustomerOptions, customersChecks, customersShape } from './customers/options.ts'
 import type { BankHooks, RateHooks } from './hooks.ts'
 import { type PagesOptions, pagesOption } from './pages/options.ts'
+import { type PlatformOptions, platformOption } from './platform/options.ts'
 import { type OrganizationOptions, organizationOption, tomlOption } from './routes/sep1-options.ts'
 
 export type AnchorOptions = {
@@ -50,6 +51,8 @@ export type AnchorOptions = {
   bank?: BankHooks | undefined
   /** The SEP-24 pages: their look, their languages and the business's own questions. */
   pages?: PagesOptions | undefined
+  /** The Anchor Platform's API and callbacks, for a business server in any language. */
+  platform?: PlatformOptions | undefined
   signIn?: SignInTuning
   /** How many transactions, quotes and customer updates one user may make. @default 600 a minute */
   rateLimit?: RateRule
@@ -110,6 +113,7 @@ const anchorOptions = z.strictObject({
     }),
   ),
   pages: pagesOption,
+  platform: platformOption,
   signIn: z.prefault(z.strictObject(signInShape), {}),
   rateLimit: z._default(rateRuleOption, { limit: 600, windowMs: 60_000 }),
   expireMs: z._default(integer(1000), 3 * 86_400_000),
@@ -118,6 +122,8 @@ const anchorOptions = z.strictObject({
   fetch: z.optional(callback<typeof fetch>()),
   clock: clockOption,
 })
+
+type Parsed = z.output<typeof anchorOptions>
 
 export function readAnchorOptions(given: AnchorOptions) {
   const { signingKey, encryptionKey, ...options } = parseOptions(anchorOptions, given)
@@ -130,6 +136,7 @@ export function readAnchorOptions(given: AnchorOptions) {
     }
     assertHasHooks(asset, options, `assets.${i}`)
   }
+  assertPlatformFits(options)
   const isLocal = /^(localhost|127\.0\.0\.1)(:|$)/.test(homeDomain)
   const secrets = encryptionKey ?? `${secretOf(signingKey)}`
   return {
@@ -146,11 +153,11 @@ export function readAnchorOptions(given: AnchorOptions) {
 /** Finds a missing hook now, and not when a user's money has arrived. */
 function assertHasHooks(
   asset: AnchoredAsset,
-  hooks: Pick<AnchorOptions, 'rates' | 'bank'>,
+  hooks: Pick<Parsed, 'rates' | 'bank' | 'platform'>,
   name: string,
 ) {
-  const { rates, bank } = hooks
-  if (asset.rate === undefined && !rates) {
+  const { rates, bank, platform } = hooks
+  if (asset.rate === undefined && !rates && !platform?.server?.rates) {
     throw invalidOption(
       'rates',
       `is required to price ${asset.code} in ${asset.fiat}, unless \`${name}.rate\` is set`,
@@ -164,6 +171,19 @@ function assertHasHooks(
   }
   if (asset.deposit && !asset.signer) {
     throw invalidOption(`${name}.distribution`, 'must be able to sign, to pay deposits')
+  }
+}
+
+function assertPlatformFits({ platform, signIn, ...hooks }: Omit<Parsed, 'signingKey'>) {
+  if (!platform) return
+  for (const name of ['rates', 'customers'] as const) {
+    if (platform.server?.[name] && hooks[name]) {
+      throw invalidOption(name, `must be left out, since \`platform.server.${name}\` is set`)
+    }
+  }
+  // With one secret for both, every user's token would open the business's API.
+  if ('jwtSecret' in platform.auth && platform.auth.jwtSecret === signIn.jwtSecret) {
+    throw invalidOption('platform.auth.jwtSecret', 'must differ from `signIn.jwtSecret`')
   }
 }
 

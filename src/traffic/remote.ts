@@ -41,16 +41,18 @@ export type RemoteParts = {
   clock: Clock
   /** Allows private networks, and plain HTTP to this machine. */
   allowPrivate: boolean
+  /** Skips the check of the URL, for an address that the operator has set. */
+  trusted?: boolean
 }
 
-export function createRemote({ fetch, clock, allowPrivate }: RemoteParts): Remote {
+export function createRemote({ fetch, clock, allowPrivate, trusted }: RemoteParts): Remote {
   const send = !fetch && hasNodeHttp ? sendWithNode({ allowPrivate }) : sendWithFetch(fetch)
   return async (url, { method = 'GET', headers, body, maxBytes, timeoutMs, signal }) => {
     signal?.throwIfAborted()
     const host = (URL.canParse(url) && new URL(url).host.slice(0, 255)) || 'given'
     const refused = (why: string) =>
       new RemoteError('address-refused', `The address ${host} ${why}.`)
-    const why = whyUnreachable(url, { allowPrivate })
+    const why = !trusted && whyUnreachable(url, { allowPrivate })
     if (why) throw refused(why)
 
     const call = new AbortController()

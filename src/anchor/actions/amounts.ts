@@ -80,6 +80,10 @@ export function amountsPatch(
     throw invalidRequest(`\`amountIn\` must be what arrived, which is ${record.amountIn?.amount}.`)
   }
   const asset = given.fee?.asset ?? record.fee?.asset ?? amountIn?.asset ?? record.asset
+  const isUsual = () => [record.asset, assetOf(context, record.asset).fiatId].includes(asset)
+  if (given.fee && asset !== amountIn?.asset && asset !== amountOut?.asset && !isUsual()) {
+    throw invalidRequest('`fee` must be in the asset that comes in, or in the one that goes out.')
+  }
   const patch = { amountIn, amountOut, fee: given.fee ? { ...given.fee, asset } : record.fee }
   if (!given.amountOut) return patch
   return { ...patch, pricedFor: isFunded ? decimalOf(heldOf(record)) : (amountIn?.amount ?? null) }

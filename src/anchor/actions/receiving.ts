@@ -68,7 +68,9 @@ export function receivingActions(parts: Parts): ReceivingActions {
   function repeated(record: TransactionRecord, given: GivenAmounts): Move[] {
     const patch = amountsPatch(parts, record, given)
     if (endsHold && record.status === 'on_hold') return [{ record, step: 'recovered', patch }]
-    return given.amountOut && !refusalOf(record, 'priced')
+    const priceOf = ({ amountOut, fee, pricedFor }: Patch) =>
+      JSON.stringify([amountOut, fee, pricedFor])
+    return given.amountOut && priceOf(patch) !== priceOf(record) && !refusalOf(record, 'priced')
       ? [{ record, step: 'priced', patch }]
       : []
   }

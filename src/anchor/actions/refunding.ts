@@ -26,8 +26,11 @@ export interface RefundingActions {
    * `bank.pay`. After a refund of a part, the transaction keeps its status.
    */
   refund: Action<RefundOptions & { to?: string | undefined; memo?: Memo | undefined }>
-  /** The business has begun a refund by itself. `id` is its reference or its Stellar hash. */
-  refundPending: Action<RefundOptions & { id: string }>
+  /**
+   * The business has begun a refund by itself. `id` is its reference or its Stellar hash. Without
+   * one, this only says that a payout which was at the bank has been called back.
+   */
+  refundPending: Action<RefundOptions & { id?: string | undefined }>
   /** A refund that the business made has arrived. `id` may be left out if one is pending. */
   refundSent: Action<RefundOptions & { id?: string | undefined }>
 }
@@ -51,7 +54,12 @@ export const refundingActions = (parts: Parts): RefundingActions => ({
     return { record, step: 'refund-queued', patch }
   }),
 
-  refundPending: action(parts, { ...amounts, id: externalId }, (record, given) => {
+  refundPending: action(parts, { ...amounts, id: z.optional(externalId) }, (record, given) => {
+    if (given.id === undefined) {
+      if (record.kind === 'deposit' || given.amount)
+        throw invalidRequest("The refund's `id` is required.")
+      return { record, step: 'payout-recalled' }
+    }
     if (record.refunds.some(({ id }) => id === given.id)) return []
     const steps: Step[] = ['refund-at-bank', 'payout-recalled']
     const step = steps.find((each) => !refusalOf(record, each)) ?? 'refund-pending'

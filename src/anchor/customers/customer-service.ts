@@ -3,6 +3,7 @@
 
 import type { TransactionRecord } from '../../store/anchor/record.ts'
 import type { Parts } from '../parts.ts'
+import { announceCustomer } from '../platform/events.ts'
 import { PREPARING } from '../transactions/states.ts'
 import { personalDataOf } from '../transactions/transaction.ts'
 import type { Worker } from '../transactions/worker.ts'
@@ -56,6 +57,7 @@ export class CustomerService implements Customers {
     const { store, clock, events } = this.#parts
     const { id, user, type, transaction } = query
     const now = clock.now()
+    await announceCustomer(this.#parts, id)
     await store.wakeCallback({ customer: id, now })
     for (const each of usersOf(query)) await store.wakeTransactions({ user: each, now })
     this.callbacks.poller.wake()

@@ -20,6 +20,8 @@ export type PriceRequest = {
   asset: AnchoredAsset
   direction: Direction
   ask: Ask
+  /** Set for a transaction that its user did not ask for as an exchange. */
+  plain?: boolean | undefined
   /** Set for a firm quote, with the time until which the user wants it to hold, if they said. */
   firm?: { until?: number | undefined } | undefined
   user?: string | undefined
@@ -32,6 +34,8 @@ export type Price = {
   amountIn: Amount
   amountOut: Amount
   fee: Fee
+  /** Set by a business's server for a price that it does not promise. */
+  isEstimate?: boolean | undefined
   /** Set by a business's server that keeps its own record of a firm quote. */
   quote?: { id: string; expiresAt: number } | undefined
 }

@@ -2,15 +2,18 @@ import { isLine } from '../../options.ts'
 import type { QuoteRecord } from '../../store/anchor/quotes.ts'
 import type { Context } from '../context.ts'
 import { AnchorError, invalidRequest } from '../errors.ts'
-import type { PriceRequest, Pricer } from './price.ts'
+import type { Parts } from '../parts.ts'
+import { quoteCreated } from '../platform/events.ts'
+import type { PriceRequest } from './price.ts'
 
 const QUOTE_MS = 10 * 60_000
 
 /** Prices a request, and promises that price for money that arrives before the quote expires. */
 export async function makeQuote(
-  { store, clock, settings, price }: Context & { price: Pricer },
+  parts: Parts,
   request: PriceRequest & { user: string; firm: object },
 ): Promise<QuoteRecord> {
+  const { store, clock, settings, price, outbox } = parts
   const createdAt = clock.now()
   const { quote: theirs, ...amounts } = await price(request)
   const { id, expiresAt } = theirs ?? {
@@ -22,8 +25,15 @@ export async function makeQuote(
   }
   const { user, direction, fundingMethod = null } = request
   const quote = { ...amounts, id, user, direction, fundingMethod, createdAt, expiresAt }
-  if (await store.addQuote(quote)) return quote
-  throw new AnchorError('hook-failed', 'The rate callback gave a quote id that it had used before.')
+  const notifications = quoteCreated(parts, quote).map((each) => outbox.seal(each))
+  if (!(await store.addQuote({ ...quote, notifications }))) {
+    throw new AnchorError(
+      'hook-failed',
+      'The rate callback gave a quote id that it had used before.',
+    )
+  }
+  if (notifications.length > 0) outbox.poller.wake()
+  return quote
 }
 
 /** A user's own quote. Another user's is not told apart from one that does not exist. */

@@ -108,6 +108,7 @@ async function payOut(parts: Parts, record: TransactionRecord): Promise<Next> {
       asset: assetOf(parts, record.asset),
       direction: directionOf(record),
       ask: { amountIn: pricedFor },
+      plain: !record.exchange && !record.quote,
       user: record.user ?? undefined,
       clientDomain: record.clientDomain ?? undefined,
       fundingMethod: record.fundingMethod ?? undefined,

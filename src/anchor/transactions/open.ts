@@ -54,18 +54,24 @@ export async function openTransaction(parts: Parts & { worker: Worker }, opening
 }
 
 /** Writes a price into a transaction. Unless it `holds`, what arrives is priced again. */
-export const withPrice = ({ amountIn, amountOut, fee }: Price, holds: boolean): Patch => ({
+export const withPrice = (
+  { amountIn, amountOut, fee, isEstimate }: Price,
+  holds: boolean,
+): Patch => ({
   amountIn,
   amountOut,
   fee,
   amountExpected: amountIn.amount,
-  pricedFor: holds ? amountIn.amount : null,
+  pricedFor: holds && !isEstimate ? amountIn.amount : null,
 })
 
 async function amountsFor(parts: Parts, opening: Opening): Promise<Patch> {
   const { asset, direction, ask, quoteId, user } = opening
   if (quoteId === undefined) {
-    return ask ? withPrice(await parts.price({ ...opening, ask }), asset.rate !== undefined) : {}
+    const plain = !opening.details.exchange
+    return ask
+      ? withPrice(await parts.price({ ...opening, ask, plain }), asset.rate !== undefined)
+      : {}
   }
   const quote = await usableQuote(parts, quoteId, user)
   const { amountIn, amountOut } = quote

@@ -75,3 +75,27 @@ export function* listTransactions(filter: TransactionFilter): Work<TransactionRe
   const sql = `${SELECT} ${clause} ORDER BY id DESC LIMIT ?`
   return (yield* all<TransactionRow>(sql, ...params, filter.limit)).map(transactionFromRow)
 }
+
+/** Ids start with the time, and have an index. */
+const ORDERS = {
+  createdAt: 'id',
+  receivedAt: 'received_at',
+  actionRequiredBy: 'action_required_by',
+}
+
+export type PageRequest = Pick<TransactionFilter, 'sep' | 'statuses' | 'limit'> & {
+  orderBy: keyof typeof ORDERS
+  descending: boolean
+  offset: number
+}
+
+/** A numbered page. Transactions that lack the time come last, in either direction. */
+export function* pageOfTransactions(page: PageRequest): Work<TransactionRecord[]> {
+  const { clause, params } = whereOf(page)
+  const column = ORDERS[page.orderBy]
+  const order = `${column} ${page.descending ? 'DESC' : 'ASC'}${column === 'id' ? '' : ' NULLS LAST, id'}`
+  const sql = `${SELECT} ${clause} ORDER BY ${order} LIMIT ? OFFSET ?`
+  return (yield* all<TransactionRow>(sql, ...params, page.limit, page.offset)).map(
+    transactionFromRow,
+  )
+}

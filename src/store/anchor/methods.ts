@@ -22,8 +22,14 @@ import {
   getFile,
   getFileFacts,
 } from './customers-files.ts'
-import { getTransaction, listTransactions, transactionByReference } from './listing.ts'
 import {
+  getTransaction,
+  listTransactions,
+  pageOfTransactions,
+  transactionByReference,
+} from './listing.ts'
+import {
+  addNotification,
   endNotification,
   hasDueNotifications,
   leaseNotifications,
@@ -42,6 +48,7 @@ const reads = {
   getTransaction,
   transactionByReference,
   listTransactions,
+  pageOfTransactions,
   hasDueTransactions,
   getCursor,
   getQuote,
@@ -61,6 +68,7 @@ const writes = {
   wakeTransactions,
   addQuote,
   forgetOldQuotes,
+  addNotification,
   leaseNotifications,
   retryNotification,
   endNotification,

@@ -1,5 +1,6 @@
 import type { Amount, Fee } from '../../sep/assets.ts'
 import { first, run, type Work } from '../sql.ts'
+import { addNotification, type NewNotification } from './notifications.ts'
 import type { Kind } from './record.ts'
 
 /** How long a quote that nobody used can still be read after it has expired. */
@@ -20,13 +21,18 @@ export type QuoteRecord = {
 }
 
 /** Gives false if the id is taken. */
-export function* addQuote(quote: QuoteRecord): Work<boolean> {
+export function* addQuote({
+  notifications = [],
+  ...quote
+}: QuoteRecord & { notifications?: NewNotification[] }): Work<boolean> {
   const added = yield* first(
     `INSERT INTO tollgate_quotes (id, record, expires_at) VALUES (?, ?, ?)
      ON CONFLICT (id) DO NOTHING RETURNING id`,
     ...[quote.id, JSON.stringify(quote), quote.expiresAt],
   )
-  return added !== undefined
+  if (!added) return false
+  for (const notification of notifications) yield* addNotification(notification)
+  return true
 }
 
 export function* getQuote(id: string): Work<(QuoteRecord & { usedBy: string | null }) | undefined> {
