@@ -1,6 +1,7 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { availableParallelism, cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { anchor } from './work/anchor.ts'
 import { fifty, hundred, thousand } from './work/crowds.ts'
 import { dashboardPages } from './work/dashboard.ts'
 import { fullStore } from './work/full-store.ts'
@@ -28,6 +29,7 @@ const ALL = {
   dashboard: dashboardPages,
   verify,
   proxy,
+  anchor,
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL)
