@@ -130,6 +130,16 @@ describe('the rate callback', () => {
     expect(paid).toEqual(['80', '94.05'])
   })
 
+  test.each([
+    ['withdraw', { price: '0.05', sell_amount: '100', buy_amount: '1980' }],
+    ['deposit', { price: '20', sell_amount: '2020', buy_amount: '100' }],
+  ])('gives /fee in tokens for a %s that is charged in fiat', async (operation, rate) => {
+    const b = await open()
+    b.handlers.rate = (c) => c.json({ rate: { ...rate, fee: { total: 20, asset: MXN } } })
+    const asked = { operation, asset_code: 'USDC', amount: '100' }
+    expect(await b.wallet('GET', '/sep6/fee', asked)).toEqual({ http: 200, fee: 1 })
+  })
+
   test('prices a plain amount as tokens, unless the asset has a fixed rate', async () => {
     const b = await open()
     b.handlers.rate = (c) =>

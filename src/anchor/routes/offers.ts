@@ -5,9 +5,10 @@ import * as z from 'zod/mini'
 import type { FeeAnswer } from '../../sep/sep6.ts'
 import { maybe } from '../../sep/values.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
-import { RATIO_DECIMALS } from '../amounts.ts'
+import { decimalOf, divideUp, RATIO_DECIMALS, unitsOf } from '../amounts.ts'
 import type { Direction, Terms } from '../assets.ts'
 import type { Settings } from '../options.ts'
+import type { Price } from '../pricing/price.ts'
 import type { Services } from '../services.ts'
 import { parseRequest } from './http.ts'
 import { amount, assertMethod, assetFor, name } from './requests.ts'
@@ -67,7 +68,7 @@ export const feeRoute =
     const asset = assetFor(services, direction, { code: request.asset_code })
     assertMethod({ asset, direction }, { field: 'type', method: request.type, required: false })
     const user = await services.signIn.userOf(c.req.raw)
-    const { fee } = await services.price({
+    const price = await services.price({
       asset,
       direction,
       ask: { tokens: request.amount },
@@ -75,5 +76,15 @@ export const feeRoute =
       clientDomain: user?.clientDomain,
       fundingMethod: request.type,
     })
-    return c.json<FeeAnswer>({ fee: Number(fee.total) })
+    return c.json<FeeAnswer>({ fee: Number(feeInTokens(price, asset.id)) })
   }
+
+/** A business's server may charge in the fiat currency, and `/fee` can only answer in tokens. */
+function feeInTokens({ amountIn, amountOut, fee }: Price, token: string): string {
+  if (fee.asset === token) return fee.total
+  const [sent, received] = [unitsOf(amountIn.amount), unitsOf(amountOut.amount)]
+  const total = unitsOf(fee.total)
+  const [tokens, fiat] =
+    amountIn.asset === token ? [sent, received + total] : [received, sent - total]
+  return decimalOf(divideUp(total * tokens, fiat))
+}
