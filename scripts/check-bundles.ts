@@ -1,9 +1,9 @@
 // Prints the sizes of the example Worker, the client and the paywall page, and fails if any holds
-// too much.
+// too much, or if a gate's entry point loads the anchor.
 import { gzipSync } from 'node:zlib'
 import { bundle } from './bundle.ts'
 import { paywallBytes } from './paywall-size.ts'
-import { serverCodeIn, sourcesOf } from './server-code.ts'
+import { anchorCodeIn, GATE_ENTRIES, serverCodeIn, sourcesOf } from './server-code.ts'
 
 const MAX_WORKER_BYTES = 220_000
 const MAX_PAGE_BYTES = 150_000
@@ -41,6 +41,11 @@ for (const entry of ['index', 'hono', 'express']) {
   const { inputs } = await bundle(`dist/${entry}.js`, { platform: 'node' })
   const signIn = sourcesOf(inputs).find((path) => /^src\/((adapters\/)?signin|sep)\//.test(path))
   if (signIn) fail(`dist/${entry}.js loads ${signIn}, which a gate does not need.`)
+}
+
+for (const entry of GATE_ENTRIES) {
+  const loaded = await anchorCodeIn(entry)
+  if (loaded.length > 0) fail(`dist/${entry}.js loads the anchor's code:\n  ${loaded.join('\n  ')}`)
 }
 
 const pageBytes = await paywallBytes()

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Metafile } from 'esbuild'
-import { ROOT } from './bundle.ts'
+import { bundle, ROOT } from './bundle.ts'
 
 /** What is allowed is listed, so that a new folder counts as the server's until it is added. */
 const CLIENT_SOURCE =
@@ -29,4 +29,23 @@ export function serverCodeIn(inputs: string[]): string[] {
     ...sourcesOf(inputs).filter((path) => !CLIENT_SOURCE.test(path)),
     ...inputs.filter((path) => SERVER_PACKAGE.test(path)),
   ]
+}
+
+const ANCHOR_SOURCE = /^src\/(anchor|signin|sep|store\/anchor)\//
+
+/** The entry points that a program which only gates routes may import. */
+// biome-ignore format: a list
+export const GATE_ENTRIES = [
+  'index', 'hono', 'express', 'workers', 'charge/server', 'sqlite', 'postgres', 'dashboard', 'paywall',
+]
+
+/** The anchor's and sign-in's files among those that importing an entry point loads, unbundled. */
+export async function anchorCodeIn(entry: string): Promise<string[]> {
+  const { inputs } = await bundle(`dist/${entry}.js`, {
+    packages: 'external',
+    platform: 'node',
+    treeShaking: false,
+    ignoreAnnotations: true,
+  })
+  return sourcesOf(inputs).filter((path) => ANCHOR_SOURCE.test(path))
 }

@@ -2,10 +2,12 @@
 // together, and `transactions/states.ts` lists every step that a transaction can take.
 
 import type { Hono } from 'hono'
+import type { CheckResult } from '../checks.ts'
 import { invalidOption } from '../options.ts'
 import { openSignIn } from '../signin/server.ts'
 import { type Actions, actionsOf } from './actions/index.ts'
 import { startBackground } from './background.ts'
+import { checkAnchor } from './checks/index.ts'
 import { contextFor } from './context.ts'
 import { type CustomerActions, customerActions } from './customers/actions.ts'
 import { CustomerService } from './customers/customer-service.ts'
@@ -17,6 +19,7 @@ import { Scanner } from './money-in/scanner.ts'
 import { StellarSends } from './money-out/stellar.ts'
 import { sendCallbacks } from './notifications/callbacks.ts'
 import { Outbox } from './notifications/outbox.ts'
+import { type Operator, operatorOf } from './operator.ts'
 import { type AnchorOptions, readAnchorOptions, type Settings } from './options.ts'
 import { type PageTokens, pageTokensOf } from './pages/verify.ts'
 import type { Parts } from './parts.ts'
@@ -44,6 +47,10 @@ export type Anchor = Hono &
     pages: PageTokens
     /** The Anchor Platform's API alone, to serve on a private port. It needs the `platform` option. */
     platform: Hono
+    /** What the dashboard and the command read. It holds no personal data. */
+    operator: Operator
+    /** Checks the set-up, as `tollgate doctor` does, and changes nothing. */
+    check(): Promise<CheckResult[]>
     /** Stops the background work, and waits up to 30 seconds for it. Leaves the store open. */
     close(): Promise<void>
   }
@@ -85,6 +92,8 @@ export function createAnchor(options: AnchorOptions): Anchor {
     customers: customerActions(parts.customerSource, customers),
     events: { on: parts.events.on.bind(parts.events) },
     pages: pageTokensOf(parts),
+    operator: operatorOf(services),
+    check: () => checkAnchor(services),
     close: startBackground(services),
   })
   opened.set(anchor, services)

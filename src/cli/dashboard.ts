@@ -1,6 +1,7 @@
-import { dashboard } from '../dashboard/index.ts'
+import { dashboard, type OperatedAnchor } from '../dashboard/index.ts'
 import { readOptions } from '../dashboard/options.ts'
 import { messageOf } from '../errors.ts'
+import { withAnchor } from './anchor/app.ts'
 import { listenOnLoopback } from './dashboard-server.ts'
 import { UsageError } from './failure.ts'
 import { resumePayouts, withGate } from './gate.ts'
@@ -16,14 +17,20 @@ export async function serveDashboard(flags: SettingFlags & { port: number }): Pr
   } catch (error) {
     throw new UsageError(messageOf(error).replace('`token`', origin))
   }
-  await withGate(settings, {}, async (gate) => {
-    gate.on('error', ({ error }) => note(`warning: ${messageOf(error)}`))
-    await resumePayouts(gate)
-    const server = await listenOnLoopback(dashboard(gate, { token }), flags.port)
+  async function serve(shown: Parameters<typeof dashboard>[0]) {
+    const server = await listenOnLoopback(dashboard(shown, { token }), flags.port)
     const stopped = untilStopped()
     print(`The dashboard is at ${server.url}`)
     print(`Sign in with the token from ${origin}. Stop it with Ctrl+C.`)
     await stopped
     server.close()
-  })
+  }
+  const serveGate = (anchor?: OperatedAnchor) =>
+    withGate(settings, {}, async (gate) => {
+      gate.on('error', ({ error }) => note(`warning: ${messageOf(error)}`))
+      await resumePayouts(gate)
+      await serve(anchor ? { gate, anchor } : gate)
+    })
+  if (!settings.get('app')) return serveGate()
+  await withAnchor(settings, settings.get('store') ? serveGate : serve)
 }

@@ -10,6 +10,7 @@ import { registerDemo } from './commands/demo.ts'
 import { registerOperate } from './commands/operate.ts'
 import { registerPay } from './commands/pay.ts'
 import { registerProxy } from './commands/proxy.ts'
+import { registerTransactions } from './commands/transactions.ts'
 import { report, UsageError } from './failure.ts'
 import { holdsSecret, note } from './output.ts'
 
@@ -26,6 +27,7 @@ for (const register of [
   registerProxy,
   registerChannels,
   registerOperate,
+  registerTransactions,
   registerAudit,
   registerDashboard,
 ])

@@ -34,6 +34,11 @@ const DEFINITIONS = {
     flag: '--store <place>',
     about: "the gate's SQLite file or postgres:// URL",
   },
+  app: {
+    variable: 'TOLLGATE_APP',
+    flag: '--app <file>',
+    about: 'a module whose default export is your anchor',
+  },
   journal: {
     variable: 'TOLLGATE_JOURNAL',
     flag: '--journal <file>',
@@ -139,6 +144,13 @@ export class Settings {
       (at) => lookUp(at, variable) ?? lookUp(at, `${variable}_FILE`),
     )
     return source && lookUp(source, DEFINITIONS[other].variable)
+  }
+
+  /** Adds the file's variables to the environment, for a module that the command loads. */
+  exportFile(): void {
+    for (const { values } of this.#sources) {
+      for (const [name, value] of Object.entries(values)) process.env[name] ??= value
+    }
   }
 
   require(name: SettingName): Setting {

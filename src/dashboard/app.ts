@@ -1,8 +1,9 @@
 // The operator's dashboard: a Hono app that shows a gate's revenue, payments, prepaid balances and
-// audit log, sends refunds and closes balances. Its pages are rendered on the server and use no script.
+// audit log, and an anchor's transactions. Its pages are rendered on the server and use no script.
 
 import { type Context, Hono } from 'hono'
-import { type Gate, partsOf } from '../gate/gate.ts'
+import type { Gate } from '../gate/gate.ts'
+import { invalidOption } from '../options.ts'
 import { equalInConstantTime } from '../stellar/crypto.ts'
 import { within } from '../traffic/clock.ts'
 import { Access } from './http/access.ts'
@@ -11,108 +12,107 @@ import { setHeaders } from './http/headers.ts'
 import { Problem, problemOf } from './http/problem.ts'
 import { layout } from './layout.ts'
 import { type DashboardOptions, readOptions } from './options.ts'
-import { attentionPage } from './pages/attention.ts'
-import { balancePage } from './pages/balance.ts'
-import { balancesPage } from './pages/balances.ts'
-import { closePage, sendClose } from './pages/close.ts'
-import { paymentPage } from './pages/payment.ts'
-import { paymentsPage } from './pages/payments.ts'
 import { problemPage } from './pages/problem.ts'
-import { refundPage, sendRefund } from './pages/refund.ts'
-import { revenuePage } from './pages/revenue.ts'
-import { sessionPage, sessionsPage } from './pages/sessions.ts'
 import { returnAddress, signInPage } from './pages/sign-in.ts'
-import { sponsorPage } from './pages/sponsor.ts'
-import { baseOf, href, type Page, type View } from './view.ts'
+import { anchorSubject, gateSubject, type Subject } from './routes.ts'
+import type { OperatedAnchor } from './transactions/parts.ts'
+import { baseOf, type Frame, href, type Page, type Waiting } from './view.ts'
 
 /** Pages take milliseconds, so a store that needs this long is not working. */
 const STORE_WAIT_MS = 4000
 
-const PAGES: Record<string, (view: View, id: string) => Promise<Page>> = {
-  '/': revenuePage,
-  '/payments': paymentsPage,
-  '/payments/:payment': paymentPage,
-  '/payments/:payment/refund': refundPage,
-  '/balances': balancesPage,
-  '/balances/:balance': balancePage,
-  '/balances/:balance/close': closePage,
-  '/attention': attentionPage,
-  '/sessions': sessionsPage,
-  '/sessions/:session': sessionPage,
-  '/sponsor': sponsorPage,
-}
+type Answer = Response | (Page & { waiting?: Waiting })
 
-/** The forms that send money. Each gives the URL to go to, or a page that says what is wrong. */
-const ACTIONS = {
-  '/payments/:payment/refund': sendRefund,
-  '/balances/:balance/close': sendClose,
+function subjectsOf(shown: Parameters<typeof dashboard>[0]): [Subject, ...Subject[]] {
+  const isAnchor = (given: unknown): given is OperatedAnchor => 'operator' in Object(given)
+  if (isAnchor(shown)) return [anchorSubject(shown)]
+  const isPair = (given: unknown): given is { gate: Gate; anchor: unknown } =>
+    'gate' in Object(given)
+  if (!isPair(shown)) return [gateSubject(shown)]
+  if (!isAnchor(shown.anchor)) throw invalidOption('anchor', 'must come from `createAnchor`')
+  return [gateSubject(shown.gate), anchorSubject(shown.anchor)]
 }
-
-type Answer = Response | (Page & { waiting?: number })
 
 /**
- * The operator's pages for a gate's store, behind a sign-in with `token`.
+ * The operator's pages for a gate's store, for an anchor, or for `{ gate, anchor }`, behind a
+ * sign-in with `token`.
  *
  * @example
  * app.route('/admin', dashboard(gate, { token: process.env.DASHBOARD_TOKEN }))
  */
-export function dashboard(gate: Gate, options: DashboardOptions): Hono {
-  const { settings, store, clock, tokens, payee, events } = partsOf(gate).engine.context
+export function dashboard(
+  shown: Gate | OperatedAnchor | { gate: Gate; anchor: OperatedAnchor },
+  options: DashboardOptions,
+): Hono {
+  const subjects = subjectsOf(shown)
+  const [first] = subjects
+  const { clock } = first
   const own = readOptions(options)
   const access = new Access(own, clock)
-  const shared = { gate, settings, store, clock, tokens, payee, places: 2, explorer: own.explorer }
+  const shared = {
+    clock,
+    explorer: own.explorer,
+    sections: subjects.flatMap(({ sections }) => sections),
+  }
 
   // Each handler is wrapped in this. Middleware would also run for the host app's routes when the
   // dashboard is mounted at its root.
-  const open = (answer: (view: View, c: Context) => Promise<Answer>) => async (c: Context) => {
-    setHeaders(c)
-    const query = new URL(c.req.url).searchParams
-    const view = { ...shared, query, base: baseOf(c), csrf: access.csrfTokenOf(c) }
-    const page = await answer(view, c).catch((error): Answer => {
-      const problem = problemOf(error)
-      if (!problem) events.emit('error', { error })
-      return problemPage(view, problem)
-    })
-    return 'title' in page ? c.html(layout(view, page, page.waiting), page.status ?? 200) : page
-  }
+  const open =
+    (answer: (view: Frame, c: Context) => Promise<Answer>, { network, reportError } = first) =>
+    async (c: Context) => {
+      setHeaders(c)
+      const query = new URL(c.req.url).searchParams
+      const view = { ...shared, network, query, base: baseOf(c), csrf: access.csrfTokenOf(c) }
+      const page = await answer(view, c).catch((error): Answer => {
+        const problem = problemOf(error)
+        if (!problem) reportError(error)
+        return problemPage(view, problem)
+      })
+      return 'title' in page ? c.html(layout(view, page, page.waiting), page.status ?? 200) : page
+    }
 
-  const signedIn = (answer: (view: View, c: Context) => Promise<Answer>) =>
+  const signedIn = (answer: (view: Frame, c: Context) => Promise<Answer>, subject = first) =>
     open(async (view, c) => {
       if (view.csrf) return answer(view, c)
       const { pathname, search } = new URL(c.req.url)
       return signInPage(view, { next: pathname + search })
-    })
+    }, subject)
 
-  const posted = (act: (view: View, c: Context, form: URLSearchParams) => Promise<Answer>) =>
+  const posted = (
+    act: (view: Frame, c: Context, form: URLSearchParams) => Promise<Answer>,
+    subject = first,
+  ) =>
     signedIn(async (view, c) => {
       const form = await readForm(c)
       if (!view.csrf || !equalInConstantTime(view.csrf, form.get('csrf') ?? '')) throw foreignForm()
       return act(view, c, form)
-    })
+    }, subject)
 
   async function inTime(page: Promise<Page>): Promise<Answer> {
-    const reading = Promise.all([page, store.countOpen(), store.countUnreturned()])
+    const reading = Promise.all([page, ...subjects.map(({ waiting }) => waiting())])
     const read = await within(clock, STORE_WAIT_MS, reading)
     if (!read) throw new Problem(503, 'The store is not available', 'It did not answer in time.')
-    const [shown, { owed, flagged }, unreturned] = read
-    return { ...shown, waiting: owed + flagged + unreturned }
+    const [shown, ...counts] = read
+    return { ...shown, waiting: Object.assign({}, ...counts) }
   }
 
   const app = new Hono()
-  for (const [path, page] of Object.entries(PAGES)) {
-    app.get(
-      path,
-      signedIn((view, c) => inTime(page(view, idIn(c)))),
-    )
-  }
-  for (const [path, act] of Object.entries(ACTIONS)) {
-    app.post(
-      path,
-      posted(async (view, c, form) => {
-        const outcome = await act(view, idIn(c), form)
-        return typeof outcome === 'string' ? c.redirect(outcome, 303) : outcome
-      }),
-    )
+  // Both subjects have a page at `/`, where the first one's answers.
+  for (const subject of subjects) {
+    for (const [path, { get, post }] of Object.entries(subject.routes)) {
+      app.get(
+        path,
+        signedIn((view, c) => inTime(get(view, idIn(c))), subject),
+      )
+      if (!post) continue
+      app.post(
+        path,
+        posted(async (view, c, form) => {
+          const outcome = await post(view, idIn(c), form)
+          return typeof outcome === 'string' ? c.redirect(outcome, 303) : outcome
+        }, subject),
+      )
+    }
   }
   app.get(
     '/sign-in',
@@ -144,4 +144,8 @@ export function dashboard(gate: Gate, options: DashboardOptions): Hono {
 }
 
 const idIn = (c: Context) =>
-  c.req.param('payment') ?? c.req.param('balance') ?? c.req.param('session') ?? ''
+  c.req.param('payment') ??
+  c.req.param('balance') ??
+  c.req.param('session') ??
+  c.req.param('transaction') ??
+  ''

@@ -2,7 +2,7 @@ import { html, raw } from 'hono/html'
 import { grouped, networkName } from './format.ts'
 import { badge } from './parts.ts'
 import { STYLE } from './style.ts'
-import { href, type Page, type Section, type View } from './view.ts'
+import { type Frame, href, type Page, type Section, type Waiting } from './view.ts'
 
 const SECTIONS: Record<Section, string> = {
   Revenue: '',
@@ -11,16 +11,16 @@ const SECTIONS: Record<Section, string> = {
   Attention: '/attention',
   Sessions: '/sessions',
   Sponsor: '/sponsor',
+  Transactions: '/transactions',
 }
 
 const LOGO =
   '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" aria-hidden="true"><rect width="24" height="24" rx="6" fill="#3d5ce0"/><g stroke="#fff" stroke-width="2.6" stroke-linecap="round"><path d="M7 18v-6"/><path d="m7 12 11-5.5" stroke-dasharray="4.4 3.6"/></g></svg>'
 
-/** `waiting` is how many payments and balances are owed or flagged. */
 export const layout = (
-  view: View,
+  view: Frame,
   { title, section, body }: Page,
-  waiting = 0,
+  waiting: Waiting = {},
 ) => html`<!doctype html>
 <html lang="en">
 <head>
@@ -41,16 +41,16 @@ ${view.csrf && navigation(view, section, waiting)}
 </body>
 </html>`
 
-function navigation(view: View, current: Section | undefined, waiting: number) {
-  const network = networkName(view.settings.network.id)
-  const links = Object.entries(SECTIONS).map(
-    ([name, path]) =>
-      html`<a href="${href(view, path)}" aria-current="${name === current ? 'page' : 'false'}">${name}${
-        name === 'Attention' &&
-        waiting > 0 &&
-        html` <span class="count" title="${grouped(waiting)} owed or flagged">${waiting > 99 ? '99+' : waiting}</span>`
-      }</a>`,
-  )
+function navigation(view: Frame, current: Section | undefined, waiting: Waiting) {
+  const network = networkName(view.network)
+  const links = view.sections.map((name) => {
+    const count = waiting[name] ?? 0
+    const why = name === 'Attention' ? 'owed or flagged' : 'in need of attention'
+    return html`<a href="${href(view, SECTIONS[name])}" aria-current="${name === current ? 'page' : 'false'}">${name}${
+      count > 0 &&
+      html` <span class="count" title="${grouped(count)} ${why}">${count > 99 ? '99+' : count}</span>`
+    }</a>`
+  })
   return html`<nav aria-label="Sections">${links}</nav>
 <form method="post" action="${href(view, '/sign-out')}">
 ${badge(network === 'pubnet' ? 'good' : 'plain', network)}

@@ -2,7 +2,15 @@ import { html } from 'hono/html'
 import type { Payment } from '../payments/payment.ts'
 import { clockTime, currencyLabel, isoDay, padded, short } from './format.ts'
 import type { ExplorerTarget } from './options.ts'
-import { type Content, type Html, href, type View } from './view.ts'
+import {
+  type Content,
+  type Frame,
+  type Html,
+  href,
+  type Page,
+  type Section,
+  type View,
+} from './view.ts'
 
 // The pieces that pages are built from.
 
@@ -47,31 +55,45 @@ export const empty = (title: string, hint: Content) =>
 export const heading = (title: Content, about?: Content, aside?: Content) =>
   html`<div class="heading"><div><h1>${title}</h1>${about && html`<p>${about}</p>`}</div>${aside}</div>`
 
-export const searchLink = (view: View, q: string, label: Content) =>
+/** Makes the small pages that confirm or refuse something, each with a link back to its subject. */
+export const dialog =
+  (section: Section, back: string, backHref: (view: Frame, id: string) => string) =>
+  (view: Frame, id: string, title: string, content: Content, status: Page['status']): Page => ({
+    title,
+    status,
+    section,
+    body: html`<div class="card narrow"><h1>${title}</h1>${content}<a class="button" href="${backHref(view, id)}">${back}</a></div>`,
+  })
+
+export const searchLink = (view: Frame, q: string, label: Content) =>
   html`<a href="${href(view, '/payments', { q })}">${label}</a>`
 
-export const paymentHref = (view: View, id: string, page = '') =>
+export const paymentHref = (view: Frame, id: string, page = '') =>
   href(view, `/payments/${encodeURIComponent(id)}${page}`)
 
-export const paymentLink = (view: View, id: string) =>
+export const paymentLink = (view: Frame, id: string) =>
   html`<a href="${paymentHref(view, id)}">${code(`pay_…${id.slice(-6)}`)}</a>`
 
-export const balanceHref = (view: View, id: string, page = '') =>
+export const balanceHref = (view: Frame, id: string, page = '') =>
   href(view, `/balances/${encodeURIComponent(id)}${page}`)
 
-export const balanceLink = (view: View, id: string) =>
+export const balanceLink = (view: Frame, id: string) =>
   html`<a href="${balanceHref(view, id)}">${code(`bal_…${id.slice(-6)}`)}</a>`
 
 export const isAddress = (name: string) => /^[GCM][A-Z2-7]{55,68}$/.test(name)
 export const party = (name: string) => (isAddress(name) ? code(short(name)) : text(name))
 
-export function explorerLink(view: View, target: ExplorerTarget, label: Content = code(target.id)) {
+export function explorerLink(
+  view: Frame,
+  target: ExplorerTarget,
+  label: Content = code(target.id),
+) {
   const url = view.explorer ? view.explorer(target) : undefined
   if (!url) return label
   return html`<a class="out" href="${url}" target="_blank" rel="noreferrer noopener" title="Open in the block explorer">${label}</a>`
 }
 
-export function addressLink(view: View, network: string, id: string) {
+export function addressLink(view: Frame, network: string, id: string) {
   return explorerLink(view, { network, id, kind: id.startsWith('C') ? 'contract' : 'account' })
 }
 

@@ -101,6 +101,8 @@ figcaption :first-child { margin-right: auto }
 .plot text { fill: var(--quiet); text-anchor: middle }
 .plot rect { fill: var(--paint, transparent) } .plot g:hover .slot { fill: var(--bar); opacity: .1 }
 summary { width: fit-content; color: var(--quiet); font-size: .8rem; cursor: pointer }
+.step summary { width: auto; color: var(--accent); font-size: .875rem; font-weight: 560 }
+.step + .step { padding-top: 1rem; border-top: 1px solid var(--line) } .step p { margin: .5rem 0 .75rem }
 
 table { width: 100%; border-collapse: collapse }
 th { color: var(--quiet); font-size: .75rem; font-weight: 520; text-align: left; white-space: nowrap }

@@ -10,25 +10,36 @@ export type Html = ReturnType<typeof html>
 /** What a template takes. Plain text is escaped, and what is falsy is left out. */
 export type Content = Html | string | false | null | undefined | Content[]
 
-export type Section = 'Revenue' | 'Payments' | 'Balances' | 'Attention' | 'Sessions' | 'Sponsor'
+export type Section =
+  'Revenue' | 'Payments' | 'Balances' | 'Attention' | 'Sessions' | 'Sponsor' | 'Transactions'
+/** How many things in each section wait for the operator. */
+export type Waiting = Partial<Record<Section, number>>
 export type Page = { title: string; body: Html; section?: Section; status?: ContentfulStatusCode }
 
-/** Everything that a page needs to render one request. */
-export type View = Pick<Context, 'settings' | 'store' | 'clock' | 'tokens' | 'payee'> & {
-  gate: Gate
+/** What every page knows about the dashboard and the request. */
+export type Frame = Pick<Context, 'clock'> & {
+  /** The CAIP-2 id of the network that the page is about. */
+  network: string
+  sections: Section[]
   explorer: DashboardSettings['explorer']
   /** Where the dashboard is mounted, without a slash at the end. */
   base: string
   query: URLSearchParams
   /** The CSRF token for forms. It is set only if the visitor is signed in. */
   csrf: string | undefined
-  /** How many decimal places the page's amounts are written with. `withPlacesFor` raises it. */
-  places: number
 }
+
+/** Everything that a gate's page needs to render one request. */
+export type View = Frame &
+  Pick<Context, 'settings' | 'store' | 'tokens' | 'payee'> & {
+    gate: Gate
+    /** How many decimal places the page's amounts are written with. `withPlacesFor` raises it. */
+    places: number
+  }
 
 export type Query = Record<string, string | number | undefined>
 
-export function href({ base }: View, path: string, query: Query = {}): string {
+export function href({ base }: Frame, path: string, query: Query = {}): string {
   const given = Object.entries(query).filter(([, value]) => value !== undefined && value !== '')
   const search = new URLSearchParams(given.map(([name, value]) => [name, `${value}`])).toString()
   return `${base + path || '/'}${search && `?${search}`}`

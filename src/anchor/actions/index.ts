@@ -50,12 +50,16 @@ const query = z.strictObject({
   limit: z._default(integer(1, 1000), 100),
 })
 
+/** Checks a `TransactionQuery`, and puts it in the store's terms. */
+export function filterOf(given: unknown) {
+  const { kind, status, ...rest } = parseOptions(query, given)
+  return { ...rest, kinds: kind && [kind], statuses: status && [status] }
+}
+
 export const actionsOf = (parts: Parts): Actions => ({
   transaction: async (id) => toTransaction(await parts.books.get(id), parts.cipher),
   async transactions(given = {}) {
-    const { kind, status, ...rest } = parseOptions(query, given)
-    const filter = { ...rest, kinds: kind && [kind], statuses: status && [status] }
-    return (await parts.store.listTransactions(filter)).map((each) =>
+    return (await parts.store.listTransactions(filterOf(given))).map((each) =>
       toTransaction(each, parts.cipher),
     )
   },

@@ -1,4 +1,5 @@
 import * as z from 'zod/mini'
+import { parseOptions } from '../../options.ts'
 import { isStellarAsset } from '../../sep/assets.ts'
 import { baseOf, isAddress, isContract } from '../../stellar/address.ts'
 import type { Memo } from '../../stellar/memo.ts'
@@ -38,21 +39,25 @@ export interface RefundingActions {
 const amounts = { amount: z.optional(positiveAmount), fee: z.optional(amountOrZero) }
 const to = z.optional(z.string().check(z.refine(isAddress, 'must be a Stellar address')))
 
+const refundShape = { ...amounts, to, memo: z.optional(memo) }
+
+/** The send that `refund` queues for these options. Throws if there can be none. */
+export function plannedRefund(parts: Parts, record: TransactionRecord, options: unknown) {
+  const given = parseOptions(z.object(refundShape), options)
+  assertCanTake(record, 'refund-queued')
+  const { amount, fee } = within(record, given)
+  const asset = record.amountIn?.asset ?? record.asset
+  assertCanSend(parts, record, isStellarAsset(asset))
+  const stellar = isStellarAsset(asset) && { stellar: payeeOf(record, given) }
+  return { purpose: 'refund' as const, amount: { amount, asset }, fee, ...stellar }
+}
+
 export const refundingActions = (parts: Parts): RefundingActions => ({
-  refund: action(parts, { ...amounts, to, memo: z.optional(memo) }, (record, given) => {
-    assertCanTake(record, 'refund-queued')
-    const { amount, fee } = within(record, given)
-    const asset = record.amountIn?.asset ?? record.asset
-    assertCanSend(parts, record, isStellarAsset(asset))
-    const stellar = isStellarAsset(asset) && { stellar: payeeOf(record, given) }
-    const patch = withSend(record, {
-      purpose: 'refund',
-      amount: { amount, asset },
-      fee,
-      ...stellar,
-    })
-    return { record, step: 'refund-queued', patch }
-  }),
+  refund: action(parts, refundShape, (record, given) => ({
+    record,
+    step: 'refund-queued',
+    patch: withSend(record, plannedRefund(parts, record, given)),
+  })),
 
   refundPending: action(parts, { ...amounts, id: z.optional(externalId) }, (record, given) => {
     if (given.id === undefined) {

@@ -85,6 +85,12 @@ export class Scanner {
     return this.cursor()
   }
 
+  /** The ledger that the saved cursor is in, or `undefined` if none has been saved. */
+  async savedLedger(): Promise<number | undefined> {
+    const saved = await this.#context.store.getCursor(this.#cursorName)
+    return saved ? ledgerOf(saved) : undefined
+  }
+
   /** Gives the latest ledger if the page reached it, or `undefined` if there is more to read. */
   async #readPage(): Promise<number | undefined> {
     let cursor = await this.cursor()

@@ -51,22 +51,27 @@ export type PersonalData = {
 }
 
 /** A deposit, withdrawal or remittance, or something else that an operator has to look at. */
-export type Transaction = TransactionFacts &
-  Omit<PersonalData, 'visit'> & {
-    /** The payout or refund that is under way. `unknowable` ones wait for `resolve`. */
-    sending: { purpose: Send['purpose']; key: string; amount: Amount; unknowable: boolean } | null
-    needsAttention: boolean
-  }
+export type Transaction = TransactionSummary & Omit<PersonalData, 'visit'>
+
+/** A transaction without its personal data. */
+export type TransactionSummary = TransactionFacts & {
+  /** The payout or refund that is under way. `unknowable` ones wait for `resolve`. */
+  sending: { purpose: Send['purpose']; key: string; amount: Amount; unknowable: boolean } | null
+  needsAttention: boolean
+}
 
 export const personalDataOf = ({ id, sealed }: TransactionRecord, cipher: Cipher): PersonalData =>
   sealed ? cipher.open(id, sealed) : {}
 
 export function toTransaction(record: TransactionRecord, cipher: Cipher): Transaction {
-  const { session, pricedFor, send, sends, erase, sealed, ...facts } = record
   const { visit, ...personal } = personalDataOf(record, cipher)
+  return { ...summaryOf(record), ...personal }
+}
+
+export function summaryOf(record: TransactionRecord): TransactionSummary {
+  const { session, pricedFor, send, sends, erase, sealed, ...facts } = record
   return {
     ...facts,
-    ...personal,
     problem: send?.problem ?? record.problem,
     sending: send && {
       purpose: send.purpose,

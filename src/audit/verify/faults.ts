@@ -12,6 +12,7 @@ export type Fault = {
     | 'incomplete'
     | 'malformed'
     | 'payment'
+    | 'transaction'
     | 'balance'
     | 'deposit'
     | 'spend'
@@ -22,7 +23,7 @@ export type Fault = {
     | 'not-on-ledger'
   /** The first entry that is, or may be, affected. */
   entry?: number
-  /** The id of the payment or balance. */
+  /** The id of the payment, the balance or the anchor's transaction. */
   payment?: string
   message: string
 }

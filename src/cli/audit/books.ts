@@ -3,6 +3,7 @@
 
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { BooksLine } from '../../audit/lines.ts'
+import { type AnchorBooks, anchorBooksIn } from '../../store/anchor/verify.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import type { Progress } from '../progress.ts'
 import type { SettingFlags, Settings } from '../settings.ts'
@@ -15,10 +16,10 @@ const LINES_PER_STEP = 1000
 /** Runs `work` on the store. No gate is opened, so nothing is recovered or sent. */
 export async function withBooks<Result>(
   settings: Settings,
-  work: (store: StoreMethods) => Promise<Result>,
+  work: (store: StoreMethods, anchor: AnchorBooks) => Promise<Result>,
 ): Promise<Result> {
   const store = await openStore(settings.require('store'))
-  return work(store.methods).finally(() => store.close())
+  return work(store.methods, anchorBooksIn(store)).finally(() => store.close())
 }
 
 /** Yields the same lines, and advances a progress bar by the entries among them. */

@@ -31,13 +31,19 @@ export async function publish(flags: Flags): Promise<void> {
   const key = keyIn(settings.require('attestorSecret'))
   const kept = evidenceIn(flags).checkpoints
   const ledger = openLedger(settings, key.address)
-  await withBooks(settings, async (store) => {
+  await withBooks(settings, async (store, anchor) => {
     // An entry can be published only once, so publishing it on the wrong network would prevent
     // publishing it on the right one.
     const [latest] = await store.listPayments({ limit: 1 })
     if (latest && latest.network !== ledger.network.id) {
       throw new UsageError(
         `The latest payment was made on ${latest.network}, not on ${ledger.network.id}. Correct --network.`,
+      )
+    }
+    const watched = await anchor.networks()
+    if (watched.length > 0 && !watched.includes(ledger.network.id)) {
+      throw new UsageError(
+        `The anchor runs on ${watched.join(' and ')}, not on ${ledger.network.id}. Correct --network.`,
       )
     }
     const signed = await signHead(store, key, kept)

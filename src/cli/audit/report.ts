@@ -10,6 +10,8 @@ import { isoTime } from './books.ts'
 export type Report = Verification & {
   ok: boolean
   tables: TableFindings | null
+  /** How many of an anchor's transactions were compared. An export holds only their entries. */
+  transactions: number | null
   ledger: (LedgerFindings & { anchors: PublicationFindings }) | null
 }
 
@@ -35,6 +37,9 @@ export function printReport(report: Report, given: Given): void {
   section('Chain', chain(report))
   if (report.complete) section('Payments', payments(report))
   if (report.complete) section('Balances', balances(report))
+  if (report.transactions) {
+    section('Anchor', [`Transactions compared with the replayed log: ${report.transactions}.`])
+  }
   if (report.complete) section('Tables', tables(report))
   if (report.entries > 0) section('Proof', proof(report, given))
   if (ledger) printLedger(ledger)

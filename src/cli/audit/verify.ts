@@ -1,6 +1,7 @@
 import type { BooksLine } from '../../audit/lines.ts'
 import { isRowFault, MAX_FAULTS } from '../../audit/verify/faults.ts'
 import { type Verification, verifyBooks } from '../../audit/verify/verify.ts'
+import type { AnchorBooks } from '../../store/anchor/verify.ts'
 import { readBooks } from '../../store/audit/export.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import { verifyTables } from '../../store/verify/tables.ts'
@@ -29,10 +30,14 @@ export async function verify(file: string | undefined, flags: Flags): Promise<vo
 
   const evidence = { ...given, publications, onCheckpoint: checks?.publications.noteCheckpoint }
   const check: Check = (lines) => verifyBooks(lines, evidence, checks?.transfers)
-  const { verification, compared } =
+  const { verification, compared, anchored } =
     file === undefined
-      ? await withBooks(settings, (store) => verifyStore(store, check))
-      : { verification: await showingProgress(readExport(file), check), compared: undefined }
+      ? await withBooks(settings, (store, anchor) => verifyStore(store, anchor, check))
+      : {
+          verification: await showingProgress(readExport(file), check),
+          compared: undefined,
+          anchored: undefined,
+        }
 
   // The ledger is compared only with complete books. Books that were read in part would seem to
   // lack every later transfer.
@@ -41,23 +46,30 @@ export async function verify(file: string | undefined, flags: Flags): Promise<vo
     note('Checking the ledger.')
     ledger = { ...(await checks.transfers.finish()), anchors: await checks.publications.finish() }
   }
-  const faults = [verification, compared, checks?.publications, checks?.transfers]
+  const faults = [verification, anchored, compared, checks?.publications, checks?.transfers]
     .flatMap((finder) => finder?.faults ?? [])
     .slice(0, MAX_FAULTS)
   const tables = compared?.findings ?? null
-  const report = { ok: faults.length === 0, ...verification, faults, tables, ledger }
+  const report = {
+    ok: faults.length === 0,
+    ...verification,
+    faults,
+    tables,
+    transactions: anchored?.compared ?? null,
+    ledger,
+  }
   if (flags.json) printJson(report)
   else printReport(report, { hasNode, ...given, published: transactions.length > 0 })
   if (!report.ok) process.exitCode = EXIT.failed
 }
 
-async function verifyStore(store: StoreMethods, check: Check) {
+async function verifyStore(store: StoreMethods, anchor: AnchorBooks, check: Check) {
   const verification = await showingProgress(readBooks(store), check)
   // Damaged entries, payments or balances would make sound rows of the other tables look wrong.
   const isIntact = verification.complete && !verification.faults.some(isRowFault)
-  if (!isIntact) return { verification, compared: undefined }
+  if (!isIntact) return { verification, compared: undefined, anchored: undefined }
   note('Comparing the other tables with the log.')
-  return { verification, compared: await verifyTables(store) }
+  return { verification, compared: await verifyTables(store), anchored: await anchor.verify() }
 }
 
 function assertUsable(

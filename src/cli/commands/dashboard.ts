@@ -7,10 +7,11 @@ export const portOption = (about: string) =>
 export function registerDashboard(program: Command): void {
   const command = program
     .command('dashboard')
-    .description("Serve the operator's pages for a store, to this machine only")
+    .description("Serve the operator's pages for a gate's store or an anchor, to this machine only")
     .addOption(portOption('the port on 127.0.0.1').default(4020))
   withSettings(command, [
     'store',
+    'app',
     'network',
     'rpcUrl',
     'recipient',

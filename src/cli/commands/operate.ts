@@ -9,7 +9,7 @@ import { type SettingName, wholeNumber, withSettings } from '../settings.ts'
 const LEDGER: SettingName[] = ['network', 'rpcUrl', 'store']
 
 /** Gives a command its settings, `--json` and an example. */
-const finish = (command: Command, settings: SettingName[], example: string) =>
+export const finish = (command: Command, settings: SettingName[], example: string) =>
   (settings.length > 0 ? withSettings(command, settings) : command)
     .option('--json', 'print the result as JSON')
     .addHelpText('after', `\nExample:\n  tollgate ${example}`)
@@ -34,9 +34,12 @@ export function registerOperate(program: Command): void {
     'sponsorSecret',
     'refundSecret',
     'challengeSecret',
+    'app',
   ]
   finish(program.command('doctor'), [...LEDGER, ...everything], 'doctor --store tollgate.db')
-    .description("Check a gate's node, clock, accounts, channels, store and secret")
+    .description(
+      "Check a gate's node, clock, accounts, channels, store and secret, or with --app an anchor",
+    )
     .action(async (flags) => (await import('../operate/doctor.ts')).doctor(flags))
 
   registerPayments(program)

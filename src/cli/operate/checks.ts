@@ -1,3 +1,14 @@
+import {
+  failed,
+  fund,
+  LOW_SPONSOR_STROOPS,
+  MAX_FEE_STROOPS,
+  ok,
+  type Result,
+  SHORT_HISTORY,
+  skipped,
+  warning,
+} from '../../checks.ts'
 import { spendableXlm } from '../../stellar/accounts/accounts.ts'
 import { channelKeys } from '../../stellar/accounts/channel-keys.ts'
 import { isAddress } from '../../stellar/address.ts'
@@ -13,12 +24,6 @@ import { openStore } from '../store.ts'
 import { liabilityIn } from './liability.ts'
 import { otherPayees } from './other-payees.ts'
 
-export type Result = {
-  status: 'ok' | 'warning' | 'failed' | 'skipped'
-  found: string
-  fix?: string
-}
-
 export type Check = {
   name: string
   needsLedger: boolean
@@ -27,26 +32,7 @@ export type Check = {
   run(settings: Settings, ledger: Ledger): Promise<Result>
 }
 
-const ok = (found: string): Result => ({ status: 'ok', found })
-const warning = (found: string, fix: string): Result => ({ status: 'warning', found, fix })
-const failed = (found: string, fix: string): Result => ({ status: 'failed', found, fix })
-const unset = (variable: string): Result => ({
-  status: 'skipped',
-  found: `${variable} is not set.`,
-})
-
-/**
- * One day, in ledgers. If an outage outlasts the node's history, an operator has to resolve the
- * unfinished payments.
- */
-const SHORT_HISTORY = 17_280
-const LOW_SPONSOR_STROOPS = 200_000_000n
-const MAX_FEE_STROOPS = 1_000_000n
-
-const fund = ({ network }: Ledger, address: string) =>
-  network.id === 'stellar:testnet'
-    ? `Ask friendbot for XLM: curl 'https://friendbot.stellar.org/?addr=${address}'`
-    : `Send XLM to ${address}.`
+const unset = (variable: string) => skipped(`${variable} is not set.`)
 
 const currencyIn = (settings: Settings, { network }: Ledger) =>
   resolveCurrency(settings.get('currency')?.value ?? 'USDC', network, 'CURRENCY')

@@ -7,8 +7,8 @@ import { within } from '../../traffic/clock.ts'
 import { unspentIn } from '../balance-table.ts'
 import { networkName, withPlacesFor } from '../format.ts'
 import { Problem } from '../http/problem.ts'
-import { balanceHref, code, facts, money, notice } from '../parts.ts'
-import type { Content, Page, View } from '../view.ts'
+import { balanceHref, code, dialog, facts, money, notice } from '../parts.ts'
+import type { Page, View } from '../view.ts'
 import { PAYOUT_WAIT_MS } from './refund.ts'
 
 export async function existingBalance({ store }: View, id: string): Promise<BalanceRecord> {
@@ -78,15 +78,4 @@ const closeForm = (view: View, id: string, label: string) =>
 const refusal = (view: View, id: string, why: string) =>
   card(view, id, 'This cannot be closed', notice('bad', why), 409)
 
-const card = (
-  view: View,
-  id: string,
-  title: string,
-  content: Content,
-  status: Page['status'],
-): Page => ({
-  title,
-  status,
-  section: 'Balances',
-  body: html`<div class="card narrow"><h1>${title}</h1>${content}<a class="button" href="${balanceHref(view, id)}">Back to the balance</a></div>`,
-})
+const card = dialog('Balances', 'Back to the balance', balanceHref)

@@ -1,12 +1,12 @@
 import { html } from 'hono/html'
 import { Problem } from '../http/problem.ts'
 import { text } from '../parts.ts'
-import { href, type Page, type View } from '../view.ts'
+import { type Frame, href, type Page } from '../view.ts'
 
 const unexpected = () =>
-  new Problem(500, 'Something went wrong', 'The cause has been emitted as the gate’s error event.')
+  new Problem(500, 'Something went wrong', 'The cause has been emitted as an error event.')
 
-export const problemPage = (view: View, { status, title, message } = unexpected()): Page => ({
+export const problemPage = (view: Frame, { status, title, message } = unexpected()): Page => ({
   title,
   status,
   body: html`<div class="card narrow" role="alert">

@@ -6,8 +6,8 @@ import { randomBytes, toHex } from '../../stellar/crypto.ts'
 import { within } from '../../traffic/clock.ts'
 import { currencyLabel, networkName, padded, subtract, withPlacesFor } from '../format.ts'
 import { Problem, problemOf } from '../http/problem.ts'
-import { code, facts, money, notice, paymentHref, text } from '../parts.ts'
-import { type Content, href, type Page, type View } from '../view.ts'
+import { code, dialog, facts, money, notice, paymentHref, text } from '../parts.ts'
+import { href, type Page, type View } from '../view.ts'
 
 /** How long a page waits for a payout: a little over two ledgers. The payout itself goes on. */
 export const PAYOUT_WAIT_MS = 12_000
@@ -114,15 +114,4 @@ const orderForm = (view: View, { id, amount, key }: Order, label: string) =>
 <button class="primary">${label}</button>
 </form>`
 
-const card = (
-  view: View,
-  id: string,
-  title: string,
-  content: Content,
-  status: Page['status'],
-): Page => ({
-  title,
-  status,
-  section: 'Payments',
-  body: html`<div class="card narrow"><h1>${title}</h1>${content}<a class="button" href="${paymentHref(view, id)}">Back to the payment</a></div>`,
-})
+const card = dialog('Payments', 'Back to the payment', paymentHref)

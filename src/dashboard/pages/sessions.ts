@@ -21,6 +21,7 @@ import {
   when,
 } from '../parts.ts'
 import { entryName } from '../timeline.ts'
+import { transactionLink } from '../transactions/parts.ts'
 import { href, type Page, type View } from '../view.ts'
 
 const limit = PAGE_SIZE + 1
@@ -85,8 +86,7 @@ export async function sessionPage(view: View, given: string): Promise<Page> {
     {
       title: 'About',
       kind: 'end',
-      cell: ({ payment: id }) =>
-        id && (id.startsWith('bal_') ? balanceLink : paymentLink)(view, id),
+      cell: (entry) => subjectLink(view, entry),
     },
     {
       title: 'Status',
@@ -119,4 +119,12 @@ ${pager({
 function entryNote({ payment, result: { opensSession: _, ...result } }: AuditEntry) {
   const said = payment ? result.reason : Object.keys(result).length > 0 && JSON.stringify(result)
   return typeof said === 'string' && html`<small class="note">${text(said)}</small>`
+}
+
+/** A store may hold an anchor's entries, whether or not this dashboard shows the anchor. */
+function subjectLink(view: View, { type, payment: id }: AuditEntry) {
+  if (!id) return undefined
+  if (id.startsWith('bal_')) return balanceLink(view, id)
+  if (!type.startsWith('transaction.')) return paymentLink(view, id)
+  return view.sections.includes('Transactions') ? transactionLink(view, id) : code(id.slice(-8))
 }

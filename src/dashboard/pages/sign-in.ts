@@ -1,17 +1,18 @@
 import { html } from 'hono/html'
 import { notice } from '../parts.ts'
-import { href, type Page, type View } from '../view.ts'
+import { type Frame, href, type Page } from '../view.ts'
 
-const OWN_PAGE = /^(\/(payments|sessions)(\/\w+(\/refund)?)?|\/attention|\/sponsor|\/?)(\?[!-~]*)?$/
+const OWN_PAGE =
+  /^(\/(payments|sessions)(\/\w+(\/refund)?)?|\/transactions(\/[\w-]+)?|\/attention|\/sponsor|\/?)(\?[!-~]*)?$/
 
 /** Where to go after signing in: only ever one of the dashboard's own pages. */
-export function returnAddress(view: View, next: string | null): string {
+export function returnAddress(view: Frame, next: string | null): string {
   const isOwn = next?.startsWith(view.base || '/') && OWN_PAGE.test(next.slice(view.base.length))
   // A URL with a token in its query is not used, so that the token is not sent in a URL again.
   return next && isOwn && !/[?&]token=/i.test(next) ? next : href(view, '')
 }
 
-export const signInPage = (view: View, form: { next: string; refused?: boolean }): Page => ({
+export const signInPage = (view: Frame, form: { next: string; refused?: boolean }): Page => ({
   title: 'Sign in',
   status: 401,
   body: html`<form class="card narrow" method="post" action="${href(view, '/sign-in')}">

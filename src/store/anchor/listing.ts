@@ -22,6 +22,7 @@ export function* transactionByReference(reference: string): Work<TransactionReco
 }
 
 export type TransactionFilter = {
+  id?: string | undefined
   user?: string | undefined
   sep?: Sep | undefined
   kinds?: Kind[] | undefined
@@ -54,6 +55,7 @@ function whereOf(filter: Omit<TransactionFilter, 'limit'>) {
   const { user, hash, externalId, needsAttention } = filter
   const isNarrow = Boolean(user || hash || externalId || needsAttention)
   return where({
+    'id = ?': filter.id,
     'owner = ?': filter.user,
     'sep = ?': filter.sep,
     ...oneOf(isNarrow || filter.statuses ? "kind || ''" : 'kind', filter.kinds),
@@ -98,4 +100,9 @@ export function* pageOfTransactions(page: PageRequest): Work<TransactionRecord[]
   return (yield* all<TransactionRow>(sql, ...params, page.limit, page.offset)).map(
     transactionFromRow,
   )
+}
+
+export function* countNeedingAttention(): Work<number> {
+  const sql = 'SELECT COUNT(*) AS count FROM tollgate_transactions WHERE attention = 1'
+  return Number((yield* first<{ count: number }>(sql))?.count ?? 0)
 }

@@ -23,6 +23,7 @@ import {
   getFileFacts,
 } from './customers-files.ts'
 import {
+  countNeedingAttention,
   getTransaction,
   listTransactions,
   pageOfTransactions,
@@ -45,6 +46,7 @@ import {
 import { changeTransactions } from './transactions.ts'
 
 const reads = {
+  countNeedingAttention,
   getTransaction,
   transactionByReference,
   listTransactions,

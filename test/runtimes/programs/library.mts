@@ -2,6 +2,7 @@
 // fails if one of those types needs a name that no entry point exports. It is never run.
 import { Hono } from 'hono'
 import { createGate, free, type Gate } from 'stellar-tollgate'
+import { createAnchor } from 'stellar-tollgate/anchor'
 import * as mppxClient from 'stellar-tollgate/charge/client'
 import * as mppxServer from 'stellar-tollgate/charge/server'
 import { createClient, purchaseOf, receiptOf, verifyReceipt } from 'stellar-tollgate/client'
@@ -33,6 +34,10 @@ export const signedIn = new Hono()
   .route('/auth', auth)
   .get('/profile', auth.required, (c) => c.json({ id: c.var.user.id }))
 
+declare const anchor: ReturnType<typeof createAnchor>
+
+export const admin = dashboard({ gate, anchor }, { token: '' })
+export const operatorMethods = { ...anchor.operator }
 export const priced = charge.bind(null, gate)
 export const gateMethods = { ...gate }
 export const clientMethods = { ...client }
@@ -47,6 +52,10 @@ export const wrapped = {
   purchaseOf: wrap(purchaseOf),
   receiptOf: wrap(receiptOf),
   verifyReceipt: wrap(verifyReceipt),
+  createAnchor: wrap(createAnchor),
+  transactions: wrap(anchor.transactions),
+  refundTransaction: wrap(anchor.refund),
+  check: wrap(anchor.check),
   createSignIn: wrap(createSignIn),
   userOf: wrap(auth.userOf),
   payerRoutes: wrap(payerRoutes),
