@@ -52,7 +52,9 @@ test('a protocol with nothing to offer is neither listed nor served', async () =
     asset: { deposit: undefined, withdraw: undefined },
   })
   const fields = Object.keys(await tomlOf(anchor))
-  expect(fields.filter((field) => /TRANSFER|CONTRACT|DOCUMENTATION/.test(field))).toEqual([])
+  expect(fields.filter((field) => /TRANSFER|CONTRACT/.test(field))).toEqual([])
+  // SDF's wallet SDK throws on a file without this table.
+  expect(fields).toContain('DOCUMENTATION')
   expect(fields).toContain('DIRECT_PAYMENT_SERVER')
   expect((await anchor.request('/sep6/info')).status).toBe(404)
 })

@@ -24,13 +24,13 @@ function tomlOf(settings: Settings): string {
   const generated = serverFields(settings)
   const taken = Object.keys(others).find((field) => generated[field] !== undefined)
   if (taken) throw invalidOption(`toml.${taken}`, 'is made from the other options')
-  const documentation = { ...documentationOf(settings), ...DOCUMENTATION }
   const ours = settings.assets.map((asset) => currencyOf(settings, asset))
   const fields = {
     ...generated,
     ACCOUNTS: [...new Set([...settings.assets.map(({ account }) => account), ...ACCOUNTS])],
     ...others,
-    DOCUMENTATION: Object.keys(documentation).length > 0 ? documentation : undefined,
+    // The table is written even if it is empty, since SDF's wallet SDK throws without it.
+    DOCUMENTATION: { ...documentationOf(settings), ...DOCUMENTATION },
     CURRENCIES: [
       ...ours.map((each) => ({ ...each, ...CURRENCIES.find(({ code }) => code === each.code) })),
       ...CURRENCIES.filter(({ code }) => !ours.some((each) => each.code === code)),
