@@ -11,6 +11,7 @@ import { KINDS, type Kind, type TransactionRecord } from '../store/anchor/record
 import { filterOf, type TransactionQuery } from './actions/index.ts'
 import { plannedRefund, type RefundingActions } from './actions/refunding.ts'
 import { decimalOf, unitsOf } from './amounts.ts'
+import { isPriced } from './money-out/sends.ts'
 import type { Parts } from './parts.ts'
 import { refusalOf, type Step } from './transactions/states.ts'
 import { heldOf, summaryOf, type TransactionSummary } from './transactions/transaction.ts'
@@ -33,6 +34,8 @@ export type OperatorAction =
 export type TransactionReview = TransactionSummary & {
   /** What has arrived and has been neither refunded nor paid out, in the asset of `amountIn`. */
   held: string
+  /** Whether `amountOut` was worked out for `held`. If not, it is an earlier estimate. */
+  priced: boolean
   /** What an operator can do to it as it stands. */
   actions: OperatorAction[]
   /** Its first 1,000 audit entries, oldest first. */
@@ -88,6 +91,7 @@ export const operatorOf = (parts: Parts): Operator => ({
     return {
       ...summaryOf(record),
       held: decimalOf(heldOf(record)),
+      priced: isPriced(record),
       actions: actionsFor(record),
       entries: entries.map(toEntry),
     }

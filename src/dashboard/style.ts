@@ -143,6 +143,7 @@ th, td { padding: .4rem 0 .4rem 1rem; vertical-align: baseline } tr > :first-chi
   .rows .end { order: 1; grid-area: span 2 / 2; align-self: center; text-align: right }
   .rows .soft { order: 2; grid-column: 1; font-size: .8rem } .rows .action { order: 3 }
   .rows .badges { justify-content: end }
+  .rows .status { order: 3; grid-column: 1 / -1 } .rows .status .badges { justify-content: start }
 }
 @media (max-width: 30rem) { header nav { display: grid; grid-template-columns: repeat(3, 1fr); text-align: center } header nav a { padding: .5rem 0 } }
 `

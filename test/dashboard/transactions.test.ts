@@ -39,7 +39,9 @@ test('it lists, filters, searches and pages, and shows no personal data', async 
   expect(await found({ status: 'completed' })).toEqual([deposit.id])
   expect(await found({ attention: '1' })).toEqual([short.id])
   expect(await found({ q: deposit.id, attention: '1' })).toEqual([])
-  expect(await words(pathOf(short))).toMatch(/5 USDC arrived.*Still held 5.00.*Funds mismatched/)
+  expect(await words(pathOf(short))).toMatch(
+    /5 USDC arrived.*earlier estimate.*Still held 5.00.*Funds mismatched/,
+  )
 
   const waiting = await s.begin('deposit', { amount: '100' })
   await s.anchor.hold(waiting.id, { message: 'Dear Ms Okafor', actor: HOSTILE })

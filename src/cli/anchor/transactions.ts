@@ -44,7 +44,8 @@ export const show = (id: string, flags: Flags) =>
   withAnchor(new Settings(flags), async ({ operator }) => {
     const shown = await operator.show(id)
     if (flags.json) return printJson(shown)
-    const { entries, claimableBalanceSupported, claimableBalanceId, ...fields } = shown
+    const { entries, claimableBalanceSupported, claimableBalanceId, priced, ...fields } = shown
+    const isEstimate = shown.held !== '0' && !priced
     const { fee, sending, refunds, actions } = shown
     const times = [
       'createdAt',
@@ -57,7 +58,8 @@ export const show = (id: string, flags: Flags) =>
       ...fields,
       ...Object.fromEntries(times.map((name) => [name, shown[name] && `${when(shown[name])} UTC`])),
       amountIn: sumOf(shown.amountIn),
-      amountOut: sumOf(shown.amountOut),
+      amountOut:
+        shown.amountOut && `${sumOf(shown.amountOut)}${isEstimate ? ' (an earlier estimate)' : ''}`,
       fee: fee && sumOf({ amount: fee.total, asset: fee.asset }),
       memo: memoOf(shown.memo),
       refundMemo: memoOf(shown.refundMemo),

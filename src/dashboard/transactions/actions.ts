@@ -119,14 +119,18 @@ export const ACTIONS: Record<OperatorAction, Action> = {
     label: 'Set amounts',
     about:
       'Sets what is paid out for the money that has arrived. No rate or limit is applied to it.',
-    fields: ({ amountOut, fee }) => [
+    fields: ({ amountOut, fee, priced }) => [
       {
         name: 'amountOut',
         label: `Amount out${amountOut ? ` in ${unitOf(amountOut.asset)}` : ''}`,
-        value: amountOut?.amount,
+        value: priced ? amountOut?.amount : undefined,
         required: true,
       },
-      { name: 'fee', label: `Fee${fee ? ` in ${unitOf(fee.asset)}` : ''}`, value: fee?.total },
+      {
+        name: 'fee',
+        label: `Fee${fee ? ` in ${unitOf(fee.asset)}` : ''}`,
+        value: priced ? fee?.total : undefined,
+      },
     ],
     run: (anchor, id, { amountOut = '', fee }, by) =>
       anchor.setAmounts(id, { amountOut, fee, ...by }),

@@ -90,6 +90,6 @@ const columnsFor = (view: Frame): Column<TransactionSummary>[] => [
     cell: ({ user }) =>
       user && html`<a href="${href(view, '/transactions', { q: user })}">${userName(user)}</a>`,
   },
-  { title: 'Status', kind: 'end', cell: statusBadge },
+  { title: 'Status', kind: 'status', cell: statusBadge },
   { title: 'Amount in', kind: 'number', cell: ({ amountIn }) => amountIn && sumOf(amountIn) },
 ]

@@ -17,6 +17,8 @@ import {
   transactionLink,
 } from './parts.ts'
 
+const STALE = html`<small class="note">An earlier estimate, which is not for what is held</small>`
+
 export async function transactionPage(view: AnchorView, id: string): Promise<Page> {
   const shown = await view.anchor.operator.show(id)
   const { kind, problem, sending, actions, refunds, entries } = shown
@@ -51,7 +53,7 @@ function amounts(shown: TransactionReview) {
     Expected: amountExpected && likeIn(amountExpected),
     Arrived: hasArrived && amountIn ? sumOf(amountIn) : 'Nothing yet',
     Fee: fee && sumOf({ amount: fee.total, asset: fee.asset }),
-    'Amount out': amountOut && sumOf(amountOut),
+    'Amount out': amountOut && [sumOf(amountOut), held !== '0' && !shown.priced && STALE],
     'Still held': held !== '0' && likeIn(held),
   })
 }
