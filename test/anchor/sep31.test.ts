@@ -49,6 +49,29 @@ test('a remittance with a quote is paid out by the bank', async () => {
   })
 })
 
+test("a remittance under a memo can use its account's quote, and no other transfer can", async () => {
+  const { anchor, partner, sender, quoted } = await open()
+  const [one, two] = [
+    await signInTo(anchor, partner, { memo: '1' }),
+    await signInTo(anchor, partner, { memo: '2' }),
+  ]
+  const quoteOf = async (client, order = quoted) =>
+    (await client.post('/sep38/quote', order)).body.id
+  const remit = (quote_id) => one.post('/sep31/transactions', { ...REMITTANCE, quote_id })
+  const notFound = { status: 400, body: { error: 'The quote was not found.' } }
+  expect((await remit(await quoteOf(sender))).status).toBe(201)
+  expect(await remit(await quoteOf(two))).toMatchObject(notFound)
+
+  const order = { ...quoted, context: 'sep6', buy_delivery_method: 'bank_account' }
+  const withdrawal = {
+    source_asset: 'USDC',
+    destination_asset: 'iso4217:EUR',
+    amount: '100',
+    quote_id: await quoteOf(sender, order),
+  }
+  expect(await one.get('/sep6/withdraw-exchange', withdrawal)).toMatchObject(notFound)
+})
+
 test('only a listed sender makes remittances, and sees only its own', async () => {
   const { sandbox, anchor, partner, sender, quoted } = await open()
   const stranger = await signInTo(anchor, sandbox.createAccount())

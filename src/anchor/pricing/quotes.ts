@@ -46,9 +46,13 @@ export async function findQuote({ store }: Context, id: string, user: string) {
 export async function usableQuote(
   context: Context,
   id: string,
-  user: string,
+  { user, direction }: Pick<QuoteRecord, 'user' | 'direction'>,
 ): Promise<QuoteRecord> {
-  const quote = await findQuote(context, id, user)
+  // A sending anchor may ask for a quote as itself, and send under its customer's memo.
+  const [account = user] = user.split(':')
+  const quote =
+    (await findQuote(context, id, user)) ??
+    (direction === 'receive' ? await findQuote(context, id, account) : undefined)
   const unavailable = (why: string) => new AnchorError('quote-unavailable', `The quote ${why}.`)
   if (!quote) throw unavailable('was not found')
   if (quote.usedBy) throw unavailable('has been used for another transaction')

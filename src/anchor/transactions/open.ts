@@ -73,7 +73,7 @@ async function amountsFor(parts: Parts, opening: Opening): Promise<Patch> {
       ? withPrice(await parts.price({ ...opening, ask, plain }), asset.rate !== undefined)
       : {}
   }
-  const quote = await usableQuote(parts, quoteId, user)
+  const quote = await usableQuote(parts, quoteId, { user, direction })
   const { amountIn, amountOut } = quote
   const [sold, bought] =
     direction === 'deposit' ? [asset.fiatId, asset.id] : [asset.id, asset.fiatId]
