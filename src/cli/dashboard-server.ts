@@ -15,7 +15,7 @@ export async function listenOnLoopback(app: Hono, port: number) {
     // the same origin as these pages.
     if (LOOPBACK_HOST.test(request.headers.host ?? '')) return void answer(request, response)
     response.writeHead(403, { 'Content-Type': 'text/plain', 'Cache-Control': 'no-store' })
-    response.end('Open the dashboard as 127.0.0.1 or localhost.\n')
+    response.end('Open this server as 127.0.0.1 or localhost.\n')
   })
   await once(server.listen(port, '127.0.0.1'), 'listening').catch((error) => {
     const cause = error?.code === 'EADDRINUSE' ? 'it is in use' : messageOf(error)

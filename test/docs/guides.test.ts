@@ -182,7 +182,6 @@ const CHECKS = {
   },
 
   async 'sign-in'(reader, { expect }) {
-    reader.set({ SIGNING_SECRET: reader.sandbox.createAccount().secret })
     const [, , printed] = await reader.shell()
     const [user, { payments }] = printed
       .trim()

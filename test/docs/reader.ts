@@ -32,6 +32,8 @@ export async function openReader(guide, defer) {
     REFUND_SECRET: world.recipient.secret,
     SPONSOR_SECRET: world.sponsor.secret,
     STELLAR_SECRET: world.payer.secret,
+    SIGNING_SECRET: world.sandbox.createAccount().secret,
+    DISTRIBUTION_SECRET: world.sandbox.createAccount({ usdc: '100000' }).secret,
     MPP_SECRET_KEY: SECRET,
   }
   const set = (more) => {

@@ -45,3 +45,6 @@ export async function signInTo(anchor, { address, secret }, { memo } = {}) {
   if (signedIn.body.error) throw new Error(signedIn.body.error)
   return clientOf(anchor, signedIn.body.token)
 }
+
+/** Stands for an anchor that is served at `origin`, for `clientOf` and `signInTo`. */
+export const anchorAt = (origin) => ({ request: (path, init) => fetch(origin + path, init) })

@@ -4,6 +4,7 @@
 import { type Command, Option } from 'commander'
 import { BALANCE_STATES } from '../../store/balances/record.ts'
 import { PAYMENT_STATES } from '../../store/payments/record.ts'
+import { PROFILES } from '../sandbox/profiles.ts'
 import { type SettingName, wholeNumber, withSettings } from '../settings.ts'
 
 const LEDGER: SettingName[] = ['network', 'rpcUrl', 'store']
@@ -19,7 +20,8 @@ export function registerOperate(program: Command): void {
     .description('Run a local ledger, and print the settings for it and its funded accounts')
     .option('--port <n>', 'the port on 127.0.0.1; 0 picks a free one', wholeNumber(0, 65_535), 8000)
     .option('--ledger-ms <n>', 'the time between ledgers', wholeNumber(10, 600_000), 1000)
-    .action(async (flags) => (await import('../operate/sandbox.ts')).sandbox(flags))
+    .option('--anchors <n>', 'also run this many pretend anchors', wholeNumber(0, PROFILES.length))
+    .action(async (flags) => (await import('../sandbox/sandbox.ts')).sandbox(flags))
 
   finish(program.command('keygen'), [], 'keygen --out sponsor.key')
     .description('Make a Stellar key pair, or the secret that signs challenges')
