@@ -32,7 +32,7 @@ test("with cookies, a later page's URL works only in the user's browser, where t
 })
 
 test('each token has one use and expires, and more_info shows no answers', async () => {
-  const { open, start, lookUp, pause } = await openPages({ pages: { form: bankForm } })
+  const { anchor, open, start, lookUp, pause } = await openPages({ pages: { form: bankForm } })
   const unopened = await start()
   const { id, url } = await start('withdraw', { amount: '5', bank_account_number: 'acct-1111' })
   const last = await (await (await open(url)).submit()).submit()
@@ -49,6 +49,10 @@ test('each token has one use and expires, and more_info shows no answers', async
   }
   await pause(10 * 60_000)
   expect((await open(unopened.url)).title).toBe('This link has expired')
+  const inSpanish = await anchor.request(unopened.url, {
+    headers: { 'Accept-Language': 'es-AR,es' },
+  })
+  expect(await inSpanish.text()).toContain('Este enlace venció')
   expect((await last.refresh()).status).toBe(200)
   await pause(50 * 60_000)
   expect([(await last.refresh()).status, (await open(moreInfo)).status]).toEqual([403, 403])

@@ -147,7 +147,9 @@ export function pagesApp(services: Services): Hono<Env> {
   })
 
   app.onError((thrown, c) => {
-    const texts = c.var.texts ?? textsFor(settings.pages.texts, c.req.query('lang'))
+    // An expired link names no transaction, so its language has to come from the browser.
+    const lang = c.req.query('lang') ?? c.req.header('Accept-Language')?.split(/[,;]/)[0]
+    const texts = c.var.texts ?? textsFor(settings.pages.texts, lang)
     if (thrown instanceof LinkExpired || thrown instanceof VisitRefused) {
       const key = thrown instanceof LinkExpired ? 'linkExpired' : 'linkUsed'
       return c.html(render(texts, problemPage(texts, texts.say(key), texts.say(`${key}Help`))), 403)
