@@ -27,7 +27,7 @@ test("SEP-24 takes JSON, a form and multipart alike, and keeps SEP-9's text for 
     const expected = { kind: 'withdrawal', status: 'incomplete', from: user.address }
     expect(await look(id)).toMatchObject({ ...expected, amount_in: '10', amount_out: '198' })
     const stored = await anchor.transaction(id)
-    expect([stored.lang, stored.fields]).toEqual(['es-MX', { first_name: 'Ana' }])
+    expect([stored.lang, stored.prefill]).toEqual(['es-MX', { first_name: 'Ana' }])
   }
   const count = async (kind) =>
     (await wallet.get('/sep24/transactions', { kind })).body.transactions.length
