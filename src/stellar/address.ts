@@ -23,9 +23,23 @@ export function muxedIdOf(address: string): bigint | undefined {
 
 export const publicKeyOf = (account: string) => StrKey.decodeEd25519PublicKey(account)
 
-export const toScAddress = (address: string) => new Address(address).toScAddress()
+// The SDK's `Address` computes a checksum two or three times for one address, and allocates a table
+// each time. A payment converts about a dozen, so accounts and contracts are converted directly.
+
+export function toScAddress(address: string): xdr.ScAddress {
+  if (address.startsWith('G')) return xdr.ScAddress.scAddressTypeAccount(toAccountId(address))
+  if (!isContract(address)) return new Address(address).toScAddress()
+  return xdr.ScAddress.scAddressTypeContract(new xdr.ContractId(StrKey.decodeContract(address)))
+}
+
+export function fromScAddress(address: xdr.ScAddress): string {
+  if (address.type === 'scAddressTypeContract')
+    return StrKey.encodeContract(address.contractId.toBytes())
+  if (address.type !== 'scAddressTypeAccount') return Address.fromScAddress(address).toString()
+  return StrKey.encodeEd25519PublicKey(address.accountId.ed25519.toBytes())
+}
+
 export const toScVal = (address: string) => xdr.ScVal.scvAddress(toScAddress(address))
-export const fromScAddress = (address: xdr.ScAddress) => Address.fromScAddress(address).toString()
 
 export const addressIn = (value: xdr.ScVal | undefined) =>
   value?.type === 'scvAddress' ? fromScAddress(value.address) : undefined
