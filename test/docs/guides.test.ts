@@ -5,10 +5,14 @@ import { readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
 import { Client } from '@modelcontextprotocol/sdk/client/index.js'
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
+import { Keypair } from '@stellar/stellar-sdk'
 import { McpClient } from 'mppx/mcp/client'
 import { test } from 'vitest'
 import { stellar } from '../../src/adapters/mppx/client.ts'
+import { anchorMethods } from '../../src/store/anchor/methods.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
+import { units } from '../support/anchor.ts'
+import { classic } from '../support/classic.ts'
 import { listen, PRICE } from '../support/world.ts'
 import { onlyX402 } from '../x402/stage.ts'
 import { blocksIn, read } from './markdown.ts'
@@ -190,6 +194,29 @@ const CHECKS = {
     expect(user.id).toBe(reader.payer.address)
     const reference = reader.sandbox.transactions()[0].hash
     expect(payments).toMatchObject([{ route: 'GET /weather', receipt: { reference } }])
+  },
+
+  async anchor(reader, { expect }) {
+    const { sandbox, payer, settings } = reader
+    const before = sandbox.balance(payer.address)
+    const gained = () => sandbox.balance(payer.address) - before
+    await reader.shell()
+    expect(gained()).toBe(units('99'))
+
+    const to = Keypair.fromSecret(settings.DISTRIBUTION_SECRET).publicKey()
+    await classic(reader).pay({ from: payer, to, amount: '5' })
+    const store = sqliteStore(join(reader.cwd, 'anchor.db'))
+    const unmatched = () =>
+      anchorMethods(store.driver).listTransactions({ kinds: ['unmatched'], limit: 1 })
+    await expect.poll(unmatched, { timeout: 60_000 }).toHaveLength(1)
+    const [{ id }] = await unmatched()
+    await store.close()
+
+    reader.set({ ID: id })
+    expect(gained()).toBe(units('94'))
+    const [listed] = await reader.shell()
+    expect(listed).toContain(id)
+    await expect.poll(gained, { timeout: 60_000 }).toBe(units('99'))
   },
 
   async mppx(reader, { expect, onTestFinished }) {

@@ -3,11 +3,11 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
-import { connect, createServer } from 'node:net'
+import { connect } from 'node:net'
 import { delimiter, dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
-import { inProject } from '../support/process.ts'
+import { freePort, inProject } from '../support/process.ts'
 import { openWorld, SECRET } from '../support/world.ts'
 import { blocksIn, pagesIn } from './markdown.ts'
 
@@ -115,14 +115,6 @@ function newProject(directory) {
   symlinkSync(inProject('node_modules'), join(directory, 'node_modules'))
   symlinkSync(inProject(''), join(project, 'node_modules/stellar-tollgate'))
   return project
-}
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
 }
 
 function isListening(port) {

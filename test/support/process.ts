@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { createServer } from 'node:net'
 import { fileURLToPath } from 'node:url'
 import { onTestFinished } from 'vitest'
 
@@ -37,3 +38,12 @@ export const runNode = (path, options) => startNode(path, options).exited
 
 /** The built command. */
 export const tollgate = (args, options) => runNode('dist/cli.js', { ...options, args })
+
+/** A port for a process that has to know its own before it listens. */
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const { port } = server.address()
+  await once(server.close(), 'close')
+  return port
+}
