@@ -3,6 +3,7 @@
 
 import * as z from 'zod/mini'
 import { FIELD_TYPES, type FieldType } from './sep9.ts'
+import { flag, maybe, number, text } from './values.ts'
 
 export const CUSTOMER_STATUSES = ['ACCEPTED', 'PROCESSING', 'NEEDS_INFO', 'REJECTED'] as const
 export type CustomerStatus = (typeof CUSTOMER_STATUSES)[number]
@@ -44,24 +45,16 @@ export type FileInfo = {
   customer_id?: string | null | undefined
 }
 
-const text = z.pipe(z.union([z.string(), z.number()]), z.transform(String))
 const status = z.pipe(
   z.string(),
   z.transform((given) => given.toUpperCase()),
 )
-const maybe = <Schema extends z.ZodMiniType>(schema: Schema) =>
-  z.optional(
-    z.pipe(
-      z.nullable(schema),
-      z.transform((given) => given ?? undefined),
-    ),
-  )
 
 const fieldShape = {
   type: z.catch(z.enum(FIELD_TYPES), 'string'),
   description: z.catch(z.string(), ''),
   choices: maybe(z.array(text)),
-  optional: maybe(z.union([z.boolean(), z.stringbool()])),
+  optional: maybe(flag),
 }
 
 /** Some anchors write an empty object as `[]`. */
@@ -85,9 +78,9 @@ export const putCustomerReply = z.object({ id: text })
 
 export const fileReply: z.ZodMiniType<FileInfo> = z.object({
   file_id: text,
-  content_type: maybe(z.string()),
-  size: maybe(z.coerce.number()),
-  expires_at: maybe(z.string()),
+  content_type: maybe(text),
+  size: maybe(number),
+  expires_at: maybe(text),
   customer_id: maybe(text),
 })
 

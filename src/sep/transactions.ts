@@ -71,7 +71,7 @@ const fields = z.object({
 export type SepTransaction = z.output<typeof fields>
 
 /** Fills in `fee_details` for an anchor that sends only the older `amount_fee`. */
-export const sepTransaction = z.pipe(
+const sepTransaction = z.pipe(
   fields,
   z.transform((given): SepTransaction => {
     const { fee_details, amount_fee: total, amount_fee_asset: asset } = given

@@ -282,4 +282,6 @@ test("an untidy anchor's reply can be read", () => {
     provided_fields: {},
   })
   expect(customerReply.safeParse({ id: '7' }).success).toBe(false)
+  expect(customerReply.parse({ id: '', status: 'NEEDS_INFO' }).id).toBeUndefined()
+  expect(customerReply.safeParse({ ...reply, id: 2 ** 60 }).success).toBe(false)
 })
