@@ -63,3 +63,18 @@ test('a rejected customer is told why, and gets no instructions', async () => {
   expect(last.messages).toMatchObject([{ transaction: { id, status: 'error' } }])
   expect((await anchor.transaction(id)).instructions).toBeUndefined()
 })
+
+test('the pages ask for the customer that the wallet named, and for the user once that is deleted', async () => {
+  const { anchor, wallet, open, start } = await openPages({
+    customers: { fields: ['first_name', 'last_name'] },
+  })
+  const named = (await wallet.put('/sep12/customer', { memo: '1', last_name: 'Ruiz' })).body.id
+  const { url } = await start('deposit', { amount: '20', customer_id: named })
+  const form = await (await open(url)).submit()
+  expect(Object.keys(form.values)).toEqual(['first_name'])
+
+  await anchor.customers.delete(named)
+  const afresh = await form.submit({ first_name: 'Ana' })
+  const last = await afresh.submit({ first_name: 'Ana', last_name: 'Ruiz' })
+  expect(last.title).toBe('Waiting for your payment')
+})

@@ -8,7 +8,6 @@ const TYPES = { string: 'text', binary: 'file', number: 'number', date: 'date' }
 
 export const customerQueryOf = ({ transaction, texts }: Scene): CustomerQuery => ({
   user: transaction.user ?? '',
-  id: transaction.customers?.user,
   type: 'sep24',
   transaction,
   lang: texts.lang,
