@@ -144,6 +144,16 @@ describe('a customer', () => {
     expect((await one.get(CUSTOMER)).body).toMatchObject({ id, status: 'ACCEPTED' })
   })
 
+  test('is not deleted by a transaction that is about another', async () => {
+    const { wallet, anchor, user } = await openKyc(NAMES)
+    const { id } = (await wallet.put(CUSTOMER, NAME)).body
+    const customer_id = (await wallet.put(CUSTOMER, { ...NAME, memo: '1' })).body.id
+    const { body } = await wallet.get('/sep6/deposit', { asset_code: 'USDC', customer_id })
+    const deleted = await wallet.delete(`${CUSTOMER}/${user.address}`, { transaction_id: body.id })
+    expect(deleted.status).toBe(400)
+    expect(await anchor.customers.get(id)).toBeDefined()
+  })
+
   test('is accepted, and not kept, without the option', async () => {
     const { wallet, rowsOf, another } = await openKyc(undefined)
     const { id } = (await wallet.put(CUSTOMER, NAME)).body

@@ -98,7 +98,10 @@ export function sep12App(services: Services) {
   app.delete('/customer/:account', limit, async (c) => {
     const { fields } = await bodyOf(c.req.raw)
     const given = { ...c.req.query(), ...fields, account: c.req.param('account') }
-    if (!(await customers.delete(await queryOf(c.var.user, given)))) throw customerNotFound()
+    const query = await queryOf(c.var.user, given)
+    // A transaction whose customer is gone stands for its user, whom a repeated request would delete.
+    if (query.transaction) throw invalidRequest('Name the customer to delete by `id` or `memo`.')
+    if (!(await customers.delete(query))) throw customerNotFound()
     return c.json({})
   })
 
