@@ -144,6 +144,16 @@ describe('a customer', () => {
     expect((await one.get(CUSTOMER)).body).toMatchObject({ id, status: 'ACCEPTED' })
   })
 
+  test('can repeat the memo that it signed in with, leading zeros too', async () => {
+    const { user, signIn } = await openKyc(NAMES)
+    const wallet = await signIn(user, '007')
+    const { id } = (await wallet.put(CUSTOMER, { ...NAME, memo: '007' })).body
+    expect((await wallet.get(CUSTOMER, { memo: '7' })).body).toMatchObject({
+      id,
+      status: 'ACCEPTED',
+    })
+  })
+
   test('is not deleted by a transaction that is about another', async () => {
     const { wallet, anchor, user } = await openKyc(NAMES)
     const { id } = (await wallet.put(CUSTOMER, NAME)).body

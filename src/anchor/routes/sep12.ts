@@ -6,6 +6,7 @@ import { line } from '../../options.ts'
 import { VERIFICATION } from '../../sep/sep12.ts'
 import type { User } from '../../signin/server.ts'
 import { baseOf, isContract, muxedIdOf } from '../../stellar/address.ts'
+import { parseMemo } from '../../stellar/memo.ts'
 import { roleIn } from '../customers/parties.ts'
 import { type CustomerQuery, customerNotFound } from '../customers/service.ts'
 import { AnchorError, invalidRequest } from '../errors.ts'
@@ -118,7 +119,7 @@ async function readQuery(services: Services, user: User, given: Given): Promise<
     throw forbidden('account')
   }
   const ownMemo = user.memo ?? muxedIdOf(user.account)?.toString()
-  if (memo && ownMemo && memo !== ownMemo) throw forbidden('memo')
+  if (memo && ownMemo && parseMemo('id', memo)?.value !== ownMemo) throw forbidden('memo')
   if (memo && isContract(user.account)) throw invalidRequest('A contract cannot have a `memo`.')
   const query: CustomerQuery = {
     user: user.id,
