@@ -77,6 +77,7 @@ describe('a customer', () => {
       { photo_id_front: 'some text' },
       { city: 'y'.repeat(2001) },
       { city: 'a\0b' },
+      { city: 'a\ud800' },
       { city: { name: 'Lima' } },
       { 'no spaces': 'secret' },
       { bank_account_number: 2 ** 60 },

@@ -94,7 +94,7 @@ export function withGiven(
 }
 
 function checked(name: string, value: string, others: Record<string, string>): string {
-  if (value.length > MAX_VALUE_LENGTH || /[^\P{Cc}\t\r\n]/u.test(value)) {
+  if (value.length > MAX_VALUE_LENGTH || /[^\P{Cc}\t\r\n]|\p{Cs}/u.test(value)) {
     throw invalidRequest(`\`${name}\` must be text of at most ${MAX_VALUE_LENGTH} characters.`)
   }
   const read = readField(name, value, others)
