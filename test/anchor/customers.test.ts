@@ -141,7 +141,7 @@ describe('a customer', () => {
     const own = `${CUSTOMER}/${user.address}`
     expect((await two.delete(own, { id })).status).toBe(404)
     expect((await outsider.delete(own, { memo: '1' })).status).toBe(403)
-    expect((await clientOf(anchor).get(CUSTOMER)).status).toBe(403)
+    expect((await clientOf(anchor).delete(own)).status).toBe(401)
     expect((await one.get(CUSTOMER)).body).toMatchObject({ id, status: 'ACCEPTED' })
   })
 

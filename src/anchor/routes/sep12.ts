@@ -43,7 +43,11 @@ export function sep12App(services: Services) {
   const app = sepApp(services)
   const limit = limited(services)
   const queryOf = (user: User, given: Given) => readQuery(services, user, given)
-  app.use(signIn.required)
+  // SEP-12 asks for a 401, where the other SEPs ask for the 403 of `signIn.required`.
+  app.use(async (c, next) => {
+    const refusal = await signIn.required(c, next)
+    if (refusal) return c.json(await refusal.json(), 401, { 'WWW-Authenticate': 'Bearer' })
+  })
 
   app.get('/customer', async (c) =>
     c.json(await customers.get(await queryOf(c.var.user, c.req.query()))),
