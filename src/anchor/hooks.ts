@@ -42,8 +42,8 @@ export type BankHooks = {
   /** Where the user should send a deposit. Give `undefined` if that is not known yet. */
   instructions?(deposit: Transaction): Awaitable<Instructions | undefined>
   /**
-   * What has arrived for a deposit, if anything. It is asked until the deposit expires. Leave it out
-   * if the bank tells you, and call `anchor.bankFundsReceived` then.
+   * What has arrived for a deposit, if anything. It is asked until a week after the deposit has
+   * expired or stopped. Leave it out if the bank tells you, and call `anchor.bankFundsReceived` then.
    */
   received?(deposit: Transaction): Awaitable<{ amount: string; externalId: string } | undefined>
   /** Sends a withdrawal, a remittance or the refund of a deposit, or says how that is going. */

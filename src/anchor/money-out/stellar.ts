@@ -12,7 +12,7 @@ import type { Send, TransactionRecord } from '../../store/anchor/record.ts'
 import { assetOf, type Context } from '../context.ts'
 import { nextTryAt } from '../poller.ts'
 import type { Books, Move } from '../transactions/books.ts'
-import { heldUp, later, type Next, take } from '../transactions/next.ts'
+import { heldUp, later, laterOrOverdue, type Next, take } from '../transactions/next.ts'
 import { type Delivery, deliveryFor } from './delivery.ts'
 import { sentMove } from './sends.ts'
 
@@ -59,7 +59,7 @@ export class StellarSends {
 
     const delivery = await deliveryFor(parts, record, send, payee)
     const isWaiting = send.purpose === 'payout' && record.status === 'pending_trust'
-    if (!delivery && isWaiting) return later(parts, record)
+    if (!delivery && isWaiting) return laterOrOverdue(parts, record, 'a trustline')
     if (!delivery) {
       const message = `Add a trustline for ${codeOf(record.asset)} to ${payee.to}, with room for the amount.`
       return take(parts, { record, step: 'trust-requested', personal: { message } })

@@ -42,8 +42,7 @@ export function* rescheduleTransaction({ id, version, dueAt }: Rescheduling): Wo
 export function* wakeTransactions({ user, now }: { user: string; now: number }): Work<void> {
   yield* run(
     `UPDATE tollgate_transactions SET due_at = ?, version = version + 1
-     WHERE owner = ? AND (status = 'pending_customer_info_update'
-       OR (status = 'pending_anchor' AND received_at IS NULL))`,
+     WHERE owner = ? AND (status = 'pending_customer_info_update' OR status = 'pending_anchor')`,
     ...[now, user],
   )
 }
