@@ -1,3 +1,4 @@
+import { Operation } from '@stellar/stellar-sdk'
 import { expect, test } from 'vitest'
 import { openScene, refused } from './scene.ts'
 
@@ -198,6 +199,24 @@ test('checks the ledger for what a business says it was paid, and has paid', asy
   await anchor.bankFundsPending(id, { externalId: 'wire' })
   await anchor.bankFundsAvailable(id)
   expect(await anchor.bankFundsSent(id)).toMatchObject({ status: 'completed', externalId: 'wire' })
+})
+
+test('takes a reported payout only for its exact amount, and each payment for one deposit', async () => {
+  const s = await openScene({ bank: undefined })
+  async function funded() {
+    const { id } = await s.begin('deposit', { amount: '100' })
+    await s.anchor.requestFunds(id)
+    await s.anchor.bankFundsReceived(id)
+    return (hash) => s.anchor.stellarFundsSent(id, { hash })
+  }
+  const payment = (amount) =>
+    Operation.payment({ destination: s.user.address, asset: s.assetOf(), amount })
+  const send = (...amounts) => s.submit(s.distribution, amounts.map(payment))
+  const [first, second, third] = [await funded(), await funded(), await funded()]
+  await refused(first(await send('98.9999999', '100')), 'not-on-ledger')
+  const hash = await send('99', '99')
+  for (const report of [first, second]) expect((await report(hash)).status).toBe('completed')
+  await refused(third(hash), 'invalid-request')
 })
 
 test('refuses bad options to an action, and changes nothing', async () => {

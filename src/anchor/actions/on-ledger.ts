@@ -19,6 +19,6 @@ export async function transfersIn(
   if (transfers.length > 0) return { transfers, at: found.createdAt * 1000 }
   throw new AnchorError(
     'not-on-ledger',
-    `The Stellar transaction ${hash} has no such payment of ${asset}.`,
+    `The Stellar transaction ${hash} has no payment of ${asset} that fits the transaction.`,
   )
 }

@@ -1,6 +1,7 @@
 import * as z from 'zod/mini'
 import { baseOf } from '../../stellar/address.ts'
 import type { TransactionRecord } from '../../store/anchor/record.ts'
+import { unitsOf } from '../amounts.ts'
 import { invalidRequest } from '../errors.ts'
 import { payoutMove } from '../money-out/sends.ts'
 import type { Parts } from '../parts.ts'
@@ -14,7 +15,7 @@ type AtBank = { externalId?: string | undefined }
 export interface PayingActions {
   /** Has the anchor send `amountOut`: a deposit on Stellar, and anything else through `bank.pay`. */
   payOut: Action
-  /** The business has paid a deposit by itself, in the Stellar transaction `hash`. */
+  /** The business has paid a deposit's `amountOut` by itself, in the Stellar transaction `hash`. */
   stellarFundsSent: Action<{ hash: string }>
   /** A deposit that the business pays by itself waits for the user's trustline. */
   requestTrust: Action
@@ -35,6 +36,29 @@ export function assertCanSend(parts: Parts, record: TransactionRecord, isOnStell
   throw invalidRequest(`The anchor has no ${missing}. Send the money yourself, and report it.`)
 }
 
+/** Throws unless a Stellar transaction pays a deposit's amount out, with a payment of its own. */
+async function assertPaidIn(parts: Parts, record: TransactionRecord, hash: string): Promise<void> {
+  if (!record.amountOut) throw invalidRequest('The transaction has no `amountOut`. Set it first.')
+  const { amount, asset } = record.amountOut
+  const payee = baseOf(record.to ?? '')
+  // The event of a claimable balance names the balance (B…), and not who can claim it.
+  const isToUser = (to = '') =>
+    to === payee || (record.claimableBalanceSupported && to.startsWith('B'))
+  const { transfers } = await transfersIn(
+    parts,
+    { hash, asset },
+    (each) => isToUser(each.to) && each.amount === unitsOf(amount),
+  )
+  // One Stellar transaction can pay many deposits, so the payments are counted.
+  const isDirect = transfers.every(({ to }) => to === payee)
+  const booked = await parts.store.listTransactions({ hash, asset, kinds: ['deposit'], limit: 100 })
+  const alike = booked.filter(
+    (each) => each.amountOut?.amount === amount && (!isDirect || baseOf(each.to ?? '') === payee),
+  )
+  if (alike.length < transfers.length) return
+  throw invalidRequest(`The payment in ${hash} has been booked for another deposit.`)
+}
+
 export function payingActions(parts: Parts): PayingActions {
   const atBank = (step: Step) =>
     action(parts, { externalId: z.optional(externalId) }, (record, given) => ({
@@ -53,9 +77,7 @@ export function payingActions(parts: Parts): PayingActions {
     stellarFundsSent: action(parts, { hash }, async (record, { hash }) => {
       const refusal = refusalOf(record, 'payout-reported')
       if (refusal) throw refusal
-      // The event of a claimable balance names the balance (B…), and not who can claim it.
-      const isToUser = (to = '') => to === baseOf(record.to ?? '') || to.startsWith('B')
-      await transfersIn(parts, { hash, asset: record.asset }, ({ to }) => isToUser(to))
+      await assertPaidIn(parts, record, hash)
       return { record, step: 'payout-reported', patch: { hash } }
     }),
 
