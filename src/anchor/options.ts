@@ -181,6 +181,12 @@ function assertPlatformFits({ platform, signIn, ...hooks }: Omit<Parsed, 'signin
       throw invalidOption(name, `must be left out, since \`platform.server.${name}\` is set`)
     }
   }
+  // A server pays when an event tells it that money has arrived, and so would `bank`.
+  if (hooks.bank && platform.server?.events) {
+    const problem =
+      'must be left out, since the server that gets events would pay too. If it never pays, set `platform.server.events` to false'
+    throw invalidOption('bank', problem)
+  }
   // With one secret for both, every user's token would open the business's API.
   if ('jwtSecret' in platform.auth && platform.auth.jwtSecret === signIn.jwtSecret) {
     throw invalidOption('platform.auth.jwtSecret', 'must differ from `signIn.jwtSecret`')

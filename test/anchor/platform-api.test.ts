@@ -204,6 +204,7 @@ describe('auth', () => {
       [{ platform: { auth: { apiKey: 'short' } } }, 'platform.auth'],
       [{ platform: { auth, server: { url, customers: true } }, customers: CUSTOMERS }, 'left out'],
       [{ platform: { auth }, signIn: auth }, 'must differ'],
+      [{ platform: { auth, server: { url } } }, 'would pay too'],
       [{ platform: { auth, server: { url: 'ftp://business.internal' } } }, 'platform.server.url'],
       [
         { platform: { auth, server: { url, rates: true } }, rates: { price: () => '1' } },

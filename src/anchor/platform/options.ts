@@ -15,7 +15,7 @@ export type PlatformOptions = {
     url: string
     /** What the anchor presents to it. @default nothing */
     auth?: PlatformAuth
-    /** Posts events to `/event`. @default true */
+    /** Posts events to `/event`. It has to be `false` with `bank` hooks. @default true */
     events?: boolean
     /** Leaves SEP-12's customers to `/customer`, in place of the `customers` option. @default false */
     customers?: boolean
