@@ -27,7 +27,7 @@ export function startBackground(services: Services): () => Promise<void> {
   let cancel = after(0, () => {
     cancel = after(CLEAN_UP_EVERY_MS, cleanUp)
     worker.poller.start()
-    outbox.poller.start()
+    for (const poller of outbox.pollers) poller.start()
     customers.callbacks.start()
     for (const scanner of scanners) void scanner.run()
   })
@@ -35,9 +35,12 @@ export function startBackground(services: Services): () => Promise<void> {
   let closing: Promise<void> | undefined
   async function close() {
     cancel()
-    const stopping = [worker.poller, outbox.poller, customers.callbacks.poller, ...scanners].map(
-      (each) => each.stop(),
-    )
+    const stopping = [
+      worker.poller,
+      ...outbox.pollers,
+      customers.callbacks.poller,
+      ...scanners,
+    ].map((each) => each.stop())
     stellarSends.stop()
     await within(clock, CLOSE_WAIT_MS, Promise.all(stopping))
     ledger.watcher.stop()

@@ -113,7 +113,11 @@ describe('the rate callback', () => {
   test('is asked again when the money for an indicative rate arrives', async () => {
     const paid = []
     const pay = ({ amount }) => paid.push(amount) && { status: 'sent' }
-    const b = await open({ asset: { deposit: undefined }, bank: { pay } })
+    const b = await open({
+      asset: { deposit: undefined },
+      bank: { pay },
+      server: { rates: true, events: false },
+    })
     const answer = (rate) => (c) => c.json({ rate: { sell_amount: '100', ...rate } })
     b.handlers.rate = answer({ price: '1', buy_amount: '100' })
     const exchange = await b.open(6, 'withdraw-exchange', {
@@ -223,7 +227,7 @@ describe('the customer callbacks', () => {
       instructions: () => ({ bank_number: { value: '1' } }),
       pay: () => ({ status: 'sent' }),
     }
-    const b = await open({ bank })
+    const b = await open({ bank, server: { customers: true, events: false } })
     const id = await b.open(6, 'withdraw')
     await b.until(b.anchor, id, 'pending_customer_info_update')
     await b.wallet('PUT', '/sep12/customer', { first_name: 'First' })
@@ -240,4 +244,17 @@ describe('the customer callbacks', () => {
       "The business's server failed at GET /customer: its `status` is missing or cannot be used.",
     ])
   })
+})
+
+test('events do not wait behind callbacks to a wallet that never answers', async () => {
+  const b = await openBusiness()
+  b.hosts.set('wallet.example.com', () => new Promise(() => {}))
+  const on_change_callback = 'https://wallet.example.com/'
+  const ids = []
+  for (let i = 0; i < 60; i++) ids.push(await b.open(6, 'deposit', { on_change_callback }))
+  for (const id of ids) await b.anchor.expire(id)
+  const since = b.clock.now()
+  await b.open(6, 'deposit')
+  await b.eventsTaken(121)
+  expect(b.clock.now() - since).toBeLessThan(5000)
 })

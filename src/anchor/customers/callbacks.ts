@@ -96,7 +96,7 @@ export class CustomerCallbacks {
       sealed: hasEnded ? null : cipher.seal(placeOf(id), { ...callback, status }),
       notification: outbox.seal({ kind: 'callback', subject: id, url, body: JSON.stringify(info) }),
     })
-    outbox.poller.wake()
+    outbox.wake()
     return isSettled
   }
 }

@@ -21,40 +21,46 @@ export type Notification = { kind: NotificationKind; subject: string; url: strin
 export type Deliver = (notification: Pick<Notification, 'url' | 'body'>) => Promise<number>
 
 export class Outbox {
-  readonly poller: Poller<NotificationRecord>
+  /** One for each kind, so that wallets which do not answer cannot delay the business's events. */
+  readonly pollers: Poller<NotificationRecord>[] = []
   readonly #context: Context
-  readonly #deliverers = new Map<string, Deliver>()
 
   constructor(context: Context) {
-    const { store, clock } = context
     this.#context = context
-    this.poller = new Poller(context, {
+  }
+
+  /** Says how to post one kind. Call it before the background work starts. */
+  deliverWith(kind: NotificationKind, deliver: Deliver): void {
+    const { store, clock } = this.#context
+    const poller = new Poller<NotificationRecord>(this.#context, {
       max: MAX_AT_ONCE,
       async lease(limit) {
         const now = clock.now()
         if (!(await store.hasDueNotifications(now))) return []
-        return store.leaseNotifications({ now, until: now + LEASE_MS, limit })
+        return store.leaseNotifications({ kind, now, until: now + LEASE_MS, limit })
       },
       idOf: ({ queue, position }) => `${queue} ${position}`,
-      run: (notification) => this.#send(notification),
+      run: (notification) => this.#send(notification, deliver),
     })
+    this.pollers.push(poller)
   }
 
-  deliverWith(kind: NotificationKind, deliver: Deliver): void {
-    this.#deliverers.set(kind, deliver)
+  wake(): void {
+    for (const poller of this.pollers) poller.wake()
   }
 
-  /** Encrypts a notification for the store method that commits it. Wake `poller` afterwards. */
+  /** Encrypts a notification for the store method that commits it. Call `wake` afterwards. */
   seal({ kind, subject, url, body }: Notification): NewNotification {
     const { cipher, clock } = this.#context
     const queue = `${kind} ${subject}`
     return { queue, kind, sealed: cipher.seal(queue, { url, body }), createdAt: clock.now() }
   }
 
-  async #send(notification: NotificationRecord): Promise<void> {
-    const { store, clock, events } = this.#context
-    const { queue, position, createdAt, tries } = notification
-    const { status = 0, cause } = await this.#deliver(notification).then(
+  async #send(notification: NotificationRecord, deliver: Deliver): Promise<void> {
+    const { store, clock, events, cipher } = this.#context
+    const { queue, position, createdAt, tries, sealed } = notification
+    const post = async () => deliver(cipher.open(queue, sealed))
+    const { status = 0, cause } = await post().then(
       (status) => ({ status, cause: undefined }),
       (cause) => ({ status: undefined, cause }),
     )
@@ -68,9 +74,5 @@ export class Outbox {
     if (wasTaken) return
     const message = `The ${queue} was not taken in ${tries} tries, and has been dropped.`
     events.emit('error', { error: new AnchorError('notification-failed', message, { cause }) })
-  }
-
-  async #deliver({ kind, queue, sealed }: NotificationRecord): Promise<number | undefined> {
-    return this.#deliverers.get(kind)?.(this.#context.cipher.open(queue, sealed))
   }
 }

@@ -55,5 +55,5 @@ export async function announceCustomer(parts: Parts, id: string): Promise<void> 
   const [updated] = event(parts, 'customer_updated', `customer ${id}`, { customer: { id } })
   if (!updated) return
   await parts.store.addNotification(parts.outbox.seal(updated))
-  parts.outbox.poller.wake()
+  parts.outbox.wake()
 }

@@ -32,7 +32,7 @@ export async function makeQuote(
       'The rate callback gave a quote id that it had used before.',
     )
   }
-  if (notifications.length > 0) outbox.poller.wake()
+  if (notifications.length > 0) outbox.wake()
   return quote
 }
 

@@ -97,7 +97,7 @@ export class Books {
       return undefined
     }
     for (const { event } of planned) events.emit('transaction', event)
-    if (changes.some(({ notifications }) => notifications.length > 0)) this.#outbox.poller.wake()
+    if (changes.some(({ notifications }) => notifications.length > 0)) this.#outbox.wake()
     return changes.map(({ record }) => record)
   }
 

@@ -27,14 +27,15 @@ export function* hasDueNotifications(now: number): Work<boolean> {
   return (yield* first(sql, now)) !== undefined
 }
 
-/** Counts a try for the notifications that are due, and hides them from others until `until`. */
-export function* leaseNotifications({ now, until, limit }: LeaseRequest) {
+/** Counts a try for a kind's due notifications, and hides them from others until `until`. */
+export function* leaseNotifications({ kind, now, until, limit }: LeaseRequest & { kind: string }) {
   return yield* all<NotificationRecord>(
     `UPDATE tollgate_notifications SET due_at = ?, tries = tries + 1
      WHERE (queue, position) IN
-       (SELECT queue, position FROM tollgate_notifications WHERE due_at <= ? ORDER BY due_at LIMIT ?)
+       (SELECT queue, position FROM tollgate_notifications
+        WHERE due_at <= ? AND kind = ? ORDER BY due_at LIMIT ?)
      RETURNING queue, position, kind, sealed, created_at AS "createdAt", tries`,
-    ...[until, now, limit],
+    ...[until, now, kind, limit],
   )
 }
 
