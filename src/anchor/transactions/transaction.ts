@@ -112,7 +112,7 @@ const asUuid = (hex: string) => hex.replace(/(.{8})(.{4}).(.{3}).(.{3})(.{12})/,
 let latest = { time: 0, count: 0 }
 
 /** A version 7 UUID. Those from one process sort in the order in which they were made. */
-export function newTransactionId(now: number): string {
+function newTransactionId(now: number): string {
   latest = { time: now, count: now === latest.time ? Math.min(latest.count + 1, 0xfff) : 0 }
   const hex = (value: number, digits: number) => value.toString(16).padStart(digits, '0')
   return asUuid(hex(now, 12) + hex(latest.count, 4) + toHex(randomBytes(8)))
