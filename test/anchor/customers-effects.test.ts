@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { Memo } from '@stellar/stellar-sdk'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { anchorMethods } from '../../src/store/anchor/methods.ts'
+import { anchorBooksIn } from '../../src/store/anchor/verify.ts'
 import { readBooks } from '../../src/store/audit/export.ts'
 import { postgresStore } from '../../src/store/postgres.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
@@ -64,6 +65,24 @@ describe('a transaction', () => {
       ['updated', id],
       ['reviewed', undefined],
     ])
+  })
+
+  test('that is woken during a review is reviewed again, and still matches its audit entries', async () => {
+    const store = sqliteStore(join(tempDir(), 'anchor.db'))
+    onTestFinished(() => store.close())
+    let review = async () => ({ status: 'PROCESSING' })
+    const { wallet, anchor, until, skip } = await openKyc({ review: () => review() }, { store })
+    const { id: customer } = (await wallet.put(CUSTOMER, NAME)).body
+    const id = await withdraw(wallet)
+    await skip(AGE_MS)
+    review = async () => {
+      review = async () => ({ status: 'ACCEPTED' })
+      await anchor.customers.changed(customer)
+      return { status: 'PROCESSING' }
+    }
+    await anchor.customers.changed(customer)
+    await until(anchor, id, 'pending_user_transfer_start', AT_ONCE)
+    expect(await anchorBooksIn(store).verify()).toEqual({ compared: 1, faults: [] })
   })
 
   test('that has its funds is reached by an update too', async () => {

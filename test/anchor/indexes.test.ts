@@ -38,7 +38,7 @@ const queries = () => [
   ['reference', transactionByReference('memo1')],
   ['due', hasDueTransactions(9)],
   ['due', leaseTransactions({ now: 9, until: 10, limit: 1000 })],
-  ['(owner|status)', wakeTransactions({ user: 'user1', now: 9 })],
+  ['(owner|status)', wakeTransactions('user1')],
 ]
 
 async function expectIndexes(execute, explain) {

@@ -59,7 +59,7 @@ export class CustomerService implements Customers {
     const now = clock.now()
     await announceCustomer(this.#parts, id)
     await store.wakeCallback({ customer: id, now })
-    for (const each of usersOf(query)) await store.wakeTransactions({ user: each, now })
+    for (const each of usersOf(query)) await store.wakeTransactions(each)
     this.callbacks.poller.wake()
     this.#worker.poller.wake()
     events.emit('customer', { change, id, user, type, transaction: transaction?.id })
