@@ -17,7 +17,8 @@ export function parseOptions<Schema extends z.ZodMiniType>(
 export const invalidOption = (name: string, problem: string) =>
   new ConfigError('invalid-option', `\`${name}\` ${problem}.`)
 
-function explain(issue: z.core.$ZodRawIssue): string {
+/** Says what is wrong, for an issue whose schema has no message of its own. */
+export function explain(issue: z.core.$ZodRawIssue): string {
   if (issue.code === 'unrecognized_keys') return 'is not a known option'
   if (issue.input === undefined) return 'is required'
   if (issue.code === 'invalid_type') return `must be of type ${issue.expected}`

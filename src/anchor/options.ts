@@ -1,5 +1,5 @@
 import * as z from 'zod/mini'
-import { callback, clockOption, integer, invalidOption, parseOptions } from '../options.ts'
+import { callback, clockOption, explain, integer, invalidOption, parseOptions } from '../options.ts'
 import { homeDomainOption } from '../sep/domains.ts'
 import { type SignInTuning, signInShape } from '../signin/options.ts'
 import { MAX_CHANNELS } from '../stellar/accounts/channel-keys.ts'
@@ -72,7 +72,10 @@ const secret = z.string().check(z.minLength(32, 'must have 32 characters or more
 /** Checks that an object has these hooks, and keeps the object itself, since they may use `this`. */
 export const hooksOption = <Hooks>(shape: z.core.$ZodShape) =>
   z.custom<Hooks>().check(({ value, issues }) => {
-    const { error } = z.strictObject(shape).safeParse(value)
+    // An instance of a class has fields of its own. In a plain object, another key is a misspelling.
+    const isPlain = Object(value).constructor === Object
+    const schema = isPlain ? z.strictObject(shape) : z.object(shape)
+    const { error } = schema.safeParse(value, { error: explain })
     for (const issue of error?.issues ?? [])
       issues.push({ ...issue, input: value } as z.core.$ZodRawIssue)
   })
