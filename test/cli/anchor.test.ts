@@ -63,6 +63,7 @@ test('it lists, shows and acts, sends nothing itself, and repeats nothing', asyn
   expect(asked.stderr).toContain(
     `10 USDC to ${s.user.address}, with no memo. To send it, add: --if-version ${version}`,
   )
+  expect(asked.stderr).not.toContain('error:')
   expect(missing.stderr).toMatch(/error: There is no such transaction.\n$/)
   expect([asked.code, missing.code, wrong.code]).toEqual([2, 1, 2])
 

@@ -4,7 +4,7 @@ import type { OperatorAction, TransactionQuery, TransactionSummary } from '../..
 import { ACTIONS, type Given, memoIn } from '../../dashboard/transactions/actions.ts'
 import { unitOf } from '../../dashboard/transactions/parts.ts'
 import { TollgateError } from '../../errors.ts'
-import { UsageError } from '../failure.ts'
+import { EXIT } from '../failure.ts'
 import { printEntries, printFields, when } from '../operate/payments.ts'
 import { note, print, printJson, printTable, short } from '../output.ts'
 import { type SettingFlags, Settings } from '../settings.ts'
@@ -77,7 +77,7 @@ export const show = (id: string, flags: Flags) =>
 export const act = (name: OperatorAction, id: string, flags: ActionFlags, given: Given) =>
   withAnchor(new Settings(flags), async (anchor) => {
     const { actor, ifVersion } = flags
-    if (ifVersion === undefined && name === 'refund') await askToConfirmRefund(anchor, id, given)
+    if (ifVersion === undefined && name === 'refund') return previewRefund(anchor, id, given)
     const { version, status, actions } = await anchor.operator.show(id)
     // With a stale --if-version, the action's own refusal is the clearer one.
     if (!actions.includes(name) && (ifVersion ?? version) === version) {
@@ -97,12 +97,12 @@ export const act = (name: OperatorAction, id: string, flags: ActionFlags, given:
   })
 
 /** A refund of a part could be made again, so it is made only for a version that the user names. */
-async function askToConfirmRefund({ operator }: LoadedAnchor, id: string, given: Given) {
+async function previewRefund({ operator }: LoadedAnchor, id: string, given: Given) {
   const options = { amount: given.amount, fee: given.fee, to: given.to, memo: memoIn(given) }
   const { amount, stellar, version } = await operator.previewRefund(id, options)
   const memo = stellar?.memo ? `the memo ${memoOf(stellar.memo)}` : 'no memo'
   const way = stellar ? `to ${stellar.to}, with ${memo}` : 'through `bank.pay`'
-  throw new UsageError(
-    `This would send ${sumOf(amount)} ${way}. To send it, add: --if-version ${version}`,
-  )
+  note(`This would send ${sumOf(amount)} ${way}. To send it, add: --if-version ${version}`)
+  // A script that left out the flag must not take the refund for sent.
+  process.exitCode = EXIT.usage
 }
