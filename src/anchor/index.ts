@@ -1,11 +1,19 @@
 export type { CheckResult } from '../checks.ts'
 export type { CustodySigner } from '../payouts/custody.ts'
+export type { Status as TransactionStatus } from '../sep/statuses.ts'
+export type { Kind as TransactionKind } from '../store/anchor/record.ts'
 export type { TransactionQuery } from './actions/index.ts'
 export { type Anchor, createAnchor } from './anchor.ts'
-export type { AssetOptions, FeeHook } from './assets.ts'
+export type { AssetOptions, Direction, FeeHook, PriceContext, TermsOptions } from './assets.ts'
 export type { CustomerActions } from './customers/actions.ts'
 export type { Customer, CustomerFile, NewCustomer } from './customers/customer.ts'
-export type { CustomerOptions, FieldSpec, Review, ReviewContext } from './customers/options.ts'
+export type {
+  CustomerOptions,
+  FieldList,
+  FieldSpec,
+  Review,
+  ReviewContext,
+} from './customers/options.ts'
 export { type AnchorCode, AnchorError } from './errors.ts'
 export type { AnchorEvents } from './events.ts'
 export type { BankHooks, BankPayment, BankResult, RateHooks } from './hooks.ts'
