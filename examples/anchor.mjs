@@ -22,7 +22,6 @@ const anchor = createAnchor({
   signingKey: SIGNING_SECRET,
   store,
   organization: { name: 'Example Pesos' },
-  pages: { name: 'Example Pesos' },
 
   assets: [
     {

@@ -166,3 +166,11 @@ test('a SEP-6 transaction has a more_info page too', async () => {
   expect(page.headers.get('Content-Type')).toMatch(/^text\/html/)
   expect(page.text).toContain('Send 10.00 USD')
 })
+
+test.each([
+  [{ organization: { name: 'Pesos Ltd' } }, 'Pesos Ltd'],
+  [{ organization: { name: 'Pesos Ltd' }, pages: { name: 'Pesos' } }, 'Pesos'],
+])('the pages take their name from %j', async (options, name) => {
+  const { open, start } = await openPages(options)
+  expect((await open((await start()).url)).html).toContain(`<header>${name}</header>`)
+})

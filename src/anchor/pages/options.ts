@@ -22,7 +22,7 @@ export type Form = {
 }
 
 export type PagesOptions = {
-  /** @default the home domain */
+  /** @default `organization.name`, or else the home domain */
   name?: string
   /** A `data:image/…` URL, or a path on the anchor's own host such as `/logo.svg`. */
   logo?: string

@@ -69,7 +69,6 @@ async function startAnchor(sandbox: Sandbox, profile: Profile, options: StartOpt
       signIn: { contractId: sandbox.createWebAuthContract() },
       store,
       organization: { name, description: 'A pretend anchor on a local ledger.' },
-      pages: { name },
       assets: [
         {
           currency: 'USDC',

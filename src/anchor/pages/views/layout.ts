@@ -17,8 +17,8 @@ export type Page = {
 }
 
 /** The frame around every page, and its headers. Any wallet may show the pages in an iframe. */
-export function layoutFor({ pages, homeDomain }: Settings) {
-  const { name = homeDomain, logo, accent } = pages
+export function layoutFor({ pages, organization, homeDomain }: Settings) {
+  const { name = organization?.name ?? homeDomain, logo, accent } = pages
   const style = styleFor(accent)
   const hashOf = (text: string) => `'sha256-${toBase64(sha256(text))}'`
   const headers = {
