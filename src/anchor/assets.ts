@@ -160,6 +160,9 @@ export type AnchoredAsset = Pick<Parsed, 'fiat' | 'countries' | 'description'> &
 /** `name` is the option's path, for errors. */
 export function toAnchoredAsset(given: Parsed, network: Network, name: string): AnchoredAsset {
   const { currency, distribution, withdraw, fiat, ...rest } = given
+  if (!given.deposit && !withdraw && !given.receive) {
+    throw invalidOption(name, 'must have `deposit`, `withdraw` or `receive`, even if only as {}')
+  }
   const { id: contractId, asset } = resolveCurrency(currency, network, `${name}.currency`)
   if (!asset) throw invalidOption(`${name}.currency`, "must be 'USDC', 'XLM' or 'CODE:ISSUER'")
   const isWatched = typeof distribution === 'string' && StrKey.isValidEd25519PublicKey(distribution)

@@ -210,6 +210,9 @@ test("lists a gap in the node's history, and books the payments that an operator
     await s.anchor.recordMissedPayment(gap.id, { hash, from, amount: '100', memo: withdrawal.memo })
     await s.anchor.recordMissedPayment(gap.id, { hash: stray, from, amount: '7' })
   }
+  await expect(s.anchor.recordMissedPayment(gap.id, { hash, from, amount: '9' })).rejects.toThrow(
+    'only one can be recorded',
+  )
   await s.anchor.dismiss(gap.id)
   await s.refund((await s.attention())[0])
   await s.until(await s.withdrawal(), 'completed')

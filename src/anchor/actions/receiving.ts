@@ -140,8 +140,15 @@ export function receivingActions(parts: Parts): ReceivingActions {
     async (record, { hash, from, amount, currency, memo = null, at = clock.now() }) => {
       const { to } = record
       if (record.kind !== 'gap' || !to) throw notFor('gaps')
-      const booked = await store.listTransactions({ hash, limit: 100 })
-      if (booked.some((each) => each.to === to && each.kind !== 'deposit')) return []
+      const booked = (await store.listTransactions({ hash, limit: 100 })).filter(
+        (each) => each.to === to && each.kind !== 'deposit',
+      )
+      if (
+        booked.some((each) => each.amountIn?.amount === amount && each.memo?.value === memo?.value)
+      )
+        return []
+      if (booked.length > 0)
+        throw invalidRequest(`Another payment in ${hash} is booked, and only one can be recorded.`)
       const named = currency && resolveCurrency(currency, parts.ledger.network).asset
       if (currency && !named)
         throw invalidRequest("`currency` must be 'USDC', 'XLM' or 'CODE:ISSUER'.")

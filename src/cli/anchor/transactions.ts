@@ -92,7 +92,9 @@ export const act = (name: OperatorAction, id: string, flags: ActionFlags, given:
     })
     const { entries, ...after } = await anchor.operator.show(done.id)
     if (flags.json) return printJson(after)
-    print(`Transaction ${after.id} is ${after.status}, at version ${after.version}.`)
+    print(
+      `Done. Transaction ${after.id} has the status ${after.status}, at version ${after.version}.`,
+    )
     if (after.sending) note(`Your running anchor sends the ${after.sending.purpose}.`)
   })
 
