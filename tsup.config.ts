@@ -21,6 +21,7 @@ export const libraryEntries = {
   paywall: 'src/paywall/index.ts',
   signin: 'src/adapters/signin/index.ts',
   anchor: 'src/anchor/index.ts',
+  ramp: 'src/ramp/index.ts',
   sandbox: 'src/sandbox/index.ts',
 }
 

@@ -5,7 +5,7 @@ import { bundle, ROOT } from './bundle.ts'
 
 /** What is allowed is listed, so that a new folder counts as the server's until it is added. */
 const CLIENT_SOURCE =
-  /^src\/((client|protocol|stellar|traffic)\/|(emitter|errors|options|audit\/(attestation|payment-attestation|spend|statement|errors))\.ts$)/
+  /^src\/((client|protocol|stellar|traffic)\/|(emitter|errors|options|store\/journal\/option|audit\/(attestation|payment-attestation|spend|statement|errors))\.ts$)/
 const SERVER_PACKAGE =
   /node_modules\/(hono|@hono|express|pg|libsql|commander|dotenv|mppx\/dist\/(server|middlewares))\//
 

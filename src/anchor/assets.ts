@@ -3,11 +3,6 @@ import * as z from 'zod/mini'
 import { callback, integer, invalidOption, line } from '../options.ts'
 import { type CustodySigner, payoutSignerOf } from '../payouts/custody.ts'
 import type { PayoutSigner } from '../payouts/sender.ts'
-import { fiatAssetId, stellarAssetId } from '../sep/assets.ts'
-import { isAddress } from '../stellar/address.ts'
-import type { SecretKey } from '../stellar/keys.ts'
-import type { Network } from '../stellar/network.ts'
-import { ASSET_DECIMALS, resolveCurrency } from '../stellar/tokens/currency.ts'
 import {
   amountOrZero,
   positiveAmount,
@@ -15,7 +10,12 @@ import {
   RATIO_ONE,
   ratio,
   unitsOf,
-} from './amounts.ts'
+} from '../sep/amounts.ts'
+import { fiatAssetId, stellarAssetId } from '../sep/assets.ts'
+import { isAddress } from '../stellar/address.ts'
+import type { SecretKey } from '../stellar/keys.ts'
+import type { Network } from '../stellar/network.ts'
+import { ASSET_DECIMALS, resolveCurrency } from '../stellar/tokens/currency.ts'
 
 /** What a user can do with an asset. `receive` is a SEP-31 remittance. */
 export type Direction = 'deposit' | 'withdrawal' | 'receive'

@@ -1,33 +1,4 @@
-import * as z from 'zod/mini'
-import { hasMethod } from '../options.ts'
-import type { OpenJournal, Table } from '../store/journal/journal.ts'
-
-/** The default journal, which lasts as long as its client. */
-function memoryJournal(): OpenJournal {
-  const tables = new Map<string, Table<unknown>>()
-  const locks = new Set<string>()
-  return {
-    table<Value>(name: string) {
-      if (!tables.has(name)) tables.set(name, new Map())
-      return tables.get(name) as Table<Value>
-    },
-    atomically: (work) => work(),
-    tryLock(name) {
-      if (locks.has(name)) return undefined
-      locks.add(name)
-      return () => void locks.delete(name)
-    },
-    close() {},
-  }
-}
-
-export const journalOption = z._default(
-  z.custom<OpenJournal>(
-    (journal) => hasMethod(journal, 'tryLock'),
-    "must be a journal, such as sqliteJournal('buyer.db')",
-  ),
-  memoryJournal,
-)
+import type { OpenJournal } from '../store/journal/journal.ts'
 
 /** Whether any process is working on a purchase, which it shows by holding its id's lock. */
 export const isUnderWay = (journal: OpenJournal, id: string): boolean =>

@@ -6,12 +6,12 @@ import { type RpcUrlOption, rpcNodesFor, rpcUrlOption } from '../stellar/rpc/nod
 import { accountOf, type Signer } from '../stellar/signers.ts'
 import type { AuthVersion } from '../stellar/transactions/auth.ts'
 import type { Journal } from '../store/journal/journal.ts'
+import { journalOption } from '../store/journal/option.ts'
 import { type RetryOptions, retryOption, type TrafficEvent } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 import { type PaceOptions, paceOption } from '../traffic/pace.ts'
 import { type Limits, limitsOption } from './budget/limits.ts'
 import { signerFailed } from './errors.ts'
-import { journalOption } from './journal.ts'
 import type { AskedPrice, Purchase } from './purchase/purchase.ts'
 
 /** `pull`: the server sends the transaction. `push`: the client does, and presents its hash. */

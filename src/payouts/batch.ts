@@ -40,7 +40,7 @@ export const groupOf = ({ memo }: Payout) => (memo ? `${memo.type} ${memo.value}
 export async function planBatch<Item extends Payout>(
   { ledger, sender, reservations }: { ledger: Ledger; sender: Sender; reservations: Reservations },
   waiting: [Item, ...Item[]],
-  { address: source, sequence: lastUsed }: ChannelLease,
+  { address: source, sequence: lastUsed }: Pick<ChannelLease, 'address' | 'sequence'>,
 ): Promise<(LeftOut<Item> & { batch?: Batch<Item> }) | undefined> {
   const { key, roles, sponsor } = sender
   const payer = sponsor

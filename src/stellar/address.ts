@@ -21,6 +21,14 @@ export function muxedIdOf(address: string): bigint | undefined {
   return xdr.Uint64.fromXdr(StrKey.decodeMed25519PublicKey(address).subarray(32))
 }
 
+/** The muxed address (M…) of an account with an id. */
+export function muxedAddress(account: string, id: bigint): string {
+  const bytes = new Uint8Array(40)
+  bytes.set(publicKeyOf(account))
+  new DataView(bytes.buffer).setBigUint64(32, id)
+  return StrKey.encodeMed25519PublicKey(bytes)
+}
+
 export const publicKeyOf = (account: string) => StrKey.decodeEd25519PublicKey(account)
 
 // The SDK's `Address` computes a checksum two or three times for one address, and allocates a table

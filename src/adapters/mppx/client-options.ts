@@ -1,7 +1,6 @@
 import * as z from 'zod/mini'
 import { type Limits, limitsOption } from '../../client/budget/limits.ts'
 import { plainFetch } from '../../client/global-fetch.ts'
-import { journalOption } from '../../client/journal.ts'
 import { authVersionOption, type ClientOptions, modeOption } from '../../client/options.ts'
 import type { AskedPrice } from '../../client/purchase/purchase.ts'
 import { callback, clockOption, integer, invalidOption, parseOptions } from '../../options.ts'
@@ -9,6 +8,7 @@ import { Key, type SecretKey } from '../../stellar/keys.ts'
 import { type NetworkOption, networkOption } from '../../stellar/network.ts'
 import { rpcUrlOption } from '../../stellar/rpc/nodes.ts'
 import { MAX_DECIMALS } from '../../stellar/tokens/token.ts'
+import { journalOption } from '../../store/journal/option.ts'
 import { retryOption } from '../../traffic/backoff.ts'
 
 export type ProgressEvent =

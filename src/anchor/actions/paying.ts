@@ -1,7 +1,7 @@
 import * as z from 'zod/mini'
+import { unitsOf } from '../../sep/amounts.ts'
 import { baseOf } from '../../stellar/address.ts'
 import type { TransactionRecord } from '../../store/anchor/record.ts'
-import { unitsOf } from '../amounts.ts'
 import { invalidRequest } from '../errors.ts'
 import { payoutMove } from '../money-out/sends.ts'
 import type { Parts } from '../parts.ts'

@@ -9,12 +9,12 @@ import {
   skipped,
   warning,
 } from '../../checks.ts'
+import { decimalOf, unitsOf } from '../../sep/amounts.ts'
 import { signersOf, spendableXlm, weightNeeded } from '../../stellar/accounts/accounts.ts'
 import { channelKeys } from '../../stellar/accounts/channel-keys.ts'
 import { inXlm } from '../../stellar/amount.ts'
 import { Key } from '../../stellar/keys.ts'
 import { Token } from '../../stellar/tokens/token.ts'
-import { decimalOf, unitsOf } from '../amounts.ts'
 import type { AnchoredAsset } from '../assets.ts'
 import type { Parts } from '../parts.ts'
 

@@ -1,10 +1,10 @@
 // Decides how money that has arrived is booked, whether it came on Stellar or through the bank. What
 // does not fit its transaction is booked all the same, in the status `error`, so it can be refunded.
 
+import { unitsOf } from '../../sep/amounts.ts'
 import { type Amount, codeOf } from '../../sep/assets.ts'
 import type { Memo } from '../../stellar/memo.ts'
 import { referenceOf, type TransactionRecord } from '../../store/anchor/record.ts'
-import { unitsOf } from '../amounts.ts'
 import type { Context } from '../context.ts'
 import type { Move, Patch } from '../transactions/books.ts'
 import { refusalOf } from '../transactions/states.ts'

@@ -2,12 +2,12 @@
 // the same database transaction that moves the saved cursor past it, so any number of processes can
 // read at once, and a crash neither skips nor repeats a payment.
 
+import { decimalOf, unitsOf } from '../../sep/amounts.ts'
 import { stellarAssetId } from '../../sep/assets.ts'
 import type { LedgerEvent } from '../../stellar/rpc/replies.ts'
 import { assetNamed } from '../../stellar/tokens/currency.ts'
 import { arrivalFilter, listedMovement } from '../../stellar/tokens/movements.ts'
 import { sleep } from '../../traffic/clock.ts'
-import { decimalOf, unitsOf } from '../amounts.ts'
 import type { Context } from '../context.ts'
 import type { Books, Move } from '../transactions/books.ts'
 import { draftOf } from '../transactions/transaction.ts'

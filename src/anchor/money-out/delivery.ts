@@ -1,10 +1,10 @@
 import type { Payout } from '../../payouts/payout.ts'
+import { unitsOf } from '../../sep/amounts.ts'
 import { BASE_RESERVE } from '../../stellar/accounts/accounts.ts'
 import { baseOf } from '../../stellar/address.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { Token } from '../../stellar/tokens/token.ts'
 import type { Send, TransactionRecord } from '../../store/anchor/record.ts'
-import { unitsOf } from '../amounts.ts'
 import { assetOf, type Context } from '../context.ts'
 
 /** The least XLM that a new account can have. */

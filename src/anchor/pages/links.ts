@@ -1,7 +1,7 @@
 // The URLs that a wallet is given, to the hosted pages or to the business's own.
 
+import { decimalOf, unitsOf } from '../../sep/amounts.ts'
 import type { TransactionFacts } from '../../store/anchor/record.ts'
-import { decimalOf, unitsOf } from '../amounts.ts'
 import type { Context } from '../context.ts'
 import type { PersonalData } from '../transactions/transaction.ts'
 import { signToken } from './tokens.ts'

@@ -3,10 +3,10 @@
 
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
+import { amountOrZero, positiveAmount } from '../../sep/amounts.ts'
 import type { Kind } from '../../store/anchor/record.ts'
 import type { ActionOptions } from '../actions/action.ts'
 import { hash, memo } from '../actions/action.ts'
-import { amountOrZero, positiveAmount } from '../amounts.ts'
 import { accountAndMemo } from '../customers/service.ts'
 import { AnchorError, invalidRequest } from '../errors.ts'
 import { parseRequest } from '../routes/http.ts'

@@ -1,9 +1,9 @@
 // A transaction and a quote, as the Anchor Platform shows them to a business's server.
 
+import { decimalOf, unitsOf } from '../../sep/amounts.ts'
 import { type Amount, isStellarAsset } from '../../sep/assets.ts'
 import { type Sep, type Status, statusIn } from '../../sep/statuses.ts'
 import type { QuoteRecord } from '../../store/anchor/quotes.ts'
-import { decimalOf, unitsOf } from '../amounts.ts'
 import type { Context } from '../context.ts'
 import { ratiosOf } from '../pricing/ratios.ts'
 import { PREPARING } from '../transactions/states.ts'

@@ -1,5 +1,5 @@
+import { amountOrZero, decimalOf, divideUp, RATIO_ONE, unitsOf } from '../../sep/amounts.ts'
 import type { Clock } from '../../traffic/clock.ts'
-import { amountOrZero, decimalOf, divideUp, RATIO_ONE, unitsOf } from '../amounts.ts'
 import type { PriceContext, Terms } from '../assets.ts'
 import { callHook } from '../hooks.ts'
 

@@ -1,7 +1,7 @@
 // SEP-38's `price` and `total_price`. They are worked out from the amounts, which are what binds.
 
+import { unitsOf } from '../../sep/amounts.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
-import { unitsOf } from '../amounts.ts'
 import type { Price } from './price.ts'
 
 /** Enough for any two amounts that a Stellar payment can carry. */

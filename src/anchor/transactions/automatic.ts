@@ -2,8 +2,8 @@
 
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
+import { decimalOf, positiveAmount } from '../../sep/amounts.ts'
 import type { TransactionRecord } from '../../store/anchor/record.ts'
-import { decimalOf, positiveAmount } from '../amounts.ts'
 import { assetOf } from '../context.ts'
 import type { Decision } from '../customers/decision.ts'
 import { AnchorError } from '../errors.ts'

@@ -1,10 +1,10 @@
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
+import { unitsOf } from '../../sep/amounts.ts'
 import type { Amount } from '../../sep/assets.ts'
 import type { Status } from '../../sep/statuses.ts'
 import { randomBytes, sha256, toHex } from '../../stellar/crypto.ts'
 import type { Send, TransactionFacts, TransactionRecord } from '../../store/anchor/record.ts'
-import { unitsOf } from '../amounts.ts'
 import type { Direction } from '../assets.ts'
 import type { Cipher } from '../cipher.ts'
 

@@ -5,6 +5,7 @@ import { invalidOption } from '../../options.ts'
 import { invalidChallenge, SignInError } from '../../sep/errors.ts'
 import { fetchToml, signingKeyIn } from '../../sep/sep1.ts'
 import type { ChallengeTerms } from '../../sep/sep10.ts'
+import { printable } from '../../sep/text.ts'
 import { isContract } from '../../stellar/address.ts'
 import { fromBase64Url } from '../../stellar/crypto.ts'
 import { abortable } from '../../traffic/clock.ts'
@@ -123,10 +124,6 @@ async function call({ remote, signal }: Attempt, url: URL, json?: object) {
 
 const serverFailed = ({ host }: URL, answer: string) =>
   new SignInError('server-failed', `${host} answered the sign-in with ${answer}.`)
-
-/** The server's text, cut short and without the characters that could control a terminal. */
-const printable = (text: unknown) =>
-  typeof text === 'string' ? text.slice(0, 200).replace(/[\p{C}\p{Zl}\p{Zp}]/gu, ' ') : '?'
 
 function expiryOf(token: string): number | undefined {
   try {

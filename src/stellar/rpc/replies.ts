@@ -20,6 +20,7 @@ const applied = z.object({
   ...history,
   status: z.enum(['SUCCESS', 'FAILED']),
   ledger: numeric,
+  applicationOrder: z.optional(numeric),
   createdAt: numeric,
   envelopeXdr: z.string(),
   resultXdr: z.string(),

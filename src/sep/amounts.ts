@@ -2,8 +2,8 @@ import * as z from 'zod/mini'
 import { fromBaseUnits } from '../stellar/amount.ts'
 import { ASSET_DECIMALS } from '../stellar/tokens/currency.ts'
 
-// An anchor counts tokens and money alike in units of seven decimals, and rounds money to its
-// currency's own decimals when it prices something.
+// Anchors and wallets count tokens and money alike in units of seven decimals. Money is rounded to
+// its currency's own decimals when it is priced.
 
 /** The most that a Stellar payment can carry. */
 const MAX_UNITS = 2n ** 63n - 1n

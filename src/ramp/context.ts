@@ -1,0 +1,28 @@
+import { invalidOption } from '../options.ts'
+import { ZERO_ACCOUNT } from '../stellar/address.ts'
+import { connect, type Ledger } from '../stellar/ledger.ts'
+import type { Account } from '../stellar/signers.ts'
+import { outgoingFilter } from '../stellar/tokens/movements.ts'
+import { Backoff } from '../traffic/backoff.ts'
+import { postWithFetch } from '../traffic/post.ts'
+import type { Settings } from './options.ts'
+
+/** What every part of a ramp shares. */
+export type Context = Settings & { ledger: Ledger; backoff: Backoff }
+
+export function contextFor(settings: Settings): Context {
+  const { network, nodes, clock, retry, account } = settings
+  const backoff = new Backoff({ retry, clock })
+  const ledger = connect({
+    ...{ network, nodes, clock, backoff },
+    post: postWithFetch(settings.rpcFetch),
+    filter: outgoingFilter(account?.knownAddress ?? ZERO_ACCOUNT),
+    background: false,
+  })
+  return { ...settings, ledger, backoff }
+}
+
+export function accountIn({ account }: Context): Account {
+  if (!account) throw invalidOption('signer', 'is required to sign in to an anchor')
+  return account
+}

@@ -1,0 +1,218 @@
+// A whole transfer: open it, then do what each of the anchor's statuses asks for, until it ends. It
+// starts from the journal's record, so the same code resumes a transfer after a crash.
+
+import { UnavailableError } from '../../errors.ts'
+import { decimalOf, unitsOf } from '../../sep/amounts.ts'
+import { codeOf } from '../../sep/assets.ts'
+import type { SepTransaction } from '../../sep/transactions.ts'
+import { isOutage } from '../anchors/connection.ts'
+import { completeKyc, transactionAnswers } from './kyc.ts'
+import { isTooLate, pay, paymentFor, settle } from './ledger/paying.ts'
+import { addTrustline, findCredit } from './ledger/receiving.ts'
+import { openTransfer } from './open.ts'
+import type { Popup } from './popup.ts'
+import { assertGoodEnough } from './pricing.ts'
+import { factsIn } from './reading.ts'
+import { updateParties } from './remittance.ts'
+import type { Run } from './run.ts'
+
+const MAX_PAYMENT_TRIES = 3
+/** How long our node may take to show a top-up that its anchor calls complete. */
+const LEDGER_LAG_MS = 2 * 60_000
+/** How long an anchor may go on asking for what it has been sent, before it is sent again. */
+const ANSWER_AGAIN_MS = 10_000
+
+export class Flow {
+  readonly #run: Run
+  readonly #popup: Popup | undefined
+  #statusSince = 0
+  #answeredAt = Number.NEGATIVE_INFINITY
+  #isInstructed = false
+  #approved = ''
+  #paymentTries = 0
+  #hasReopened = false
+
+  constructor(run: Run, popup: Popup | undefined) {
+    this.#run = run
+    this.#popup = popup
+  }
+
+  /** Resolves when the transfer is completed, and otherwise throws. */
+  async finish(): Promise<void> {
+    const run = this.#run
+    const { anchorId, payment, hash, protocol } = run.record
+    if (payment && !hash) await settle(run, payment)
+    // A page's address is good for minutes only, so a transfer that never got past it gets a new one.
+    const needsPage =
+      anchorId && protocol === 24 && !payment && (await this.#look()).status === 'incomplete'
+    if (!anchorId || needsPage) await openTransfer(run, this.#popup)
+    else this.#popup?.release()
+
+    while (run.record.state === 'open') {
+      try {
+        await this.#react(await this.#look())
+      } catch (error) {
+        const isNodeDown = error instanceof UnavailableError && error.code === 'rpc-unavailable'
+        if (!isOutage(error) && !isNodeDown) throw error
+      }
+      if (run.record.state === 'open') await run.pause()
+    }
+    run.report('completed')
+  }
+
+  async #look(): Promise<SepTransaction> {
+    const run = this.#run
+    const { protocol, anchorId, status } = run.record
+    const server = run.anchor[`sep${protocol ?? 6}`]
+    const transaction = await server.transaction({ id: anchorId ?? '' })
+    run.save(factsIn(run, transaction))
+    if (run.record.status !== status || this.#statusSince === 0) {
+      this.#statusSince = run.context.clock.now()
+      this.#answeredAt = Number.NEGATIVE_INFINITY
+      run.report('status')
+    }
+    return transaction
+  }
+
+  async #react(transaction: SepTransaction): Promise<void> {
+    const run = this.#run
+    const isTopUp = run.record.kind === 'top-up'
+    // Anchors from before the status `refunded` set a flag beside another status.
+    switch (
+      transaction.refunded && transaction.status !== 'completed' ? 'refunded' : transaction.status
+    ) {
+      case 'pending_customer_info_update':
+      case 'pending_transaction_info_update':
+        return this.#answer(transaction)
+      case 'pending_user_transfer_start':
+      case 'pending_sender':
+        return isTopUp ? this.#instruct() : this.#pay(transaction)
+      case 'pending_trust':
+        return isTopUp ? addTrustline(run) : undefined
+      case 'completed':
+        return isTopUp ? this.#confirmTopUp(transaction) : this.#confirmPaidOut()
+      case 'refunded':
+        run.finish(isTopUp || run.record.payment ? 'refunded' : 'cancelled')
+        throw run.error('anchor-stopped', this.#said('says that it has refunded the transfer'))
+      case 'error':
+      case 'expired':
+      case 'no_market':
+      case 'too_small':
+      case 'too_large':
+        throw this.#stopped(transaction.status)
+    }
+    // Any other status, known or not, means that the anchor or its page is at work.
+  }
+
+  async #answer({
+    status,
+    required_info_updates,
+    required_info_message,
+  }: SepTransaction): Promise<void> {
+    const run = this.#run
+    const { protocol, anchorId, asset } = run.record
+    if (!anchorId || run.context.clock.now() - this.#answeredAt < ANSWER_AGAIN_MS) return
+    if (status === 'pending_transaction_info_update') {
+      const fields = await transactionAnswers(run, required_info_updates, required_info_message)
+      await run.anchor[protocol === 31 ? 'sep31' : 'sep6'].updateTransaction(anchorId, fields)
+    } else if (protocol === 31) {
+      await updateParties(run, asset === 'stellar:native' ? 'native' : codeOf(asset))
+    } else {
+      await completeKyc(run, 'user', { type: 'sep6', transaction_id: anchorId })
+    }
+    this.#answeredAt = run.context.clock.now()
+  }
+
+  #instruct(): void {
+    const run = this.#run
+    if (this.#isInstructed) return
+    // After a restart the user may have paid already, and the transfer must then not be cancelled.
+    if (!run.record.instructed) assertGoodEnough(run, true)
+    run.save({ instructed: true })
+    this.#isInstructed = true
+    run.report('instructions')
+  }
+
+  async #pay(transaction: SepTransaction): Promise<void> {
+    const run = this.#run
+    const { payment: earlier, hash, anchor, protocol } = run.record
+    if (hash) return
+    if (earlier) {
+      if ((await settle(run, earlier)) || run.record.hash) return
+      const message = `The RPC node's history does not reach back to the payment ${earlier.hashes.at(-1)}, and ${anchor} is still waiting for it. Look it up in an archive.`
+      throw run.error('payment-unknown', message)
+    }
+    if (isTooLate(run, transaction)) {
+      // By API, a new quote costs the user nothing, and is approved before it is paid.
+      if (protocol === 24 || this.#hasReopened)
+        throw run.cancel('quote-expired', `The time to pay ${anchor} is over, so nothing was sent.`)
+      this.#hasReopened = true
+      return openTransfer(run, undefined)
+    }
+    const payment = paymentFor(run, transaction)
+    if (!payment) return
+
+    // The user may take long to answer, so the anchor is asked again before the payment is signed.
+    const { amountIn, amountOut } = run.record
+    const terms = JSON.stringify([amountIn, amountOut, payment.to, payment.memo])
+    if (run.handlers.approve && terms !== this.#approved) {
+      await run.assertApproved()
+      this.#approved = terms
+      return this.#react(await this.#look())
+    }
+    const failure = await pay(run, payment)
+    if (failure && ++this.#paymentTries === MAX_PAYMENT_TRIES)
+      throw run.error('cannot-pay', failure)
+  }
+
+  async #confirmTopUp(transaction: SepTransaction): Promise<void> {
+    const run = this.#run
+    const { anchor, asset } = run.record
+    const credit = await findCredit(run, transaction)
+    if (!credit) {
+      if (run.context.clock.now() - this.#statusSince < LEDGER_LAG_MS) return
+      throw run.error(
+        'not-on-ledger',
+        `${anchor} calls the top-up complete, and the ledger shows no payment for it.`,
+      )
+    }
+    const amount = decimalOf(credit.amount)
+    run.save({ hash: credit.hash, amountOut: { amount, asset } })
+    run.finish('completed')
+    const least = run.record.quote?.amountOut ?? transaction.amount_out
+    if (least === undefined || credit.amount >= unitsOf(least)) return
+    throw run.error(
+      'less-than-promised',
+      `${anchor} promised ${least} ${codeOf(asset)}, and ${amount} arrived.`,
+    )
+  }
+
+  #confirmPaidOut(): void {
+    const run = this.#run
+    if (!run.record.payment)
+      throw run.cancel(
+        'anchor-stopped',
+        this.#said('calls the transfer complete, though nothing was sent'),
+      )
+    run.finish('completed')
+  }
+
+  /** A transfer for which money may be with the anchor stays open, since the anchor can still act. */
+  #stopped(status: string) {
+    const run = this.#run
+    const { kind, payment, instructed, protocol, hash } = run.record
+    const message = this.#said(`has stopped the transfer with the status ${status}`)
+    const mayHaveSent = kind === 'top-up' && status !== 'expired' && (instructed || protocol === 24)
+    if (!payment && !mayHaveSent) return run.cancel('anchor-stopped', message)
+    const paid = hash ? ` It was paid in ${hash}.` : ''
+    return run.error(
+      'anchor-stopped',
+      `${message}${paid} Ask it to go on or to refund, and then resume the transfer.`,
+    )
+  }
+
+  #said(what: string): string {
+    const { anchor, message } = this.#run.record
+    return `${anchor} ${what}.${message ? ` It says: "${message}"` : ''}`
+  }
+}

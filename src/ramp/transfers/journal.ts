@@ -1,0 +1,82 @@
+import type { OpenJournal, Table } from '../../store/journal/journal.ts'
+import type { TransferRecord } from './transfer.ts'
+
+/** A transfer, and the function that releases its lock. */
+export type Taken = { record: TransferRecord; unlock(): void }
+
+/** The transfers in a journal. Whoever runs one holds its lock, which ends with its process. */
+export class TransferJournal {
+  readonly #journal: OpenJournal
+  readonly #transfers: Table<TransferRecord>
+  /** The keys of the open transfers by id, so that a new call need not read the finished ones. */
+  readonly #open: Table<string>
+  /** The transfer that each credit on the ledger has been counted for. */
+  readonly #credits: Table<string>
+
+  constructor(journal: OpenJournal) {
+    this.#journal = journal
+    this.#transfers = journal.table('transfers')
+    this.#open = journal.table('open transfers')
+    this.#credits = journal.table('transfer credits')
+  }
+
+  get(id: string): TransferRecord | undefined {
+    return this.#transfers.get(id)
+  }
+
+  /** Oldest first. */
+  all(): TransferRecord[] {
+    return [...this.#transfers.entries()].map(([, record]) => record)
+  }
+
+  save(record: TransferRecord): void {
+    this.#journal.atomically(() => {
+      this.#transfers.set(record.id, record)
+      if (record.state === 'open') this.#open.set(record.id, record.key)
+      else this.#open.delete(record.id)
+    })
+  }
+
+  delete(id: string): void {
+    this.#journal.atomically(() => {
+      this.#transfers.delete(id)
+      this.#open.delete(id)
+    })
+  }
+
+  /** Locks a transfer, and saves `draft` if the id is new. Gives `undefined` if it is being run. */
+  take(id: string, draft?: TransferRecord): Taken | undefined {
+    return this.#journal.atomically(() => {
+      const record = this.get(id) ?? draft
+      const unlock = record && this.#journal.tryLock(`transfer ${id}`)
+      if (!unlock) return undefined
+      try {
+        if (record === draft) this.save(record)
+        return { record, unlock }
+      } catch (error) {
+        unlock()
+        throw error
+      }
+    })
+  }
+
+  /** Locks an open transfer with this key that nobody is running, if there is one. */
+  takeUnfinished(key: string): Taken | undefined {
+    return this.#journal.atomically(() => {
+      for (const [id, its] of [...this.#open.entries()]) {
+        const taken = its === key && this.take(id)
+        if (taken) return taken
+      }
+      return undefined
+    })
+  }
+
+  /** Counts a credit for a transfer. Gives false if it was counted for another. */
+  countCredit(credit: string, id: string): boolean {
+    return this.#journal.atomically(() => {
+      if ((this.#credits.get(credit) ?? id) !== id) return false
+      this.#credits.set(credit, id)
+      return true
+    })
+  }
+}

@@ -1,0 +1,134 @@
+// What a top-up does on the ledger: the trustline, claiming a claimable balance, and finding the
+// tokens. The anchor's word that it has paid counts for nothing until the ledger shows them.
+
+import { type Asset, xdr } from '@stellar/stellar-sdk/base'
+import { decimalOf, unitsOf } from '../../../sep/amounts.ts'
+import { codeOf } from '../../../sep/assets.ts'
+import type { SepTransaction } from '../../../sep/transactions.ts'
+import { BASE_RESERVE } from '../../../stellar/accounts/accounts.ts'
+import { isContract, toAccountId } from '../../../stellar/address.ts'
+import { appliedMovements, type Movement } from '../../../stellar/tokens/movements.ts'
+import type { Run } from '../run.ts'
+import { follow, inTurn, signOperation } from './account.ts'
+
+const MAX_LIMIT = 2n ** 63n - 1n
+
+const operationOf = (body: xdr.OperationBody) => new xdr.Operation({ sourceAccount: null, body })
+
+const changeTrust = (asset: Asset) =>
+  operationOf(
+    xdr.OperationBody.changeTrust(
+      new xdr.ChangeTrustOp({ line: asset.toChangeTrustXdrObject(), limit: MAX_LIMIT }),
+    ),
+  )
+
+const claimBalance = (balanceId: xdr.ClaimableBalanceId) =>
+  operationOf(
+    xdr.OperationBody.claimClaimableBalance(new xdr.ClaimClaimableBalanceOp({ balanceId })),
+  )
+
+/** Adds the asset's trustline if it is missing. `ifPossible` leaves an account without XLM as it is. */
+export async function addTrustline(run: Run, { ifPossible = false } = {}): Promise<void> {
+  const { account } = run.record
+  const asset = run.token.knownAsset
+  if (!asset || isContract(account)) return
+  await inTurn(run, async () => {
+    if ((await run.token.holding(account)).obstacle !== 'no-trustline') return
+    const signed = await signOperation(run, changeTrust(asset), BASE_RESERVE)
+    if (typeof signed === 'string' && ifPossible) return
+    if (typeof signed !== 'string') run.report('trustline')
+    const outcome =
+      typeof signed === 'string' ? { reason: signed } : await follow(run, signed, true)
+    if (!('reason' in outcome)) return
+    // A trustline that was sent before a crash may have landed in its place.
+    if ((await run.token.holding(account)).obstacle !== 'no-trustline') return
+    throw run.error(
+      'cannot-receive',
+      `No trustline for ${asset.code} could be added. ${outcome.reason}`,
+    )
+  })
+}
+
+/** Tokens that the ledger shows arriving in the account. */
+export type Credit = { hash: string; amount: bigint }
+
+/** Looks for the tokens of a top-up that its anchor calls complete, and claims them if need be. */
+export async function findCredit(
+  run: Run,
+  transaction: SepTransaction,
+): Promise<Credit | undefined> {
+  const { claimable_balance_id: balance, stellar_transaction_id: hash } = transaction
+  if (balance) return claim(run, balance)
+  return hash && /^[\da-f]{64}$/i.test(hash) ? creditIn(run, hash.toLowerCase()) : undefined
+}
+
+async function creditIn(run: Run, hash: string): Promise<Credit | undefined> {
+  const { id, account, since, amountOut } = run.record
+  const { ledger, memo } = run.context
+  const found = await ledger.rpc.call('getTransaction', { hash })
+  if (found.status !== 'SUCCESS' || found.ledger <= since) return undefined
+  const isOurs = (movement: Movement) =>
+    movement.token === run.token.id &&
+    movement.to === account &&
+    movement.from !== account &&
+    (!memo || movement.memo?.value === memo)
+  const promised = amountOut && unitsOf(amountOut.amount)
+  // A batch can hold several of our top-ups. A fee bump has two hashes, so its place names a credit.
+  const credits = appliedMovements(found.events?.contractEventsXdr.flat() ?? [])
+    .flatMap((movement, i) =>
+      isOurs(movement)
+        ? { amount: movement.amount ?? 0n, name: `${found.ledger} ${found.applicationOrder} ${i}` }
+        : [],
+    )
+    .toSorted((a, b) => Number(b.amount === promised) - Number(a.amount === promised))
+  const credit = credits.find(({ name }) =>
+    run.journal.countCredit(`${ledger.network.id} ${name}`, id),
+  )
+  return credit && { hash, amount: credit.amount }
+}
+
+async function claim(run: Run, balanceId: string): Promise<Credit | undefined> {
+  if (!run.record.claim) {
+    const balance = await claimableBalance(run, balanceId)
+    if (!balance) return undefined
+    await addTrustline(run)
+    await inTurn(run, async () => {
+      run.report('claiming')
+      const signed = await signOperation(run, claimBalance(balance.balanceId))
+      if (typeof signed === 'string') throw cannotClaim(run, signed)
+      // A claimed balance leaves the ledger, so after a crash only this record leads to it.
+      run.save({ claim: { ...signed, amount: decimalOf(balance.amount) } })
+    })
+  }
+  const { claim: pending } = run.record
+  const outcome = pending && (await inTurn(run, () => follow(run, pending)))
+  if (pending && outcome?.is === 'landed')
+    return { hash: outcome.landing.hash, amount: unitsOf(pending.amount) }
+  run.save({ claim: undefined })
+  if (outcome && 'reason' in outcome && outcome.costly) throw cannotClaim(run, outcome.reason)
+  return undefined
+}
+
+const cannotClaim = (run: Run, why: string) =>
+  run.error(
+    'cannot-receive',
+    `The ${codeOf(run.record.asset)} waits in a claimable balance. ${why}`,
+  )
+
+/** The balance with this id, if it is new, holds our asset and names us as a claimant. */
+async function claimableBalance(run: Run, hex: string) {
+  if (!/^(0{8})?[\da-f]{64}$/i.test(hex) || isContract(run.record.account)) return undefined
+  const balanceId = xdr.ClaimableBalanceId.fromXdr(hex.toLowerCase().padStart(72, '0'), 'hex')
+  const key = xdr.LedgerKey.claimableBalance(
+    new xdr.LedgerKeyClaimableBalance({ balanceId }),
+  ).toXdr('base64')
+  const snapshot = await run.context.ledger.entries.read([key])
+  const data = snapshot.data(key)
+  if (data?.type !== 'claimableBalance' || (snapshot.modifiedAt(key) ?? 0) <= run.record.since)
+    return undefined
+  const { asset, claimants } = data.claimableBalance
+  const us = toAccountId(run.record.account).toXdr('hex')
+  const isOurs = claimants.some(({ v0 }) => v0.destination.toXdr('hex') === us)
+  const isOurAsset = asset.toXdr('hex') === run.token.knownAsset?.toXdrObject().toXdr('hex')
+  return isOurs && isOurAsset ? data.claimableBalance : undefined
+}

@@ -1,0 +1,166 @@
+// Works out what a transfer will cost before it is opened, and checks that against the caller's limit.
+
+import { decimalOf, divideUp, unitsOf } from '../../sep/amounts.ts'
+import { type Amount, codeOf, fiatAssetId } from '../../sep/assets.ts'
+import type { PriceAnswer } from '../../sep/sep38.ts'
+import { digitsOf } from '../../sep/values.ts'
+import type { AnchorClient } from '../anchors/client.ts'
+import { AnchorCallError } from '../anchors/errors.ts'
+import type { AnchorInfo } from '../anchors/info.ts'
+import { backingOf, type Offer, quotedFiats, type TransferKind } from '../anchors/offers.ts'
+import type { PriceRequest } from '../anchors/requests.ts'
+import type { Run } from './run.ts'
+import type { Terms } from './transfer.ts'
+
+/** The terms of a transfer. With `exchange`, it is opened as an exchange for that money. */
+export type Priced = { terms: Terms; exchange?: { fiat: string; quoteId?: string } }
+
+/** Prices a transfer by SEP-38 if the anchor quotes it, and otherwise by its published fee. */
+export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): Promise<Priced> {
+  const { kind, asset, order } = run.record
+  const backing = backingOf(info, asset)
+  const fiat = offer.exchange ? chooseFiat(run, quotedFiats(info), backing) : undefined
+  const wanted = order.fiat && fiatAssetId(order.fiat)
+  if (fiat) return priceExchange(run, info, offer, fiat)
+  if (!offer.plain || (wanted && backing && wanted !== backing) || (order.fiatAmount && !backing)) {
+    const money = order.fiat ?? 'money'
+    throw run.cancel(
+      'not-offered',
+      `${info.domain} gives no price for ${codeOf(asset)} in ${money}.`,
+    )
+  }
+  const tokens = order.amount ?? order.fiatAmount ?? '0'
+  const fee = await publishedFee(run.anchor, info, {
+    kind,
+    offer,
+    tokens,
+    method: order.fundingMethod,
+  })
+  const of = (amount: bigint | undefined, id: string | undefined): Amount | null =>
+    amount === undefined || amount < 0n || !id ? null : { amount: decimalOf(amount), asset: id }
+  const [assetIn, assetOut] = kind === 'top-up' ? [backing, asset] : [asset, backing]
+  const net = fee === undefined ? undefined : unitsOf(tokens) - fee
+  return {
+    terms: {
+      amountIn: of(unitsOf(tokens), assetIn),
+      amountOut: of(net, assetOut),
+      fee: of(fee, asset),
+    },
+  }
+}
+
+function chooseFiat(run: Run, quoted: string[], backing: string | undefined): string | undefined {
+  const { fiat } = run.record.order
+  if (fiat) return quoted.find((id) => id === fiatAssetId(fiat))
+  if (quoted.length <= 1 || backing)
+    return backing ? quoted.find((id) => id === backing) : quoted[0]
+  const message = `${run.anchor.domain} deals in ${quoted.map(codeOf).join(', ')}. Choose one with \`fiat\`.`
+  throw run.cancel('not-offered', message)
+}
+
+/** The fee in tokens that the anchor's `/info` or `/fee` gives, if either does. */
+export async function publishedFee(
+  anchor: AnchorClient,
+  info: AnchorInfo,
+  ask: { kind: TransferKind; offer: Offer; tokens: string; method?: string | undefined },
+): Promise<bigint | undefined> {
+  const { sep, code, terms } = ask.offer
+  const units = (value = 0) => unitsOf(digitsOf(Math.max(value, 0)))
+  if (terms.fee_fixed !== undefined || terms.fee_percent !== undefined) {
+    const part = divideUp(unitsOf(ask.tokens) * units(terms.fee_percent), unitsOf('100'))
+    const fee = units(terms.fee_fixed) + part
+    if (fee < units(terms.fee_minimum)) return units(terms.fee_minimum)
+    return fee
+  }
+  const server = sep === 6 ? 'sep6' : 'sep24'
+  if (sep === 31 || !info[server]?.fee?.enabled) return undefined
+  const operation = ask.kind === 'top-up' ? 'deposit' : 'withdraw'
+  const type = ask.method ?? terms.funding_methods?.[0]
+  return anchor[server]
+    .fee({ operation, asset_code: code, amount: ask.tokens, type })
+    .then(units, (error) => {
+      if (error instanceof AnchorCallError) return undefined
+      throw error
+    })
+}
+
+async function priceExchange(
+  run: Run,
+  info: AnchorInfo,
+  offer: Offer,
+  fiat: string,
+): Promise<Priced> {
+  const { kind, asset, order } = run.record
+  const { sep38 } = run.anchor
+  const isTopUp = kind === 'top-up'
+  const request = priceRequest(info, { kind, offer, asset, fiat, method: order.fundingMethod })
+  // A top-up's `amount` is the tokens to receive, since its money is not counted in tokens.
+  const amount =
+    isTopUp && order.amount
+      ? { buy_amount: order.amount }
+      : { sell_amount: order.fiatAmount ?? order.amount }
+  const ask = { ...request, ...amount }
+  // A bank transfer seldom arrives before a quote expires, so a top-up takes the rate of that moment.
+  if (!(order.firmQuote ?? !isTopUp) && offer.plain) {
+    return { terms: termsOf(await sep38.price(ask), request), exchange: { fiat } }
+  }
+  const quote = await sep38.createQuote(ask)
+  if (quote.sell_asset !== request.sell_asset || quote.buy_asset !== request.buy_asset) {
+    throw run.cancel('over-limit', `${info.domain} quoted other assets than it was asked for.`)
+  }
+  run.save({
+    quote: { id: quote.id, expiresAt: Date.parse(quote.expires_at), amountOut: quote.buy_amount },
+  })
+  return { terms: termsOf(quote, request), exchange: { fiat, quoteId: quote.id } }
+}
+
+/** A SEP-38 request without its amount. Its delivery method is the caller's, or the anchor's first. */
+export function priceRequest(
+  info: AnchorInfo,
+  ask: {
+    kind: TransferKind
+    offer: Offer
+    asset: string
+    fiat: string
+    method?: string | undefined
+  },
+): PriceRequest {
+  const { kind, offer, asset, fiat } = ask
+  const listed = info.sep38?.assets.find((each) => each.asset === fiat)
+  const methods = kind === 'top-up' ? listed?.sell_delivery_methods : listed?.buy_delivery_methods
+  const method = (methods?.find(({ name }) => name === ask.method) ?? methods?.[0])?.name
+  const context = `sep${offer.sep}` as const
+  return kind === 'top-up'
+    ? { context, sell_asset: fiat, buy_asset: asset, sell_delivery_method: method }
+    : { context, sell_asset: asset, buy_asset: fiat, buy_delivery_method: method }
+}
+
+export const termsOf = (
+  { sell_amount, buy_amount, fee }: PriceAnswer,
+  request: PriceRequest,
+): Terms => ({
+  amountIn: { amount: sell_amount, asset: request.sell_asset },
+  amountOut: { amount: buy_amount, asset: request.buy_asset },
+  fee: fee
+    ? { amount: fee.total, asset: fee.asset === request.buy_asset ? fee.asset : request.sell_asset }
+    : null,
+})
+
+/**
+ * Cancels a transfer whose terms are worse than the caller's `minReceived` or than its firm quote.
+ * With `isFinal`, terms that do not say what arrives cannot pass a limit either.
+ */
+export function assertGoodEnough(run: Run, isFinal: boolean): void {
+  const { anchor, amountOut, quote, order } = run.record
+  const refuse = (why: string) => run.cancel('over-limit', `${anchor} ${why}, so nothing was sent.`)
+  if (!amountOut) {
+    if (isFinal && order.minReceived)
+      throw refuse('does not say what will arrive, and there is a `minReceived`')
+    return
+  }
+  const gives = `would give ${amountOut.amount} ${codeOf(amountOut.asset)}`
+  const isBelow = (least: string | undefined) => least && unitsOf(amountOut.amount) < unitsOf(least)
+  if (isBelow(order.minReceived))
+    throw refuse(`${gives}, and the least to accept is ${order.minReceived}`)
+  if (isBelow(quote?.amountOut)) throw refuse(`${gives}, after quoting ${quote?.amountOut}`)
+}

@@ -1,0 +1,131 @@
+import { TollgateError } from '../../errors.ts'
+import type { Amount } from '../../sep/assets.ts'
+import type { Sep } from '../../sep/statuses.ts'
+import type { Memo } from '../../stellar/memo.ts'
+import type { Submission } from '../../stellar/transactions/submission.ts'
+import type { TransferKind } from '../anchors/offers.ts'
+
+/** What is sent, what arrives and what it costs. A figure that nobody has given is `null`. */
+export type Terms = { amountIn: Amount | null; amountOut: Amount | null; fee: Amount | null }
+
+/** Where to send a top-up's money, by SEP-9 field name. An older anchor's one text is under `how`. */
+export type Instructions = Record<string, { value: string; description: string }>
+
+/** A top-up, cash-out or remittance. The anchor's texts in it have no control characters. */
+export type Transfer = Terms & {
+  id: string
+  kind: TransferKind
+  /**
+   * An `open` transfer can be resumed. A `cancelled` one moved no tokens, and an `abandoned` one was
+   * given up with `ramp.abandon`.
+   */
+  state: 'open' | 'completed' | 'refunded' | 'cancelled' | 'abandoned'
+  anchor: string
+  account: string
+  /** The Stellar asset, such as `stellar:USDC:G…`. */
+  asset: string
+  protocol: Sep | null
+  /** The anchor's id, status and message for it, and its page about it. */
+  anchorId: string | null
+  status: string | null
+  message: string | null
+  moreInfoUrl: string | null
+  instructions: Instructions | null
+  /** The Stellar transaction that moved the tokens. It is set only once the ledger has shown it. */
+  hash: string | null
+  /** The bank's reference, by the anchor's word. */
+  externalId: string | null
+  /** In milliseconds since the epoch. */
+  createdAt: number
+  finishedAt: number | null
+}
+
+/** What the caller asked for. It has one of `amount` and `fiatAmount`. */
+export type Order = {
+  amount?: string | undefined
+  fiatAmount?: string | undefined
+  fiat?: string | undefined
+  minReceived?: string | undefined
+  maxAmount?: string | undefined
+  protocol?: 6 | 24 | undefined
+  fundingMethod?: string | undefined
+  firmQuote?: boolean | undefined
+  lang?: string | undefined
+}
+
+export type Payee = { to: string; memo?: Memo | undefined }
+
+/** One of our own transactions, from before it is sent until the ledger has decided on it. */
+export type Pending = Pick<Submission, 'envelope' | 'hashes' | 'since'>
+
+/** A transfer as the journal keeps it. KYC answers are never in it. */
+export type TransferRecord = Transfer & {
+  network: string
+  /** The signed-in user: the account, and its memo if it is shared. */
+  user: string
+  /** The same for calls that ask for the same thing, so that a repeat finds an unfinished one. */
+  key: string
+  order: Order
+  /** A ledger from before the anchor knew of the transfer. */
+  since: number
+  quote?: { id: string; expiresAt: number; amountOut: string } | undefined
+  /** The SEP-12 ids of a remittance's parties. */
+  customers?: { sender?: string | undefined; receiver?: string | undefined } | undefined
+  /** Where the anchor first said to pay, for one that does not repeat it in its transaction. */
+  payee?: Payee | undefined
+  /** Set once the user has been told to pay the anchor's bank. */
+  instructed?: boolean
+  /** The payment to the anchor. While it is set, no other is signed. */
+  payment?: Submission | undefined
+  claim?: (Pending & { amount: string }) | undefined
+}
+
+export function toTransfer(record: TransferRecord): Transfer {
+  const {
+    network,
+    user,
+    key,
+    order,
+    since,
+    quote,
+    customers,
+    payee,
+    instructed,
+    payment,
+    claim,
+    ...transfer
+  } = record
+  return transfer
+}
+
+export type TransferCode =
+  | 'not-offered'
+  | 'declined'
+  /** The anchor asks for more, or gives less, than the caller allows. */
+  | 'over-limit'
+  | 'quote-expired'
+  | 'kyc-needed'
+  | 'kyc-rejected'
+  | 'cannot-pay'
+  | 'cannot-receive'
+  /** The anchor reports an error, an expiry or a refund. */
+  | 'anchor-stopped'
+  /** The anchor calls a top-up complete, and the ledger does not show it. */
+  | 'not-on-ledger'
+  | 'less-than-promised'
+  /** The node's history does not reach back to the payment. */
+  | 'payment-unknown'
+  | 'still-pending'
+  /** Another call or process is running the transfer. */
+  | 'under-way'
+
+/** A transfer did not complete. Its `transfer.state` says whether it can be resumed. */
+export class TransferError extends TollgateError<TransferCode> {
+  override name = 'TransferError'
+  readonly transfer: Transfer
+
+  constructor(code: TransferCode, message: string, record: TransferRecord) {
+    super(code, message)
+    this.transfer = toTransfer(record)
+  }
+}

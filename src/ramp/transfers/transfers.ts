@@ -1,0 +1,199 @@
+// This folder runs whole transfers through an anchor. This file finds a call's transfer in the
+// journal or makes one, and `flow.ts` takes it to its end.
+
+import { invalidOption } from '../../options.ts'
+import { stellarAssetId } from '../../sep/assets.ts'
+import { fingerprint } from '../../stellar/crypto.ts'
+import { resolveCurrency } from '../../stellar/tokens/currency.ts'
+import { abortable } from '../../traffic/clock.ts'
+import { clientOf } from '../anchors/client.ts'
+import type { Connection } from '../anchors/connection.ts'
+import type { TransferKind } from '../anchors/offers.ts'
+import { accountIn, type Context } from '../context.ts'
+import { Flow } from './flow.ts'
+import type { Handlers } from './handlers.ts'
+import { type Taken, TransferJournal } from './journal.ts'
+import { readResumeOptions, readTransferOptions } from './options.ts'
+import { canOpenPopup, openPopup, type Popup } from './popup.ts'
+import { Run } from './run.ts'
+import { type Transfer, TransferError, type TransferRecord, toTransfer } from './transfer.ts'
+
+export class Transfers {
+  readonly #context: Context
+  readonly #connect: (domain: string) => Connection
+  readonly #journal: TransferJournal
+
+  constructor(context: Context, connect: (domain: string) => Connection) {
+    this.#context = context
+    this.#connect = connect
+    this.#journal = new TransferJournal(context.journal)
+  }
+
+  /** Newest first. */
+  list(): Transfer[] {
+    const { id } = this.#context.network
+    return this.#journal
+      .all()
+      .filter(({ network }) => network === id)
+      .map(toTransfer)
+      .reverse()
+  }
+
+  async start(kind: TransferKind, given: unknown): Promise<Transfer> {
+    const request = readTransferOptions(kind, given)
+    const { id, handlers, order } = request
+    const mayUsePages = kind !== 'send' && (order.protocol ?? (handlers.kyc ? 6 : 24)) === 24
+    return withPopup(mayUsePages, handlers, async (popup) => {
+      const draft = await this.#draft(kind, request)
+      const known = id && this.#journal.get(id)
+      if (known && known.key !== draft.key) throw invalidOption('id', 'is that of another transfer')
+
+      const unfinished = id ? undefined : this.#journal.takeUnfinished(draft.key)
+      if (unfinished) {
+        // The caller's limits are this call's, and may be stricter than those that were kept.
+        const record = { ...unfinished.record, order }
+        const resumed = await this.#run({ ...unfinished, record }, handlers, popup).catch(
+          (error) => {
+            const hasLapsed = ['anchor-stopped', 'quote-expired'].includes(error?.code)
+            if (!hasLapsed || error.transfer.state !== 'cancelled') throw error
+          },
+        )
+        if (resumed) return resumed
+        draft.since = (await this.#context.ledger.rpc.tip()).latestLedger
+      }
+      return this.#run(this.#take(draft.id, draft), handlers, popup)
+    })
+  }
+
+  async resume(id: string, given: unknown): Promise<Transfer> {
+    const handlers = readResumeOptions(given)
+    const record = this.#get(id)
+    const needsPage = record.protocol === 24 && (record.status ?? 'incomplete') === 'incomplete'
+    return withPopup(needsPage, handlers, async (popup) => {
+      if (record.user !== (await this.#identity(handlers.signal)).user) {
+        throw invalidOption('signer', `must be that of ${record.user}, whose transfer it is`)
+      }
+      return this.#run(this.#take(id), handlers, popup)
+    })
+  }
+
+  abandon(id: string): Transfer {
+    this.#get(id)
+    const { record, unlock } = this.#take(id)
+    try {
+      if (record.state !== 'open') return toTransfer(record)
+      const abandoned = {
+        ...record,
+        state: 'abandoned' as const,
+        finishedAt: this.#context.clock.now(),
+      }
+      this.#journal.save(abandoned)
+      return toTransfer(abandoned)
+    } finally {
+      unlock()
+    }
+  }
+
+  #get(id: string): TransferRecord {
+    const record = typeof id === 'string' ? this.#journal.get(id) : undefined
+    if (record?.network === this.#context.network.id) return record
+    throw invalidOption('id', 'is not that of a transfer in the journal, on this network')
+  }
+
+  #take(id: string, draft?: TransferRecord): Taken {
+    const taken = this.#journal.take(id, draft)
+    if (taken) return taken
+    throw new TransferError('under-way', `Another call is running transfer ${id}.`, this.#get(id))
+  }
+
+  async #identity(signal: AbortSignal | undefined) {
+    const { memo } = this.#context
+    const account = await abortable(accountIn(this.#context).address(), signal)
+    return { account, user: memo ? `${account}:${memo}` : account }
+  }
+
+  async #draft(
+    kind: TransferKind,
+    request: ReturnType<typeof readTransferOptions>,
+  ): Promise<TransferRecord> {
+    const { network, ledger, clock } = this.#context
+    const { anchor, order, handlers, receiver = {} } = request
+    const { asset: classic } = resolveCurrency(request.currency, network)
+    if (!classic) throw invalidOption('currency', "must be 'USDC', 'XLM' or 'CODE:ISSUER'")
+    const asset = stellarAssetId(classic)
+    const { account, user } = await this.#identity(handlers.signal)
+    const { latestLedger: since } = await ledger.rpc.tip({ signal: handlers.signal })
+    // Two remittances of one amount to different people are different transfers.
+    const payee = Object.entries(receiver)
+      .filter(([, value]) => typeof value === 'string')
+      .sort()
+    const key = fingerprint(
+      JSON.stringify([
+        network.id,
+        user,
+        kind,
+        anchor,
+        asset,
+        order.amount,
+        order.fiatAmount,
+        order.fiat,
+        payee,
+      ]),
+    )
+    return {
+      ...{ kind, anchor, account, asset, user, key, order, since },
+      id: request.id ?? crypto.randomUUID(),
+      network: network.id,
+      state: 'open',
+      protocol: null,
+      anchorId: null,
+      status: null,
+      message: null,
+      moreInfoUrl: null,
+      instructions: null,
+      amountIn: null,
+      amountOut: null,
+      fee: null,
+      hash: null,
+      externalId: null,
+      createdAt: clock.now(),
+      finishedAt: null,
+    }
+  }
+
+  async #run(
+    { record, unlock }: Taken,
+    handlers: Handlers,
+    popup: Popup | undefined,
+  ): Promise<Transfer> {
+    const [context, journal] = [this.#context, this.#journal]
+    const connection = this.#connect(record.anchor)
+    const anchor = clientOf(connection, context.clock, handlers.signal)
+    const run = new Run(
+      { context, journal, anchor, handlers, allowPrivate: connection.allowPrivate },
+      record,
+    )
+    try {
+      if (record.state === 'open') await new Flow(run, popup).finish()
+      else if (record.state !== 'completed')
+        throw run.error('anchor-stopped', `Transfer ${record.id} has been ${record.state}.`)
+      return toTransfer(run.record)
+    } catch (error) {
+      // The anchor has no transaction for it, so there is nothing to resume or to list.
+      if (!run.record.anchorId) journal.delete(record.id)
+      throw error
+    } finally {
+      unlock()
+    }
+  }
+}
+
+/** Opens the popup before anything is awaited, while the browser still counts the user's click. */
+function withPopup(
+  wanted: boolean,
+  { openPage }: Handlers,
+  work: (popup?: Popup) => Promise<Transfer>,
+) {
+  const popup = wanted && !openPage && canOpenPopup() ? openPopup() : undefined
+  return work(popup).finally(() => popup?.release())
+}
