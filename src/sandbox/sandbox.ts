@@ -6,6 +6,7 @@ import { Networks, StrKey } from '@stellar/stellar-sdk/base'
 import { systemClock } from '../traffic/clock.ts'
 import { invalid, wholeNumber } from './checks.ts'
 import type { TransactionRecord } from './history/records.ts'
+import { createHorizon, HORIZON_PATH } from './horizon/routes.ts'
 import { builtinExecutor } from './host/builtin.ts'
 import type { Executor } from './host/executor.ts'
 import type { TransferHook } from './host/plain-token.ts'
@@ -54,9 +55,11 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
   const node: RpcNode = { network, friendbotUrl: '', manual: ledgerMs === 'manual', lag: () => 0 }
   const endpoint = new Endpoint(node, closing.signal)
   const friendbot = createFriendbot(network)
+  const horizon = createHorizon(network, closing.signal)
   const handler: Handler = async (request) => {
     const { pathname } = request.url
     if (pathname === TEST_WALLET_PATH) return testWallet(setup, request)
+    if (pathname.startsWith(HORIZON_PATH)) return horizon(request)
     return pathname.startsWith(FRIENDBOT_PATH) ? friendbot(request) : endpoint.answer(request)
   }
   const server = await listen(port, handler)
@@ -68,6 +71,7 @@ export async function startSandbox(options: SandboxOptions = {}): Promise<Sandbo
   return {
     rpcUrl: server.url,
     friendbotUrl: node.friendbotUrl,
+    horizonUrl: server.url + HORIZON_PATH,
     passphrase: network.passphrase,
     fetch: inProcess(handler, closing.signal),
     get ledger() {

@@ -129,6 +129,8 @@ export type AppliedTransaction = {
 export interface Sandbox {
   readonly rpcUrl: string
   readonly friendbotUrl: string
+  /** Serves accounts, submission, a transaction and an account's stream, as Horizon does. */
+  readonly horizonUrl: string
   readonly passphrase: string
   /** Answers the same requests in process, with no socket. Faults apply to it too. */
   readonly fetch: typeof fetch

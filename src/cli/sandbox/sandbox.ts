@@ -14,6 +14,7 @@ export async function sandbox(flags: Flags) {
   const settings = {
     STELLAR_NETWORK: 'testnet',
     RPC_URL: ledger.rpcUrl,
+    HORIZON_URL: ledger.horizonUrl,
     RECIPIENT: recipient.address,
     REFUND_SECRET: recipient.secret,
     SPONSOR_SECRET: sponsor.secret,

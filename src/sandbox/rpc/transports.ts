@@ -1,6 +1,9 @@
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import { Readable } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
+import type { ReadableStream } from 'node:stream/web'
 import { messageOf } from '../../errors.ts'
 import { abortable } from '../../traffic/clock.ts'
 import { invalid } from '../checks.ts'
@@ -20,7 +23,8 @@ export async function listen(port: number, handler: Handler) {
     if (answer === 'cut') outgoing.destroy()
     if (typeof answer === 'string') return
     outgoing.writeHead(answer.status, { ...corsHeaders(incoming), ...answer.headers })
-    outgoing.end(answer.body)
+    if (typeof answer.body === 'string') outgoing.end(answer.body)
+    else await pipeline(Readable.fromWeb(answer.body as ReadableStream), outgoing)
   }
 
   // Idle connections stay open, so that a busy client never meets a reset that nobody injected.
@@ -54,6 +58,8 @@ async function readRequest(incoming: IncomingMessage): Promise<HttpRequest> {
     method: incoming.method ?? 'GET',
     url: new URL(incoming.url ?? '/', `http://${HOST}`),
     contentType: incoming.headers['content-type'] ?? '',
+    accept: incoming.headers.accept,
+    lastEventId: incoming.headers['last-event-id']?.toString(),
     body: Buffer.concat(chunks).toString(),
   }
 }
@@ -86,9 +92,15 @@ async function toRequest(input: RequestInfo | URL, init?: RequestInit): Promise<
     return { method, url: new URL(input), contentType, body: init.body }
   }
   const request = new Request(input, init)
-  const contentType = request.headers.get('content-type') ?? ''
-  const { method, url } = request
-  return { method, url: new URL(url), contentType, body: await request.text() }
+  const header = (name: string) => request.headers.get(name) ?? ''
+  return {
+    method: request.method,
+    url: new URL(request.url),
+    contentType: header('content-type'),
+    accept: header('accept'),
+    lastEventId: header('last-event-id'),
+    body: await request.text(),
+  }
 }
 
 function firstAbort(signals: AbortSignal[]): Promise<void> {
