@@ -154,6 +154,8 @@ test("sandbox's settings are all that the example server and `pay` need", async 
       .split('\n')
       .map((line) => line.split('=')),
   )
+  const account = await fetch(`${env.HORIZON_URL}/accounts/${env.RECIPIENT}`)
+  expect(await account.json()).toMatchObject({ account_id: env.RECIPIENT })
   const server = startNode('examples/server.mjs', { cwd, env: { ...env, PORT: '0' } })
   const url = `${await server.printed(/http:\S+/)}/weather`
   expect(await tollgate(['pay', url], { cwd, env })).toMatchObject({
