@@ -1,11 +1,20 @@
-// Prints the sizes of the example Worker, the client and the paywall page, and fails if any holds
-// too much, or if a gate's entry point loads the anchor.
+// Prints the sizes of the example Worker, the client, the ramp and the paywall page. Fails if any
+// holds too much, if a gate loads the anchor, or if a gate or a client loads the ramp.
 import { gzipSync } from 'node:zlib'
 import { bundle } from './bundle.ts'
 import { paywallBytes } from './paywall-size.ts'
-import { anchorCodeIn, GATE_ENTRIES, serverCodeIn, sourcesOf } from './server-code.ts'
+import {
+  anchorCodeIn,
+  BROWSER_SOURCES,
+  GATE_ENTRIES,
+  RAMPLESS_ENTRIES,
+  rampCodeIn,
+  serverCodeIn,
+  sourcesOf,
+} from './server-code.ts'
 
 const MAX_WORKER_BYTES = 220_000
+const MAX_RAMP_BYTES = 200_000
 const MAX_PAGE_BYTES = 150_000
 
 const kb = (bytes: number) => `${(bytes / 1000).toFixed(1)} KB`
@@ -25,6 +34,14 @@ const client = await bundle('dist/client.js')
 measure('Browser client', client.code)
 const strays = serverCodeIn(client.inputs)
 if (strays.length > 0) fail(`The client's bundle holds server code:\n  ${strays.join('\n  ')}`)
+
+// A bundle for a browser cannot be made if it imports one of Node's modules.
+const ramp = await bundle('dist/ramp.js')
+if (measure('Browser ramp', ramp.code) >= MAX_RAMP_BYTES) {
+  fail(`The ramp's bundle is over ${kb(MAX_RAMP_BYTES)} gzipped.`)
+}
+const inRamp = serverCodeIn(ramp.inputs, BROWSER_SOURCES.ramp)
+if (inRamp.length > 0) fail(`The ramp's bundle holds server code:\n  ${inRamp.join('\n  ')}`)
 
 const worker = await bundle('examples/worker/src/index.ts', {
   conditions: ['workerd', 'worker'],
@@ -46,6 +63,11 @@ for (const entry of ['index', 'hono', 'express']) {
 for (const entry of GATE_ENTRIES) {
   const loaded = await anchorCodeIn(entry)
   if (loaded.length > 0) fail(`dist/${entry}.js loads the anchor's code:\n  ${loaded.join('\n  ')}`)
+}
+
+for (const entry of RAMPLESS_ENTRIES) {
+  const loaded = await rampCodeIn(entry)
+  if (loaded.length > 0) fail(`dist/${entry}.js loads the ramp's code:\n  ${loaded.join('\n  ')}`)
 }
 
 const pageBytes = await paywallBytes()

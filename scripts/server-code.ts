@@ -6,6 +6,10 @@ import { bundle, ROOT } from './bundle.ts'
 /** What is allowed is listed, so that a new folder counts as the server's until it is added. */
 const CLIENT_SOURCE =
   /^src\/((client|protocol|stellar|traffic)\/|(emitter|errors|options|store\/journal\/option|audit\/(attestation|payment-attestation|spend|statement|errors))\.ts$)/
+/** The ramp plans and signs a payment as a payout does, without the queue or the store. */
+const RAMP_SOURCE =
+  /^src\/((ramp|sep|signin\/wallet|stellar|traffic)\/|(emitter|errors|options|protocol\/charge|payouts\/(batch|(classic-|contract-)?plan|reservations|signing)|store\/journal\/(option|browser-journal))\.ts$)/
+export const BROWSER_SOURCES = { client: CLIENT_SOURCE, ramp: RAMP_SOURCE }
 const SERVER_PACKAGE =
   /node_modules\/(hono|@hono|express|pg|libsql|commander|dotenv|mppx\/dist\/(server|middlewares))\//
 
@@ -24,9 +28,9 @@ export function sourcesOf(inputs: string[]): string[] {
 }
 
 /** The server's files among a bundle's inputs. */
-export function serverCodeIn(inputs: string[]): string[] {
+export function serverCodeIn(inputs: string[], allowed = CLIENT_SOURCE): string[] {
   return [
-    ...sourcesOf(inputs).filter((path) => !CLIENT_SOURCE.test(path)),
+    ...sourcesOf(inputs).filter((path) => !allowed.test(path)),
     ...inputs.filter((path) => SERVER_PACKAGE.test(path)),
   ]
 }
@@ -39,13 +43,24 @@ export const GATE_ENTRIES = [
   'index', 'hono', 'express', 'workers', 'charge/server', 'sqlite', 'postgres', 'dashboard', 'paywall',
 ]
 
-/** The anchor's and sign-in's files among those that importing an entry point loads, unbundled. */
-export async function anchorCodeIn(entry: string): Promise<string[]> {
+/** The source files that importing an entry point loads, unbundled. */
+async function loadedBy(entry: string): Promise<string[]> {
   const { inputs } = await bundle(`dist/${entry}.js`, {
     packages: 'external',
     platform: 'node',
     treeShaking: false,
     ignoreAnnotations: true,
   })
-  return sourcesOf(inputs).filter((path) => ANCHOR_SOURCE.test(path))
+  return sourcesOf(inputs)
 }
+
+/** The anchor's and sign-in's files among those that an entry point loads. */
+export const anchorCodeIn = async (entry: string) =>
+  (await loadedBy(entry)).filter((path) => ANCHOR_SOURCE.test(path))
+
+/** The entry points that a program which only sells or buys may import. */
+export const RAMPLESS_ENTRIES = [...GATE_ENTRIES, 'client', 'charge/client']
+
+/** The ramp's files among those that an entry point loads. */
+export const rampCodeIn = async (entry: string) =>
+  (await loadedBy(entry)).filter((path) => path.startsWith('src/ramp/'))

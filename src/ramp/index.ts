@@ -1,3 +1,8 @@
+export { ConfigError, TollgateError, UnavailableError } from '../errors.ts'
+export { SignInError } from '../sep/errors.ts'
+export type { ContractAccount, Signer, Wallet } from '../stellar/signers.ts'
+export { browserJournal } from '../store/journal/browser-journal.ts'
+export type { Journal } from '../store/journal/journal.ts'
 export type { AnchorClient } from './anchors/client.ts'
 export { AnchorCallError } from './anchors/errors.ts'
 export type { AnchorInfo } from './anchors/info.ts'

@@ -1,6 +1,14 @@
 import { expect, test } from 'vitest'
 import { bundle } from '../../scripts/bundle.ts'
-import { anchorCodeIn, GATE_ENTRIES, serverCodeIn, sourcesOf } from '../../scripts/server-code.ts'
+import {
+  anchorCodeIn,
+  BROWSER_SOURCES,
+  GATE_ENTRIES,
+  RAMPLESS_ENTRIES,
+  rampCodeIn,
+  serverCodeIn,
+  sourcesOf,
+} from '../../scripts/server-code.ts'
 
 test("the build's check finds the server's code in a bundle that has some", async () => {
   const { inputs } = await bundle('dist/index.js')
@@ -28,4 +36,18 @@ test("the build's check finds the anchor's code in its own entry point, and in n
     ]),
   )
   expect((await Promise.all(GATE_ENTRIES.map(anchorCodeIn))).flat()).toEqual([])
+})
+
+test("the build's check finds the ramp's code in its own entry point, and in no gate's or client's", async () => {
+  expect(await rampCodeIn('ramp')).toContain('src/ramp/transfers/flow.ts')
+  expect((await Promise.all(RAMPLESS_ENTRIES.map(rampCodeIn))).flat()).toEqual([])
+})
+
+test("the ramp's check refuses an anchor's server code, and a module of Node's", async () => {
+  const strays = async (entry) => serverCodeIn((await bundle(entry)).inputs, BROWSER_SOURCES.ramp)
+  expect(await strays('dist/ramp.js')).toEqual([])
+  expect(await strays('dist/anchor.js')).toEqual(
+    expect.arrayContaining(['src/anchor/anchor.ts', 'src/signin/server.ts']),
+  )
+  await expect(bundle('dist/sqlite.js', { logLevel: 'silent' })).rejects.toThrow('"node:fs"')
 })

@@ -31,8 +31,8 @@ export type TransferProgress = { transfer: Transfer } & (
         | 'status'
         | 'completed'
     }
-  /** The user should fill in the anchor's page. */
-  | { type: 'page'; url: string }
+  /** The user should fill in the anchor's page. Without `inPopup` or `openPage`, show the link. */
+  | { type: 'page'; url: string; inPopup: boolean }
 )
 
 /** How a transfer reaches its user. A resumed transfer needs these again. */

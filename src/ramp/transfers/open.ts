@@ -11,7 +11,7 @@ import type { AnchorInfo } from '../anchors/info.ts'
 import { dealsIn, type Offer, offersFor } from '../anchors/offers.ts'
 import { despiteOldKyc, transactionAnswers } from './kyc.ts'
 import { addTrustline } from './ledger/receiving.ts'
-import type { Popup } from './popup.ts'
+import { canOpenPopup, type Popup } from './popup.ts'
 import { assertGoodEnough, type Priced, priceTransfer } from './pricing.ts'
 import { instructionsIn, linkIn, payeeIn } from './reading.ts'
 import { openRemittance } from './remittance.ts'
@@ -49,9 +49,11 @@ export async function openTransfer(run: Run, popup: Popup | undefined): Promise<
 /** A caller with KYC answers is taken to want no pages, and one that can show pages to want them. */
 function chooseOffer(run: Run, info: AnchorInfo, hasPopup: boolean): Offer {
   const { kind, asset, order } = run.record
-  const { kyc, openPage } = run.handlers
+  const { kyc, openPage, onProgress } = run.handlers
   const offers = offersFor(info, kind, asset).filter(({ sep }) => sep === (order.protocol ?? sep))
-  const canShowPages = hasPopup || openPage !== undefined || order.protocol === 24
+  // In a browser that has blocked the popup, the app can show the link from the `page` event.
+  const canShowLink = canOpenPopup() && onProgress !== undefined
+  const canShowPages = hasPopup || canShowLink || openPage !== undefined || order.protocol === 24
   const preferred = canShowPages && !kyc ? [24, 6, 31] : [6, 31, ...(canShowPages ? [24] : [])]
   const [offer] = preferred.flatMap((sep) => offers.filter((each) => each.sep === sep))
   if (offer) return offer
@@ -200,7 +202,7 @@ async function openByPages(
 
   const url = new URL(link)
   if (popup) url.searchParams.set('callback', 'postMessage')
-  run.report({ url: url.href })
-  popup?.show(url.href, () => run.wake())
+  const inPopup = popup?.show(url.href, () => run.wake()) ?? false
+  run.report({ url: url.href, inPopup })
   await run.unlessAborted(openPage?.(url.href))
 }

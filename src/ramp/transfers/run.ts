@@ -66,7 +66,9 @@ export class Run {
     this.save({ state, finishedAt: this.context.clock.now() })
   }
 
-  report(type: Exclude<TransferProgress['type'], 'page'> | { url: string }): void {
+  report(
+    type: Exclude<TransferProgress['type'], 'page'> | { url: string; inPopup: boolean },
+  ): void {
     this.#progressAt = this.context.clock.now()
     const event = typeof type === 'string' ? { type } : { type: 'page' as const, ...type }
     notify(this.handlers.onProgress, { ...event, transfer: toTransfer(this.#record) })

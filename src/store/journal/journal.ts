@@ -1,8 +1,8 @@
 // A journal is a buyer's own record of its spending and its unfinished purchases. It offers only
-// tables and locks, so that the client's rules are written once for both memory and a file. It is
+// tables and locks, so that the client's rules are written once for memory, a file and a browser. It is
 // synchronous, so nothing can run between a check and a write.
 
-/** Where a client keeps its spending and its unfinished purchases. Get one from `sqliteJournal`. */
+/** Keeps spending, unfinished purchases and transfers. See `sqliteJournal` and `browserJournal`. */
 export interface Journal {
   /** Closes the file. Call it once the client's calls have ended, or not at all. */
   close(): void

@@ -9,6 +9,7 @@ import { createClient, purchaseOf, receiptOf, verifyReceipt } from 'stellar-toll
 import { dashboard } from 'stellar-tollgate/dashboard'
 import { charge, openapi } from 'stellar-tollgate/hono'
 import { paywall } from 'stellar-tollgate/paywall'
+import { browserJournal, createRamp } from 'stellar-tollgate/ramp'
 import { startSandbox } from 'stellar-tollgate/sandbox'
 import { createSignIn, payerRoutes, signIn } from 'stellar-tollgate/signin'
 import { sqliteJournal, sqliteStore } from 'stellar-tollgate/sqlite'
@@ -36,6 +37,10 @@ export const signedIn = new Hono()
 
 declare const anchor: ReturnType<typeof createAnchor>
 
+declare const ramp: ReturnType<typeof createRamp>
+
+export const rampMethods = { ...ramp }
+export const anchorCalls = { ...ramp.anchor('anchor.example.com') }
 export const admin = dashboard({ gate, anchor }, { token: '' })
 export const operatorMethods = { ...anchor.operator }
 export const priced = charge.bind(null, gate)
@@ -60,6 +65,12 @@ export const wrapped = {
   userOf: wrap(auth.userOf),
   payerRoutes: wrap(payerRoutes),
   signIn: wrap(signIn),
+  createRamp: wrap(createRamp),
+  browserJournal: wrap(browserJournal),
+  topUp: wrap(ramp.topUp),
+  cashOut: wrap(ramp.cashOut),
+  send: wrap(ramp.send),
+  resume: wrap(ramp.resume),
   sqliteStore: wrap(sqliteStore),
   sqliteJournal: wrap(sqliteJournal),
   startSandbox: wrap(startSandbox),
