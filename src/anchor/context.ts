@@ -4,7 +4,7 @@ import { outgoingFilter } from '../stellar/tokens/movements.ts'
 import { type AnchorMethods, anchorMethods } from '../store/anchor/methods.ts'
 import type { StoreMethods } from '../store/store.ts'
 import { Backoff } from '../traffic/backoff.ts'
-import type { Clock } from '../traffic/clock.ts'
+import { type Clock, inWholeMs } from '../traffic/clock.ts'
 import { postWithFetch, postWithNode } from '../traffic/post.ts'
 import { createRemote, type Remote } from '../traffic/remote.ts'
 import type { AnchoredAsset } from './assets.ts'
@@ -27,11 +27,7 @@ export type Context = {
 
 export function contextFor(settings: Settings): Context {
   const { store, retry, assets } = settings
-  // Times are rounded down, because Postgres refuses fractions in the store's columns.
-  const clock: Clock = {
-    now: () => Math.floor(settings.clock.now()),
-    after: (...timer) => settings.clock.after(...timer),
-  }
+  const clock = inWholeMs(settings.clock)
   const events = new Emitter<AnchorEvents>()
   const ledger = connect({
     ...settings,

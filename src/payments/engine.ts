@@ -8,7 +8,7 @@ import { connect } from '../stellar/ledger.ts'
 import { movementFilter } from '../stellar/tokens/movements.ts'
 import { Token, Tokens } from '../stellar/tokens/token.ts'
 import { Backoff } from '../traffic/backoff.ts'
-import { type Clock, type WaitLimit, within } from '../traffic/clock.ts'
+import { inWholeMs, type WaitLimit, within } from '../traffic/clock.ts'
 import { postWithFetch, postWithNode } from '../traffic/post.ts'
 import { Books } from './books.ts'
 import type { Context } from './context.ts'
@@ -147,12 +147,7 @@ export class Engine {
 
 function contextFor(settings: Settings, isClosed: () => boolean): Context {
   const { currency, recipient, retry, pace } = settings
-  // Times are rounded down, because the store holds whole milliseconds and Postgres refuses
-  // fractions.
-  const clock: Clock = {
-    now: () => Math.floor(settings.clock.now()),
-    after: (...timer) => settings.clock.after(...timer),
-  }
+  const clock = inWholeMs(settings.clock)
   const events = new Emitter<EngineEvents>()
   const ledger = connect({
     ...settings,

@@ -20,6 +20,12 @@ export const systemClock: Clock = {
   },
 }
 
+/** Rounds a clock's times down, since the store holds whole milliseconds and Postgres refuses fractions. */
+export const inWholeMs = (clock: Clock): Clock => ({
+  now: () => Math.floor(clock.now()),
+  after: (...timer) => clock.after(...timer),
+})
+
 /** How long a caller is prepared to wait. */
 export type WaitLimit = WaitOptions & { deadline: number }
 

@@ -4,6 +4,7 @@
 import type { Attestation } from '../../audit/attestation.ts'
 import type { PaymentAttestation } from '../../audit/payment-attestation.ts'
 import type { StoredSpend } from '../../audit/spend.ts'
+import { attestedFactsOf } from '../../payments/deliver/attestations.ts'
 import { receiptOf, toPayment } from '../../payments/payment.ts'
 import { toBalance, toSpend } from '../../prepaid/balance.ts'
 import { spendReceipt } from '../../prepaid/spend-run.ts'
@@ -47,15 +48,5 @@ export async function attestationOf(
   const entries = await store.listEntries({ payment: record.id, limit: MAX_ENTRIES })
   const entry = entries.find(({ type }) => type === 'attestation.recorded')
   if (!entry) return undefined
-  const { id, payer, recipient, route, amount, currency, transaction } = toPayment(record)
-  const payment = {
-    id,
-    payer,
-    recipient,
-    request: route,
-    amount,
-    currency,
-    transaction: `${transaction}`,
-  }
-  return { ...(JSON.parse(entry.result) as Attestation), payment }
+  return { ...(JSON.parse(entry.result) as Attestation), payment: attestedFactsOf(record) }
 }

@@ -3,6 +3,12 @@ import type { PaymentRecord } from '../../store/payments/record.ts'
 import type { Context } from '../context.ts'
 import { toPayment } from '../payment.ts'
 
+/** The details of a payment that its attestation covers. */
+export function attestedFactsOf(paid: PaymentRecord) {
+  const { id, payer, recipient, route: request, amount, currency, transaction } = toPayment(paid)
+  return { id, payer, recipient, request, amount, currency, transaction: `${transaction}` }
+}
+
 /**
  * Signs the attestation for a receipt with the gate's `attestor` key. It depends only on the
  * payment, so a retried delivery gets the same one. `booked` is the copy to store, without the
@@ -10,19 +16,9 @@ import { toPayment } from '../payment.ts'
  */
 export async function signPaymentAttestation({ settings }: Context, paid: PaymentRecord) {
   if (!settings.attestor) return undefined
-  const { id, payer, recipient, route, amount, currency, transaction } = toPayment(paid)
-  const facts = {
-    id,
-    payer,
-    recipient,
-    request: route,
-    amount,
-    currency,
-    transaction: `${transaction}`,
-  }
   const forReceipt = await attestPayment(
     settings.attestor,
-    facts,
+    attestedFactsOf(paid),
     paid.network,
     paid.paidAt ?? paid.createdAt,
   )

@@ -6,15 +6,15 @@ import type { Recorded, Recording } from '../../store/payments/payments.ts'
 import type { NewPayment, PaymentRecord } from '../../store/payments/record.ts'
 import { abortable, type WaitLimit, within } from '../../traffic/clock.ts'
 import { Semaphore } from '../../traffic/semaphore.ts'
-import { challengeClaim, nonceClaim, transferClaim } from '../claims.ts'
+import { challengeClaim } from '../claims.ts'
 import type { Context } from '../context.ts'
 import { RetryLater, stillSettling } from '../errors.ts'
-import { newPaymentId } from '../payment.ts'
 import type { Sponsor } from '../sponsor/sponsor.ts'
 import { COLLECT_WITHIN_MS, RECOVER_AFTER_MS } from '../states.ts'
 import { type Verified, verify } from '../verify/index.ts'
 import type { VerifiedPush } from '../verify/push.ts'
 import type { Presented } from '../verify/terms.ts'
+import { claimsOf, draft } from './new-payment.ts'
 import type { Settler } from './settler.ts'
 
 /** Extra time after the deadline for RPC calls that are already under way. */
@@ -265,54 +265,5 @@ export class Admission {
           new UnavailableError('sponsor-busy', 'The lease on the sending account lapsed.')
         )
     }
-  }
-}
-
-function claimsOf({ transfer: { from }, envelope, auth }: Submission): string[] {
-  return [
-    envelope && transferClaim(envelope.innerHash, from),
-    auth && nonceClaim(from, auth.nonce),
-  ].filter((claim) => claim !== undefined)
-}
-
-function draft(
-  { ledger, clock, payee }: Context,
-  { credential, route, texts = credential.request }: Presented,
-  { mode, transfer }: Verified,
-  decimals: number,
-): NewPayment {
-  const now = clock.now()
-  return {
-    id: newPaymentId(now),
-    state: 'settling',
-    mode,
-    network: ledger.network.id,
-    payer: transfer.from,
-    recipient: transfer.to,
-    currency: transfer.token,
-    decimals,
-    amount: `${transfer.amount}`,
-    refunded: '0',
-    route,
-    description: texts.description ?? null,
-    externalId: texts.externalId ?? null,
-    hash: null,
-    ledger: null,
-    createdAt: now,
-    paidAt: null,
-    runs: 0,
-    reason: null,
-    flagged: false,
-    refundHash: null,
-    credentialHash: credential.fingerprint,
-    submission: null,
-    resumeState: null,
-    dueAt: null,
-    leaseUntil: null,
-    deliveryKey: null,
-    deliveredRun: null,
-    strikeAt: null,
-    gateRecipient: transfer.to === payee.recipient ? null : payee.recipient,
-    gateCurrency: transfer.token === payee.currency ? null : payee.currency,
   }
 }
