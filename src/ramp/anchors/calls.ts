@@ -26,7 +26,12 @@ function formOf(fields: Record<string, string | number | boolean | Blob | undefi
   return form
 }
 
-export function callsOf(connection: Connection, signal: AbortSignal | undefined) {
+/** `onSkipped` is told of each entry of an `/info` that is left out because it cannot be read. */
+export function callsOf(
+  connection: Connection,
+  signal: AbortSignal | undefined,
+  onSkipped: (sep: Server, error: Error) => void = () => {},
+) {
   const on =
     (sep: Server) =>
     <Schema extends z.ZodMiniType>(schema: Schema, call: Omit<Call, 'sep'>) =>
@@ -41,12 +46,16 @@ export function callsOf(connection: Connection, signal: AbortSignal | undefined)
     transactions: async (query: Request.TransactionsRequest) =>
       (await call(transactionsAnswer, { path: '/transactions', query })).transactions,
   })
-  const info = { path: '/info', open: true }
+  const info = (sep: Server) => ({
+    path: '/info',
+    open: true,
+    onSkipped: (error: Error) => onSkipped(sep, error),
+  })
   const create = { method: 'POST', creates: true } as const
 
   return {
     sep6: {
-      info: (query: { lang?: string } = {}) => sep6(sep6Info, { ...info, query }),
+      info: (query: { lang?: string } = {}) => sep6(sep6Info, { ...info(6), query }),
       deposit: (query: Request.OfAsset & Request.DepositRequest) =>
         sep6(depositAnswer, { path: '/deposit', query, creates: true }),
       depositExchange: (query: Request.Exchange & Request.DepositRequest) =>
@@ -85,7 +94,7 @@ export function callsOf(connection: Connection, signal: AbortSignal | undefined)
         (await sep12(filesReply, { path: '/customer/files', query })).files,
     },
     sep24: {
-      info: (query: { lang?: string } = {}) => sep24(sep24Info, { ...info, query }),
+      info: (query: { lang?: string } = {}) => sep24(sep24Info, { ...info(24), query }),
       deposit: (fields: Request.Interactive & Request.DepositRequest) =>
         sep24(interactiveAnswer, {
           ...create,
@@ -101,7 +110,7 @@ export function callsOf(connection: Connection, signal: AbortSignal | undefined)
       ...lookUps(sep24),
     },
     sep31: {
-      info: (query: { lang?: string } = {}) => sep31(sep31Info, { ...info, query }),
+      info: (query: { lang?: string } = {}) => sep31(sep31Info, { ...info(31), query }),
       createTransaction: (body: Request.RemittanceRequest) =>
         sep31(remittanceAnswer, { ...create, path: '/transactions', body }),
       transaction: async ({ id }: { id: string }) =>
@@ -118,7 +127,7 @@ export function callsOf(connection: Connection, signal: AbortSignal | undefined)
         sep31(nothing, { method: 'PUT', path: '/transactions/:id/callback', id, body: { url } }),
     },
     sep38: {
-      info: () => sep38(sep38Info, info),
+      info: () => sep38(sep38Info, info(38)),
       prices: (query: Request.PricesRequest) =>
         sep38(pricesAnswer, { path: '/prices', query, open: true }),
       price: (query: Request.PriceRequest) =>

@@ -32,7 +32,7 @@ export function clientOf(connection: Connection, clock: Clock, signal?: AbortSig
     ...calls,
     domain,
     toml,
-    info: async () => readInfo(domain, await toml(), calls, signal),
+    info: () => readInfo(connection, signal),
     signIn: () => connection.signIn(signal),
     async verifyCallback({ url, headers, body }) {
       const key = signingKeyIn(await toml(), domain)

@@ -16,6 +16,8 @@ import { accountIn, type Context } from '../context.ts'
 import { AnchorCallError, type FailedCall } from './errors.ts'
 
 const LIMITS = { maxBytes: 2 * 1024 * 1024, timeoutMs: 30_000 }
+/** How many unreadable entries of one answer are left out, before the whole answer is refused. */
+const MAX_SKIPPED = 20
 const TOML_MS = 10 * 60_000
 /** A token is renewed this long before it ends, so that it outlasts the call that it is sent with. */
 const RENEW_EARLY_MS = 60_000
@@ -49,6 +51,8 @@ export type Call = {
   open?: boolean
   /** Set if each call makes something new, so that one whose answer was lost is not repeated. */
   creates?: boolean
+  /** If set, an entry such as one asset is left out when it cannot be read, and this is told why. */
+  onSkipped?: ((error: AnchorCallError) => void) | undefined
   signal?: AbortSignal | undefined
 }
 
@@ -73,7 +77,7 @@ export class Connection {
   toml(signal?: AbortSignal): Promise<StellarToml> {
     const now = this.#context.clock.now()
     if (!this.#toml || this.#toml.until <= now) {
-      const toml = { value: fetchToml(this.#retrying(), this.domain), until: now + TOML_MS }
+      const toml = { value: this.#fetchToml(), until: now + TOML_MS }
       toml.value.catch(() => {
         toml.until = 0
       })
@@ -89,7 +93,8 @@ export class Connection {
       session.value.then(
         ({ expiresAt = session.until }) => {
           const life = expiresAt - this.#context.clock.now()
-          session.until = expiresAt - Math.min(RENEW_EARLY_MS, life / 2)
+          // A new token that looks expired shows that the clocks differ. It is used until it is refused.
+          if (life > 0) session.until = expiresAt - Math.min(RENEW_EARLY_MS, life / 2)
         },
         () => {
           session.until = 0
@@ -110,14 +115,31 @@ export class Connection {
       throw new AnchorCallError(code, failed, cause.message.replace(/\.$/, ''), { cause })
     })
     const answer = parseJson(new TextDecoder().decode(body))
-    if (status < 200 || status >= 300) throw failureOf({ ...failed, status, answer })
-    const read = readAnswer(schema, answer)
-    if ('value' in read) return read.value
-    const field = printable(read.field)
-    const problem = field
-      ? `\`${field}\` in the answer ${read.problem}`
-      : 'the answer is not a JSON object'
-    throw new AnchorCallError('unreadable-answer', { ...failed, status, field }, problem)
+    if (status < 200 || status >= 300) {
+      const lacksSigner = !this.#context.account && asksForSignIn(status, answer)
+      throw failureOf({ ...failed, status, answer }, lacksSigner)
+    }
+    for (let skipped = 0; ; skipped++) {
+      const read = readAnswer(schema, answer)
+      if ('value' in read) return read.value
+      const field = printable(read.field)
+      const problem = field
+        ? `\`${field}\` in the answer ${read.problem}`
+        : 'the answer is not a JSON object'
+      const error = new AnchorCallError('unreadable-answer', { ...failed, status, field }, problem)
+      if (!call.onSkipped || skipped === MAX_SKIPPED || !removeEntry(answer, read.field))
+        throw error
+      call.onSkipped(error)
+    }
+  }
+
+  /** A server error is an outage, which a transfer waits out, and not a fault of the file. */
+  #fetchToml(): Promise<StellarToml> {
+    return fetchToml(async (url, request) => {
+      const reply = await this.#retrying()(url, request)
+      if (!isTransient(reply.status)) return reply
+      throw failureOf({ anchor: this.domain, call: 'SEP-1 GET stellar.toml', status: reply.status })
+    }, this.domain)
   }
 
   #hasSession(): boolean {
@@ -161,7 +183,8 @@ export class Connection {
     const signedIn = sendsToken ? await this.signIn(signal) : undefined
     const used = this.#session
     const reply = await this.#send(url, call, signedIn?.token)
-    if (!canSignIn || !asksForSignIn(reply)) return reply
+    const refusal = reply.status === 403 && parseJson(new TextDecoder().decode(reply.body))
+    if (!canSignIn || !asksForSignIn(reply.status, refusal)) return reply
     if (signedIn && used) used.until = 0
     return this.#send(url, call, (await this.signIn(signal)).token)
   }
@@ -205,17 +228,27 @@ class NoAnswer extends Error {
   }
 }
 
-const hasSignIn = (toml: StellarToml) =>
+export const hasSignIn = (toml: StellarToml) =>
   Boolean(toml.WEB_AUTH_ENDPOINT || toml.WEB_AUTH_FOR_CONTRACTS_ENDPOINT)
 
 /** Older anchors also answer 403 to ask for KYC, which another token would not change. */
-function asksForSignIn({ status, body }: RemoteReply): boolean {
+function asksForSignIn(status: number, answer: unknown): boolean {
   if (status !== 403) return status === 401
-  const { type } = Object(parseJson(new TextDecoder().decode(body)))
+  const { type } = Object(answer)
   return type === undefined || type === 'authentication_required'
 }
 
-function failureOf(failed: FailedCall & { status: number }): AnchorCallError {
+/** Removes the entry that holds a field, such as `deposit.EURC` for `deposit.EURC.min_amount`. */
+function removeEntry(answer: unknown, field: string): boolean {
+  const [list = '', name = ''] = field.split('.')
+  const entries = Object.hasOwn(Object(answer), list) ? Object(answer)[list] : undefined
+  if (typeof entries !== 'object' || !entries || !Object.hasOwn(entries, name)) return false
+  if (Array.isArray(entries)) entries.splice(Number(name), 1)
+  else delete entries[name]
+  return true
+}
+
+function failureOf(failed: FailedCall & { status: number }, lacksSigner = false): AnchorCallError {
   const { status } = failed
   const { error, type } = Object(failed.answer)
   const said = (error ?? type) ? ` ("${printable(error ?? type)}")` : ''
@@ -227,7 +260,8 @@ function failureOf(failed: FailedCall & { status: number }): AnchorCallError {
     )
   }
   const code = isTransient(status) ? 'anchor-unavailable' : 'anchor-refused'
-  return new AnchorCallError(code, failed, `it answered HTTP ${status}${said}`)
+  const advice = lacksSigner ? '. To sign in, give `createRamp` a `signer`' : ''
+  return new AnchorCallError(code, failed, `it answered HTTP ${status}${said}${advice}`)
 }
 
 /** Whether a later try of the same call may succeed. */

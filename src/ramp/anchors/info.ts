@@ -7,8 +7,8 @@ import type { Sep31Info } from '../../sep/sep31.ts'
 import type { Sep38Info } from '../../sep/sep38.ts'
 import { printable } from '../../sep/text.ts'
 import { assetNamed } from '../../stellar/tokens/currency.ts'
-import type { Calls } from './calls.ts'
-import { type Server, serverIn } from './connection.ts'
+import { callsOf } from './calls.ts'
+import { type Connection, type Server, serverIn } from './connection.ts'
 
 /** What an anchor says that it offers. A SEP is absent if it has no server, or that did not answer. */
 export type AnchorInfo = {
@@ -22,22 +22,22 @@ export type AnchorInfo = {
   sep24?: Sep24Info | undefined
   sep31?: Sep31Info | undefined
   sep38?: Sep38Info | undefined
-  /** Why a server that the stellar.toml names gave no information. */
-  failures: { sep: Server; message: string }[]
+  /** Why a server that the stellar.toml names gave no information, or an asset was left out of it. */
+  failures: { sep: Server; message: string; error: unknown }[]
 }
 
-export async function readInfo(
-  domain: string,
-  toml: StellarToml,
-  calls: Calls,
-  signal?: AbortSignal,
-): Promise<AnchorInfo> {
+export async function readInfo(connection: Connection, signal?: AbortSignal): Promise<AnchorInfo> {
+  const { domain } = connection
+  const toml = await connection.toml(signal)
   const failures: AnchorInfo['failures'] = []
+  const fail = (sep: Server, error: unknown) =>
+    void failures.push({ sep, message: messageOf(error), error })
+  const calls = callsOf(connection, signal, fail)
   async function ask<Info>(sep: Server, info: () => Promise<Info>) {
     if (!serverIn(toml, sep)) return undefined
     return info().catch((error) => {
       signal?.throwIfAborted()
-      return void failures.push({ sep, message: messageOf(error) })
+      return fail(sep, error)
     })
   }
   const [sep6, sep24, sep31, sep38] = await Promise.all([

@@ -22,6 +22,8 @@ const LEDGER_LAG_MS = 2 * 60_000
 /** How long an anchor may go on asking for what it has been sent, before it is sent again. */
 const ANSWER_AGAIN_MS = 10_000
 
+const STOPPED = ['error', 'expired', 'no_market', 'too_small', 'too_large']
+
 export class Flow {
   readonly #run: Run
   readonly #popup: Popup | undefined
@@ -31,6 +33,8 @@ export class Flow {
   #approved = ''
   #paymentTries = 0
   #hasReopened = false
+  #isJustResumed = false
+  #isPaymentUnknown = false
 
   constructor(run: Run, popup: Popup | undefined) {
     this.#run = run
@@ -40,17 +44,12 @@ export class Flow {
   /** Resolves when the transfer is completed, and otherwise throws. */
   async finish(): Promise<void> {
     const run = this.#run
-    const { anchorId, payment, hash, protocol } = run.record
-    if (payment && !hash) await settle(run, payment)
-    // A page's address is good for minutes only, so a transfer that never got past it gets a new one.
-    const needsPage =
-      anchorId && protocol === 24 && !payment && (await this.#look()).status === 'incomplete'
-    if (!anchorId || needsPage) await openTransfer(run, this.#popup)
-    else this.#popup?.release()
+    if (run.record.anchorId) this.#isJustResumed = true
+    else await openTransfer(run, this.#popup)
 
     while (run.record.state === 'open') {
       try {
-        await this.#react(await this.#look())
+        await this.#step()
       } catch (error) {
         const isNodeDown = error instanceof UnavailableError && error.code === 'rpc-unavailable'
         if (!isOutage(error) && !isNodeDown) throw error
@@ -58,6 +57,28 @@ export class Flow {
       if (run.record.state === 'open') await run.pause()
     }
     run.report('completed')
+  }
+
+  async #step(): Promise<void> {
+    const run = this.#run
+    const { payment, hash, protocol } = run.record
+    if (payment && !hash && !this.#isPaymentUnknown) {
+      await settle(run, payment)
+      this.#isPaymentUnknown = Boolean(run.record.payment && !run.record.hash)
+    }
+    const transaction = await this.#look()
+    if (!this.#isJustResumed) return this.#react(transaction)
+
+    // A page's address is good for minutes only, so a transfer that never got past it gets a new one.
+    const needsPage = protocol === 24 && !payment && transaction.status === 'incomplete'
+    if (needsPage) await openTransfer(run, this.#popup)
+    this.#isJustResumed = false
+    if (needsPage) return
+    // A transfer that has lapsed is replaced by a new one, which needs the popup.
+    const mayHaveLapsed =
+      STOPPED.includes(transaction.status) || (!payment && isTooLate(run, transaction))
+    if (!mayHaveLapsed) this.#popup?.release()
+    return this.#react(transaction)
   }
 
   async #look(): Promise<SepTransaction> {
@@ -94,13 +115,8 @@ export class Flow {
       case 'refunded':
         run.finish(isTopUp || run.record.payment ? 'refunded' : 'cancelled')
         throw run.error('anchor-stopped', this.#said('says that it has refunded the transfer'))
-      case 'error':
-      case 'expired':
-      case 'no_market':
-      case 'too_small':
-      case 'too_large':
-        throw this.#stopped(transaction.status)
     }
+    if (STOPPED.includes(transaction.status)) throw this.#stopped(transaction.status)
     // Any other status, known or not, means that the anchor or its page is at work.
   }
 
@@ -127,7 +143,12 @@ export class Flow {
     const run = this.#run
     if (this.#isInstructed) return
     // After a restart the user may have paid already, and the transfer must then not be cancelled.
-    if (!run.record.instructed) assertGoodEnough(run, true)
+    const { anchor, instructed, quote } = run.record
+    if (!instructed) {
+      assertGoodEnough(run, true)
+      if (quote && quote.expiresAt <= run.context.clock.now())
+        throw run.cancel('quote-expired', `The quote of ${anchor} has expired, so do not pay it.`)
+    }
     run.save({ instructed: true })
     this.#isInstructed = true
     run.report('instructions')
@@ -138,7 +159,7 @@ export class Flow {
     const { payment: earlier, hash, anchor, protocol } = run.record
     if (hash) return
     if (earlier) {
-      if ((await settle(run, earlier)) || run.record.hash) return
+      if (!this.#isPaymentUnknown) return
       const message = `The RPC node's history does not reach back to the payment ${earlier.hashes.at(-1)}, and ${anchor} is still waiting for it. Look it up in an archive.`
       throw run.error('payment-unknown', message)
     }
@@ -146,8 +167,9 @@ export class Flow {
       // By API, a new quote costs the user nothing, and is approved before it is paid.
       if (protocol === 24 || this.#hasReopened)
         throw run.cancel('quote-expired', `The time to pay ${anchor} is over, so nothing was sent.`)
+      await openTransfer(run, undefined)
       this.#hasReopened = true
-      return openTransfer(run, undefined)
+      return
     }
     const payment = paymentFor(run, transaction)
     if (!payment) return
@@ -158,7 +180,7 @@ export class Flow {
     if (run.handlers.approve && terms !== this.#approved) {
       await run.assertApproved()
       this.#approved = terms
-      return this.#react(await this.#look())
+      return run.wake()
     }
     const failure = await pay(run, payment)
     if (failure && ++this.#paymentTries === MAX_PAYMENT_TRIES)
@@ -179,12 +201,13 @@ export class Flow {
     const amount = decimalOf(credit.amount)
     run.save({ hash: credit.hash, amountOut: { amount, asset } })
     run.finish('completed')
-    const least = run.record.quote?.amountOut ?? transaction.amount_out
-    if (least === undefined || credit.amount >= unitsOf(least)) return
-    throw run.error(
-      'less-than-promised',
-      `${anchor} promised ${least} ${codeOf(asset)}, and ${amount} arrived.`,
-    )
+    const isShortOf = (least: string | undefined) => least && credit.amount < unitsOf(least)
+    const short = (why: string) =>
+      run.error('less-than-promised', `${why} ${codeOf(asset)}, and ${amount} arrived.`)
+    const promised = run.record.quote?.amountOut ?? transaction.amount_out
+    const { minReceived } = run.record.order
+    if (isShortOf(promised)) throw short(`${anchor} promised ${promised}`)
+    if (isShortOf(minReceived)) throw short(`The least to accept from ${anchor} was ${minReceived}`)
   }
 
   #confirmPaidOut(): void {
@@ -197,18 +220,17 @@ export class Flow {
     run.finish('completed')
   }
 
-  /** A transfer for which money may be with the anchor stays open, since the anchor can still act. */
   #stopped(status: string) {
     const run = this.#run
-    const { kind, payment, instructed, protocol, hash } = run.record
+    const { kind, hash, anchorId } = run.record
     const message = this.#said(`has stopped the transfer with the status ${status}`)
-    const mayHaveSent = kind === 'top-up' && status !== 'expired' && (instructed || protocol === 24)
-    if (!payment && !mayHaveSent) return run.cancel('anchor-stopped', message)
-    const paid = hash ? ` It was paid in ${hash}.` : ''
-    return run.error(
-      'anchor-stopped',
-      `${message}${paid} Ask it to go on or to refund, and then resume the transfer.`,
-    )
+    // `expired` is the anchor's word that no money came. Most top-ups that nobody pays end this way.
+    if (kind === 'top-up' && status === 'expired') {
+      run.finish('cancelled')
+      const advice = `If you have sent money, ask it about its transaction ${anchorId}.`
+      return run.error('anchor-stopped', `${message} ${advice}`)
+    }
+    return run.cancel('anchor-stopped', hash ? `${message} It was paid in ${hash}.` : message)
   }
 
   #said(what: string): string {

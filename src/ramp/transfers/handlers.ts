@@ -10,7 +10,10 @@ export type KycRequest = {
   message: string | undefined
 }
 
-/** Answers by SEP-9 field name, or a function that gives them. Only what is asked for is sent. */
+/**
+ * Answers by SEP-9 field name, or a function that gives them. Only what is asked for is sent, except
+ * that an object's SEP-9 texts are sent to fill in a SEP-24 page.
+ */
 export type Kyc = FieldValues | ((request: KycRequest) => FieldValues | Promise<FieldValues>)
 
 export type TransferProgress = { transfer: Transfer } & (

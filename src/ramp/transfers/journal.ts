@@ -60,15 +60,9 @@ export class TransferJournal {
     })
   }
 
-  /** Locks an open transfer with this key that nobody is running, if there is one. */
-  takeUnfinished(key: string): Taken | undefined {
-    return this.#journal.atomically(() => {
-      for (const [id, its] of [...this.#open.entries()]) {
-        const taken = its === key && this.take(id)
-        if (taken) return taken
-      }
-      return undefined
-    })
+  /** The open transfers with this key, oldest first. */
+  unfinished(key: string): TransferRecord[] {
+    return [...this.#open.entries()].flatMap(([id, its]) => (its === key && this.get(id)) || [])
   }
 
   /** Counts a credit for a transfer. Gives false if it was counted for another. */

@@ -25,12 +25,10 @@ export async function answersFor(run: Run, asked: Asked, party: Party = 'user', 
   )
   const { kyc = {} } = run.handlers
   const request = { anchor: run.anchor.domain, party, fields, message: said && printable(said) }
-  const isAsked = typeof kyc === 'function' && Object.keys(fields).length > 0
-  const given = isAsked
-    ? await run.unlessAborted(kyc(request))
-    : typeof kyc === 'function'
-      ? {}
-      : kyc
+  if (Object.keys(fields).length === 0) return {}
+  const given: FieldValues = Object(
+    typeof kyc === 'function' ? await run.unlessAborted(kyc(request)) : kyc,
+  )
   const answered = Object.keys(fields).filter((name) => Object.hasOwn(given, name) && given[name])
   const missing = Object.keys(fields).filter(
     (name) => !fields[name]?.optional && !answered.includes(name),
@@ -64,40 +62,51 @@ function neededIn({ fields = {}, provided_fields: provided = {} }: CustomerInfo<
 }
 
 /**
- * Sends what the anchor asks for until it asks for no more, and gives the customer's id. It does not
- * wait for a review, since the transaction's status shows that.
+ * Sends what the anchor asks for until it asks for no more, and gives the customer's id. It waits
+ * for a review only if told to, since a transaction's status shows when that is over.
  */
 export async function completeKyc(
   run: Run,
   party: Party,
   key: CustomerKey,
+  { awaitReview = false } = {},
 ): Promise<string | undefined> {
   const { sep12 } = run.anchor
   let { id } = key
   let sent = ''
-  for (let round = 0; ; round++) {
+  for (let round = 0, wasInReview = false; ; ) {
     const customer = await sep12.customer({ ...key, id, lang: run.record.order.lang })
     const said = customer.message && printable(customer.message)
     id = customer.id ?? id
     if (customer.status === 'REJECTED') throw rejected(run, party, said)
     const needed = customer.status === 'ACCEPTED' ? {} : neededIn(customer)
     const required = Object.keys(needed).filter((name) => !needed[name]?.optional)
+    const isInReview = required.length === 0 && customer.status === 'PROCESSING'
+    if (isInReview && !wasInReview) run.report('kyc-review')
+    wasInReview = isInReview
+    if (isInReview && awaitReview) {
+      await run.pause()
+      continue
+    }
     // A remittance names its parties by id, so one for whom nothing is needed is still registered.
     if (required.length === 0) return id ?? (party === 'user' ? id : sep12.putCustomer(key))
 
     const answers = await answersFor(run, needed, party, said)
-    const isRepeat = sent === JSON.stringify(answers)
-    if (isRepeat || round === MAX_ROUNDS) throw needs(run, party, required.map(printable), said)
-    sent = JSON.stringify(answers)
+    if (sent === textOf(answers) || ++round > MAX_ROUNDS) {
+      throw needs(run, party, required.map(printable), said)
+    }
+    sent = textOf(answers)
     id = await sep12.putCustomer({ ...answers, ...key, id })
   }
 }
 
+/** Tells one round's answers from another's. A file stands as its size. */
+const textOf = (answers: FieldValues) =>
+  JSON.stringify(answers, (_, value) => (value instanceof Blob ? value.size : value))
+
 function rejected(run: Run, party: Party, said: string | undefined) {
   const message = `${run.anchor.domain} has rejected the ${party}.${said ? ` It says: "${said}"` : ''}`
-  return run.record.payment
-    ? run.error('kyc-rejected', message)
-    : run.cancel('kyc-rejected', message)
+  return run.cancel('kyc-rejected', message)
 }
 
 /** Makes a SEP-6 call that an older anchor answers with a 403 until its KYC is done. */
@@ -121,10 +130,10 @@ export async function despiteOldKyc<Result>(
       }
       const names = value.fields ?? []
       const answers = await answersFor(run, Object.fromEntries(names.map((name) => [name, {}])))
-      if (sent === JSON.stringify(answers) || ++round > MAX_ROUNDS) {
+      if (sent === textOf(answers) || ++round > MAX_ROUNDS) {
         throw needs(run, 'user', names.map(printable), undefined)
       }
-      sent = JSON.stringify(answers)
+      sent = textOf(answers)
       await run.anchor.sep12.putCustomer(answers)
     }
   }

@@ -6,6 +6,7 @@ import { standardField } from '../../sep/sep9.ts'
 import { printable } from '../../sep/text.ts'
 import { digitsOf } from '../../sep/values.ts'
 import { isContract } from '../../stellar/address.ts'
+import { hasSignIn } from '../anchors/connection.ts'
 import { AnchorCallError } from '../anchors/errors.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
 import { dealsIn, type Offer, offersFor } from '../anchors/offers.ts'
@@ -16,23 +17,20 @@ import { assertGoodEnough, type Priced, priceTransfer } from './pricing.ts'
 import { instructionsIn, linkIn, payeeIn } from './reading.ts'
 import { openRemittance } from './remittance.ts'
 import type { Run } from './run.ts'
+import type { Opened } from './transfer.ts'
 
+/** A transfer that is opened again keeps its earlier transaction and quote until it has new ones. */
 export async function openTransfer(run: Run, popup: Popup | undefined): Promise<void> {
   const info = await run.anchor.info()
   const offer = chooseOffer(run, info, popup !== undefined)
   if (offer.sep !== 24) popup?.release()
-  await run.anchor.signIn()
-  run.save({
-    protocol: offer.sep,
-    anchorId: null,
-    status: null,
-    quote: undefined,
-    payee: undefined,
-  })
+  // Prices can depend on who asks. A SEP-6 anchor may have no sign-in at all.
+  if (hasSignIn(await run.anchor.toml())) await run.anchor.signIn()
+  if (!run.record.anchorId) run.save({ protocol: offer.sep })
 
+  assertWithinLimits(run, offer)
   const priced = await priceTransfer(run, info, offer)
   run.save(priced.terms)
-  assertWithinLimits(run, offer)
   assertGoodEnough(run, false)
   run.report('priced')
   if (run.record.kind === 'top-up') {
@@ -40,17 +38,30 @@ export async function openTransfer(run: Run, popup: Popup | undefined): Promise<
     await addTrustline(run, { ifPossible: true })
   }
 
-  if (offer.sep === 31) await openRemittance(run, info, offer, priced)
-  else if (offer.sep === 6) await openByApi(run, offer, priced)
-  else return openByPages(run, offer, priced, popup)
-  run.report('opened')
+  const keep = (opened: Opened) => {
+    if (opened.anchorId !== printable(opened.anchorId)) {
+      const failed = { anchor: info.domain, call: `SEP-${offer.sep} transaction`, field: 'id' }
+      throw new AnchorCallError('unreadable-answer', failed, '`id` is not a short line of text')
+    }
+    const { quote, assetOut } = priced
+    run.save({ protocol: offer.sep, status: null, payee: undefined, quote, assetOut, ...opened })
+    run.report('opened')
+  }
+  if (offer.sep === 31) return keep(await openRemittance(run, info, offer, priced))
+  if (offer.sep === 6) return keep(await openByApi(run, offer, priced))
+  const { anchorId, url } = await openByPages(run, offer, priced)
+  keep({ anchorId })
+  await showPage(run, url, popup)
 }
 
 /** A caller with KYC answers is taken to want no pages, and one that can show pages to want them. */
 function chooseOffer(run: Run, info: AnchorInfo, hasPopup: boolean): Offer {
   const { kind, asset, order } = run.record
   const { kyc, openPage, onProgress } = run.handlers
-  const offers = offersFor(info, kind, asset).filter(({ sep }) => sep === (order.protocol ?? sep))
+  // Only a transfer that needs a new page may change its protocol when it is opened again.
+  const { anchorId, protocol } = run.record
+  const wanted = anchorId && protocol !== 24 ? protocol : order.protocol
+  const offers = offersFor(info, kind, asset).filter(({ sep }) => sep === (wanted ?? sep))
   // In a browser that has blocked the popup, the app can show the link from the `page` event.
   const canShowLink = canOpenPopup() && onProgress !== undefined
   const canShowPages = hasPopup || canShowLink || openPage !== undefined || order.protocol === 24
@@ -60,13 +71,12 @@ function chooseOffer(run: Run, info: AnchorInfo, hasPopup: boolean): Offer {
 
   const refuse = (why: string) => run.cancel('not-offered', `${info.domain} ${why}.`)
   if (offers.length > 0) throw refuse('does this only on its own pages. Give `openPage`')
-  const [failure] = info.failures
-  if (failure)
-    throw new AnchorCallError(
-      'anchor-unavailable',
-      { anchor: info.domain, call: `SEP-${failure.sep} GET /info` },
-      `it gave no information (${failure.message})`,
-    )
+  // A failure that has no field is the whole server's, and one that has is a single asset's.
+  const failure = info.failures.find(({ sep, error }) => {
+    const entry = error instanceof AnchorCallError && error.field?.split('.')[1]
+    return (sep === 31) === (kind === 'send') && (!entry || entry === codeOf(asset))
+  })
+  if (failure) throw failure.error
   if (!dealsIn(info, asset)) throw refuse(`does not list ${asset} as its only ${codeOf(asset)}`)
   throw refuse(
     `offers no ${kind} of ${codeOf(asset)}${order.protocol ? ` by SEP-${order.protocol}` : ''}`,
@@ -76,16 +86,18 @@ function chooseOffer(run: Run, info: AnchorInfo, hasPopup: boolean): Offer {
 /** Checks the published limits first, so that nobody does KYC for an amount that will be refused. */
 function assertWithinLimits(
   run: Run,
-  { terms: { min_amount: min, max_amount: max } }: Offer,
+  { exchange, terms: { min_amount: min, max_amount: max } }: Offer,
 ): void {
-  const { anchor, asset, kind, order, quote } = run.record
-  // Whether a top-up's limit counts its fee is the anchor's to say.
-  if (!order.amount || (kind === 'top-up' && quote)) return
+  const { anchor, asset, kind, order } = run.record
+  // A priced top-up's `amount` is without its fee, and the limits may count that.
+  if (!order.amount || (kind === 'top-up' && exchange)) return
   const amount = unitsOf(order.amount)
   const refuse = (limit: string) =>
     run.cancel('not-offered', `${anchor} takes ${limit} ${codeOf(asset)}.`)
-  if (min && amount < unitsOf(digitsOf(min))) throw refuse(`at least ${digitsOf(min)}`)
-  if (max && max < 1e21 && amount > unitsOf(digitsOf(max))) throw refuse(`at most ${digitsOf(max)}`)
+  if (min && min > 0 && min < 1e21 && amount < unitsOf(digitsOf(min)))
+    throw refuse(`at least ${digitsOf(min)}`)
+  if (max && max > 0 && max < 1e21 && amount > unitsOf(digitsOf(max)))
+    throw refuse(`at most ${digitsOf(max)}`)
 }
 
 /** The parameters that SEP-6 and SEP-24 share. */
@@ -104,7 +116,7 @@ function commonOf({ record: { kind, account, order }, context }: Run) {
   return { account, lang: order.lang, ...(memo && { refund_memo: memo, refund_memo_type: 'id' }) }
 }
 
-async function openByApi(run: Run, { code, terms }: Offer, priced: Priced): Promise<void> {
+async function openByApi(run: Run, { code, terms }: Offer, priced: Priced): Promise<Opened> {
   const { sep6 } = run.anchor
   const { kind, order } = run.record
   const method = order.fundingMethod ?? terms.funding_methods?.[0]
@@ -127,7 +139,7 @@ async function openByApi(run: Run, { code, terms }: Offer, priced: Priced): Prom
     terms: { amountIn },
   } = priced
   const exchanged = exchange &&
-    amountIn && { ...query, amount: amountIn.amount, quote_id: exchange.quoteId }
+    amountIn && { ...query, amount: amountIn.amount, quote_id: priced.quote?.id }
 
   if (kind === 'top-up') {
     const answer = await despiteOldKyc(run, () =>
@@ -139,8 +151,7 @@ async function openByApi(run: Run, { code, terms }: Offer, priced: Priced): Prom
           })
         : sep6.deposit(plain),
     )
-    run.save({ anchorId: idIn(run, answer, '/deposit'), instructions: instructionsIn(answer) })
-    return
+    return { anchorId: idIn(run, answer, '/deposit'), instructions: instructionsIn(answer) }
   }
   const answer = await despiteOldKyc(run, () =>
     exchanged
@@ -152,7 +163,12 @@ async function openByApi(run: Run, { code, terms }: Offer, priced: Priced): Prom
       : sep6.withdraw(plain),
   )
   const payee = payeeIn(run, 'account_id', answer.account_id, answer.memo_type, answer.memo)
-  run.save({ anchorId: idIn(run, answer, '/withdraw'), payee })
+  const isFromFunction = answers.length > 0 && typeof run.handlers.kyc === 'function'
+  return {
+    anchorId: idIn(run, answer, '/withdraw'),
+    payee,
+    ...(isFromFunction && { recipient: null }),
+  }
 }
 
 /** SEP-6 lets an anchor give no id. Such a transfer could not be followed, so it is not made. */
@@ -162,14 +178,9 @@ function idIn(run: Run, { id }: { id?: string | undefined }, path: string): stri
   throw new AnchorCallError('unreadable-answer', failed, 'the answer has no `id`')
 }
 
-async function openByPages(
-  run: Run,
-  { code }: Offer,
-  { exchange, terms }: Priced,
-  popup: Popup | undefined,
-) {
+async function openByPages(run: Run, { code }: Offer, { exchange, terms, quote }: Priced) {
   const { kind, order } = run.record
-  const { kyc, openPage } = run.handlers
+  const { kyc } = run.handlers
   const isTopUp = kind === 'top-up'
   const prefill = Object.entries(typeof kyc === 'object' ? kyc : {}).filter(
     (entry): entry is [string, string] =>
@@ -181,7 +192,7 @@ async function openByPages(
     asset_code: code,
     asset_issuer: run.token.knownAsset?.issuer,
     amount: exchange ? terms.amountIn?.amount : (order.amount ?? order.fiatAmount),
-    quote_id: exchange?.quoteId,
+    quote_id: quote?.id,
     [isTopUp ? 'source_asset' : 'destination_asset']: exchange?.fiat,
   })
   const link = linkIn(run, given)
@@ -197,9 +208,11 @@ async function openByPages(
       `\`url\` is not a public HTTPS address ("${printable(given)}")`,
     )
   }
-  run.save({ anchorId: id })
-  run.report('opened')
+  return { anchorId: id, url: link }
+}
 
+async function showPage(run: Run, link: string, popup: Popup | undefined): Promise<void> {
+  const { openPage } = run.handlers
   const url = new URL(link)
   if (popup) url.searchParams.set('callback', 'postMessage')
   const inPopup = popup?.show(url.href, () => run.wake()) ?? false

@@ -2,6 +2,7 @@ import * as z from 'zod/mini'
 import { callback, integer, invalidOption, line, parseOptions } from '../../options.ts'
 import { positiveAmount, unitsOf } from '../../sep/amounts.ts'
 import { homeDomainOption } from '../../sep/domains.ts'
+import { fingerprint } from '../../stellar/crypto.ts'
 import type { TransferKind } from '../anchors/offers.ts'
 import type { FieldValues } from '../anchors/requests.ts'
 import type { Handlers, Kyc } from './handlers.ts'
@@ -140,7 +141,23 @@ export function readTransferOptions(kind: TransferKind, given: unknown) {
     waitMs,
     signal,
   }
-  return { anchor, currency, id, order, handlers, receiver }
+  return { anchor, currency, id, order, handlers, recipient: recipientOf(kind, options) }
+}
+
+/** A fingerprint of who is paid outside Stellar, or `null` if only a function knows. */
+function recipientOf(
+  kind: TransferKind,
+  { kyc = {}, receiver, fundingMethod }: z.output<typeof transferOptions>,
+): string | null {
+  if (kind === 'send' && !receiver && typeof kyc === 'function') return null
+  const fields = typeof kyc === 'function' ? {} : kyc
+  const details = {
+    'top-up': {},
+    'cash-out': { dest: fields.dest, dest_extra: fields.dest_extra },
+    send: receiver ?? fields,
+  }[kind]
+  const texts = Object.entries(details).filter(([, value]) => typeof value === 'string')
+  return fingerprint(JSON.stringify([fundingMethod, texts.sort()]))
 }
 
 export type ResumeOptions = Handlers & Pick<SendOptions, 'sender' | 'receiver'>

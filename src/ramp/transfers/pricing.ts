@@ -10,10 +10,13 @@ import type { AnchorInfo } from '../anchors/info.ts'
 import { backingOf, type Offer, quotedFiats, type TransferKind } from '../anchors/offers.ts'
 import type { PriceRequest } from '../anchors/requests.ts'
 import type { Run } from './run.ts'
-import type { Terms } from './transfer.ts'
+import type { Terms, TransferRecord } from './transfer.ts'
 
 /** The terms of a transfer. With `exchange`, it is opened as an exchange for that money. */
-export type Priced = { terms: Terms; exchange?: { fiat: string; quoteId?: string } }
+export type Priced = Pick<TransferRecord, 'quote' | 'assetOut'> & {
+  terms: Terms
+  exchange?: { fiat: string }
+}
 
 /** Prices a transfer by SEP-38 if the anchor quotes it, and otherwise by its published fee. */
 export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): Promise<Priced> {
@@ -38,12 +41,14 @@ export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): P
   })
   const of = (amount: bigint | undefined, id: string | undefined): Amount | null =>
     amount === undefined || amount < 0n || !id ? null : { amount: decimalOf(amount), asset: id }
-  const [assetIn, assetOut] = kind === 'top-up' ? [backing, asset] : [asset, backing]
+  const isTopUp = kind === 'top-up'
+  const [assetIn, assetOut] = isTopUp ? [backing, asset] : [asset, backing ?? wanted]
   const net = fee === undefined ? undefined : unitsOf(tokens) - fee
   return {
+    assetOut,
     terms: {
       amountIn: of(unitsOf(tokens), assetIn),
-      amountOut: of(net, assetOut),
+      amountOut: isTopUp || backing ? of(net, assetOut) : null,
       fee: of(fee, asset),
     },
   }
@@ -65,7 +70,7 @@ export async function publishedFee(
   ask: { kind: TransferKind; offer: Offer; tokens: string; method?: string | undefined },
 ): Promise<bigint | undefined> {
   const { sep, code, terms } = ask.offer
-  const units = (value = 0) => unitsOf(digitsOf(Math.max(value, 0)))
+  const units = (value = 0) => unitsOf(digitsOf(Math.min(Math.max(value, 0), 1e20)))
   if (terms.fee_fixed !== undefined || terms.fee_percent !== undefined) {
     const part = divideUp(unitsOf(ask.tokens) * units(terms.fee_percent), unitsOf('100'))
     const fee = units(terms.fee_fixed) + part
@@ -100,18 +105,20 @@ async function priceExchange(
       ? { buy_amount: order.amount }
       : { sell_amount: order.fiatAmount ?? order.amount }
   const ask = { ...request, ...amount }
+  const common = { exchange: { fiat }, assetOut: request.buy_asset }
   // A bank transfer seldom arrives before a quote expires, so a top-up takes the rate of that moment.
   if (!(order.firmQuote ?? !isTopUp) && offer.plain) {
-    return { terms: termsOf(await sep38.price(ask), request), exchange: { fiat } }
+    return { ...common, terms: termsOf(await sep38.price(ask), request) }
   }
   const quote = await sep38.createQuote(ask)
   if (quote.sell_asset !== request.sell_asset || quote.buy_asset !== request.buy_asset) {
     throw run.cancel('over-limit', `${info.domain} quoted other assets than it was asked for.`)
   }
-  run.save({
+  return {
+    ...common,
+    terms: termsOf(quote, request),
     quote: { id: quote.id, expiresAt: Date.parse(quote.expires_at), amountOut: quote.buy_amount },
-  })
-  return { terms: termsOf(quote, request), exchange: { fiat, quoteId: quote.id } }
+  }
 }
 
 /** A SEP-38 request without its amount. Its delivery method is the caller's, or the anchor's first. */
@@ -147,16 +154,34 @@ export const termsOf = (
 })
 
 /**
- * Cancels a transfer whose terms are worse than the caller's `minReceived` or than its firm quote.
- * With `isFinal`, terms that do not say what arrives cannot pass a limit either.
+ * Cancels a transfer whose terms are worse than the caller asked for. `isFinal` terms are those of
+ * the anchor's transaction, which must also keep to its quote, and say what arrives if there is a limit.
  */
 export function assertGoodEnough(run: Run, isFinal: boolean): void {
-  const { anchor, amountOut, quote, order } = run.record
-  const refuse = (why: string) => run.cancel('over-limit', `${anchor} ${why}, so nothing was sent.`)
+  const { anchor, kind, asset, assetOut, amountIn, amountOut, order } = run.record
+  const quote = isFinal ? run.record.quote : undefined
+  const outcome = kind === 'top-up' ? 'do not pay it' : 'nothing was sent'
+  const refuse = (why: string) => run.cancel('over-limit', `${anchor} ${why}, so ${outcome}.`)
+  if (
+    !isFinal &&
+    order.fiatAmount &&
+    amountIn &&
+    unitsOf(amountIn.amount) > unitsOf(order.fiatAmount)
+  ) {
+    throw refuse(
+      `asks for ${amountIn.amount} ${codeOf(amountIn.asset)}, and not ${order.fiatAmount}`,
+    )
+  }
   if (!amountOut) {
     if (isFinal && order.minReceived)
       throw refuse('does not say what will arrive, and there is a `minReceived`')
     return
+  }
+  if (isFinal && assetOut && (kind === 'top-up' || order.minReceived || order.fiat || quote)) {
+    // Anchors often count a payout in the token itself, where one token is worth one unit of it.
+    const isAtPar = amountOut.asset === asset && codeOf(asset).includes(codeOf(assetOut))
+    if (amountOut.asset !== assetOut && !isAtPar)
+      throw refuse(`would give ${amountOut.asset}, and not ${assetOut}`)
   }
   const gives = `would give ${amountOut.amount} ${codeOf(amountOut.asset)}`
   const isBelow = (least: string | undefined) => least && unitsOf(amountOut.amount) < unitsOf(least)

@@ -1,6 +1,7 @@
 // Turns what an anchor says about a transaction into what a transfer keeps. Its texts and links are
 // made safe to show here, once.
 
+import { unitsOf } from '../../sep/amounts.ts'
 import type { Amount } from '../../sep/assets.ts'
 import { printable, printableMessage } from '../../sep/text.ts'
 import { readMemo, type SepTransaction } from '../../sep/transactions.ts'
@@ -65,6 +66,10 @@ export function factsIn(run: Run, transaction: SepTransaction): Partial<Transfer
   const message =
     transaction.message ?? transaction.status_message ?? transaction.required_info_message
   const { external_transaction_id: externalId } = transaction
+  // What we worked out from a published fee or price does not hold once the fee is higher.
+  const isFeeHigher =
+    fee_details && record.fee && unitsOf(fee_details.total) > unitsOf(record.fee.amount)
+  const isOutdated = isFeeHigher && amount_out === undefined && !record.quote
   return {
     status: printable(transaction.status),
     message: message ? printableMessage(message) : null,
@@ -74,7 +79,7 @@ export function factsIn(run: Run, transaction: SepTransaction): Partial<Transfer
     amountIn: record.payment
       ? record.amountIn
       : amountOf(amount_in, amount_in_asset, record.amountIn),
-    amountOut: amountOf(amount_out, amount_out_asset, record.amountOut),
+    amountOut: isOutdated ? null : amountOf(amount_out, amount_out_asset, record.amountOut),
     fee: amountOf(fee_details?.total, fee_details?.asset, record.fee),
   }
 }

@@ -10,6 +10,7 @@ import { completeKyc, transactionAnswers } from './kyc.ts'
 import type { Priced } from './pricing.ts'
 import { payeeIn } from './reading.ts'
 import type { Run } from './run.ts'
+import type { Opened } from './transfer.ts'
 
 const PARTIES = ['sender', 'receiver'] as const
 type Party = (typeof PARTIES)[number]
@@ -22,13 +23,20 @@ function typeOf({ sep31 }: AnchorInfo, code: string, party: Party): string | und
   return Object.keys(offer?.sep12?.[party]?.types ?? {})[0] ?? offer?.[`${party}_sep12_type`]
 }
 
-async function register(run: Run, party: Party, type: string | undefined): Promise<void> {
+async function register(
+  run: Run,
+  party: Party,
+  type: string | undefined,
+  awaitReview = false,
+): Promise<void> {
   const { id: transfer, customers, anchorId } = run.record
   // An anchor tells the customers of one account apart by memo. This one is the same after a crash.
   const memo = `${BigInt(`0x${toHex(sha256(`${transfer} ${party}`)).slice(0, 12)}`)}`
   const id = customers?.[party]
   const key = { id, type, transaction_id: anchorId ?? undefined, ...(!id && { memo }) }
-  run.save({ customers: { ...customers, [party]: await completeKyc(run, party, key) } })
+  run.save({
+    customers: { ...customers, [party]: await completeKyc(run, party, key, { awaitReview }) },
+  })
 }
 
 /** Answers `pending_customer_info_update`. */
@@ -43,8 +51,8 @@ export async function openRemittance(
   run: Run,
   info: AnchorInfo,
   offer: Offer,
-  { exchange }: Priced,
-) {
+  { exchange, quote }: Priced,
+): Promise<Opened> {
   const { code, terms } = offer
   for (const party of PARTIES) {
     const type = typeOf(info, code, party)
@@ -60,7 +68,7 @@ export async function openRemittance(
         asset_code: code,
         asset_issuer: run.token.knownAsset?.issuer,
         destination_asset: exchange?.fiat,
-        quote_id: exchange?.quoteId,
+        quote_id: quote?.id,
         sender_id: customers?.sender,
         receiver_id: customers?.receiver,
         funding_method: order.fundingMethod ?? terms.funding_methods?.[0],
@@ -68,7 +76,7 @@ export async function openRemittance(
         lang: order.lang,
       })
       const { id, stellar_account_id: to, stellar_memo_type: type, stellar_memo: memo } = answer
-      return run.save({ anchorId: id, payee: payeeIn(run, 'stellar_account_id', to, type, memo) })
+      return { anchorId: id, payee: payeeIn(run, 'stellar_account_id', to, type, memo) }
     } catch (error) {
       const read = error instanceof AnchorCallError && readAnswer(remittanceRefusal, error.answer)
       const refusal = read && 'value' in read && refusals < MAX_REFUSALS ? read.value : undefined
@@ -77,7 +85,7 @@ export async function openRemittance(
       } else if (refusal?.error === 'customer_info_needed') {
         const { type } = refusal
         const isSender = type === typeOf(info, code, 'sender') || type?.includes('sender')
-        await register(run, isSender ? 'sender' : 'receiver', type)
+        await register(run, isSender ? 'sender' : 'receiver', type, true)
       } else throw error
     }
   }

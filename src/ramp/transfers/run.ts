@@ -74,13 +74,26 @@ export class Run {
     notify(this.handlers.onProgress, { ...event, transfer: toTransfer(this.#record) })
   }
 
-  /** An error that leaves the transfer as it is. */
-  error(code: TransferCode, message: string): TransferError {
-    return new TransferError(code, message, this.#record)
+  /** Whether money may be with the anchor. A SEP-24 page tells its user how to pay by itself. */
+  get mayHavePaid(): boolean {
+    const { kind, protocol, status, payment, instructed } = this.#record
+    const isPastPage = protocol === 24 && status !== null && status !== 'incomplete'
+    return Boolean(payment || instructed || (kind === 'top-up' && isPastPage))
   }
 
-  /** An error that ends a transfer for which no tokens have moved. */
+  /** An error that leaves the transfer open, unless the anchor has no transaction to resume. */
+  error(code: TransferCode, message: string): TransferError {
+    const record = this.#record
+    const isDropped = !record.anchorId && record.state === 'open'
+    return new TransferError(code, message, isDropped ? { ...record, state: 'cancelled' } : record)
+  }
+
+  /** An error that ends the transfer. One that may have been paid stays open, to be followed. */
   cancel(code: TransferCode, message: string): TransferError {
+    if (this.mayHavePaid) {
+      const advice = `Transfer ${this.#record.id} stays open, since money may be with the anchor. Resume it once the anchor has acted, or abandon it.`
+      return this.error(code, `${message} ${advice}`)
+    }
     this.finish('cancelled')
     return this.error(code, message)
   }
@@ -115,7 +128,10 @@ export class Run {
   }
 
   stillPending(): TransferError {
-    const { id, anchor, status } = this.#record
+    const { id, anchor, anchorId, status } = this.#record
+    if (!anchorId) {
+      return this.error('still-pending', `${anchor} has not opened the transfer. Try again later.`)
+    }
     const at = status ? ` ${anchor} last said ${status}.` : ''
     return this.error('still-pending', `Transfer ${id} has not finished.${at} Resume it later.`)
   }

@@ -65,7 +65,11 @@ export type TransferRecord = Transfer & {
   user: string
   /** The same for calls that ask for the same thing, so that a repeat finds an unfinished one. */
   key: string
+  /** A fingerprint of who is paid outside Stellar, or `null` if a `kyc` function decides that. */
+  recipient: string | null
   order: Order
+  /** The asset that is to arrive, if that was known when the transfer was opened. */
+  assetOut?: string | undefined
   /** A ledger from before the anchor knew of the transfer. */
   since: number
   quote?: { id: string; expiresAt: number; amountOut: string } | undefined
@@ -80,11 +84,18 @@ export type TransferRecord = Transfer & {
   claim?: (Pending & { amount: string }) | undefined
 }
 
+/** What the anchor's answer to a new transaction adds to the record. */
+export type Opened = { anchorId: string } & Partial<
+  Pick<TransferRecord, 'payee' | 'instructions' | 'recipient'>
+>
+
 export function toTransfer(record: TransferRecord): Transfer {
   const {
     network,
     user,
     key,
+    recipient,
+    assetOut,
     order,
     since,
     quote,
@@ -116,7 +127,7 @@ export type TransferCode =
   /** The node's history does not reach back to the payment. */
   | 'payment-unknown'
   | 'still-pending'
-  /** Another call or process is running the transfer. */
+  /** Another call is running the transfer, or this call may be a repeat of one that has been paid. */
   | 'under-way'
 
 /** A transfer did not complete. Its `transfer.state` says whether it can be resumed. */

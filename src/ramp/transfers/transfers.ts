@@ -45,24 +45,55 @@ export class Transfers {
     const mayUsePages = kind !== 'send' && (order.protocol ?? (handlers.kyc ? 6 : 24)) === 24
     return withPopup(mayUsePages, handlers, async (popup) => {
       const draft = await this.#draft(kind, request)
-      const known = id && this.#journal.get(id)
-      if (known && known.key !== draft.key) throw invalidOption('id', 'is that of another transfer')
-
-      const unfinished = id ? undefined : this.#journal.takeUnfinished(draft.key)
-      if (unfinished) {
+      const run = (taken: Taken) =>
         // The caller's limits are this call's, and may be stricter than those that were kept.
-        const record = { ...unfinished.record, order }
-        const resumed = await this.#run({ ...unfinished, record }, handlers, popup).catch(
-          (error) => {
-            const hasLapsed = ['anchor-stopped', 'quote-expired'].includes(error?.code)
-            if (!hasLapsed || error.transfer.state !== 'cancelled') throw error
-          },
-        )
-        if (resumed) return resumed
-        draft.since = (await this.#context.ledger.rpc.tip()).latestLedger
-      }
-      return this.#run(this.#take(draft.id, draft), handlers, popup)
+        this.#run({ ...taken, record: { ...taken.record, order } }, handlers, popup)
+      const taken = id ? this.#takeNamed(draft) : this.#takeRepeated(draft)
+      if (taken.record.id === draft.id) return run(taken)
+      return run(taken).catch(async (error) => {
+        const hasLapsed = ['anchor-stopped', 'quote-expired'].includes(error?.code)
+        if (!hasLapsed || error.transfer.state !== 'cancelled') throw error
+        return run(this.#takeRepeated(await this.#draft(kind, request)))
+      })
     })
+  }
+
+  #takeNamed(draft: TransferRecord): Taken {
+    const { key, recipient } = this.#journal.get(draft.id) ?? draft
+    const isToAnother = recipient && draft.recipient && recipient !== draft.recipient
+    if (key !== draft.key || isToAnother) throw invalidOption('id', 'is that of another transfer')
+    return this.#take(draft.id, draft)
+  }
+
+  /** Takes the unfinished transfer that a call without an id repeats, or else its own new one. */
+  #takeRepeated(draft: TransferRecord): Taken {
+    return this.#context.journal.atomically(() => {
+      const alike = this.#journal.unfinished(draft.key)
+      const same = alike.find(({ recipient }) => recipient && recipient === draft.recipient)
+      if (same) return this.#take(same.id)
+      for (const { id } of alike) this.#makeWayFor(id)
+      return this.#take(draft.id, draft)
+    })
+  }
+
+  /**
+   * Deals with a stopped transfer that differs from a new call only in who is paid. The call may be
+   * a correction of it, so an unpaid cash-out is cancelled, and a paid transfer is not paid again.
+   */
+  #makeWayFor(id: string): void {
+    const taken = this.#journal.take(id)
+    if (!taken) return
+    const { record, unlock } = taken
+    try {
+      if (record.payment) {
+        const message = `Transfer ${id} of the same amount has been paid and is unfinished, and may be to someone else. Resume it, or give this call its own \`id\`.`
+        throw new TransferError('under-way', message, record)
+      }
+      if (record.kind !== 'cash-out') return
+      this.#journal.save({ ...record, state: 'cancelled', finishedAt: this.#context.clock.now() })
+    } finally {
+      unlock()
+    }
   }
 
   async resume(id: string, given: unknown): Promise<Transfer> {
@@ -103,7 +134,11 @@ export class Transfers {
   #take(id: string, draft?: TransferRecord): Taken {
     const taken = this.#journal.take(id, draft)
     if (taken) return taken
-    throw new TransferError('under-way', `Another call is running transfer ${id}.`, this.#get(id))
+    throw new TransferError(
+      'under-way',
+      `Another call is running transfer ${id}. To make a second one like it, give that its own \`id\`.`,
+      this.#get(id),
+    )
   }
 
   async #identity(signal: AbortSignal | undefined) {
@@ -117,16 +152,12 @@ export class Transfers {
     request: ReturnType<typeof readTransferOptions>,
   ): Promise<TransferRecord> {
     const { network, ledger, clock } = this.#context
-    const { anchor, order, handlers, receiver = {} } = request
+    const { anchor, order, handlers, recipient } = request
     const { asset: classic } = resolveCurrency(request.currency, network)
     if (!classic) throw invalidOption('currency', "must be 'USDC', 'XLM' or 'CODE:ISSUER'")
     const asset = stellarAssetId(classic)
     const { account, user } = await this.#identity(handlers.signal)
     const { latestLedger: since } = await ledger.rpc.tip({ signal: handlers.signal })
-    // Two remittances of one amount to different people are different transfers.
-    const payee = Object.entries(receiver)
-      .filter(([, value]) => typeof value === 'string')
-      .sort()
     const key = fingerprint(
       JSON.stringify([
         network.id,
@@ -137,11 +168,10 @@ export class Transfers {
         order.amount,
         order.fiatAmount,
         order.fiat,
-        payee,
       ]),
     )
     return {
-      ...{ kind, anchor, account, asset, user, key, order, since },
+      ...{ kind, anchor, account, asset, user, key, recipient, order, since },
       id: request.id ?? crypto.randomUUID(),
       network: network.id,
       state: 'open',

@@ -7,11 +7,18 @@ import { codeOf } from '../../../sep/assets.ts'
 import type { SepTransaction } from '../../../sep/transactions.ts'
 import { BASE_RESERVE } from '../../../stellar/accounts/accounts.ts'
 import { isContract, toAccountId } from '../../../stellar/address.ts'
-import { appliedMovements, type Movement } from '../../../stellar/tokens/movements.ts'
+import {
+  appliedMovements,
+  listedMovement,
+  type Movement,
+  movementFilter,
+} from '../../../stellar/tokens/movements.ts'
 import type { Run } from '../run.ts'
 import { follow, inTurn, signOperation } from './account.ts'
 
 const MAX_LIMIT = 2n ** 63n - 1n
+/** How far back, and through how many payments, to look for a top-up that has no hash. */
+const SEARCH = { ledgers: 9000, payments: 1000 }
 
 const operationOf = (body: xdr.OperationBody) => new xdr.Operation({ sourceAccount: null, body })
 
@@ -59,7 +66,28 @@ export async function findCredit(
 ): Promise<Credit | undefined> {
   const { claimable_balance_id: balance, stellar_transaction_id: hash } = transaction
   if (balance) return claim(run, balance)
-  return hash && /^[\da-f]{64}$/i.test(hash) ? creditIn(run, hash.toLowerCase()) : undefined
+  if (!hash) return searchForCredit(run, transaction.amount_out)
+  return /^[\da-f]{64}$/i.test(hash) ? creditIn(run, hash.toLowerCase()) : undefined
+}
+
+/** SEP-6 lets an anchor name no transaction. A payment of exactly its amount then counts. */
+async function searchForCredit(run: Run, said: string | undefined): Promise<Credit | undefined> {
+  const { account, since, amountOut } = run.record
+  const { rpc } = run.context.ledger
+  const amount = said ?? amountOut?.amount
+  const { latestLedger, oldestLedger } = await rpc.tip()
+  if (!amount || latestLedger <= since) return undefined
+  const { events } = await rpc.call('getEvents', {
+    startLedger: Math.max(since + 1, latestLedger - SEARCH.ledgers, oldestLedger),
+    filters: [movementFilter({ token: run.token.id, to: account })],
+    pagination: { limit: SEARCH.payments },
+  })
+  for (const event of events) {
+    if (listedMovement(event)?.amount !== unitsOf(amount)) continue
+    const credit = await creditIn(run, event.txHash)
+    if (credit) return credit
+  }
+  return undefined
 }
 
 async function creditIn(run: Run, hash: string): Promise<Credit | undefined> {
@@ -71,6 +99,7 @@ async function creditIn(run: Run, hash: string): Promise<Credit | undefined> {
     movement.token === run.token.id &&
     movement.to === account &&
     movement.from !== account &&
+    Boolean(movement.amount) &&
     (!memo || movement.memo?.value === memo)
   const promised = amountOut && unitsOf(amountOut.amount)
   // A batch can hold several of our top-ups. A fee bump has two hashes, so its place names a credit.
