@@ -26,6 +26,11 @@ function formOf(fields: Record<string, string | number | boolean | Blob | undefi
   return form
 }
 
+/** Older anchors refuse a customer's memo without its type, and any memo beside an id. */
+function naming<Fields extends Request.CustomerKey>({ memo, ...fields }: Fields) {
+  return fields.id || !memo ? fields : { memo, memo_type: 'id', ...fields }
+}
+
 /** `onSkipped` is told of each entry of an `/info` that is left out because it cannot be read. */
 export function callsOf(
   connection: Connection,
@@ -76,18 +81,23 @@ export function callsOf(
     },
     sep12: {
       customer: (query: Request.CustomerKey & { lang?: string | undefined } = {}) =>
-        sep12(customerReply, { path: '/customer', query }),
+        sep12(customerReply, { path: '/customer', query: naming(query) }),
       /** Gives the customer's id. A code goes in a field such as `mobile_number_verification`. */
       async putCustomer(fields: Request.CustomerKey & Request.FieldValues) {
         const body = Object.values(fields).some((value) => value instanceof Blob)
-          ? formOf(fields)
-          : fields
+          ? formOf(naming(fields))
+          : naming(fields)
         return (await sep12(putCustomerReply, { method: 'PUT', path: '/customer', body })).id
       },
       deleteCustomer: (account: string, body: { memo?: string } = {}) =>
-        sep12(nothing, { method: 'DELETE', path: '/customer/:id', id: account, body }),
+        sep12(nothing, {
+          method: 'DELETE',
+          path: '/customer/:id',
+          id: account,
+          body: naming(body),
+        }),
       setCallback: (body: Request.CustomerKey & { url: string }) =>
-        sep12(nothing, { method: 'PUT', path: '/customer/callback', body }),
+        sep12(nothing, { method: 'PUT', path: '/customer/callback', body: naming(body) }),
       uploadFile: (file: Blob) =>
         sep12(fileReply, { ...create, path: '/customer/files', body: formOf({ file }) }),
       files: async (query: { file_id: string } | { customer_id: string }) =>

@@ -144,22 +144,26 @@ async function openByApi(run: Run, { code, terms }: Offer, priced: Priced): Prom
   if (kind === 'top-up') {
     const answer = await despiteOldKyc(run, () =>
       exchanged
-        ? sep6.depositExchange({
-            ...exchanged,
-            source_asset: exchange.fiat,
-            destination_asset: code,
-          })
+        ? namingAsset(run, code, 'destination_asset', (asset) =>
+            sep6.depositExchange({
+              ...exchanged,
+              source_asset: exchange.fiat,
+              destination_asset: asset,
+            }),
+          )
         : sep6.deposit(plain),
     )
     return { anchorId: idIn(run, answer, '/deposit'), instructions: instructionsIn(answer) }
   }
   const answer = await despiteOldKyc(run, () =>
     exchanged
-      ? sep6.withdrawExchange({
-          ...exchanged,
-          source_asset: code,
-          destination_asset: exchange.fiat,
-        })
+      ? namingAsset(run, code, 'source_asset', (asset) =>
+          sep6.withdrawExchange({
+            ...exchanged,
+            source_asset: asset,
+            destination_asset: exchange.fiat,
+          }),
+        )
       : sep6.withdraw(plain),
   )
   const payee = payeeIn(run, 'account_id', answer.account_id, answer.memo_type, answer.memo)
@@ -169,6 +173,24 @@ async function openByApi(run: Run, { code, terms }: Offer, priced: Priced): Prom
     payee,
     ...(isFromFunction && { recipient: null }),
   }
+}
+
+/**
+ * SEP-6 names the token of an exchange by its code. Anchors built on django-polaris refuse that
+ * parameter unless it is `stellar:CODE:ISSUER`, so a refusal that names it is tried in that form.
+ */
+function namingAsset<Answer>(
+  run: Run,
+  code: string,
+  parameter: string,
+  call: (asset: string) => Promise<Answer>,
+): Promise<Answer> {
+  return call(code).catch((error) => {
+    const said =
+      error instanceof AnchorCallError && error.status === 400 && Object(error.answer).error
+    if (typeof said !== 'string' || !said.includes(parameter)) throw error
+    return call(run.record.asset)
+  })
 }
 
 /** SEP-6 lets an anchor give no id. Such a transfer could not be followed, so it is not made. */

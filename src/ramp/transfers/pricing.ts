@@ -24,7 +24,10 @@ export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): P
   const backing = backingOf(info, asset)
   const fiat = offer.exchange ? chooseFiat(run, quotedFiats(info), backing) : undefined
   const wanted = order.fiat && fiatAssetId(order.fiat)
-  if (fiat) return priceExchange(run, info, offer, fiat)
+  const exchanged = fiat && (await priceExchange(run, info, offer, fiat))
+  // SEP-38 had `fee` before SEP-24 had quotes. The pages of an anchor that gives none would ignore
+  // the quote, and take an amount of money for that many tokens.
+  if (exchanged && (offer.sep !== 24 || exchanged.terms.fee)) return exchanged
   if (!offer.plain || (wanted && backing && wanted !== backing) || (order.fiatAmount && !backing)) {
     const money = order.fiat ?? 'money'
     throw run.cancel(

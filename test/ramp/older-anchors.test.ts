@@ -1,0 +1,66 @@
+// Where django-polaris is stricter or older than our anchor. test/runtimes has the real one.
+
+import { expect, test } from 'vitest'
+import { failure, openStage, PESOS, units } from './stage.ts'
+
+const refusal = (error) => Response.json({ error }, { status: 400 })
+
+test("a customer's memo goes with its type, and never with an id", async () => {
+  const { ramp, order, front, balance } = await openStage({ customers: { fields: ['first_name'] } })
+  const memos = new Set()
+  front(/customer/, async (request, pass) => {
+    const { id, memo, memo_type } =
+      request.method === 'GET'
+        ? Object.fromEntries(new URL(request.url).searchParams)
+        : await request.clone().json()
+    if (memo && (id || memo_type !== 'id')) return refusal('invalid memo')
+    if (memo) memos.add(memo)
+    return pass()
+  })
+  await ramp().send(order({ sender: { first_name: 'A' }, receiver: { first_name: 'B' } }))
+  expect([balance(), memos.size]).toEqual([units('5'), 2])
+})
+
+test.each([
+  ['topUp', 'destination_asset', '15'],
+  ['cashOut', 'source_asset', '5'],
+])('%s names the token in full if its code is refused as %s', async (call, parameter, left) => {
+  const { ramp, order, front, balance, assetOf } = await openStage(PESOS)
+  front(/sep6\/.*-exchange/, (request, pass) => {
+    const url = new URL(request.url)
+    if (url.searchParams.get(parameter) !== `stellar:${assetOf('USDC')}`) {
+      return refusal(`invalid '${parameter}'`)
+    }
+    url.searchParams.set(parameter, 'USDC')
+    return pass(new Request(url, request))
+  })
+  await ramp()[call](order({ firmQuote: true }))
+  expect(balance()).toBe(units(left))
+})
+
+test('an exchange that is refused for another reason is not tried again', async () => {
+  const { ramp, order, front, count } = await openStage(PESOS)
+  front(/withdraw-exchange/, () => refusal('closed today'))
+  await expect(ramp().cashOut(order())).rejects.toMatchObject(failure('anchor-refused', /closed/))
+  expect(count(/withdraw-exchange/)).toBe(1)
+})
+
+test('pages from before SEP-24 had quotes are given the amount in tokens, and no quote', async () => {
+  const { ramp, stoppedAt, rewrite, front, openPage } = await openStage(PESOS)
+  rewrite(/sep38\/(price|quote)$/, (answer) =>
+    Object.assign(answer, { fee: null, total_price: null }),
+  )
+  const sent = []
+  front(/interactive$/, async (request, pass) => {
+    const form = await request.clone().formData()
+    sent.push(['amount', 'quote_id'].map((name) => form.get(name)))
+    return pass()
+  })
+  for (const call of ['topUp', 'cashOut']) {
+    await expect(ramp()[call](stoppedAt('opened', { openPage }))).rejects.toThrow('stopped')
+  }
+  expect(sent).toEqual([
+    ['5', null],
+    ['5', null],
+  ])
+})
