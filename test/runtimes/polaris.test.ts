@@ -4,6 +4,7 @@
 import { Keypair, TransactionBuilder } from '@stellar/stellar-sdk'
 import { afterAll, beforeAll, describe, expect, test } from 'vitest'
 import { createRamp } from '../../src/ramp/index.ts'
+import type { Sandbox } from '../../src/sandbox/index.ts'
 import { openWorld } from '../support/world.ts'
 import { INSTALL_MS } from './installs.ts'
 import { startPolaris } from './polaris/peer.ts'
@@ -19,8 +20,8 @@ const PARTIES = {
 const units = (amount) => BigInt(Math.round(amount * 1e7))
 
 const cleanUps = []
-let sandbox
-let polaris
+let sandbox: Sandbox
+let polaris: Awaited<ReturnType<typeof startPolaris>>
 
 beforeAll(async () => {
   const defer = (cleanUp) => cleanUps.unshift(cleanUp)
@@ -47,7 +48,10 @@ async function fillForm(url) {
 function user({ onTestFailed }, account = sandbox.createAccount({ usdc: '100' }), options = {}) {
   const events = []
   onTestFailed(() => {
-    const own = polaris.log().split('\n').filter((line) => !/ 200 \d+$/.test(line))
+    const own = polaris
+      .log()
+      .split('\n')
+      .filter((line) => !/ 200 \d+$/.test(line))
     console.log(own.join('\n'))
   })
   const ramp = createRamp({
@@ -127,12 +131,15 @@ describe.concurrent('django-polaris', { timeout: 300_000 }, () => {
     expectPaidOut(transfer, '30.0000000', { amount: '28.00', currency: 'USD', to: '121/77' })
   })
 
-  test.for([true, false])('a SEP-6 deposit of pesos, with firmQuote %s', async (firmQuote, context) => {
-    const { topUp, balance, seen } = user(context)
-    expectCompleted(await topUp({ amount: '10', fiat: 'MXN', firmQuote, kyc: KYC }), 6)
-    expect(seen('instructions').amountIn).toEqual({ amount: '200', asset: 'iso4217:MXN' })
-    expect(balance()).toBe(units(110))
-  })
+  test.for([true, false])(
+    'a SEP-6 deposit of pesos, with firmQuote %s',
+    async (firmQuote, context) => {
+      const { topUp, balance, seen } = user(context)
+      expectCompleted(await topUp({ amount: '10', fiat: 'MXN', firmQuote, kyc: KYC }), 6)
+      expect(seen('instructions').amountIn).toEqual({ amount: '200.0000', asset: 'iso4217:MXN' })
+      expect(balance()).toBe(units(110))
+    },
+  )
 
   test('a SEP-6 withdrawal of pesos at a SEP-38 quote', async (context) => {
     const { cashOut, balance } = user(context)
@@ -173,8 +180,18 @@ describe.concurrent('django-polaris', { timeout: 300_000 }, () => {
     expect(balance()).toBe(units(109.3))
   })
 
+  test('a withdrawal that Polaris rounds up is not paid, and one that it rounds down is', async (context) => {
+    const { cashOut, balance } = user(context)
+    const roundedUp = cashOut({ amount: '10.00009', kyc: KYC })
+    await context.expect(roundedUp).rejects.toMatchObject({ code: 'over-limit' })
+    expectCompleted(await cashOut({ amount: '10.00001', kyc: KYC }), 6)
+    expect(balance()).toBe(units(90))
+  })
+
   test('a withdrawal whose fee a sponsor pays', async (context) => {
-    const { cashOut, balance } = user(context, undefined, { sponsor: sandbox.createAccount().secret })
+    const { cashOut, balance } = user(context, undefined, {
+      sponsor: sandbox.createAccount().secret,
+    })
     expectCompleted(await cashOut({ amount: '20', kyc: KYC }), 6)
     expect(balance()).toBe(units(80))
   })

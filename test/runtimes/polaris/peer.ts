@@ -24,7 +24,8 @@ const WORKERS = [
 async function install() {
   const [requirements, installed] = [here('requirements.txt'), here('.venv/installed.txt')]
   const wanted = readFileSync(requirements, 'utf8')
-  if (existsSync(PYTHON) && existsSync(installed) && readFileSync(installed, 'utf8') === wanted) return
+  if (existsSync(PYTHON) && existsSync(installed) && readFileSync(installed, 'utf8') === wanted)
+    return
   const patient = { timeout: INSTALL_MS }
   await run('python3', ['-m', 'venv', '--clear', here('.venv')], patient)
   await run(PYTHON, ['-m', 'pip', 'install', '--quiet', '--no-deps', '-r', requirements], patient)
