@@ -2,7 +2,7 @@ import { CommanderError } from 'commander'
 import { ConfigError, TollgateError } from '../errors.ts'
 import { note } from './output.ts'
 
-export const EXIT = { done: 0, failed: 1, usage: 2, paidNotServed: 3 }
+export const EXIT = { done: 0, failed: 1, usage: 2, paidNotServed: 3, unfinished: 3 }
 
 /** The arguments or the settings are wrong, so running the same command again cannot help. */
 export class UsageError extends TollgateError<'usage'> {

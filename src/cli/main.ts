@@ -10,6 +10,7 @@ import { registerDemo } from './commands/demo.ts'
 import { registerOperate } from './commands/operate.ts'
 import { registerPay } from './commands/pay.ts'
 import { registerProxy } from './commands/proxy.ts'
+import { registerRamp } from './commands/ramp.ts'
 import { registerTransactions } from './commands/transactions.ts'
 import { report, UsageError } from './failure.ts'
 import { holdsSecret, note } from './output.ts'
@@ -24,6 +25,7 @@ const program = new Command('tollgate')
 for (const register of [
   registerDemo,
   registerPay,
+  registerRamp,
   registerProxy,
   registerChannels,
   registerOperate,

@@ -42,7 +42,7 @@ const DEFINITIONS = {
   journal: {
     variable: 'TOLLGATE_JOURNAL',
     flag: '--journal <file>',
-    about: 'a SQLite file that keeps spending and unfinished purchases between runs',
+    about: 'a SQLite file that keeps spending, unfinished purchases and transfers between runs',
   },
   recipient: {
     variable: 'RECIPIENT',

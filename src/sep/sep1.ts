@@ -57,6 +57,16 @@ export function parseToml(bytes: Uint8Array, domain: string): StellarToml {
   return tryParse(top + tables.filter(tryParse).join('')) ?? fields
 }
 
+/** Names the parts of a stellar.toml that `parseToml` leaves out. */
+export function brokenTablesIn(bytes: Uint8Array): string[] {
+  const text = new TextDecoder().decode(bytes)
+  if (tryParse(text)) return []
+  const [, ...tables] = `\n${text}`.split(TABLE_START, 1 + MAX_TABLES)
+  const broken = tables.filter((table) => !tryParse(table))
+  const names = broken.map((table) => /\[[\w. []*\]+/.exec(table)?.[0] ?? 'a table')
+  return names.length > 0 ? names : ['its list of tables']
+}
+
 function tryParse(text: string): StellarToml | undefined {
   try {
     return parse(text, { integersAsBigInt: 'asNeeded' })

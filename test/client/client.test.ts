@@ -1,3 +1,4 @@
+import { Keypair } from '@stellar/stellar-sdk/base'
 import { expect, test } from 'vitest'
 import { LimitError } from '../../src/client/index.ts'
 import { virtualClock } from '../support/clock.ts'
@@ -63,8 +64,39 @@ test.each(MODES)('%s: a payer one unit short reads that its balance is too low',
   const account = world.sandbox.createAccount({ usdc: '0.0099999' })
   await expect(world.client(shop, { mode, account }).fetch(shop.url)).rejects.toMatchObject({
     code: 'transfer-fails',
-    message: expect.stringContaining('balance is too low'),
+    message: expect.stringMatching(/balance is too low.*`tollgate topup AMOUNT --anchor DOMAIN`/),
   })
+})
+
+test.each([
+  ['no trustline', { usdc: false }, {}, /no trustline for USDC. To top up, run `tollgate topup/],
+  ['no account', undefined, {}, /To create the account, send it 2 XLM. To top up, run/],
+  ['no XLM for the fee', { usdc: '1', xlm: '1.5' }, {}, /To top up, send it XLM/],
+  [
+    'too little for a deposit',
+    { usdc: '0.005' },
+    { prepaid: { deposit: '1' } },
+    /too low.*To top up/,
+  ],
+])('a payer with %s reads how to top up', async (_, funds, options, advice) => {
+  const world = await openWorld()
+  const shop = world.shop({ prepaid: {}, refunds: { signer: world.recipient.secret } })
+  const account = funds ? world.sandbox.createAccount(funds) : { secret: Keypair.random().secret() }
+  await expect(world.client(shop, { account, ...options }).fetch(shop.url)).rejects.toMatchObject({
+    name: 'CannotPayError',
+    code: 'transfer-fails',
+    message: expect.stringMatching(advice),
+  })
+})
+
+test('a payer is not told to top up when the recipient cannot be paid', async () => {
+  const world = await openWorld()
+  const shop = world.shop({ recipient: world.sandbox.createAccount({ usdc: false }).address })
+  const { message } = await world
+    .client(shop)
+    .fetch(shop.url)
+    .catch((error) => error)
+  expect(message).toMatch(/^The recipient G\w+ has no trustline for USDC.$/)
 })
 
 test.each(MODES)('%s: pays on a test clock that starts in 1970', async (mode) => {

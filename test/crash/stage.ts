@@ -8,24 +8,24 @@ import { freshPostgres, postgresServer } from '../support/postgres.ts'
 import { inProject, startNode } from '../support/process.ts'
 import { openWorld, SECRET } from '../support/world.ts'
 
-let server = ''
-
 /**
- * Bundles the shop for the test file that calls this. The tests start some 70 servers, and one
- * bundle loads in a fraction of the time of its sources. Test files share their modules, so hooks
- * at the top level of this one would run for the first file only.
+ * Bundles a program of this folder for the test file that calls this, and gives a function for its
+ * path. The tests start it dozens of times, and one bundle loads in a fraction of the time of its
+ * sources. Test files share their modules, so hooks at the top level of this one would run for the
+ * first file only.
  */
-export function prepareStage() {
+export function prepareProgram(name) {
+  let path = ''
   beforeAll(async () => {
     // The bundle lies under node_modules so that it finds pg.
     const cache = inProject('node_modules/.cache')
     mkdirSync(cache, { recursive: true })
     const outDir = mkdtempSync(join(cache, 'crash-'))
-    server = relative(inProject(''), join(outDir, 'server.js'))
+    path = relative(inProject(''), join(outDir, `${name}.js`))
     writeFileSync(join(outDir, 'package.json'), '{ "type": "module" }')
     await build({
       config: false,
-      entry: [inProject('test/crash/server.ts')],
+      entry: [inProject(`test/crash/${name}.ts`)],
       outDir,
       format: 'esm',
       noExternal: [/^(?!pg$)/],
@@ -34,6 +34,13 @@ export function prepareStage() {
     })
     return () => rmSync(outDir, { recursive: true, force: true })
   }, 60_000)
+  return () => path
+}
+
+let server = () => ''
+
+export function prepareStage() {
+  server = prepareProgram('server')
   // Postgres starts before the rush, in which it would be slow to.
   beforeAll(async () => void (await postgresServer()), 60_000)
 }
@@ -60,7 +67,7 @@ export async function openStage(database, mode, { onTestFinished: defer }, more 
 
   async function start(dieAt) {
     const env = { SHOP: JSON.stringify({ place, runsFile, dieAt, options }) }
-    const { child, exited, printed } = startNode(server, { env, defer })
+    const { child, exited, printed } = startNode(server(), { env, defer })
     const port = Number(await printed(/(?<=port )\d+\n/))
     current.port = port
     front.down = false

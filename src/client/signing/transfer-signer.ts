@@ -4,6 +4,7 @@
 import type { xdr } from '@stellar/stellar-sdk/base'
 import { type ChargePayload, minTimeFor, pushMessage } from '../../protocol/charge.ts'
 import { nextSequence } from '../../stellar/accounts/sequence.ts'
+import { isContract } from '../../stellar/address.ts'
 import { inXlm } from '../../stellar/amount.ts'
 import { randomBytes, toHex, utf8 } from '../../stellar/crypto.ts'
 import type { Ledger } from '../../stellar/ledger.ts'
@@ -31,6 +32,7 @@ import { abortable, sleep } from '../../traffic/clock.ts'
 import { CannotPayError, LimitError } from '../errors.ts'
 import type { AskedPrice } from '../purchase/purchase.ts'
 import type { Terms } from './terms.ts'
+import { CREATE_ACCOUNT, topUpAdvice } from './top-up-advice.ts'
 import { type Validity, validityOf } from './validity.ts'
 
 export type Order = {
@@ -202,13 +204,12 @@ export class TransferSigner {
       entries.account(source),
     ])
     if (!account) {
-      throw new CannotPayError(
-        'transfer-fails',
-        `The payer ${source} has no account on this network.`,
-      )
+      const message = `The payer ${source} has no account on this network. ${CREATE_ACCOUNT}`
+      throw new CannotPayError('transfer-fails', message)
     }
     const shortfall = xlmShortfall({ address: source, account }, BigInt(fee), transfer, network)
-    if (shortfall) throw new CannotPayError('transfer-fails', shortfall)
+    if (shortfall)
+      throw new CannotPayError('transfer-fails', `${shortfall} To top up, send it XLM.`)
 
     const last = this.#lastLanded
     const used = last?.source === source && clock.now() < last.until ? last.sequence : 0n
@@ -246,8 +247,12 @@ export class TransferSigner {
   async #simulate(operation: xdr.Operation, { transfer, token, signal }: Signing, source?: string) {
     const simulation = await simulate(this.#ledger.rpc, operation, { source, signal })
     if (simulation.ok) return simulation.sorobanData
-    const { reason } = await diagnose(token, transfer, simulation.error)
-    throw new CannotPayError('transfer-fails', reason)
+    const { reason, lacksFunds } = await diagnose(token, transfer, simulation.error)
+    if (!lacksFunds) throw new CannotPayError('transfer-fails', reason)
+    const { from } = transfer
+    const exists = isContract(from) || (await this.#ledger.entries.account(from)).account
+    const advice = `${exists ? '' : `${CREATE_ACCOUNT} `}${topUpAdvice(token, from)}`
+    throw new CannotPayError('transfer-fails', `${reason} ${advice}`)
   }
 }
 

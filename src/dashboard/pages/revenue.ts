@@ -1,5 +1,6 @@
 import { html } from 'hono/html'
 import { fromBaseUnits } from '../../stellar/amount.ts'
+import { cashableCard, cashableIn } from '../cashable.ts'
 import { currencyLabel, grouped, isoDay } from '../format.ts'
 import { liabilitiesCard } from '../liabilities.ts'
 import { empty, figures, heading, meter, notice, party, searchLink, table, text } from '../parts.ts'
@@ -18,7 +19,7 @@ const PERIODS = { day: 'Day', month: 'Month', all: 'All time' }
 
 export async function revenuePage(view: View): Promise<Page> {
   const span = spanIn(view.query, view.clock.now())
-  const isCurrent = await catchUp(view)
+  const [isCurrent, cashable] = await Promise.all([catchUp(view), cashableIn(view)])
   const { revenue, more, liabilities } = await readRevenue(view, span)
   const held = liabilities.map((one) => ({
     ...one,
@@ -31,6 +32,7 @@ export async function revenuePage(view: View): Promise<Page> {
   const body = html`${heading('Revenue', nameOf(span.period, span.start), spanPicker(view, span))}
 ${!isCurrent && notice('warn', 'These sums are still behind the newest payments. Reload to add more of them.')}
 ${liabilitiesCard(held, alignedWith)}
+${cashable && cashableCard(alignedWith(cashable.currency), cashable)}
 ${revenue.map((one) => currencyCard(view, span, one))}
 ${revenue.length === 0 && html`<div class="card">${nothing(view, span)}</div>`}
 ${more > 0 && notice('plain', `${more} more currencies with fewer payments are not shown.`)}`

@@ -9,6 +9,7 @@ import { firstIdAt, type Payment, toPayment } from '../../payments/payment.ts'
 import type { Reconciled } from '../../payments/recover/recovery.ts'
 import type { SponsorStatus } from '../../payments/sponsor/sponsor.ts'
 import { PAYMENT_STATES, type PaymentState } from '../../store/payments/record.ts'
+import { type Cashable, readCashable } from './cashable.ts'
 import { type Finding, outcomeOf } from './finding.ts'
 import { hash, limit, searchText, time, word } from './queries.ts'
 
@@ -37,6 +38,11 @@ export interface Operator {
     /** Newest first. */
     list(query?: PaymentQuery): Promise<Payment[]>
   }
+  /**
+   * What the recipient can cash out of the gate's currency, or of another: its balance, less prepaid
+   * balances and all payments that are not delivered or are being refunded.
+   */
+  cashable(query?: { currency?: string }): Promise<Cashable>
   /** The sponsor's balance, fees and channels, if there is one. */
   sponsor(): Promise<SponsorStatus | undefined>
   /**
@@ -89,6 +95,7 @@ export function operatorOf(root: Engine): Operator {
         return (await store.listPayments({ ...filters, since, before: earliest })).map(toPayment)
       },
     },
+    cashable: (query = {}) => readCashable(root.context, query),
     sponsor: () => root.track(async ({ sponsor }) => sponsor?.status()),
     refund: (id, options = {}) =>
       root.track(async (engine) => {

@@ -7,6 +7,7 @@ import type { Clock } from '../../traffic/clock.ts'
 import { type Calls, callsOf } from './calls.ts'
 import type { Connection } from './connection.ts'
 import { type AnchorInfo, readInfo } from './info.ts'
+import { type AnchorCheck, checkAnchor } from './problems.ts'
 
 /** One typed call for each endpoint of an anchor. It signs in, and renews its token, by itself. */
 export type AnchorClient = Calls & {
@@ -15,6 +16,8 @@ export type AnchorClient = Calls & {
   toml(): Promise<StellarToml>
   /** The stellar.toml and each SEP's `/info`, together. */
   info(): Promise<AnchorInfo>
+  /** What it offers, and what would stop a wallet from using it. It needs no signer. */
+  check(): Promise<AnchorCheck>
   /** The current token, by SEP-10, or by SEP-45 for a contract account. */
   signIn(): Promise<SignedIn>
   /**
@@ -28,11 +31,13 @@ export function clientOf(connection: Connection, clock: Clock, signal?: AbortSig
   const { domain } = connection
   const calls = callsOf(connection, signal)
   const toml = () => connection.toml(signal)
+  const info = () => readInfo(connection, signal)
   return {
     ...calls,
     domain,
     toml,
-    info: () => readInfo(connection, signal),
+    info,
+    check: () => checkAnchor(connection, info, signal),
     signIn: () => connection.signIn(signal),
     async verifyCallback({ url, headers, body }) {
       const key = signingKeyIn(await toml(), domain)

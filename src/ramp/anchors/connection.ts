@@ -86,6 +86,11 @@ export class Connection {
     return abortable(this.#toml.value, signal)
   }
 
+  /** What `problems.ts` needs to make requests of its own, which are not retried. */
+  get parts(): { context: Context; remote: Remote } {
+    return { context: this.#context, remote: this.#remote }
+  }
+
   /** Gives the current token, and signs in if there is none or it is about to end. */
   signIn(signal?: AbortSignal): Promise<SignedIn> {
     if (!this.#session || !this.#hasSession()) {

@@ -7,7 +7,12 @@ import type { Holding, Token } from './token.ts'
 import type { Transfer } from './transfer.ts'
 
 /** Why a transfer fails, and which side can fix it. `reason` is a sentence. */
-export type Diagnosis = { fault: 'sender' | 'receiver'; reason: string }
+export type Diagnosis = {
+  fault: 'sender' | 'receiver'
+  reason: string
+  /** Set if the sender only has to get more of the token. */
+  lacksFunds?: boolean
+}
 
 const AUTH_FAULTS: Record<string, string> = {
   'Error(Auth, InvalidAction)':
@@ -29,11 +34,14 @@ export async function findObstacle(
   const decimals = await token.decimals()
   const amount = fromBaseUnits(transfer.amount, decimals)
   const [from, to] = [`${roles.sender} ${transfer.from}`, `${roles.receiver} ${transfer.to}`]
-  if (sender.obstacle) return { fault: 'sender', reason: obstacleOf(from, sender, token) }
+  if (sender.obstacle) {
+    const lacksFunds = sender.obstacle !== 'deauthorised'
+    return { fault: 'sender', reason: obstacleOf(from, sender, token), lacksFunds }
+  }
   if (sender.spendable !== undefined && sender.spendable < transfer.amount) {
     const spendable = fromBaseUnits(sender.spendable, decimals)
     const reason = `The ${roles.sender}'s balance is too low: ${transfer.from} can spend ${spendable}, and needs ${amount}.`
-    return { fault: 'sender', reason }
+    return { fault: 'sender', reason, lacksFunds: true }
   }
   if (receiver.obstacle) return { fault: 'receiver', reason: obstacleOf(to, receiver, token) }
   if (receiver.room !== undefined && receiver.room < transfer.amount) {

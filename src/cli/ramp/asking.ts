@@ -1,0 +1,102 @@
+// Asks the user in a terminal. Prompts go to stderr, so that stdout holds only the result.
+
+import { confirm, isCancel, select, text } from '@clack/prompts'
+import { messageOf, TollgateError } from '../../errors.ts'
+import type { KycRequest } from '../../ramp/index.ts'
+import { mainNameOf } from '../../sep/sep9.ts'
+import type { Field } from '../../sep/sep12.ts'
+import { UsageError } from '../failure.ts'
+import { note } from '../output.ts'
+import { type Fields, uploadAt } from './fields.ts'
+
+const output = process.stderr
+/** Shorter answers, such as a state's code, also occur in ordinary words and figures. */
+const MIN_HIDDEN_LENGTH = 3
+
+const hasTerminal = () => Boolean(process.stdin.isTTY && output.isTTY)
+export const interrupted = () => new TollgateError('interrupted', 'Interrupted.')
+
+export function assertCanAsk(yes: boolean | undefined): void {
+  if (yes || hasTerminal()) return
+  throw new UsageError('There is no terminal to ask in. Pass --yes to go on without being asked.')
+}
+
+export const agrees = async (message: string, signal?: AbortSignal) =>
+  (await confirm({ message, initialValue: false, output, ...(signal && { signal }) })) === true
+
+/** Answers an anchor's KYC questions from the given fields, and prompts for the rest. */
+export class Answers {
+  readonly #given: Fields
+  readonly #used = new Set<string>()
+  readonly #texts = new Set<string>()
+
+  constructor(given: Fields) {
+    this.#given = new Map([...given].map(([name, value]) => [mainNameOf(name), value]))
+    for (const value of given.values()) if (typeof value === 'string') this.#texts.add(value)
+  }
+
+  get given() {
+    return Object.fromEntries(this.#given)
+  }
+
+  async to({ anchor, party, fields, message }: KycRequest, signal: AbortSignal) {
+    const answers: Fields = new Map()
+    let hasAsked = false
+    for (const [name, field] of Object.entries(fields)) {
+      const key = `${party} ${name}`
+      // One set of answers cannot be both parties' of a remittance, so it is the sender's.
+      let answer = party === 'receiver' ? undefined : this.#given.get(mainNameOf(name))
+      // An anchor that asks for a field again has refused its answer.
+      if (hasTerminal() && (answer ? this.#used.has(key) : true) && !(field.optional && answer)) {
+        const whose = party === 'user' ? 'you' : `the ${party}`
+        if (!hasAsked) note(this.hiddenIn(`${anchor} asks about ${whose}. ${message ?? ''}`))
+        hasAsked = true
+        answer = await this.#prompt(name, field, signal)
+      }
+      this.#used.add(key)
+      if (answer) answers.set(name, answer)
+    }
+    return Object.fromEntries(answers)
+  }
+
+  /** Takes the user's answers out of an anchor's text, which may repeat them. */
+  hiddenIn(said: string): string {
+    const texts = [...this.#texts].filter(({ length }) => length >= MIN_HIDDEN_LENGTH)
+    return texts
+      .sort((a, b) => b.length - a.length)
+      .map((each) => each.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&'))
+      .map((each) => new RegExp(`(?<![\\p{L}\\d_])${each}(?![\\p{L}\\d_])`, 'giu'))
+      .reduce((rest, pattern) => rest.replace(pattern, '…'), said)
+  }
+
+  async #prompt(name: string, field: Field, signal: AbortSignal) {
+    const { type, description, choices, optional } = field
+    const hints = [
+      type === 'binary' && "a file's path",
+      type === 'date' && 'YYYY-MM-DD',
+      optional && 'optional',
+    ].filter(Boolean)
+    const label = `${this.hiddenIn(description) || name} (${[name, ...hints].join(', ')})`
+    const common = { message: label, output, signal }
+    function validate(typed = '') {
+      if (!typed.trim()) return optional ? undefined : 'The anchor needs this.'
+      try {
+        return void (type === 'binary' && uploadAt(typed.trim(), name))
+      } catch (error) {
+        return messageOf(error)
+      }
+    }
+    const options = [...(choices ?? []), ...(optional ? [''] : [])]
+    const answer = choices?.length
+      ? await select({
+          ...common,
+          options: options.map((value) => ({ value, label: value || 'None' })),
+        })
+      : await text({ ...common, validate })
+    if (isCancel(answer)) throw interrupted()
+    if (choices?.length) return answer
+    const typed = answer.trim()
+    this.#texts.add(typed)
+    return typed && type === 'binary' ? uploadAt(typed, name) : typed
+  }
+}

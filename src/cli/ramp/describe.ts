@@ -1,0 +1,59 @@
+// A transfer in words. The anchor's texts in it have no control characters.
+
+import type { Transfer, TransferProgress } from '../../ramp/index.ts'
+import { type Amount, codeOf } from '../../sep/assets.ts'
+import { printable } from '../../sep/text.ts'
+
+export const amountOf = (each: Amount | null) =>
+  each ? `${each.amount} ${printable(codeOf(each.asset))}` : 'not stated'
+
+export const termsOf = ({ amountIn, fee, amountOut }: Transfer) =>
+  `You pay: ${amountOf(amountIn)}. Fee: ${amountOf(fee)}. Arrives: ${amountOf(amountOut)}.`
+
+export const instructionsOf = ({ instructions }: Transfer) =>
+  Object.entries(instructions ?? {}).map(
+    ([name, { value, description }]) =>
+      `  ${name}: ${value}${description ? ` (${description})` : ''}`,
+  )
+
+export function resultOf({ id, kind, amountIn, amountOut, hash }: Transfer): string {
+  const paid = `${amountOf(amountIn)} paid, ${amountOf(amountOut)} received`
+  return `The ${kind} ${id} is complete: ${paid}. Transaction ${hash ?? 'unknown'}`
+}
+
+/** The lines to print for a step. */
+export function progressOf(event: TransferProgress): string[] {
+  const { transfer } = event
+  const { id, anchor, status, message, moreInfoUrl, amountIn, hash, asset } = transfer
+  switch (event.type) {
+    case 'priced':
+      return [termsOf(transfer)]
+    case 'opened':
+      return [`Opened transfer ${id} at ${anchor}.`]
+    case 'page':
+      return ["Open the anchor's page to go on:", `  ${event.url}`]
+    case 'kyc-review':
+      return [`${anchor} is reviewing your details.`]
+    case 'trustline':
+      return [`Adding a trustline for ${codeOf(asset)}.`]
+    case 'instructions': {
+      const money = amountIn ? amountOf(amountIn) : 'the money'
+      const lines = instructionsOf(transfer)
+      return [
+        `Send ${money}, unless you have already, as ${anchor} says${lines.length > 0 ? ':' : ' on its page.'}`,
+        ...lines,
+        ...(moreInfoUrl ? [`More: ${moreInfoUrl}`] : []),
+      ]
+    }
+    case 'paying':
+      return [`Paying ${amountOf(amountIn)}; the ledger takes about 5 seconds.`]
+    case 'paid':
+      return [`Paid: transaction ${hash}`]
+    case 'claiming':
+      return [`Claiming the ${codeOf(asset)}.`]
+    case 'status':
+      return [`Status: ${status}${message ? ` ("${message}")` : ''}`]
+    default:
+      return []
+  }
+}

@@ -1,0 +1,112 @@
+// Runs transfers for `topup`, `cashout` and `transfers resume`: asks, shows progress, and says how
+// each one ended.
+
+import { TollgateError } from '../../errors.ts'
+import { type ResumeOptions, type Transfer, TransferError } from '../../ramp/index.ts'
+import { EXIT, report } from '../failure.ts'
+import { note, plain, print } from '../output.ts'
+import { assertStillCashable, isOfAll } from './all.ts'
+import { Answers, agrees, assertCanAsk, interrupted } from './asking.ts'
+import { progressOf, resultOf, termsOf } from './describe.ts'
+import { type FieldFlags, fieldsIn } from './fields.ts'
+import { inFlagsTerms, type Wallet } from './open.ts'
+
+export type RunFlags = FieldFlags & {
+  yes?: boolean
+  wait?: number
+  json?: boolean
+  protocol?: '6' | '24'
+}
+
+/** What `--json` prints: the transfer, if there is one, and why it did not complete. */
+export type Ending = Partial<Transfer> & { error?: { code: string; message: string } }
+
+export class Runner {
+  readonly #flags: RunFlags
+  readonly #answers: Answers
+  readonly #interrupt = new AbortController()
+
+  constructor(flags: RunFlags) {
+    this.#flags = flags
+    this.#answers = new Answers(fieldsIn(flags))
+    assertCanAsk(flags.yes)
+    for (const name of ['SIGINT', 'SIGTERM']) {
+      process.once(name, () => this.#interrupt.abort(interrupted()))
+    }
+  }
+
+  get isInterrupted(): boolean {
+    return this.#interrupt.signal.aborted
+  }
+
+  resume(wallet: Wallet, transfer: Transfer): Promise<Ending> {
+    const { id, kind, anchor } = transfer
+    if (transfer.state === 'open') note(`Resuming the ${kind} ${id} at ${anchor}.`)
+    return this.run(wallet, (handlers) => wallet.ramp.resume(id, handlers), transfer)
+  }
+
+  /** Sets the exit code if the transfer does not complete. */
+  async run(
+    wallet: Wallet,
+    work: (handlers: ResumeOptions) => Promise<Transfer>,
+    resumed?: Transfer,
+  ): Promise<Ending> {
+    const { yes, wait, json, protocol } = this.#flags
+    const { signal } = this.#interrupt
+    let id = resumed?.id
+    let shownTerms = ''
+    try {
+      const transfer = await work({
+        signal,
+        waitMs: wait && wait * 1000,
+        // Only answers that are known beforehand can fill in an anchor's page.
+        kyc: protocol === '24' ? this.#answers.given : (asked) => this.#answers.to(asked, signal),
+        // The page's address is printed with the rest of the progress.
+        openPage: () => {},
+        approve: async (transfer) => {
+          if (termsOf(transfer) !== shownTerms) note(termsOf(transfer))
+          shownTerms = termsOf(transfer)
+          const question = `Go on with this ${transfer.kind} through ${transfer.anchor}?`
+          if (!yes && !(await agrees(question, signal))) return false
+          if (resumed && isOfAll(transfer)) await assertStillCashable(wallet, transfer)
+          return true
+        },
+        onProgress: (event) => {
+          id = event.transfer.id
+          if (event.type === 'priced') shownTerms = termsOf(event.transfer)
+          for (const line of progressOf({ ...event, transfer: this.#shown(event.transfer) })) {
+            note(plain(line))
+          }
+        },
+      })
+      if (!json) print(plain(resultOf(transfer)))
+      return this.#shown(transfer)
+    } catch (error) {
+      if (!(error instanceof TollgateError)) throw error
+      const last = error instanceof TransferError ? error.transfer : undefined
+      const kept = wallet.ramp.transfers().find((each) => each.id === (last?.id ?? id))
+      return this.#failed(error, kept)
+    }
+  }
+
+  #failed(error: TollgateError, transfer: Transfer | undefined): Ending {
+    if (error.code === 'interrupted') this.#interrupt.abort(error)
+    inFlagsTerms(error)
+    error.message = this.#answers.hiddenIn(error.message)
+    const code = report(error)
+    if (error.code === 'kyc-needed') note('Give each with --field name=value, or in --fields.')
+    const isOpen = transfer?.state === 'open'
+    if (isOpen) {
+      note(
+        `Transfer ${transfer.id} is unfinished. To go on without paying twice, run the same command again, or \`tollgate transfers resume\` with that id.`,
+      )
+    }
+    process.exitCode = Math.max(Number(process.exitCode ?? 0), isOpen ? EXIT.unfinished : code)
+    const { message } = error
+    return { ...(transfer && this.#shown(transfer)), error: { code: error.code, message } }
+  }
+
+  #shown(transfer: Transfer): Transfer {
+    return { ...transfer, message: transfer.message && this.#answers.hiddenIn(transfer.message) }
+  }
+}

@@ -1,0 +1,236 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { parse } from 'dotenv'
+import { afterAll, beforeAll, describe, test } from 'vitest'
+import { startAnchors } from '../../src/cli/sandbox/anchors.ts'
+import { units } from '../support/anchor.ts'
+import { openAnchorPage } from '../support/anchor-pages.ts'
+import { owePayments } from '../support/owed.ts'
+import { freePort, inProject, startNode } from '../support/process.ts'
+import { listen, openWorld, tempDir } from '../support/world.ts'
+import { until } from './stage.ts'
+
+const DETAILS = { first_name: 'Madeleine', last_name: 'Upton', email_address: 'made@up.example' }
+const FIELDS = Object.entries(DETAILS).flatMap((pair) => ['--field', pair.join('=')])
+const YES = ['--yes', ...FIELDS]
+
+/** The command, with a home folder of its own. `words` are split at spaces. */
+function commandWith(settings, defer, home = tempDir(defer)) {
+  const start = (words, more = [], env = {}) =>
+    startNode('dist/cli.js', {
+      args: [...words.split(' '), ...more],
+      env: { HOME: home, ...settings, ...env },
+      cwd: home,
+      defer,
+    })
+  const run = (...given) => start(...given).exited
+  const json = async (words, more = [], env = {}) =>
+    JSON.parse((await run(words, [...more, '--json'], env)).stdout)
+  return { home, start, run, json }
+}
+
+/** A sandbox in this process, whose ledger a test can hold and read. Its payer has 10 USDC. */
+async function openStage({ onTestFinished: defer }, settleMs = 0) {
+  const world = await openWorld({ real: true, defer })
+  const { sandbox, payer, directory } = world
+  const { anchors, close } = await startAnchors(sandbox, 1, { settleMs })
+  defer(close)
+  const settings = { RPC_URL: sandbox.rpcUrl, STELLAR_SECRET: payer.secret }
+  const balance = () => sandbox.balance(payer.address)
+  return { ...world, ...anchors[0], ...commandWith(settings, defer, directory), settings, balance }
+}
+
+describe.concurrent('against `tollgate sandbox --anchors`', () => {
+  let [settings, pesos, stop] = [{}, '', () => {}]
+  beforeAll(async () => {
+    const args = ['sandbox', '--port', '0', '--ledger-ms', '500', '--anchors', '2']
+    const defer = (kill) => {
+      stop = kill
+    }
+    const printed = await startNode('dist/cli.js', { args, defer }).printed(/.*ANCHOR_DOMAINS.*\n/s)
+    settings = parse(printed)
+    pesos = settings.ANCHOR_DOMAINS.split(',')[1]
+  }, 120_000)
+  afterAll(() => stop())
+
+  test('a top-up and a cash-out show their terms, and are listed', async (context) => {
+    const { expect, onTestFinished } = context
+    const { home, run, json } = commandWith(settings, onTestFinished)
+    writeFileSync(join(home, 'me.json'), JSON.stringify(DETAILS))
+    const topUp = await run(`topup 20 --anchor ${pesos} --yes --fields me.json`)
+    expect(topUp.stderr).toMatch(/You pay: 367.68 MXN. Fee: .* Arrives: 20 USDC/)
+    expect(topUp).toMatchObject({ code: 0, stdout: expect.stringContaining('20 USDC received') })
+    expect(topUp.stdout + topUp.stderr).not.toMatch(/Madeleine|Upton|made@|S[A-Z2-7]{55}/)
+    expect(existsSync(join(home, '.tollgate/journal.db'))).toBe(true)
+
+    const cashOut = await json(`cashout 50 --anchor http://${pesos}/ --yes`)
+    expect(cashOut).toMatchObject({ state: 'completed', amountOut: { amount: '881.1' } })
+    const keyless = { STELLAR_SECRET: '', RPC_URL: '' }
+    const [list, shown] = await Promise.all([
+      run('transfers', [], keyless),
+      run(`transfers show ${cashOut.id}`, [], keyless),
+    ])
+    expect(list.stdout).toMatch(/cash-out .* 50 USDC +881.1 MXN +completed\n.* top-up .* completed/)
+    expect(shown.stdout).toMatch(new RegExp(`Transaction +${cashOut.hash}`))
+  })
+
+  test('`anchors show` lists offers and problems, with no key', async (context) => {
+    const { expect, onTestFinished } = context
+    const { run, json } = commandWith({}, onTestFinished)
+    const toml = '[DOCUMENTATION]\nORG_NAME = "Bad\\u001b[2J\\u009bName"'
+    const hostile = await listen(() => new Response(toml), onTestFinished)
+    const [sound, elsewhere, gone, bad] = await Promise.all([
+      run(`anchors show ${pesos}`),
+      json(`anchors show ${pesos} --network pubnet`),
+      run(`anchors show localhost:${await freePort()}`),
+      run(`anchors show ${hostile}`),
+    ])
+    expect(sound.stdout).toMatch(/Sandbox Pesos.*cash-out +SEP-24 +1 +10000 +1% +MXN.*No problems/s)
+    expect(elsewhere.problems.map(({ code }) => code)).toEqual(['wrong-network'])
+    expect([sound.code, gone.code, bad.code]).toEqual([0, 1, 1])
+    expect(gone.stdout).toContain('did not answer')
+    expect(bad.stdout).toMatch(/^Bad \[2J Name .*no valid SIGNING_KEY.*CORS/s)
+  })
+})
+
+describe.concurrent('judged by the ledger', () => {
+  test('a wrong command moves nothing', async (context) => {
+    const { run, domain, sandbox } = await openStage(context)
+    for (const [words, code, message] of [
+      ['cashout 5', 2, /no terminal.*--yes/],
+      ['cashout --yes', 2, /an amount or --all/],
+      ['cashout 1,5 --yes', 2, /error: the amount /],
+      ['cashout --all --yes', 2, /needs your gate's store/],
+      ['cashout --all --yes --store gone.db', 2, /no such file/],
+      ['cashout 5 --yes --min-received 5', 1, /least to accept is 5/],
+      ['topup 5 --yes --field Madeleine', 2, /^error: --field number 1 must have the form/],
+    ]) {
+      const ended = await run(`${words} --anchor ${domain}`)
+      context.expect(ended).toMatchObject({ code, stderr: context.expect.stringMatching(message) })
+    }
+    context.expect(sandbox.transactions()).toEqual([])
+  })
+
+  test('transfers that lack answers are resumed or abandoned', async (context) => {
+    const { expect } = context
+    const { run, json, domain, balance } = await openStage(context)
+    const first = await run(`cashout 2 --anchor ${domain} --yes`)
+    expect([first.code, first.stderr]).toEqual([
+      3,
+      expect.stringMatching(/needs first_name.*--field/s),
+    ])
+    const second = await json(`cashout 3 --anchor ${domain} --yes`)
+    expect(second).toMatchObject({ state: 'open', error: { code: 'kyc-needed' } })
+    expect((await run(`transfers abandon ${second.id}`)).code).toBe(2)
+    expect((await json(`transfers abandon ${second.id} --yes`)).state).toBe('abandoned')
+
+    expect(await json('transfers resume --all', YES)).toMatchObject([{ state: 'completed' }])
+    expect([await json('transfers --open'), balance()]).toEqual([[], units('8')])
+  })
+
+  test('a top-up prints the bank’s instructions, and outlasts Ctrl-C', async (context) => {
+    const { expect } = context
+    const stage = await openStage(context, Number.POSITIVE_INFINITY)
+    const words = `topup 20 --anchor ${stage.domain}`
+    const { child, exited } = stage.start(words, YES)
+    await noted(child, /external_transfer_memo/)
+    child.kill('SIGINT')
+    const { code, stderr } = await exited
+    expect([code, stderr]).toEqual([3, expect.stringMatching(/Send 20.* USD.*: 000123456789/s)])
+    await stage.anchor.bankFundsReceived(/external_transfer_memo: (\S+)/.exec(stderr)[1], {})
+    expect([(await stage.run(words, YES)).code, stage.balance()]).toEqual([0, units('30')])
+  })
+
+  test('--protocol 24 prints the anchor’s page', async (context) => {
+    const { start, domain, anchor, balance } = await openStage(context)
+    const { child, exited } = start(`cashout 4 --anchor ${domain} --protocol 24 --yes`)
+    let page = await openAnchorPage(anchor, await noted(child, /(?<=go on:\n +)http\S+(?=\n)/))
+    for (let i = 0; i < 5 && page.action; i++) page = await page.submit(DETAILS)
+    context.expect([(await exited).code, balance()]).toEqual([0, units('6')])
+  })
+
+  /** The payer as a seller who owes 0.03, and the command that cashes out the rest. */
+  async function openSeller(context) {
+    const stage = await openStage(context)
+    const { payer, store, domain } = stage
+    const books = { store, recipient: payer, clock: Date }
+    await owePayments(books, Array(3).fill(stage.sponsor.address))
+    return { ...stage, words: `cashout --all --anchor ${domain} --store books.db` }
+  }
+
+  test('--all keeps what is owed, and pays once when it is killed and repeated', async (context) => {
+    const { expect } = context
+    const { start, run, json, words, sandbox, ledgers, payer, balance } = await openSeller(context)
+    ledgers.held = true
+    const { child, exited } = start(words, YES)
+    await until(() => sandbox.queued > 0)
+    child.kill('SIGKILL')
+    await exited
+    ledgers.held = false
+    await until(() => balance() === units('0.03'))
+    // Revenue has come in since, so the amount of --all is another.
+    sandbox.setBalance(payer.address, 'USDC', '5.03')
+
+    expect(await json(words, YES)).toMatchObject({
+      state: 'completed',
+      amountIn: { amount: '9.97' },
+    })
+    expect([balance(), sandbox.transactions().length]).toEqual([units('5.03'), 1])
+    expect([(await run(words, YES)).code, balance()]).toEqual([0, units('0.03')])
+    expect((await run(words, YES)).stdout).toBe('There is nothing to cash out.\n')
+  })
+
+  test('a resumed --all is not paid once its money is needed for buyers', async (context) => {
+    const { run, json, words, sandbox, payer } = await openSeller(context)
+    context.expect((await run(words, ['--yes'])).code).toBe(3)
+    sandbox.setBalance(payer.address, 'USDC', '9.98')
+    const { error } = await json(words, YES)
+    context.expect([error.code, sandbox.transactions()]).toEqual(['over-limit', []])
+  })
+
+  test('`pay` says how to top up', async (context) => {
+    const { run, shop } = await openStage(context)
+    const url = await listen(shop({ price: { amount: '11' } }).fetch, context.onTestFinished)
+    const { code, stderr } = await run(`pay --max 11 ${url}`)
+    context.expect([code, stderr]).toEqual([1, context.expect.stringContaining('tollgate topup')])
+  })
+
+  // util-linux's `script` gives the command a terminal.
+  test.runIf(process.platform === 'linux' && existsSync('/usr/bin/script')).for([
+    ['y', 0, '5'],
+    ['n', 1, '10'],
+  ])('a terminal is asked for KYC and for approval: %s', async ([key, code, left], context) => {
+    const { settings, home, domain, balance } = await openStage(context)
+    const guard = inProject('test/support/loopback-only.ts')
+    const node = `'${process.execPath}' --import '${guard}' '${inProject('dist/cli.js')}'`
+    const line = `stty cols 200 rows 50; ${node} cashout 5 --anchor ${domain} --field first_name=Madeleine`
+    const env = { ...settings, HOME: home, PATH: process.env.PATH }
+    const child = spawn('/usr/bin/script', ['-qec', line, '/dev/null'], { env, cwd: home })
+    context.onTestFinished(() => void child.kill('SIGKILL'))
+    const exited = once(child, 'close')
+    for (const [question, answer] of [
+      [/last_name/, 'Upton\r'],
+      [/email_address/, 'made@up.example\r'],
+      [/Go on with this cash-out/, key],
+    ]) {
+      await noted(child, question, 'stdout')
+      child.stdin.write(answer)
+    }
+    child.stdout.resume()
+    context.expect([(await exited)[0], balance()]).toEqual([code, units(left)])
+  })
+})
+
+/** The first match of `pattern` in what a process writes from now on. */
+function noted(child, pattern, stream = 'stderr') {
+  let text = ''
+  return new Promise((resolve, reject) => {
+    child[stream].on('data', (more) => {
+      text += more
+      if (pattern.test(text)) resolve(pattern.exec(text)[0])
+    })
+    child.once('close', () => reject(new Error(`It ended: ${text}`)))
+  })
+}
