@@ -61,7 +61,7 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     writeFileSync(join(home, 'me.json'), JSON.stringify(DETAILS))
     const topUp = await run(`topup 20 --anchor ${pesos} --yes --fields me.json`)
     expect(topUp.stderr).toMatch(/You pay: 367.68 MXN. Fee: .* Arrives: 20 USDC/)
-    expect(topUp).toMatchObject({ code: 0, stdout: expect.stringContaining('20 USDC received') })
+    expect(topUp).toMatchObject({ code: 0, stdout: expect.stringContaining('20.0001758 USDC received') })
     expect(topUp.stdout + topUp.stderr).not.toMatch(/Madeleine|Upton|made@|S[A-Z2-7]{55}/)
     expect(existsSync(join(home, '.tollgate/journal.db'))).toBe(true)
 
@@ -139,8 +139,9 @@ describe.concurrent('judged by the ledger', () => {
     child.kill('SIGINT')
     const { code, stderr } = await exited
     expect([code, stderr]).toEqual([3, expect.stringMatching(/Send 20.* USD.*: 000123456789/s)])
+    // The money is rounded up to a cent, so a little more than 20 arrives.
     await stage.anchor.bankFundsReceived(/external_transfer_memo: (\S+)/.exec(stderr)[1], {})
-    expect([(await stage.run(words, YES)).code, stage.balance()]).toEqual([0, units('30')])
+    expect([(await stage.run(words, YES)).code, stage.balance()]).toEqual([0, units('30.00945')])
   })
 
   test('--protocol 24 prints the anchor’s page', async (context) => {
@@ -185,6 +186,8 @@ describe.concurrent('judged by the ledger', () => {
   test('a resumed --all is not paid once its money is needed for buyers', async (context) => {
     const { run, json, words, sandbox, payer } = await openSeller(context)
     context.expect((await run(words, ['--yes'])).code).toBe(3)
+    const stricter = await json(`${words} --min-received 10`, YES)
+    context.expect(stricter.error.message).toContain('less than --min-received')
     sandbox.setBalance(payer.address, 'USDC', '9.98')
     const { error } = await json(words, YES)
     context.expect([error.code, sandbox.transactions()]).toEqual(['over-limit', []])

@@ -74,6 +74,8 @@ async function openWallet(call, protocol, funds, { onTestFinished: defer }) {
   return { sandbox, user, run, onLedger }
 }
 
+/** What arrives of a top-up of 20, whose price is rounded up to a cent. */
+const TOPPED_UP = units('20.00945')
 const KILLED = { signal: 'SIGKILL' }
 const completed = (expect) => ({ stderr: '', stdout: expect.stringContaining('ended: completed') })
 
@@ -90,7 +92,7 @@ describe.concurrent('a wallet that is killed and started again', () => {
     // A trustline that was sent before the crash may be sent again, which changes nothing.
     expect(wallet.onLedger()).toMatchObject(
       isTopUp
-        ? { user: units('20'), anchor: -units('20') }
+        ? { user: TOPPED_UP, anchor: -TOPPED_UP }
         : { user: units('30'), anchor: units('20'), sent: 1 },
     )
   })
@@ -104,6 +106,6 @@ describe.concurrent('a wallet that is killed and started again', () => {
 
     expect(await wallet.run(step)).toMatchObject(KILLED)
     expect(await wallet.run()).toMatchObject(completed(expect))
-    expect(wallet.onLedger()).toEqual({ user: units('20'), anchor: -units('20'), sent: 2 })
+    expect(wallet.onLedger()).toEqual({ user: TOPPED_UP, anchor: -TOPPED_UP, sent: 2 })
   })
 })

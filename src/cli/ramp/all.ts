@@ -3,6 +3,7 @@
 import { TollgateError } from '../../errors.ts'
 import type { Transfer } from '../../ramp/index.ts'
 import { unitsOf } from '../../sep/amounts.ts'
+import { assertDecimal } from '../../stellar/amount.ts'
 import { UsageError } from '../failure.ts'
 import type { Wallet } from './open.ts'
 
@@ -22,13 +23,25 @@ export async function cashableBy({ settings, account }: Wallet, currency: string
   return withGate(settings, { payee: { recipient: account, currency } }, (gate) => gate.cashable())
 }
 
-/** A resumed transfer's amount was worked out earlier, and money may have left the account since. */
-export async function assertStillCashable(wallet: Wallet, { id, asset, amountIn }: Transfer) {
+/**
+ * Checks a resumed transfer before it is paid. Its amount was worked out by an earlier run, since
+ * when money may have left the account, and this run may have a stricter `--min-received`.
+ */
+export async function assertStillGood(wallet: Wallet, transfer: Transfer, least?: string) {
+  const { id, asset, amountIn, amountOut } = transfer
+  const refuse = (why: string) =>
+    new TollgateError(
+      'over-limit',
+      `${why}, so nothing was sent. To start afresh, run: tollgate transfers abandon ${id}`,
+    )
+  if (least !== undefined) {
+    assertDecimal(least, '--min-received')
+    if (unitsOf(amountOut?.amount ?? '0') < unitsOf(least)) {
+      throw refuse('What would arrive is less than --min-received')
+    }
+  }
   const currency = asset === 'stellar:native' ? 'XLM' : asset.slice('stellar:'.length)
   const { amount } = await cashableBy(wallet, currency)
   if (amountIn && unitsOf(amountIn.amount) <= unitsOf(amount)) return
-  throw new TollgateError(
-    'over-limit',
-    `The transfer is for ${amountIn?.amount}, and only ${amount} is not owed to buyers, so nothing was sent. To start afresh, run: tollgate transfers abandon ${id}`,
-  )
+  throw refuse(`The transfer is for ${amountIn?.amount}, and only ${amount} is not owed to buyers`)
 }

@@ -5,7 +5,7 @@ import { TollgateError } from '../../errors.ts'
 import { type ResumeOptions, type Transfer, TransferError } from '../../ramp/index.ts'
 import { EXIT, report } from '../failure.ts'
 import { note, plain, print } from '../output.ts'
-import { assertStillCashable, isOfAll } from './all.ts'
+import { assertStillGood, isOfAll } from './all.ts'
 import { Answers, agrees, assertCanAsk, interrupted } from './asking.ts'
 import { progressOf, resultOf, termsOf } from './describe.ts'
 import { type FieldFlags, fieldsIn } from './fields.ts'
@@ -16,6 +16,7 @@ export type RunFlags = FieldFlags & {
   wait?: number
   json?: boolean
   protocol?: '6' | '24'
+  minReceived?: string
 }
 
 /** What `--json` prints: the transfer, if there is one, and why it did not complete. */
@@ -51,7 +52,7 @@ export class Runner {
     work: (handlers: ResumeOptions) => Promise<Transfer>,
     resumed?: Transfer,
   ): Promise<Ending> {
-    const { yes, wait, json, protocol } = this.#flags
+    const { yes, wait, json, protocol, minReceived } = this.#flags
     const { signal } = this.#interrupt
     let id = resumed?.id
     let shownTerms = ''
@@ -68,7 +69,7 @@ export class Runner {
           shownTerms = termsOf(transfer)
           const question = `Go on with this ${transfer.kind} through ${transfer.anchor}?`
           if (!yes && !(await agrees(question, signal))) return false
-          if (resumed && isOfAll(transfer)) await assertStillCashable(wallet, transfer)
+          if (resumed && isOfAll(transfer)) await assertStillGood(wallet, transfer, minReceived)
           return true
         },
         onProgress: (event) => {

@@ -15,7 +15,6 @@ type Flags = SettingFlags &
     anchor: string
     currency: string
     fiat?: string
-    minReceived?: string
     method?: string
     id?: string
     max?: string
