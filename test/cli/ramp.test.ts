@@ -61,7 +61,10 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     writeFileSync(join(home, 'me.json'), JSON.stringify(DETAILS))
     const topUp = await run(`topup 20 --anchor ${pesos} --yes --fields me.json`)
     expect(topUp.stderr).toMatch(/You pay: 367.68 MXN. Fee: .* Arrives: 20 USDC/)
-    expect(topUp).toMatchObject({ code: 0, stdout: expect.stringContaining('20.0001758 USDC received') })
+    expect(topUp).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('20.0001758 USDC received'),
+    })
     expect(topUp.stdout + topUp.stderr).not.toMatch(/Madeleine|Upton|made@|S[A-Z2-7]{55}/)
     expect(existsSync(join(home, '.tollgate/journal.db'))).toBe(true)
 

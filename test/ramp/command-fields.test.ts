@@ -27,6 +27,7 @@ test.each([
 test.each([
   ['address=Secret St #4', /Line 1 .* quotes/],
   ['a=Secret\na=Other', /Line 2 .* second value/],
+  ['birth_date=01/02/1990', /Line 1 .* YYYY-MM-DD/],
   ['Secret', /Line 1 .* name=value/],
   ['{"a": 12}', /must be a string/],
   ['{"a": "Secret",}', /not valid JSON/],

@@ -3,17 +3,17 @@
 import { confirm, isCancel, select, text } from '@clack/prompts'
 import { messageOf, TollgateError } from '../../errors.ts'
 import type { KycRequest } from '../../ramp/index.ts'
-import { mainNameOf } from '../../sep/sep9.ts'
+import { ALIASES, mainNameOf } from '../../sep/sep9.ts'
 import type { Field } from '../../sep/sep12.ts'
 import { UsageError } from '../failure.ts'
 import { note } from '../output.ts'
-import { type Fields, uploadAt } from './fields.ts'
+import { type Fields, isDate, uploadAt } from './fields.ts'
 
 const output = process.stderr
 /** Shorter answers, such as a state's code, also occur in ordinary words and figures. */
 const MIN_HIDDEN_LENGTH = 3
 
-const hasTerminal = () => Boolean(process.stdin.isTTY && output.isTTY)
+export const hasTerminal = () => Boolean(process.stdin.isTTY && output.isTTY)
 export const interrupted = () => new TollgateError('interrupted', 'Interrupted.')
 
 export function assertCanAsk(yes: boolean | undefined): void {
@@ -35,8 +35,10 @@ export class Answers {
     for (const value of given.values()) if (typeof value === 'string') this.#texts.add(value)
   }
 
+  /** The given fields, under each of their SEP-9 names. */
   get given() {
-    return Object.fromEntries(this.#given)
+    const aliased = [...ALIASES].map(([alias, name]) => [alias, this.#given.get(name)] as const)
+    return Object.fromEntries([...this.#given, ...aliased.filter(([, value]) => value)])
   }
 
   async to({ anchor, party, fields, message }: KycRequest, signal: AbortSignal) {
@@ -80,6 +82,7 @@ export class Answers {
     const common = { message: label, output, signal }
     function validate(typed = '') {
       if (!typed.trim()) return optional ? undefined : 'The anchor needs this.'
+      if (type === 'date' && !isDate(typed.trim())) return 'Write it as YYYY-MM-DD.'
       try {
         return void (type === 'binary' && uploadAt(typed.trim(), name))
       } catch (error) {

@@ -2,6 +2,7 @@
 
 import { readFileSync, statSync } from 'node:fs'
 import { basename, dirname, extname, resolve } from 'node:path'
+import { standardField } from '../../sep/sep9.ts'
 import { parseJson } from '../../traffic/json.ts'
 import { UsageError } from '../failure.ts'
 import { cannot } from '../file-error.ts'
@@ -20,6 +21,9 @@ const MEDIA_TYPES = new Map([
   ['.pdf', 'application/pdf'],
 ])
 const LINE = /^(?:export\s+)?([\w.-]+)\s*[=:](.*)$/s
+
+/** In any other form, an anchor could take the day for the month. */
+export const isDate = (text: string) => /^\d{4}-\d\d-\d\d/.test(text)
 
 /** A flag replaces the file's answer of the same name. An empty answer is no answer. */
 export function fieldsIn({ field = [], fields: path }: FieldFlags): Fields {
@@ -71,6 +75,9 @@ function answersIn(entries: Entry[], folder: string): Fields {
   for (const { name, value, origin } of entries) {
     if ((given.get(name) ?? value) !== value) {
       throw new UsageError(`${origin} gives ${name} a second value.`)
+    }
+    if (value && standardField(name)?.type === 'date' && !isDate(value)) {
+      throw new UsageError(`${origin} must give ${name} as YYYY-MM-DD.`)
     }
     given.set(name, value)
     if (/^@(?!@)/.test(value)) answers.set(name, uploadAt(resolve(folder, value.slice(1)), name))

@@ -6,7 +6,7 @@ import { type ResumeOptions, type Transfer, TransferError } from '../../ramp/ind
 import { EXIT, report } from '../failure.ts'
 import { note, plain, print } from '../output.ts'
 import { assertStillGood, isOfAll } from './all.ts'
-import { Answers, agrees, assertCanAsk, interrupted } from './asking.ts'
+import { Answers, agrees, assertCanAsk, hasTerminal, interrupted } from './asking.ts'
 import { progressOf, resultOf, termsOf } from './describe.ts'
 import { type FieldFlags, fieldsIn } from './fields.ts'
 import { inFlagsTerms, type Wallet } from './open.ts'
@@ -54,14 +54,15 @@ export class Runner {
   ): Promise<Ending> {
     const { yes, wait, json, protocol, minReceived } = this.#flags
     const { signal } = this.#interrupt
+    // Only answers that are known beforehand fill in a page, and tell a repeat from a new payee.
+    const isAllGiven = !resumed && (protocol === '24' || !hasTerminal())
     let id = resumed?.id
     let shownTerms = ''
     try {
       const transfer = await work({
         signal,
         waitMs: wait && wait * 1000,
-        // Only answers that are known beforehand can fill in an anchor's page.
-        kyc: protocol === '24' ? this.#answers.given : (asked) => this.#answers.to(asked, signal),
+        kyc: isAllGiven ? this.#answers.given : (asked) => this.#answers.to(asked, signal),
         // The page's address is printed with the rest of the progress.
         openPage: () => {},
         approve: async (transfer) => {
@@ -85,6 +86,11 @@ export class Runner {
     } catch (error) {
       if (!(error instanceof TollgateError)) throw error
       const last = error instanceof TransferError ? error.transfer : undefined
+      // After prompts, the ramp cannot tell whether a paid transfer is this one, so the user says.
+      if (last && error.code === 'under-way' && !resumed && hasTerminal()) {
+        const question = `The ${last.kind} ${last.id} of the same amount is unfinished. Resume it?`
+        if (await agrees(question, signal)) return this.resume(wallet, last)
+      }
       const kept = wallet.ramp.transfers().find((each) => each.id === (last?.id ?? id))
       return this.#failed(error, kept)
     }
@@ -97,7 +103,7 @@ export class Runner {
     const code = report(error)
     if (error.code === 'kyc-needed') note('Give each with --field name=value, or in --fields.')
     const isOpen = transfer?.state === 'open'
-    if (isOpen) {
+    if (isOpen && error.code !== 'under-way') {
       note(
         `Transfer ${transfer.id} is unfinished. To go on without paying twice, run the same command again, or \`tollgate transfers resume\` with that id.`,
       )
