@@ -1,5 +1,6 @@
 import { Keypair } from '@stellar/stellar-sdk'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { pretendBank } from '../support/anchor.ts'
 import { failure, openStage, PESOS, units } from './stage.ts'
 
 const FIVE_DOLLARS = { fiatAmount: '5' }
@@ -263,4 +264,52 @@ test('a transfer that never got past its page gets a new one', async () => {
     anchorId,
   )
   expect(balance()).toBe(units('14.95'))
+})
+
+test('a top-up that waits for a trustline gets it once the account can afford one', async () => {
+  const { ramp, order, sandbox, balance, events } = await openStage()
+  const account = sandbox.createAccount({ usdc: false, xlm: '1' })
+  const topUp = () => ramp({ account, memo: '1' }).topUp(order(FIVE_DOLLARS))
+  await expect(topUp()).rejects.toMatchObject(failure('cannot-receive', /too little XLM/, 'open'))
+  expect(events.at(-1).transfer.status).toBe('pending_trust')
+  sandbox.setBalance(account.address, 'XLM', '2')
+  await topUp()
+  expect([balance(account), ramp().transfers().length]).toEqual([units('4.95'), 1])
+})
+
+test('a refunded cash-out ends with its tokens back', async () => {
+  const bank = {
+    ...pretendBank().hooks,
+    pay: () => ({ status: 'failed', message: 'No such account.' }),
+  }
+  const { ramp, order, anchor, balance, until } = await openStage({ bank })
+  const { transfer } = await ramp()
+    .cashOut(order())
+    .catch((error) => error)
+  await anchor.refund(transfer.anchorId, {})
+  await until(anchor, transfer.anchorId, 'refunded')
+  await expect(ramp().resume(transfer.id)).rejects.toMatchObject(
+    failure('anchor-stopped', /refunded/, 'refunded'),
+  )
+  expect(balance()).toBe(units('10'))
+})
+
+test('the popup of a repeated call shows the page that replaces an expired transfer', async () => {
+  const { ramp, stoppedAt, rewriteTransaction } = await openStage()
+  await expect(ramp().topUp(stoppedAt('opened', { protocol: 24 }))).rejects.toThrow('stopped')
+  const [{ anchorId }] = ramp().transfers()
+  rewriteTransaction((each) => each.id === anchorId && Object.assign(each, { status: 'expired' }))
+
+  const popup = { location: {}, close: () => Object.assign(popup, { closed: true }) }
+  onTestFinished(() => void vi.unstubAllGlobals())
+  vi.stubGlobal('window', { open: () => popup, addEventListener() {} })
+  vi.stubGlobal('document', {
+    createElement: () => ({ style: {}, remove() {} }),
+    documentElement: { append() {} },
+  })
+  await expect(ramp().topUp(stoppedAt('page'))).rejects.toThrow('stopped')
+  expect([popup.closed, popup.location.href]).toEqual([
+    undefined,
+    expect.stringContaining('callback=postMessage'),
+  ])
 })

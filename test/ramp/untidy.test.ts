@@ -155,3 +155,39 @@ test('what cannot be read names the anchor, the call and the field', async () =>
     'anchor.test, SEP-24 GET /info: the answer is not a JSON object.',
   )
 })
+
+test.each([
+  ['cashOut', { transaction: { dest: '7' } }],
+  ['send', { fields: { transaction: { dest: '7' } } }],
+])('a %s answers a request for a field of its transaction', async (call, patch) => {
+  const { ramp, order, front, rewriteTransaction, balance } = await openOldStage()
+  const patches = []
+  front(/transactions\/./, async (request, pass) =>
+    request.method === 'PATCH'
+      ? Response.json({ count: patches.push(await request.json()) })
+      : pass(),
+  )
+  const asking = {
+    status: 'pending_transaction_info_update',
+    required_info_updates: { transaction: { dest: { description: 'Account' } } },
+  }
+  rewriteTransaction((each) => patches.length === 0 && Object.assign(each, asking))
+  await ramp()[call](order({ kyc: { dest: '7', tax_id: '1' } }))
+  expect([patches, balance()]).toEqual([[patch], units('5')])
+})
+
+test('a remittance that is refused until its receiver has been reviewed waits for that', async () => {
+  let status = 'PROCESSING'
+  const customers = { fields: ['first_name'], review: () => ({ status }) }
+  const { ramp, order, front, clock, balance, count } = await openOldStage({ customers })
+  const refusal = { error: 'customer_info_needed', type: 'sep31-receiver' }
+  front(/sep31\/transactions$/, (_, pass) => {
+    if (status === 'ACCEPTED') return pass()
+    clock.after(3000, () => {
+      status = 'ACCEPTED'
+    })
+    return Response.json(refusal, { status: 400 })
+  })
+  await ramp().send(order({ sender: { first_name: 'Ana' }, receiver: { first_name: 'Eva' } }))
+  expect([balance(), count(/sep31\/transactions$/)]).toEqual([units('5'), 2])
+})

@@ -46,18 +46,17 @@ export class TransferJournal {
 
   /** Locks a transfer, and saves `draft` if the id is new. Gives `undefined` if it is being run. */
   take(id: string, draft?: TransferRecord): Taken | undefined {
-    return this.#journal.atomically(() => {
+    const unlock = this.#journal.tryLock(`transfer ${id}`)
+    if (!unlock) return undefined
+    let taken: Taken | undefined
+    try {
       const record = this.get(id) ?? draft
-      const unlock = record && this.#journal.tryLock(`transfer ${id}`)
-      if (!unlock) return undefined
-      try {
-        if (record === draft) this.save(record)
-        return { record, unlock }
-      } catch (error) {
-        unlock()
-        throw error
-      }
-    })
+      if (record && record === draft) this.save(record)
+      taken = record && { record, unlock }
+      return taken
+    } finally {
+      if (!taken) unlock()
+    }
   }
 
   /** The open transfers with this key, oldest first. */

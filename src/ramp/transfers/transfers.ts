@@ -59,10 +59,12 @@ export class Transfers {
   }
 
   #takeNamed(draft: TransferRecord): Taken {
-    const { key, recipient } = this.#journal.get(draft.id) ?? draft
+    const taken = this.#take(draft.id, draft)
+    const { key, recipient } = taken.record
     const isToAnother = recipient && draft.recipient && recipient !== draft.recipient
-    if (key !== draft.key || isToAnother) throw invalidOption('id', 'is that of another transfer')
-    return this.#take(draft.id, draft)
+    if (key === draft.key && !isToAnother) return taken
+    taken.unlock()
+    throw invalidOption('id', 'is that of another transfer')
   }
 
   /** Takes the unfinished transfer that a call without an id repeats, or else its own new one. */
@@ -137,7 +139,7 @@ export class Transfers {
     throw new TransferError(
       'under-way',
       `Another call is running transfer ${id}. To make a second one like it, give that its own \`id\`.`,
-      this.#get(id),
+      this.#journal.get(id) ?? draft ?? this.#get(id),
     )
   }
 
