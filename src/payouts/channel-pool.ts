@@ -9,6 +9,8 @@ import type { QueueLimit } from '../traffic/semaphore.ts'
 export const LEASE_MS = 15_000
 /** How often to look for accounts that another process has released. */
 const POLL_MS = 200
+/** The most accounts leased in one write. Their holders all sign at once, which takes memory. */
+const LEASE_AT_ONCE = 25
 
 type Context = { store: Pick<StoreMethods, 'leaseChannels' | 'releaseChannel'>; clock: Clock }
 
@@ -110,7 +112,7 @@ export class ChannelPool {
 
   async #serve() {
     const { store, clock } = this.#context
-    const [count, now] = [this.#waiters.size, clock.now()]
+    const [count, now] = [Math.min(this.#waiters.size, LEASE_AT_ONCE), clock.now()]
     const leases = await store.leaseChannels({
       addresses: [...this.#addresses],
       count,

@@ -24,7 +24,7 @@ const AFTER_ERROR_MS = 2000
  * How many outcomes are recorded at a time. Hundreds of payments can land in one ledger. In small
  * groups the first are answered while the rest wait, so that few responses are in memory at once.
  */
-const CONCLUDE_AT_ONCE = 25
+const CONCLUDE_AT_ONCE = 16
 const CONCLUDE_QUEUE = {
   max: 10_000,
   whenFull: () =>

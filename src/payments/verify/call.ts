@@ -92,6 +92,8 @@ const isSameCall = (a: xdr.InvokeContractArgs, b: xdr.InvokeContractArgs) =>
 /** Compares plain data: objects, arrays, bytes and primitives. */
 function isDeepEqual(a: unknown, b: unknown): boolean {
   if (!isObject(a) || !isObject(b)) return a === b
+  // `Object.keys` would make a string for each byte.
+  if (a instanceof Uint8Array) return a.length === b.length && a.every((byte, i) => byte === b[i])
   const keys = Object.keys(a)
   return keys.length === Object.keys(b).length && keys.every((key) => isDeepEqual(a[key], b[key]))
 }

@@ -140,9 +140,10 @@ export async function feeBump({ inner }: Envelope, payer: Key, fee: number, netw
 /** XDR for unsigned 32-bit numbers, for the few fields that are written without the SDK. */
 export function uint32(...values: number[]): Uint8Array {
   const bytes = new Uint8Array(4 * values.length)
-  for (const [i, value] of values.entries()) {
+  let at = 0
+  for (const value of values) {
     if (value >>> 0 !== value) throw new RangeError(`${value} does not fit in 32 bits.`)
-    bytes.set([value >>> 24, value >>> 16, value >>> 8, value], 4 * i)
+    for (let shift = 24; shift >= 0; shift -= 8) bytes[at++] = value >>> shift
   }
   return bytes
 }

@@ -3,8 +3,12 @@
 
 import type { Work } from '../sql.ts'
 
-/** Keeps one transaction short enough not to starve other processes of the lock. */
-const MAX_GROUP = 200
+/**
+ * Keeps one transaction short enough not to starve other processes of the lock. It also limits how
+ * many callers go on in one turn of the event loop. V8 collects young garbage between turns, so long
+ * turns raise the peak memory.
+ */
+const MAX_GROUP = 64
 const MAX_WAITING = 10_000
 
 type Job = { work(): Work<unknown>; resolve(result: unknown): void; reject(error: unknown): void }
