@@ -3,9 +3,10 @@
 // comment above a block excuses it: `<!-- not run: why -->`, or `<!-- copy of path -->`.
 import { readFileSync } from 'node:fs'
 import { basename, join } from 'node:path'
+import { parseEnv } from 'node:util'
 import { Client } from '@modelcontextprotocol/sdk/client/index.js'
 import { StdioClientTransport } from '@modelcontextprotocol/sdk/client/stdio.js'
-import { Keypair } from '@stellar/stellar-sdk'
+import { Asset, Keypair, Networks, rpc } from '@stellar/stellar-sdk'
 import { McpClient } from 'mppx/mcp/client'
 import { test } from 'vitest'
 import { stellar } from '../../src/adapters/mppx/client.ts'
@@ -217,6 +218,26 @@ const CHECKS = {
     const [listed] = await reader.shell()
     expect(listed).toContain(id)
     await expect.poll(gained, { timeout: 60_000 }).toBe(units('99'))
+  },
+
+  async ramp(reader, { expect }) {
+    const { output } = reader.start('npx tollgate sandbox --anchors 1 --port 0 --ledger-ms 200')
+    await expect.poll(() => output.stdout, { timeout: 60_000 }).toMatch(/ANCHOR_DOMAINS=.*\n/)
+    const settings = parseEnv(output.stdout)
+    reader.set(settings)
+
+    // Both import ramp.mjs, which runs once.
+    for (const file of ['remit.mjs', 'history.mjs']) reader.used(file)
+    const imports = "await import('./remit.mjs'); await import('./history.mjs')"
+    const printed = await reader.node(`--input-type=module -e "${imports}"`)
+    expect(printed).toMatch(/Sandbox Bank.*completed completed.*'9.95'.*completed.*'4.97/s)
+    expect(printed).toMatch(/^withdrawal\S* completed\ndeposit\S* completed$/m)
+
+    const node = new rpc.Server(settings.RPC_URL, { allowHttp: true })
+    const account = Keypair.fromSecret(settings.STELLAR_SECRET).publicKey()
+    const usdc = new Asset('USDC', 'GBBD47IF6LWK7P7MDEVSCWR7DPUWV3NY3DTQEVFL4NAT4AQH3ZLLFLA5')
+    const { balanceEntry } = await node.getAssetBalance(account, usdc, Networks.TESTNET)
+    expect(BigInt(balanceEntry.amount)).toBe(units('1005'))
   },
 
   async mppx(reader, { expect, onTestFinished }) {
