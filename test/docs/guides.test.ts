@@ -237,7 +237,8 @@ const CHECKS = {
     const account = Keypair.fromSecret(settings.STELLAR_SECRET).publicKey()
     const usdc = new Asset('USDC', 'GBBD47IF6LWK7P7MDEVSCWR7DPUWV3NY3DTQEVFL4NAT4AQH3ZLLFLA5')
     const { balanceEntry } = await node.getAssetBalance(account, usdc, Networks.TESTNET)
-    expect(BigInt(balanceEntry.amount)).toBe(units('1005'))
+    // The top-up's price is rounded up to 20.11 USD, which buys 20.00945 USDC.
+    expect(BigInt(balanceEntry.amount)).toBe(units('1005.00945'))
   },
 
   async mppx(reader, { expect, onTestFinished }) {

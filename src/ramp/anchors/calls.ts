@@ -7,8 +7,13 @@ import { interactiveAnswer, sep24Info } from '../../sep/sep24.ts'
 import { remittanceAnswer, sep31Info } from '../../sep/sep31.ts'
 import { priceAnswer, pricesAnswer, quoteAnswer, sep38Info } from '../../sep/sep38.ts'
 import { transactionAnswer, transactionsAnswer } from '../../sep/transactions.ts'
-import type { Call, Connection, Server } from './connection.ts'
+import type { Call, Server } from './connection.ts'
 import type * as Request from './requests.ts'
+
+/** Naming `Connection` here would put the ramp's inner types in its public declarations. */
+type Caller = {
+  call<Schema extends z.ZodMiniType>(call: Call, schema: Schema): Promise<z.output<Schema>>
+}
 
 const nothing = z.pipe(
   z.unknown(),
@@ -33,7 +38,7 @@ function naming<Fields extends Request.CustomerKey>({ memo, ...fields }: Fields)
 
 /** `onSkipped` is told of each entry of an `/info` that is left out because it cannot be read. */
 export function callsOf(
-  connection: Connection,
+  connection: Caller,
   signal: AbortSignal | undefined,
   onSkipped: (sep: Server, error: Error) => void = () => {},
 ) {
