@@ -44,9 +44,10 @@ test("the build's check finds the ramp's code in its own entry point, and in no 
 })
 
 test("the ramp's check refuses an anchor's server code, and a module of Node's", async () => {
-  const strays = async (entry) => serverCodeIn((await bundle(entry)).inputs, BROWSER_SOURCES.ramp)
+  const strays = async (entry, options) =>
+    serverCodeIn((await bundle(entry, options)).inputs, BROWSER_SOURCES.ramp)
   expect(await strays('dist/ramp.js')).toEqual([])
-  expect(await strays('dist/anchor.js')).toEqual(
+  expect(await strays('dist/anchor.js', { platform: 'node' })).toEqual(
     expect.arrayContaining(['src/anchor/anchor.ts', 'src/signin/server.ts']),
   )
   await expect(bundle('dist/sqlite.js', { logLevel: 'silent' })).rejects.toThrow('"node:fs"')
