@@ -21,10 +21,10 @@ import type { Settler } from './settler.ts'
 const RPC_GRACE_MS = 5000
 
 /**
- * How many sponsored credentials are verified at a time. The rest of a crowd waits with its XDR
- * undecoded, which saves memory. A node that answers in 100 ms still verifies 800 a ledger.
+ * How many sponsored credentials are verified at a time, which is as many as the node is asked to
+ * simulate at a time. The rest of a crowd waits with its XDR undecoded, which saves memory.
  */
-const VERIFY_AT_ONCE = 16
+const VERIFY_AT_ONCE = 32
 const VERIFY_QUEUE = {
   max: 10_000,
   whenFull: () =>
