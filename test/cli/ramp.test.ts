@@ -175,14 +175,14 @@ describe.concurrent('judged by the ledger', () => {
     ledgers.held = false
     await until(() => balance() === units('0.03'))
     // Revenue has come in since, so the amount of --all is another.
-    sandbox.setBalance(payer.address, 'USDC', '5.03')
+    sandbox.setBalance(payer.address, 'USDC', '5.0399999')
 
     expect(await json(words, YES)).toMatchObject({
       state: 'completed',
       amountIn: { amount: '9.97' },
     })
-    expect([balance(), sandbox.transactions().length]).toEqual([units('5.03'), 1])
-    expect([(await run(words, YES)).code, balance()]).toEqual([0, units('0.03')])
+    expect([balance(), sandbox.transactions().length]).toEqual([units('5.0399999'), 1])
+    expect([(await run(words, YES)).code, balance()]).toEqual([0, units('0.0399999')])
     expect((await run(words, YES)).stdout).toBe('There is nothing to cash out.\n')
   })
 
@@ -194,6 +194,16 @@ describe.concurrent('judged by the ledger', () => {
     sandbox.setBalance(payer.address, 'USDC', '9.98')
     const { error } = await json(words, YES)
     context.expect([error.code, sandbox.transactions()]).toEqual(['over-limit', []])
+  })
+
+  test('--all is not paid if money left the account while its page was open', async (context) => {
+    const { start, words, anchor, sandbox, payer } = await openSeller(context)
+    const { child, exited } = start(`${words} --protocol 24 --yes`)
+    let page = await openAnchorPage(anchor, await noted(child, /(?<=go on:\n +)http\S+(?=\n)/))
+    sandbox.setBalance(payer.address, 'USDC', '9.98')
+    for (let i = 0; i < 5 && page.action; i++) page = await page.submit(DETAILS)
+    context.expect((await exited).stderr).toContain('only 9.95 is not owed')
+    context.expect(sandbox.transactions()).toEqual([])
   })
 
   test('`pay` says how to top up', async (context) => {

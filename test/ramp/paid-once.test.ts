@@ -170,7 +170,7 @@ test('a repeat replaces an unpaid transfer that has expired, and not one of anot
 describe.each([
   ['an object', (fields) => fields],
   ['a function', (fields) => () => fields],
-])('a call with other bank details in %s', (_, kycOf) => {
+])('a call with other bank details in %s', (form, kycOf) => {
   async function open() {
     const stage = await openStage({
       customers: {
@@ -194,7 +194,22 @@ describe.each([
     const [earlier] = stage.ramp().transfers()
     const { anchorId } = await stage.ramp()[call](stage.order(stage.to('222')))
     expect(anchorId).not.toBe(earlier.anchorId)
-    expect(stage.ramp().transfers()[1].state).toBe(call === 'send' ? 'open' : 'cancelled')
+    // Only a remittance that is known to be to someone else is left to be resumed.
+    const isKept = call === 'send' && form === 'an object'
+    expect(stage.ramp().transfers()[1].state).toBe(isKept ? 'open' : 'cancelled')
+    expectPaidOnce(stage)
+  })
+
+  test.each(['cashOut', 'send'])('is refused if it may repeat a running %s', async (call) => {
+    const stage = await open()
+    const start = (more) => stage.ramp()[call](stage.order({ ...stage.to('111'), ...more }))
+    let repeat = null
+    async function approve() {
+      repeat ??= await start().catch((error) => error)
+      return true
+    }
+    await start({ approve })
+    expect(repeat).toMatchObject(failure('under-way', /is running/))
     expectPaidOnce(stage)
   })
 

@@ -79,6 +79,17 @@ describe('nothing is paid to an anchor that', () => {
     )
   })
 
+  test('asks for more money for a top-up than it priced', async () => {
+    const { ramp, order, rewriteTransaction, steps } = await openStage(PESOS)
+    rewriteTransaction((each) => Object.assign(each, { amount_in: '900' }))
+    await expect(ramp().topUp(order({ fiatAmount: '100' }))).rejects.toMatchObject(
+      failure('over-limit', /900 MXN/, 'cancelled'),
+    )
+    const approve = ({ amountIn }) => Number(amountIn.amount) < 200
+    await expect(ramp().topUp(order({ approve }))).rejects.toMatchObject(failure('declined'))
+    expect(steps()).not.toContain('instructions')
+  })
+
   test("lists another issuer's USDC", async () => {
     const { ramp, order, rewriteToml, assetOf } = await openStage()
     rewriteToml((toml) => toml.replaceAll(assetOf().issuer, STRANGER))

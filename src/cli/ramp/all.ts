@@ -2,16 +2,20 @@
 
 import { TollgateError } from '../../errors.ts'
 import type { Transfer } from '../../ramp/index.ts'
-import { unitsOf } from '../../sep/amounts.ts'
+import { decimalOf, unitsOf } from '../../sep/amounts.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
 import { UsageError } from '../failure.ts'
 import type { Wallet } from './open.ts'
 
 /** The amount of `--all` differs from run to run, so a repeat finds its transfer by this mark. */
-const PREFIX = 'all-'
+const ID_OF_ALL = /^all-[\da-f-]{36}$/
+const CENT = unitsOf('0.01')
 
-export const newIdForAll = () => PREFIX + crypto.randomUUID()
-export const isOfAll = ({ id, kind }: Transfer) => kind === 'cash-out' && id.startsWith(PREFIX)
+export const newIdForAll = () => `all-${crypto.randomUUID()}`
+export const isOfAll = ({ id, kind }: Transfer) => kind === 'cash-out' && ID_OF_ALL.test(id)
+
+/** django-polaris rounds a longer amount up, and so would ask for more than may be paid. */
+export const roundedDown = (amount: string) => decimalOf((unitsOf(amount) / CENT) * CENT)
 
 export async function cashableBy({ settings, account }: Wallet, currency: string) {
   if (!settings.get('store')) {
@@ -24,8 +28,8 @@ export async function cashableBy({ settings, account }: Wallet, currency: string
 }
 
 /**
- * Checks a resumed transfer before it is paid. Its amount was worked out by an earlier run, since
- * when money may have left the account, and this run may have a stricter `--min-received`.
+ * Checks a transfer before it is paid. Money may have left the account since its amount was worked
+ * out, and a run that resumes it may have a stricter `--min-received`.
  */
 export async function assertStillGood(wallet: Wallet, transfer: Transfer, least?: string) {
   const { id, asset, amountIn, amountOut } = transfer

@@ -70,7 +70,7 @@ export class Runner {
           shownTerms = termsOf(transfer)
           const question = `Go on with this ${transfer.kind} through ${transfer.anchor}?`
           if (!yes && !(await agrees(question, signal))) return false
-          if (resumed && isOfAll(transfer)) await assertStillGood(wallet, transfer, minReceived)
+          if (isOfAll(transfer)) await assertStillGood(wallet, transfer, minReceived)
           return true
         },
         onProgress: (event) => {

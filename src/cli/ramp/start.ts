@@ -6,7 +6,7 @@ import { networkIn } from '../connection.ts'
 import { UsageError } from '../failure.ts'
 import { note, print, printJson } from '../output.ts'
 import { type SettingFlags, Settings } from '../settings.ts'
-import { cashableBy, isOfAll, newIdForAll } from './all.ts'
+import { cashableBy, isOfAll, newIdForAll, roundedDown } from './all.ts'
 import { domainIn, type Wallet, withWallet } from './open.ts'
 import { type Ending, type RunFlags, Runner } from './run.ts'
 
@@ -77,7 +77,8 @@ async function cashOutAll(runner: Runner, wallet: Wallet, flags: Flags): Promise
     )
   }
 
-  const { spendable, liabilities, amount } = await cashableBy(wallet, flags.currency)
+  const { spendable, liabilities, amount: free } = await cashableBy(wallet, flags.currency)
+  const amount = roundedDown(free)
   const code = codeOf(asset)
   note(`${account} can spend ${spendable} ${code}, and keeps ${liabilities} ${code} for buyers.`)
   if (amount === '0') {

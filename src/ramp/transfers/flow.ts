@@ -31,6 +31,8 @@ export class Flow {
   #answeredAt = Number.NEGATIVE_INFINITY
   #isInstructed = false
   #approved = ''
+  /** The money that this call's top-up was priced at. */
+  #pricedAt = '0'
   #paymentTries = 0
   #hasReopened = false
   #isJustResumed = false
@@ -45,7 +47,10 @@ export class Flow {
   async finish(): Promise<void> {
     const run = this.#run
     if (run.record.anchorId) this.#isJustResumed = true
-    else await openTransfer(run, this.#popup)
+    else {
+      await openTransfer(run, this.#popup)
+      this.#pricedAt = run.record.amountIn?.amount ?? '0'
+    }
 
     while (run.record.state === 'open') {
       try {
@@ -139,13 +144,16 @@ export class Flow {
     this.#answeredAt = run.context.clock.now()
   }
 
-  #instruct(): void {
+  async #instruct(): Promise<void> {
     const run = this.#run
     if (this.#isInstructed) return
     // After a restart the user may have paid already, and the transfer must then not be cancelled.
-    const { anchor, instructed, quote } = run.record
+    const { anchor, instructed, quote, protocol, amountIn } = run.record
     if (!instructed) {
       assertGoodEnough(run, true)
+      // A SEP-24 page has shown its user the amount already.
+      const costsMore = amountIn && unitsOf(amountIn.amount) > unitsOf(this.#pricedAt)
+      if (costsMore && protocol === 6) await run.assertApproved()
       if (quote && quote.expiresAt <= run.context.clock.now())
         throw run.cancel('quote-expired', `The quote of ${anchor} has expired, so do not pay it.`)
     }

@@ -44,8 +44,8 @@ export type Handlers = {
   /** Shows the anchor's SEP-24 page. @default a popup in a browser */
   openPage?: ((url: string) => unknown) | undefined
   /**
-   * Asked before a top-up is opened, and with the anchor's final figures before a cash-out or a
-   * remittance is paid. Only `true` goes on.
+   * Asked before a top-up is opened, and again if by SEP-6 it then costs more. Asked with the
+   * anchor's final figures before a cash-out or a remittance is paid. Only `true` goes on.
    */
   approve?: ((transfer: Transfer) => boolean | Promise<boolean>) | undefined
   onProgress?: ((event: TransferProgress) => void) | undefined

@@ -165,8 +165,9 @@ export function assertGoodEnough(run: Run, isFinal: boolean): void {
   const quote = isFinal ? run.record.quote : undefined
   const outcome = kind === 'top-up' ? 'do not pay it' : 'nothing was sent'
   const refuse = (why: string) => run.cancel('over-limit', `${anchor} ${why}, so ${outcome}.`)
+  // On a SEP-24 page, the user may choose another amount.
   if (
-    !isFinal &&
+    (!isFinal || run.record.protocol !== 24) &&
     order.fiatAmount &&
     amountIn &&
     unitsOf(amountIn.amount) > unitsOf(order.fiatAmount)

@@ -73,17 +73,19 @@ export class Transfers {
       const alike = this.#journal.unfinished(draft.key)
       const same = alike.find(({ recipient }) => recipient && recipient === draft.recipient)
       if (same) return this.#take(same.id)
-      for (const { id } of alike) this.#makeWayFor(id)
+      for (const { id, recipient } of alike) this.#makeWayFor(id, !recipient || !draft.recipient)
       return this.#take(draft.id, draft)
     })
   }
 
   /**
-   * Deals with a stopped transfer that differs from a new call only in who is paid. The call may be
-   * a correction of it, so an unpaid cash-out is cancelled, and a paid transfer is not paid again.
+   * Deals with a transfer that differs from a new call at most in who is paid. The call may be a
+   * correction of it, so an unpaid cash-out is cancelled, and a paid transfer is not paid again.
+   * `mayBeSame` is set if a `kyc` function decides who is paid. The call may then be a repeat, so it
+   * is refused while the transfer runs, and an unpaid remittance is cancelled too.
    */
-  #makeWayFor(id: string): void {
-    const taken = this.#journal.take(id)
+  #makeWayFor(id: string, mayBeSame: boolean): void {
+    const taken = mayBeSame ? this.#take(id) : this.#journal.take(id)
     if (!taken) return
     const { record, unlock } = taken
     try {
@@ -91,7 +93,7 @@ export class Transfers {
         const message = `Transfer ${id} of the same amount has been paid and is unfinished, and may be to someone else. Resume it, or give this call its own \`id\`.`
         throw new TransferError('under-way', message, record)
       }
-      if (record.kind !== 'cash-out') return
+      if (record.kind !== 'cash-out' && !mayBeSame) return
       this.#journal.save({ ...record, state: 'cancelled', finishedAt: this.#context.clock.now() })
     } finally {
       unlock()
