@@ -90,6 +90,13 @@ describe('nothing is paid to an anchor that', () => {
     expect(steps()).not.toContain('instructions')
   })
 
+  test.each(['topUp', 'cashOut'])('does not deal in the money of a %s', async (call) => {
+    const { ramp, order } = await openStage(PESOS)
+    await expect(ramp()[call](order({ fiat: 'EUR' }))).rejects.toMatchObject(
+      failure('not-offered', /USDC in EUR/),
+    )
+  })
+
   test("lists another issuer's USDC", async () => {
     const { ramp, order, rewriteToml, assetOf } = await openStage()
     rewriteToml((toml) => toml.replaceAll(assetOf().issuer, STRANGER))

@@ -28,7 +28,10 @@ export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): P
   // SEP-38 had `fee` before SEP-24 had quotes. The pages of an anchor that gives none would ignore
   // the quote, and take an amount of money for that many tokens.
   if (exchanged && (offer.sep !== 24 || exchanged.terms.fee)) return exchanged
-  if (!offer.plain || (wanted && backing && wanted !== backing) || (order.fiatAmount && !backing)) {
+  // Without an exchange, the anchor would use its own money, whichever the caller named.
+  const own = backing ? [backing] : offer.exchange ? quotedFiats(info) : []
+  const isOtherMoney = wanted && own.length > 0 && !own.includes(wanted)
+  if (!offer.plain || isOtherMoney || (order.fiatAmount && !backing)) {
     const money = order.fiat ?? 'money'
     throw run.cancel(
       'not-offered',
