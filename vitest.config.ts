@@ -13,8 +13,10 @@ const shared = {
 /** Each of these starts many processes, which takes most of its time. */
 const PROCESSES = [
   'test/cli/!(demo).test.ts',
+  'test/client/journal-processes.test.ts',
   'test/crash/*.test.ts',
   'test/crowd/processes.test.ts',
+  'test/docs/guides.test.ts',
   'test/interop/{discovery,package}.test.ts',
 ]
 

@@ -10,8 +10,8 @@ import {
   RATIO_ONE,
   ratio,
   unitsOf,
-} from '../sep/amounts.ts'
-import { fiatAssetId, stellarAssetId } from '../sep/assets.ts'
+} from '../sep/common/amounts.ts'
+import { fiatAssetId, stellarAssetId } from '../sep/common/assets.ts'
 import { isAddress } from '../stellar/address.ts'
 import type { SecretKey } from '../stellar/keys.ts'
 import type { Network } from '../stellar/network.ts'

@@ -1,6 +1,6 @@
 export type { CheckResult } from '../checks.ts'
 export type { CustodySigner } from '../payouts/custody.ts'
-export type { Status as TransactionStatus } from '../sep/statuses.ts'
+export type { Status as TransactionStatus } from '../sep/common/statuses.ts'
 export type { Memo } from '../stellar/memo.ts'
 export type { Kind as TransactionKind } from '../store/anchor/record.ts'
 export type { TransactionQuery } from './actions/index.ts'

@@ -1,6 +1,6 @@
 import * as z from 'zod/mini'
 import { callback, clockOption, explain, integer, invalidOption, parseOptions } from '../options.ts'
-import { homeDomainOption } from '../sep/domains.ts'
+import { homeDomainOption } from '../sep/common/domains.ts'
 import { type SignInTuning, signInShape } from '../signin/options.ts'
 import { MAX_CHANNELS } from '../stellar/accounts/channel-keys.ts'
 import { Key, type SecretKey, secretOf } from '../stellar/keys.ts'

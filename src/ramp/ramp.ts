@@ -2,7 +2,7 @@
 
 import * as z from 'zod/mini'
 import { parseOptions } from '../options.ts'
-import { homeDomainOption } from '../sep/domains.ts'
+import { homeDomainOption } from '../sep/common/domains.ts'
 import { LruMap } from '../traffic/lru-map.ts'
 import { type AnchorClient, clientOf } from './anchors/client.ts'
 import { Connection } from './anchors/connection.ts'

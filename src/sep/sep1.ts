@@ -5,7 +5,7 @@ import { StrKey } from '@stellar/stellar-sdk/base'
 import { parse } from 'smol-toml'
 import { isLoopbackHost } from '../traffic/addresses.ts'
 import type { Remote } from '../traffic/remote.ts'
-import { StellarTomlError } from './errors.ts'
+import { StellarTomlError } from './common/errors.ts'
 
 /** The fields as the file has them. Nothing in it has been checked. */
 export type StellarToml = Record<string, unknown>

@@ -12,7 +12,7 @@ import {
   hashOf,
   timeBoundsOf,
 } from '../stellar/transactions/envelope.ts'
-import { invalidChallenge } from './errors.ts'
+import { invalidChallenge } from './common/errors.ts'
 
 /** The most bytes in the name or the value of a Manage Data operation. */
 export const MAX_DATA_BYTES = 64

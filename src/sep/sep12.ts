@@ -2,8 +2,8 @@
 // schemas, which accept nulls, numbers for strings, and statuses and types that they do not know.
 
 import * as z from 'zod/mini'
+import { flag, maybe, number, text } from './common/values.ts'
 import { FIELD_TYPES, type FieldType } from './sep9.ts'
-import { flag, maybe, number, text } from './values.ts'
 
 export const CUSTOMER_STATUSES = ['ACCEPTED', 'PROCESSING', 'NEEDS_INFO', 'REJECTED'] as const
 export type CustomerStatus = (typeof CUSTOMER_STATUSES)[number]

@@ -1,8 +1,8 @@
 // The answers of SEP-24: deposits and withdrawals on the anchor's pages.
 
 import * as z from 'zod/mini'
+import { flag, maybe, termsShape, text } from './common/values.ts'
 import { endpoint, features } from './sep6.ts'
-import { flag, maybe, termsShape, text } from './values.ts'
 
 const offers = maybe(z.record(z.string(), z.object({ ...termsShape, enabled: maybe(flag) })))
 

@@ -1,7 +1,7 @@
 // The answers of SEP-31: remittances from one anchor to another.
 
 import * as z from 'zod/mini'
-import { askedFields, flag, maybe, termsShape, text } from './values.ts'
+import { askedFields, flag, maybe, termsShape, text } from './common/values.ts'
 
 /** The SEP-12 types under which one party to a remittance can be registered. */
 const party = maybe(

@@ -1,7 +1,7 @@
 // The answers of SEP-38: prices and firm quotes.
 
 import * as z from 'zod/mini'
-import { decimal, fee, maybe, number, text, time } from './values.ts'
+import { decimal, fee, maybe, number, text, time } from './common/values.ts'
 
 const deliveryMethods = maybe(z.array(z.object({ name: text, description: maybe(text) })))
 

@@ -13,7 +13,7 @@ import {
   signaturesIn,
 } from '../stellar/transactions/auth.ts'
 import { MAX_XDR_DEPTH } from '../stellar/transactions/envelope.ts'
-import { invalidChallenge } from './errors.ts'
+import { invalidChallenge } from './common/errors.ts'
 import type { ChallengeTerms } from './sep10.ts'
 
 const FUNCTION_NAME = 'web_auth_verify'

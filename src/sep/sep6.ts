@@ -1,8 +1,8 @@
 // The answers of SEP-6: deposits and withdrawals by API.
 
 import * as z from 'zod/mini'
-import { instructions } from './transactions.ts'
-import { askedFields, flag, maybe, number, termsShape, text } from './values.ts'
+import { instructions } from './common/transactions.ts'
+import { askedFields, flag, maybe, number, termsShape, text } from './common/values.ts'
 
 const offerFields = z.object({
   ...termsShape,

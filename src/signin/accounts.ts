@@ -1,7 +1,7 @@
 // The server's side of SEP-10, by which G… and M… accounts sign in.
 
 import { StrKey, type xdr } from '@stellar/stellar-sdk/base'
-import { invalidChallenge } from '../sep/errors.ts'
+import { invalidChallenge } from '../sep/common/errors.ts'
 import { buildChallenge, type Challenge, readChallenge, signatureBy } from '../sep/sep10.ts'
 import { signersOf, weightNeeded } from '../stellar/accounts/accounts.ts'
 import { baseOf, publicKeyOf } from '../stellar/address.ts'

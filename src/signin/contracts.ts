@@ -2,7 +2,7 @@
 // good signature is, so the signed call is simulated.
 
 import { StrKey, xdr } from '@stellar/stellar-sdk/base'
-import { invalidChallenge } from '../sep/errors.ts'
+import { invalidChallenge } from '../sep/common/errors.ts'
 import { challengeCall, encodeEntries, partiesOf, readContractChallenge } from '../sep/sep45.ts'
 import { randomBytes, sha256, toHex } from '../stellar/crypto.ts'
 import type { Key } from '../stellar/keys.ts'

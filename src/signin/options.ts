@@ -1,9 +1,9 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import * as z from 'zod/mini'
 import { integer } from '../options.ts'
-import { domainOption } from '../sep/domains.ts'
+import { domainOption } from '../sep/common/domains.ts'
 
-export { homeDomainOption } from '../sep/domains.ts'
+export { homeDomainOption } from '../sep/common/domains.ts'
 
 /** The options of sign-in itself, which `createSignIn` and an anchor both take. */
 export type SignInTuning = {

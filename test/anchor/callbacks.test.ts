@@ -1,6 +1,6 @@
 import { Keypair } from '@stellar/stellar-sdk'
 import { expect, test } from 'vitest'
-import { verifyCallback } from '../../src/sep/callbacks.ts'
+import { verifyCallback } from '../../src/sep/common/callbacks.ts'
 import { openAnchorWorld } from '../support/anchor.ts'
 import { signInTo } from '../support/anchor-client.ts'
 

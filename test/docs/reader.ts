@@ -28,6 +28,7 @@ export async function openReader(guide, defer) {
   const settings = {
     STELLAR_NETWORK: 'testnet',
     RPC_URL: world.sandbox.rpcUrl,
+    HORIZON_URL: world.sandbox.horizonUrl,
     RECIPIENT: world.recipient.address,
     REFUND_SECRET: world.recipient.secret,
     SPONSOR_SECRET: world.sponsor.secret,

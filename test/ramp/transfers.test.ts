@@ -207,7 +207,7 @@ describe('signers', () => {
 })
 
 test.each([
-  [{ amount: '11' }, failure('cannot-pay', /./, 'open')],
+  [{ amount: '11' }, failure('cannot-pay', /./, 'cancelled')],
   [{ amount: '0.5' }, failure('not-offered', /at least 1 USDC/)],
   [{ amount: '101' }, failure('not-offered', /at most 100 USDC/)],
   [{ currency: 'XLM' }, failure('not-offered', /no cash-out of XLM/)],
@@ -219,6 +219,18 @@ test.each([
 ])('a cash-out with %o sends nothing', async (options, expected) => {
   const { ramp, order, sentBy } = await openStage({ asset: { withdraw: { min: '1', max: '100' } } })
   await expect(ramp().cashOut(order(options))).rejects.toMatchObject(expected)
+  expect(sentBy()).toEqual([])
+})
+
+test('a cash-out whose tokens are spent before it pays stays open', async () => {
+  const { ramp, order, sentBy, sandbox, payer } = await openStage()
+  const approve = () => {
+    sandbox.setBalance(payer.address, 'USDC', '1')
+    return true
+  }
+  await expect(ramp().cashOut(order({ approve }))).rejects.toMatchObject(
+    failure('cannot-pay', /too low/, 'open'),
+  )
   expect(sentBy()).toEqual([])
 })
 

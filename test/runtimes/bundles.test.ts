@@ -31,7 +31,7 @@ test("the build's check finds the anchor's code in its own entry point, and in n
     expect.arrayContaining([
       'src/anchor/anchor.ts',
       'src/signin/server.ts',
-      'src/sep/assets.ts',
+      'src/sep/common/assets.ts',
       'src/store/anchor/methods.ts',
     ]),
   )

@@ -1,10 +1,14 @@
 import { expect, test } from 'vitest'
+import {
+  readMemo,
+  transactionAnswer,
+  transactionsAnswer,
+} from '../../src/sep/common/transactions.ts'
+import { readAnswer } from '../../src/sep/common/values.ts'
 import { customerAnswer, depositAnswer, sep6Info, withdrawAnswer } from '../../src/sep/sep6.ts'
 import { interactiveAnswer, sep24Info } from '../../src/sep/sep24.ts'
 import { remittanceAnswer, remittanceRefusal, sep31Info } from '../../src/sep/sep31.ts'
 import { pricesAnswer, quoteAnswer, sep38Info } from '../../src/sep/sep38.ts'
-import { readMemo, transactionAnswer, transactionsAnswer } from '../../src/sep/transactions.ts'
-import { readAnswer } from '../../src/sep/values.ts'
 import { openAnchorWorld } from '../support/anchor.ts'
 import { signInTo } from '../support/anchor-client.ts'
 

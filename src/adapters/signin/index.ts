@@ -1,7 +1,7 @@
 // The `/signin` entry point. It is here and not in `signin/`, because `payerRoutes` needs the gate.
 
 export { ConfigError, TollgateError, UnavailableError } from '../../errors.ts'
-export { SignInError, StellarTomlError } from '../../sep/errors.ts'
+export { SignInError, StellarTomlError } from '../../sep/common/errors.ts'
 export { createSignIn, type SignInServerOptions } from '../../signin/create.ts'
 export type { SignInTuning } from '../../signin/options.ts'
 export type { SignIn, User } from '../../signin/server.ts'

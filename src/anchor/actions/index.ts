@@ -1,6 +1,6 @@
 import * as z from 'zod/mini'
 import { integer, line, parseOptions } from '../../options.ts'
-import { type Sep, STATUSES, type Status } from '../../sep/statuses.ts'
+import { type Sep, STATUSES, type Status } from '../../sep/common/statuses.ts'
 import { KINDS, type Kind } from '../../store/anchor/record.ts'
 import type { Parts } from '../parts.ts'
 import { type Transaction, toTransaction } from '../transactions/transaction.ts'

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini'
-import { unitsOf } from '../../sep/amounts.ts'
+import { unitsOf } from '../../sep/common/amounts.ts'
 import { baseOf } from '../../stellar/address.ts'
 import type { TransactionRecord } from '../../store/anchor/record.ts'
 import { invalidRequest } from '../errors.ts'

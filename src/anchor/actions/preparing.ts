@@ -1,6 +1,6 @@
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
-import { positiveAmount } from '../../sep/amounts.ts'
+import { positiveAmount } from '../../sep/common/amounts.ts'
 import { baseOf, isAddress, isContract, muxedIdOf } from '../../stellar/address.ts'
 import type { Memo } from '../../stellar/memo.ts'
 import { CUSTOMER_STATUSES, type Decision } from '../customers/decision.ts'

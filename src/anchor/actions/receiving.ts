@@ -1,6 +1,6 @@
 import * as z from 'zod/mini'
-import { decimalOf, positiveAmount } from '../../sep/amounts.ts'
-import { stellarAssetId } from '../../sep/assets.ts'
+import { decimalOf, positiveAmount } from '../../sep/common/amounts.ts'
+import { stellarAssetId } from '../../sep/common/assets.ts'
 import { isAddress } from '../../stellar/address.ts'
 import type { Memo } from '../../stellar/memo.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'

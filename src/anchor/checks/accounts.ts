@@ -9,7 +9,7 @@ import {
   skipped,
   warning,
 } from '../../checks.ts'
-import { decimalOf, unitsOf } from '../../sep/amounts.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import { signersOf, spendableXlm, weightNeeded } from '../../stellar/accounts/accounts.ts'
 import { channelKeys } from '../../stellar/accounts/channel-keys.ts'
 import { inXlm } from '../../stellar/amount.ts'

@@ -3,7 +3,7 @@
 import { parse } from 'smol-toml'
 import { failed, ok, type Result } from '../../checks.ts'
 import { TollgateError } from '../../errors.ts'
-import { codeOf } from '../../sep/assets.ts'
+import { codeOf } from '../../sep/common/assets.ts'
 import { MAX_TOML_BYTES, originOf } from '../../sep/sep1.ts'
 import { createRemote } from '../../traffic/remote.ts'
 import type { AnchoredAsset } from '../assets.ts'

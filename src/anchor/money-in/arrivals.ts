@@ -1,8 +1,8 @@
 // Decides how money that has arrived is booked, whether it came on Stellar or through the bank. What
 // does not fit its transaction is booked all the same, in the status `error`, so it can be refunded.
 
-import { unitsOf } from '../../sep/amounts.ts'
-import { type Amount, codeOf } from '../../sep/assets.ts'
+import { unitsOf } from '../../sep/common/amounts.ts'
+import { type Amount, codeOf } from '../../sep/common/assets.ts'
 import type { Memo } from '../../stellar/memo.ts'
 import { referenceOf, type TransactionRecord } from '../../store/anchor/record.ts'
 import type { Context } from '../context.ts'

@@ -2,8 +2,8 @@
 // the same database transaction that moves the saved cursor past it, so any number of processes can
 // read at once, and a crash neither skips nor repeats a payment.
 
-import { decimalOf, unitsOf } from '../../sep/amounts.ts'
-import { stellarAssetId } from '../../sep/assets.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
+import { stellarAssetId } from '../../sep/common/assets.ts'
 import type { LedgerEvent } from '../../stellar/rpc/replies.ts'
 import { assetNamed } from '../../stellar/tokens/currency.ts'
 import { arrivalFilter, listedMovement } from '../../stellar/tokens/movements.ts'

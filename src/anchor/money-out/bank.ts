@@ -1,6 +1,6 @@
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
-import { codeOf } from '../../sep/assets.ts'
+import { codeOf } from '../../sep/common/assets.ts'
 import type { Send, TransactionRecord } from '../../store/anchor/record.ts'
 import type { Context } from '../context.ts'
 import { type BankResult, callHook } from '../hooks.ts'

@@ -1,5 +1,5 @@
 import type { Payout } from '../../payouts/payout.ts'
-import { unitsOf } from '../../sep/amounts.ts'
+import { unitsOf } from '../../sep/common/amounts.ts'
 import { BASE_RESERVE } from '../../stellar/accounts/accounts.ts'
 import { baseOf } from '../../stellar/address.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'

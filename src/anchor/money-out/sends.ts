@@ -1,7 +1,7 @@
 // Begins and ends a send, which is a payout or a refund, on Stellar or through the bank.
 
-import { decimalOf } from '../../sep/amounts.ts'
-import { isStellarAsset } from '../../sep/assets.ts'
+import { decimalOf } from '../../sep/common/amounts.ts'
+import { isStellarAsset } from '../../sep/common/assets.ts'
 import type { Refund, Send, TransactionRecord } from '../../store/anchor/record.ts'
 import { AnchorError, invalidRequest } from '../errors.ts'
 import type { Move, Patch } from '../transactions/books.ts'

@@ -1,7 +1,7 @@
 // Callbacks to wallets and sending anchors: one for each change of status, signed as it is sent.
 
-import { signCallback } from '../../sep/callbacks.ts'
-import { statusIn } from '../../sep/statuses.ts'
+import { signCallback } from '../../sep/common/callbacks.ts'
+import { statusIn } from '../../sep/common/statuses.ts'
 import { parseJson } from '../../traffic/json.ts'
 import { whyUnreachable } from '../../traffic/remote.ts'
 import type { Context } from '../context.ts'

@@ -1,7 +1,7 @@
 // The first form: the amount and the funding method. Its answer starts the visit's hold on the
 // transaction.
 
-import { positiveAmount, unitsOf } from '../../sep/amounts.ts'
+import { positiveAmount, unitsOf } from '../../sep/common/amounts.ts'
 import { assetOf } from '../context.ts'
 import { AnchorError } from '../errors.ts'
 import { type Price, termsOf } from '../pricing/price.ts'

@@ -3,7 +3,7 @@
 import { type Context as Call, Hono } from 'hono'
 import { getCookie, setCookie } from 'hono/cookie'
 import { HTTPException } from 'hono/http-exception'
-import { statusIn } from '../../sep/statuses.ts'
+import { statusIn } from '../../sep/common/statuses.ts'
 import { fingerprint, randomBytes, toHex } from '../../stellar/crypto.ts'
 import { AnchorError } from '../errors.ts'
 import { answerTo, waitForLimit } from '../routes/http.ts'

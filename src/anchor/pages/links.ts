@@ -1,6 +1,6 @@
 // The URLs that a wallet is given, to the hosted pages or to the business's own.
 
-import { decimalOf, unitsOf } from '../../sep/amounts.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import type { TransactionFacts } from '../../store/anchor/record.ts'
 import type { Context } from '../context.ts'
 import type { PersonalData } from '../transactions/transaction.ts'

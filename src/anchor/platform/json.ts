@@ -2,7 +2,7 @@
 
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
-import { amountOrZero } from '../../sep/amounts.ts'
+import { amountOrZero } from '../../sep/common/amounts.ts'
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 

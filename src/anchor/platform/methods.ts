@@ -3,7 +3,7 @@
 
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
-import { amountOrZero, positiveAmount } from '../../sep/amounts.ts'
+import { amountOrZero, positiveAmount } from '../../sep/common/amounts.ts'
 import type { Kind } from '../../store/anchor/record.ts'
 import type { ActionOptions } from '../actions/action.ts'
 import { hash, memo } from '../actions/action.ts'

@@ -2,7 +2,7 @@
 
 import * as z from 'zod/mini'
 import { integer, isLine } from '../../options.ts'
-import { type Sep, STATUSES } from '../../sep/statuses.ts'
+import { type Sep, STATUSES } from '../../sep/common/statuses.ts'
 import { AnchorError } from '../errors.ts'
 import { parseRequest } from '../routes/http.ts'
 import type { Services } from '../services.ts'

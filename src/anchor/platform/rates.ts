@@ -2,8 +2,8 @@
 
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
-import { positiveAmount, positiveRatio, RATIO_ONE, unitsOf } from '../../sep/amounts.ts'
-import type { Fee } from '../../sep/assets.ts'
+import { positiveAmount, positiveRatio, RATIO_ONE, unitsOf } from '../../sep/common/amounts.ts'
+import type { Fee } from '../../sep/common/assets.ts'
 import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
 import type { AnchoredAsset } from '../assets.ts'
 import type { Context } from '../context.ts'

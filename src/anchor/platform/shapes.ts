@@ -1,8 +1,8 @@
 // A transaction and a quote, as the Anchor Platform shows them to a business's server.
 
-import { decimalOf, unitsOf } from '../../sep/amounts.ts'
-import { type Amount, isStellarAsset } from '../../sep/assets.ts'
-import { type Sep, type Status, statusIn } from '../../sep/statuses.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
+import { type Amount, isStellarAsset } from '../../sep/common/assets.ts'
+import { type Sep, type Status, statusIn } from '../../sep/common/statuses.ts'
 import type { QuoteRecord } from '../../store/anchor/quotes.ts'
 import type { Context } from '../context.ts'
 import { ratiosOf } from '../pricing/ratios.ts'

@@ -1,4 +1,4 @@
-import { amountOrZero, decimalOf, divideUp, RATIO_ONE, unitsOf } from '../../sep/amounts.ts'
+import { amountOrZero, decimalOf, divideUp, RATIO_ONE, unitsOf } from '../../sep/common/amounts.ts'
 import type { Clock } from '../../traffic/clock.ts'
 import type { PriceContext, Terms } from '../assets.ts'
 import { callHook } from '../hooks.ts'

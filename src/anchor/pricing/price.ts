@@ -1,8 +1,8 @@
 // Works out what a user sends and receives. The fee is taken in tokens, the rest is exchanged at the
 // rate, and each rounding is in the anchor's favour by less than one unit.
 
-import { decimalOf, divideUp, positiveRatio, RATIO_ONE, unitsOf } from '../../sep/amounts.ts'
-import type { Amount, Fee } from '../../sep/assets.ts'
+import { decimalOf, divideUp, positiveRatio, RATIO_ONE, unitsOf } from '../../sep/common/amounts.ts'
+import type { Amount, Fee } from '../../sep/common/assets.ts'
 import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
 import type { AnchoredAsset, Direction, PriceContext, Terms } from '../assets.ts'
 import type { Context } from '../context.ts'

@@ -1,6 +1,6 @@
 // SEP-38's `price` and `total_price`. They are worked out from the amounts, which are what binds.
 
-import { unitsOf } from '../../sep/amounts.ts'
+import { unitsOf } from '../../sep/common/amounts.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
 import type { Price } from './price.ts'
 

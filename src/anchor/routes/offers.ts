@@ -2,9 +2,9 @@
 
 import type { Handler } from 'hono'
 import * as z from 'zod/mini'
-import { decimalOf, divideUp, RATIO_DECIMALS, unitsOf } from '../../sep/amounts.ts'
+import { decimalOf, divideUp, RATIO_DECIMALS, unitsOf } from '../../sep/common/amounts.ts'
+import { maybe } from '../../sep/common/values.ts'
 import type { FeeAnswer } from '../../sep/sep6.ts'
-import { maybe } from '../../sep/values.ts'
 import { fromBaseUnits } from '../../stellar/amount.ts'
 import type { Direction, Terms } from '../assets.ts'
 import type { Settings } from '../options.ts'

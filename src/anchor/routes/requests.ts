@@ -2,10 +2,10 @@
 
 import * as z from 'zod/mini'
 import { isLine, line } from '../../options.ts'
-import { positiveAmount } from '../../sep/amounts.ts'
+import { positiveAmount } from '../../sep/common/amounts.ts'
+import { readMemo } from '../../sep/common/transactions.ts'
+import { digitsOf, flag, maybe, text } from '../../sep/common/values.ts'
 import { mainNameOf, standardField } from '../../sep/sep9.ts'
-import { readMemo } from '../../sep/transactions.ts'
-import { digitsOf, flag, maybe, text } from '../../sep/values.ts'
 import type { User } from '../../signin/server.ts'
 import { baseOf, isAddress, isContract } from '../../stellar/address.ts'
 import type { Memo } from '../../stellar/memo.ts'

@@ -1,8 +1,8 @@
 // SEP-24's API: a wallet makes a transaction here, and its user finishes it on the anchor's pages.
 
 import * as z from 'zod/mini'
+import { maybe } from '../../sep/common/values.ts'
 import type { InteractiveAnswer, Sep24Info } from '../../sep/sep24.ts'
-import { maybe } from '../../sep/values.ts'
 import type { Terms } from '../assets.ts'
 import { interactiveUrl } from '../pages/links.ts'
 import type { Services } from '../services.ts'

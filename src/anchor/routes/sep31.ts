@@ -2,9 +2,9 @@
 
 import { HTTPException } from 'hono/http-exception'
 import * as z from 'zod/mini'
+import type { TransactionAnswer } from '../../sep/common/transactions.ts'
+import { maybe } from '../../sep/common/values.ts'
 import type { RemittanceAnswer, Sep31Info } from '../../sep/sep31.ts'
-import type { TransactionAnswer } from '../../sep/transactions.ts'
-import { maybe } from '../../sep/values.ts'
 import type { User } from '../../signin/server.ts'
 import { baseOf } from '../../stellar/address.ts'
 import type { AnchoredAsset } from '../assets.ts'

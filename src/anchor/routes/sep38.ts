@@ -1,8 +1,8 @@
 // SEP-38: prices, which anyone may ask for, and firm quotes, which belong to a signed-in user.
 
 import * as z from 'zod/mini'
+import { maybe, time } from '../../sep/common/values.ts'
 import type { PriceAnswer, PricesAnswer, QuoteAnswer, Sep38Info } from '../../sep/sep38.ts'
-import { maybe, time } from '../../sep/values.ts'
 import type { User } from '../../signin/server.ts'
 import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
 import type { QuoteRecord } from '../../store/anchor/quotes.ts'

@@ -2,8 +2,8 @@
 
 import type { Context as HonoContext } from 'hono'
 import * as z from 'zod/mini'
+import { maybe } from '../../sep/common/values.ts'
 import type { DepositAnswer, Sep6Info, Sep6Offer, WithdrawAnswer } from '../../sep/sep6.ts'
-import { maybe } from '../../sep/values.ts'
 import type { Terms } from '../assets.ts'
 import { assertCallbackUrl } from '../notifications/callbacks.ts'
 import type { Settings } from '../options.ts'

@@ -1,8 +1,8 @@
 // A transaction as its protocol reports it to its user.
 
-import { decimalOf, unitsOf } from '../../sep/amounts.ts'
-import { statusIn } from '../../sep/statuses.ts'
-import type { SepTransaction } from '../../sep/transactions.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
+import { statusIn } from '../../sep/common/statuses.ts'
+import type { SepTransaction } from '../../sep/common/transactions.ts'
 import type { Context } from '../context.ts'
 import { moreInfoUrl } from '../pages/links.ts'
 import type { Transaction } from '../transactions/transaction.ts'

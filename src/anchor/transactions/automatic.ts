@@ -2,7 +2,7 @@
 
 import * as z from 'zod/mini'
 import { line } from '../../options.ts'
-import { decimalOf, positiveAmount } from '../../sep/amounts.ts'
+import { decimalOf, positiveAmount } from '../../sep/common/amounts.ts'
 import type { TransactionRecord } from '../../store/anchor/record.ts'
 import { assetOf } from '../context.ts'
 import type { Decision } from '../customers/decision.ts'

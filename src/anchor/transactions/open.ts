@@ -1,4 +1,4 @@
-import type { Sep } from '../../sep/statuses.ts'
+import type { Sep } from '../../sep/common/statuses.ts'
 import type { TransactionRecord } from '../../store/anchor/record.ts'
 import type { AnchoredAsset, Direction } from '../assets.ts'
 import { AnchorError, invalidRequest } from '../errors.ts'

@@ -1,7 +1,7 @@
 // Every step that an anchor's transaction can take, whatever its protocol and whoever takes it. A
 // step's name is also the type of its audit entry, as in `transaction.funds-received`.
 
-import { STATUSES, type Status } from '../../sep/statuses.ts'
+import { STATUSES, type Status } from '../../sep/common/statuses.ts'
 import type { Kind, Send, TransactionRecord } from '../../store/anchor/record.ts'
 import { AnchorError } from '../errors.ts'
 import { FINAL, STOPPED } from './transaction.ts'

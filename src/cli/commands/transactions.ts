@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander'
 import type { OperatorAction } from '../../anchor/index.ts'
-import { STATUSES } from '../../sep/statuses.ts'
+import { STATUSES } from '../../sep/common/statuses.ts'
 import { KINDS } from '../../store/anchor/record.ts'
 import { COMMAND_NAMES } from '../anchor/names.ts'
 import { wholeNumber } from '../settings.ts'

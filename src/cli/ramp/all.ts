@@ -2,7 +2,7 @@
 
 import { TollgateError } from '../../errors.ts'
 import type { Transfer } from '../../ramp/index.ts'
-import { decimalOf, unitsOf } from '../../sep/amounts.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
 import { UsageError } from '../failure.ts'
 import type { Wallet } from './open.ts'

@@ -1,7 +1,7 @@
 // The `tollgate anchors show` command.
 
 import type { AnchorOffer } from '../../ramp/index.ts'
-import { codeOf } from '../../sep/assets.ts'
+import { codeOf } from '../../sep/common/assets.ts'
 import { EXIT } from '../failure.ts'
 import { bold, counted, plain, print, printJson, printTable } from '../output.ts'
 import { type SettingFlags, Settings } from '../settings.ts'

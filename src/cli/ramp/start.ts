@@ -1,6 +1,6 @@
 // The `tollgate topup` and `tollgate cashout` commands.
 
-import { codeOf, stellarAssetId } from '../../sep/assets.ts'
+import { codeOf, stellarAssetId } from '../../sep/common/assets.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { networkIn } from '../connection.ts'
 import { UsageError } from '../failure.ts'

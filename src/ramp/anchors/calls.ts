@@ -1,12 +1,12 @@
 // One typed function for each endpoint of SEP-6, 12, 24, 31 and 38.
 
 import * as z from 'zod/mini'
+import { transactionAnswer, transactionsAnswer } from '../../sep/common/transactions.ts'
 import { depositAnswer, feeAnswer, sep6Info, withdrawAnswer } from '../../sep/sep6.ts'
 import { customerReply, fileReply, filesReply, putCustomerReply } from '../../sep/sep12.ts'
 import { interactiveAnswer, sep24Info } from '../../sep/sep24.ts'
 import { remittanceAnswer, sep31Info } from '../../sep/sep31.ts'
 import { priceAnswer, pricesAnswer, quoteAnswer, sep38Info } from '../../sep/sep38.ts'
-import { transactionAnswer, transactionsAnswer } from '../../sep/transactions.ts'
 import type { Call, Server } from './connection.ts'
 import type * as Request from './requests.ts'
 

@@ -1,6 +1,6 @@
 // This folder is the client of one anchor, which is not trusted: every answer is bounded and checked.
 
-import { verifyCallback } from '../../sep/callbacks.ts'
+import { verifyCallback } from '../../sep/common/callbacks.ts'
 import { type StellarToml, signingKeyIn } from '../../sep/sep1.ts'
 import type { SignedIn } from '../../signin/wallet/sign-in.ts'
 import type { Clock } from '../../traffic/clock.ts'

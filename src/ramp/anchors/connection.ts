@@ -3,10 +3,10 @@
 
 import type * as z from 'zod/mini'
 import { messageOf } from '../../errors.ts'
-import { SignInError } from '../../sep/errors.ts'
+import { SignInError } from '../../sep/common/errors.ts'
+import { printable } from '../../sep/common/text.ts'
+import { readAnswer } from '../../sep/common/values.ts'
 import { fetchToml, isLoopbackDomain, type StellarToml } from '../../sep/sep1.ts'
-import { printable } from '../../sep/text.ts'
-import { readAnswer } from '../../sep/values.ts'
 import { type SignedIn, signInWith } from '../../signin/wallet/sign-in.ts'
 import { isTransient } from '../../traffic/backoff.ts'
 import { abortable } from '../../traffic/clock.ts'

@@ -1,8 +1,8 @@
 // Reads from an anchor's information how it can move one asset in one direction.
 
-import { codeOf, fiatAssetId, isStellarAsset } from '../../sep/assets.ts'
+import { codeOf, fiatAssetId, isStellarAsset } from '../../sep/common/assets.ts'
+import type { Sep } from '../../sep/common/statuses.ts'
 import type { Sep6Offer } from '../../sep/sep6.ts'
-import type { Sep } from '../../sep/statuses.ts'
 import type { AnchorInfo } from './info.ts'
 
 /** `send` is a SEP-31 remittance. */

@@ -2,8 +2,9 @@
 
 import { StrKey } from '@stellar/stellar-sdk/base'
 import { messageOf, TollgateError } from '../../errors.ts'
-import { codeOf } from '../../sep/assets.ts'
-import { SignInError } from '../../sep/errors.ts'
+import { codeOf } from '../../sep/common/assets.ts'
+import { SignInError } from '../../sep/common/errors.ts'
+import { printable } from '../../sep/common/text.ts'
 import {
   brokenTablesIn,
   isLoopbackDomain,
@@ -11,7 +12,6 @@ import {
   originOf,
   type StellarToml,
 } from '../../sep/sep1.ts'
-import { printable } from '../../sep/text.ts'
 import { signInWith } from '../../signin/wallet/sign-in.ts'
 import { randomBytes } from '../../stellar/crypto.ts'
 import { assetNamed } from '../../stellar/tokens/currency.ts'

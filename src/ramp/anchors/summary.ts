@@ -1,7 +1,7 @@
-import { codeOf, isStellarAsset } from '../../sep/assets.ts'
-import type { Sep } from '../../sep/statuses.ts'
-import { printable } from '../../sep/text.ts'
-import { digitsOf } from '../../sep/values.ts'
+import { codeOf, isStellarAsset } from '../../sep/common/assets.ts'
+import type { Sep } from '../../sep/common/statuses.ts'
+import { printable } from '../../sep/common/text.ts'
+import { digitsOf } from '../../sep/common/values.ts'
 import type { AnchorInfo } from './info.ts'
 import { offersFor, quotedFiats, type TransferKind } from './offers.ts'
 

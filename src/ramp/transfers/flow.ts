@@ -2,9 +2,9 @@
 // starts from the journal's record, so the same code resumes a transfer after a crash.
 
 import { UnavailableError } from '../../errors.ts'
-import { decimalOf, unitsOf } from '../../sep/amounts.ts'
-import { codeOf } from '../../sep/assets.ts'
-import type { SepTransaction } from '../../sep/transactions.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
+import { codeOf } from '../../sep/common/assets.ts'
+import type { SepTransaction } from '../../sep/common/transactions.ts'
 import { isOutage } from '../anchors/connection.ts'
 import { completeKyc, transactionAnswers } from './kyc.ts'
 import { isTooLate, pay, paymentFor, settle } from './ledger/paying.ts'

@@ -1,9 +1,9 @@
 // Finds out what an anchor wants to know about a customer, asks the caller, and sends the answers.
 
+import { printable } from '../../sep/common/text.ts'
+import { askedFields, readAnswer } from '../../sep/common/values.ts'
 import { customerAnswer } from '../../sep/sep6.ts'
 import { type CustomerInfo, type Field, VERIFICATION } from '../../sep/sep12.ts'
-import { printable } from '../../sep/text.ts'
-import { askedFields, readAnswer } from '../../sep/values.ts'
 import { AnchorCallError } from '../anchors/errors.ts'
 import type { CustomerKey, FieldValues } from '../anchors/requests.ts'
 import type { KycRequest } from './handlers.ts'

@@ -1,10 +1,10 @@
 // Opens a transfer at its anchor: chooses the protocol, prices it, and makes the anchor's transaction.
 
-import { unitsOf } from '../../sep/amounts.ts'
-import { codeOf } from '../../sep/assets.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
+import { codeOf } from '../../sep/common/assets.ts'
+import { printable } from '../../sep/common/text.ts'
+import { digitsOf } from '../../sep/common/values.ts'
 import { standardField } from '../../sep/sep9.ts'
-import { printable } from '../../sep/text.ts'
-import { digitsOf } from '../../sep/values.ts'
 import { isContract } from '../../stellar/address.ts'
 import { hasSignIn } from '../anchors/connection.ts'
 import { AnchorCallError } from '../anchors/errors.ts'
@@ -29,6 +29,7 @@ export async function openTransfer(run: Run, popup: Popup | undefined): Promise<
   if (!run.record.anchorId) run.save({ protocol: offer.sep })
 
   assertWithinLimits(run, offer)
+  await assertAffordable(run)
   const priced = await priceTransfer(run, info, offer)
   run.save(priced.terms)
   assertGoodEnough(run, false)
@@ -98,6 +99,19 @@ function assertWithinLimits(
     throw refuse(`at least ${digitsOf(min)}`)
   if (max && max > 0 && max < 1e21 && amount > unitsOf(digitsOf(max)))
     throw refuse(`at most ${digitsOf(max)}`)
+}
+
+/** Checks the balance before the anchor makes a transaction. It is checked again before paying. */
+async function assertAffordable(run: Run): Promise<void> {
+  const { kind, account, asset, order } = run.record
+  if (kind === 'top-up' || !order.amount) return
+  const { spendable } = await run.token.holding(account)
+  if (spendable === undefined || spendable >= unitsOf(order.amount)) return
+  const has = `${decimalOf(spendable)} ${codeOf(asset)}`
+  throw run.cancel(
+    'cannot-pay',
+    `The balance is too low: ${account} can spend ${has}, and needs ${order.amount}.`,
+  )
 }
 
 /** The parameters that SEP-6 and SEP-24 share. */

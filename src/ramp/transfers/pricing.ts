@@ -1,9 +1,9 @@
 // Works out what a transfer will cost before it is opened, and checks that against the caller's limit.
 
-import { decimalOf, divideUp, unitsOf } from '../../sep/amounts.ts'
-import { type Amount, codeOf, fiatAssetId } from '../../sep/assets.ts'
+import { decimalOf, divideUp, unitsOf } from '../../sep/common/amounts.ts'
+import { type Amount, codeOf, fiatAssetId } from '../../sep/common/assets.ts'
+import { digitsOf } from '../../sep/common/values.ts'
 import type { PriceAnswer } from '../../sep/sep38.ts'
-import { digitsOf } from '../../sep/values.ts'
 import type { AnchorClient } from '../anchors/client.ts'
 import { AnchorCallError } from '../anchors/errors.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
@@ -70,7 +70,7 @@ function chooseFiat(run: Run, quoted: string[], backing: string | undefined): st
 }
 
 /** The fee in tokens that the anchor's `/info` or `/fee` gives, if either does. */
-export async function publishedFee(
+async function publishedFee(
   anchor: AnchorClient,
   info: AnchorInfo,
   ask: { kind: TransferKind; offer: Offer; tokens: string; method?: string | undefined },
@@ -128,7 +128,7 @@ async function priceExchange(
 }
 
 /** A SEP-38 request without its amount. Its delivery method is the caller's, or the anchor's first. */
-export function priceRequest(
+function priceRequest(
   info: AnchorInfo,
   ask: {
     kind: TransferKind
@@ -148,10 +148,7 @@ export function priceRequest(
     : { context, sell_asset: asset, buy_asset: fiat, buy_delivery_method: method }
 }
 
-export const termsOf = (
-  { sell_amount, buy_amount, fee }: PriceAnswer,
-  request: PriceRequest,
-): Terms => ({
+const termsOf = ({ sell_amount, buy_amount, fee }: PriceAnswer, request: PriceRequest): Terms => ({
   amountIn: { amount: sell_amount, asset: request.sell_asset },
   amountOut: { amount: buy_amount, asset: request.buy_asset },
   fee: fee

@@ -1,10 +1,10 @@
 // Turns what an anchor says about a transaction into what a transfer keeps. Its texts and links are
 // made safe to show here, once.
 
-import { unitsOf } from '../../sep/amounts.ts'
-import type { Amount } from '../../sep/assets.ts'
-import { printable, printableMessage } from '../../sep/text.ts'
-import { readMemo, type SepTransaction } from '../../sep/transactions.ts'
+import { unitsOf } from '../../sep/common/amounts.ts'
+import type { Amount } from '../../sep/common/assets.ts'
+import { printable, printableMessage } from '../../sep/common/text.ts'
+import { readMemo, type SepTransaction } from '../../sep/common/transactions.ts'
 import { isAddress } from '../../stellar/address.ts'
 import { whyUnreachable } from '../../traffic/remote.ts'
 import { AnchorCallError } from '../anchors/errors.ts'

@@ -1,7 +1,7 @@
 // The sending side of SEP-31: registers the sender and the receiver, and makes the transaction.
 
+import { readAnswer } from '../../sep/common/values.ts'
 import { remittanceRefusal } from '../../sep/sep31.ts'
-import { readAnswer } from '../../sep/values.ts'
 import { sha256, toHex } from '../../stellar/crypto.ts'
 import { AnchorCallError } from '../anchors/errors.ts'
 import type { AnchorInfo } from '../anchors/info.ts'

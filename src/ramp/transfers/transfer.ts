@@ -1,6 +1,6 @@
 import { TollgateError } from '../../errors.ts'
-import type { Amount } from '../../sep/assets.ts'
-import type { Sep } from '../../sep/statuses.ts'
+import type { Amount } from '../../sep/common/assets.ts'
+import type { Sep } from '../../sep/common/statuses.ts'
 import type { Memo } from '../../stellar/memo.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
 import type { TransferKind } from '../anchors/offers.ts'

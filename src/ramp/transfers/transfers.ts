@@ -2,7 +2,7 @@
 // journal or makes one, and `flow.ts` takes it to its end.
 
 import { invalidOption } from '../../options.ts'
-import { stellarAssetId } from '../../sep/assets.ts'
+import { stellarAssetId } from '../../sep/common/assets.ts'
 import { fingerprint } from '../../stellar/crypto.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { abortable } from '../../traffic/clock.ts'

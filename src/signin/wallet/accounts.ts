@@ -2,7 +2,7 @@
 
 import { xdr } from '@stellar/stellar-sdk/base'
 import { invalidOption } from '../../options.ts'
-import { invalidChallenge, signerFailed } from '../../sep/errors.ts'
+import { invalidChallenge, signerFailed } from '../../sep/common/errors.ts'
 import { type Challenge, CLOCK_SKEW_MS, readChallenge, signatureBy } from '../../sep/sep10.ts'
 import { publicKeyOf } from '../../stellar/address.ts'
 import type { Account } from '../../stellar/signers.ts'

@@ -2,7 +2,7 @@
 
 import { StrKey, type xdr } from '@stellar/stellar-sdk/base'
 import { invalidOption } from '../../options.ts'
-import { invalidChallenge, SignInError, signerFailed } from '../../sep/errors.ts'
+import { invalidChallenge, SignInError, signerFailed } from '../../sep/common/errors.ts'
 import {
   type ContractChallenge,
   encodeEntries,

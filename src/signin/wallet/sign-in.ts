@@ -2,10 +2,10 @@
 // signed only once it is known to be the server's, and to say exactly what was asked for.
 
 import { invalidOption } from '../../options.ts'
-import { invalidChallenge, SignInError } from '../../sep/errors.ts'
+import { invalidChallenge, SignInError } from '../../sep/common/errors.ts'
+import { printable } from '../../sep/common/text.ts'
 import { fetchToml, signingKeyIn } from '../../sep/sep1.ts'
 import type { ChallengeTerms } from '../../sep/sep10.ts'
-import { printable } from '../../sep/text.ts'
 import { isContract } from '../../stellar/address.ts'
 import { fromBase64Url } from '../../stellar/crypto.ts'
 import { abortable } from '../../traffic/clock.ts'

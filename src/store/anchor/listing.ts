@@ -1,4 +1,4 @@
-import type { Sep, Status } from '../../sep/statuses.ts'
+import type { Sep, Status } from '../../sep/common/statuses.ts'
 import { all, first, type Work, where } from '../sql.ts'
 import {
   type Kind,

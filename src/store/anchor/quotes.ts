@@ -1,4 +1,4 @@
-import type { Amount, Fee } from '../../sep/assets.ts'
+import type { Amount, Fee } from '../../sep/common/assets.ts'
 import { first, run, type Work } from '../sql.ts'
 import { addNotification, type NewNotification } from './notifications.ts'
 import type { Kind } from './record.ts'

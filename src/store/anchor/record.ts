@@ -1,5 +1,5 @@
-import type { Amount, Fee } from '../../sep/assets.ts'
-import type { Sep, Status } from '../../sep/statuses.ts'
+import type { Amount, Fee } from '../../sep/common/assets.ts'
+import type { Sep, Status } from '../../sep/common/statuses.ts'
 import type { Memo } from '../../stellar/memo.ts'
 import type { Submission } from '../../stellar/transactions/submission.ts'
 

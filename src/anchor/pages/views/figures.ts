@@ -1,5 +1,5 @@
 import { html } from 'hono/html'
-import { type Amount, codeOf } from '../../../sep/assets.ts'
+import { type Amount, codeOf } from '../../../sep/common/assets.ts'
 import type { TransactionFacts } from '../../../store/anchor/record.ts'
 import type { Settings } from '../../options.ts'
 

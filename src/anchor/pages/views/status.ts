@@ -2,9 +2,9 @@
 // user entered, since its link can be opened by anyone who has it.
 
 import { html } from 'hono/html'
-import { codeOf } from '../../../sep/assets.ts'
+import { codeOf } from '../../../sep/common/assets.ts'
+import type { Status } from '../../../sep/common/statuses.ts'
 import { standardField } from '../../../sep/sep9.ts'
-import type { Status } from '../../../sep/statuses.ts'
 import { FINAL, STOPPED, type Transaction } from '../../transactions/transaction.ts'
 import type { Place } from '../flow.ts'
 import type { Scene } from '../question.ts'

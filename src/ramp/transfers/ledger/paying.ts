@@ -1,9 +1,9 @@
 // Pays an anchor for a cash-out or a remittance, once. The signed payment is written to the journal
 // before it is sent, and no other is signed until the ledger shows that it can never land.
 
-import { decimalOf, unitsOf } from '../../../sep/amounts.ts'
-import { codeOf } from '../../../sep/assets.ts'
-import type { SepTransaction } from '../../../sep/transactions.ts'
+import { decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
+import { codeOf } from '../../../sep/common/assets.ts'
+import type { SepTransaction } from '../../../sep/common/transactions.ts'
 import { isContract } from '../../../stellar/address.ts'
 import { type Outcome, OutcomeChecker } from '../../../stellar/transactions/outcome.ts'
 import type { Submission } from '../../../stellar/transactions/submission.ts'

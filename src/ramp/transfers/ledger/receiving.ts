@@ -2,9 +2,9 @@
 // tokens. The anchor's word that it has paid counts for nothing until the ledger shows them.
 
 import { type Asset, xdr } from '@stellar/stellar-sdk/base'
-import { decimalOf, unitsOf } from '../../../sep/amounts.ts'
-import { codeOf } from '../../../sep/assets.ts'
-import type { SepTransaction } from '../../../sep/transactions.ts'
+import { decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
+import { codeOf } from '../../../sep/common/assets.ts'
+import type { SepTransaction } from '../../../sep/common/transactions.ts'
 import { BASE_RESERVE } from '../../../stellar/accounts/accounts.ts'
 import { isContract, toAccountId } from '../../../stellar/address.ts'
 import {

@@ -1,9 +1,9 @@
 // The signature on an anchor's callback: Ed25519 by its SIGNING_KEY, over the time, the host that is
 // called and the body. SEP-6, 12, 24 and 31 all use it.
 
-import { publicKeyOf } from '../stellar/address.ts'
-import { fromBase64, toBase64, utf8, verifyEd25519 } from '../stellar/crypto.ts'
-import type { Key } from '../stellar/keys.ts'
+import { publicKeyOf } from '../../stellar/address.ts'
+import { fromBase64, toBase64, utf8, verifyEd25519 } from '../../stellar/crypto.ts'
+import type { Key } from '../../stellar/keys.ts'
 
 /** How far a callback's time may be from ours. The SEPs ask for one or two minutes. */
 const MAX_AGE_MS = 2 * 60_000

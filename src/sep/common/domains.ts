@@ -1,8 +1,8 @@
 // The schemas for options that name a domain which goes into a sign-in challenge.
 
 import * as z from 'zod/mini'
-import { isDomain } from './sep1.ts'
-import { MAX_DATA_BYTES, MAX_HOME_DOMAIN_LENGTH } from './sep10.ts'
+import { isDomain } from '../sep1.ts'
+import { MAX_DATA_BYTES, MAX_HOME_DOMAIN_LENGTH } from '../sep10.ts'
 
 const domain = (maxLength: number) =>
   z.custom<string>(

@@ -1,6 +1,6 @@
 import * as z from 'zod/mini'
-import { fromBaseUnits } from '../stellar/amount.ts'
-import { ASSET_DECIMALS } from '../stellar/tokens/currency.ts'
+import { fromBaseUnits } from '../../stellar/amount.ts'
+import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
 
 // Anchors and wallets count tokens and money alike in units of seven decimals. Money is rounded to
 // its currency's own decimals when it is priced.

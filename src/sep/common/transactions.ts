@@ -1,8 +1,8 @@
 // A transaction as SEP-6, SEP-24 and SEP-31 report it, in a look-up, a list or a callback.
 
 import * as z from 'zod/mini'
-import { fromHex, toBase64 } from '../stellar/crypto.ts'
-import { type Memo, parseMemo } from '../stellar/memo.ts'
+import { fromHex, toBase64 } from '../../stellar/crypto.ts'
+import { type Memo, parseMemo } from '../../stellar/memo.ts'
 import { decimal, fee, flag, maybe, number, text, time } from './values.ts'
 
 /** Where to send a deposit, by SEP-9 field name. */

@@ -1,4 +1,4 @@
-import { TollgateError } from '../errors.ts'
+import { TollgateError } from '../../errors.ts'
 
 /** A sign-in did not succeed. With `invalid-challenge`, the challenge was not signed or not sent. */
 export class SignInError extends TollgateError<
