@@ -9,7 +9,8 @@ test('the demo pays in all three modes and from a balance, and shows the times, 
   expect(stdout.match(/served +200/g)).toHaveLength(4)
   expect(stdout).toMatch(/After.*buyer +\S+ +0\.87 .*seller +\S+ +0\.13 /s)
   expect(stdout).toMatch(/by the request +3 +\d+ ms +\d+ ms\n +from a balance +9 +\d+ ms +\d+ ms/)
-  expect(stdout).toMatch(/returned +0\.4 USDC.*payment\.delivered.*balance\.returned/s)
+  // Spends are folded on a timer, so only the end of the session is the same in every run.
+  expect(stdout).toMatch(/returned +0\.4 USDC.*balance\.return-started.*balance\.returned/s)
 })
 
 test('with --network testnet it pays in XLM between accounts from friendbot', async () => {

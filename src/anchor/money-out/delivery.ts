@@ -1,5 +1,6 @@
 import type { Payout } from '../../payouts/payout.ts'
 import { unitsOf } from '../../sep/common/amounts.ts'
+import { currencyOf } from '../../sep/common/assets.ts'
 import { BASE_RESERVE } from '../../stellar/accounts/accounts.ts'
 import { baseOf } from '../../stellar/address.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
@@ -12,10 +13,8 @@ const MIN_BALANCE = 2n * BASE_RESERVE
 
 export type Delivery = Payout & { does: NonNullable<Send['does']> }
 
-const tokenOf = ({ ledger }: Context, asset: string) => {
-  const name = asset === 'stellar:native' ? 'XLM' : asset.slice('stellar:'.length)
-  return new Token(resolveCurrency(name, ledger.network), ledger)
-}
+const tokenOf = ({ ledger }: Context, asset: string) =>
+  new Token(resolveCurrency(currencyOf(asset), ledger.network), ledger)
 
 /**
  * Chooses how a send reaches its payee, by what the ledger shows now. Gives `undefined` if a

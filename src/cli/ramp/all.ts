@@ -3,6 +3,7 @@
 import { TollgateError } from '../../errors.ts'
 import type { Transfer } from '../../ramp/index.ts'
 import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
+import { currencyOf } from '../../sep/common/assets.ts'
 import { assertDecimal } from '../../stellar/amount.ts'
 import { UsageError } from '../failure.ts'
 import type { Wallet } from './open.ts'
@@ -44,8 +45,7 @@ export async function assertStillGood(wallet: Wallet, transfer: Transfer, least?
       throw refuse('What would arrive is less than --min-received')
     }
   }
-  const currency = asset === 'stellar:native' ? 'XLM' : asset.slice('stellar:'.length)
-  const { amount } = await cashableBy(wallet, currency)
+  const { amount } = await cashableBy(wallet, currencyOf(asset))
   if (amountIn && unitsOf(amountIn.amount) <= unitsOf(amount)) return
   throw refuse(`The transfer is for ${amountIn?.amount}, and only ${amount} is not owed to buyers`)
 }

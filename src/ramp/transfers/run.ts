@@ -1,4 +1,5 @@
 import { notify } from '../../emitter.ts'
+import { currencyOf } from '../../sep/common/assets.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { Token } from '../../stellar/tokens/token.ts'
 import { abortable, within } from '../../traffic/clock.ts'
@@ -44,8 +45,7 @@ export class Run {
     this.anchor = anchor
     this.allowPrivate = allowPrivate
     this.handlers = handlers
-    const name = record.asset === 'stellar:native' ? 'XLM' : record.asset.slice('stellar:'.length)
-    this.token = new Token(resolveCurrency(name, network), ledger)
+    this.token = new Token(resolveCurrency(currencyOf(record.asset), network), ledger)
     this.deadline = clock.now() + (handlers.waitMs ?? WAIT_MS)
     this.#record = record
     this.#progressAt = clock.now()

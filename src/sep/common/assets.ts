@@ -19,5 +19,9 @@ export const fiatAssetId = (code: string) => `iso4217:${code}`
 
 export const isStellarAsset = (id: string) => id.startsWith('stellar:')
 
+/** A Stellar asset as the `currency` options name it: `XLM` or `CODE:ISSUER`. */
+export const currencyOf = (id: string) =>
+  id === 'stellar:native' ? 'XLM' : id.slice('stellar:'.length)
+
 /** The short name to show for an asset, such as `USDC`, `XLM` or `MXN`. */
 export const codeOf = (id: string) => (id === 'stellar:native' ? 'XLM' : (id.split(':')[1] ?? id))
