@@ -170,11 +170,14 @@ test('every command has help with an example', async () => {
   async function walk(path) {
     const { code, stdout } = await tollgate([...path, '--help'])
     expect([path, code, stdout]).toEqual([path, 0, expect.stringMatching(/Examples?:\n +\S/)])
-    const names = [
-      ...(stdout.split('Commands:')[1]?.split('\n\n')[0] ?? '').matchAll(/^ {2}(?!help)(\w+)/gm),
-    ]
-    const below = await Promise.all(names.map(([, name]) => walk([...path, name])))
-    return below.reduce((sum, count) => sum + count, 1)
+    // An unknown name gets its parent's help, which would be walked again without end.
+    expect(stdout).toContain(`Usage: ${['tollgate', ...path].join(' ')} `)
+    const listed = stdout.split('Commands:')[1]?.split('\n\n')[0] ?? ''
+    let count = 1
+    for (const [, name] of listed.matchAll(/^ {2}(?!help)([\w-]+)/gm)) {
+      count += await walk([...path, name])
+    }
+    return count
   }
   expect(await walk([])).toBeGreaterThan(15)
 })
