@@ -103,7 +103,11 @@ describe.concurrent('prepaid balances in the command', () => {
     })
     const { stdout: books } = await run(['audit', 'export'])
     write('books.jsonl', books)
-    expect(await json(['audit', 'verify', 'books.jsonl'])).toEqual({ ...report, tables: null })
+    expect(await json(['audit', 'verify', 'books.jsonl'])).toEqual({
+      ...report,
+      tables: null,
+      transactions: null,
+    })
     write('books.jsonl', books.replace('"cost":"50000"', '"cost":"60000"'))
     expect(await run(['audit', 'verify', 'books.jsonl'])).toMatchObject({
       code: 1,

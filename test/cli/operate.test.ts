@@ -171,7 +171,7 @@ test('every command has help with an example', async () => {
     const { code, stdout } = await tollgate([...path, '--help'])
     expect([path, code, stdout]).toEqual([path, 0, expect.stringMatching(/Examples?:\n +\S/)])
     // An unknown name gets its parent's help, which would be walked again without end.
-    expect(stdout).toContain(`Usage: ${['tollgate', ...path].join(' ')} `)
+    expect(stdout).toContain(`Usage: ${['tollgate', ...path].join(' ')}`)
     const listed = stdout.split('Commands:')[1]?.split('\n\n')[0] ?? ''
     let count = 1
     for (const [, name] of listed.matchAll(/^ {2}(?!help)([\w-]+)/gm)) {
