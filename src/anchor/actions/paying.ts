@@ -5,7 +5,7 @@ import type { TransactionRecord } from '../../store/anchor/record.ts'
 import { invalidRequest } from '../errors.ts'
 import { payoutMove } from '../money-out/sends.ts'
 import type { Parts } from '../parts.ts'
-import { refusalOf, type Step } from '../transactions/states.ts'
+import { assertCanTake, type Step } from '../transactions/states.ts'
 import { type Action, action, externalId, hash } from './action.ts'
 import { transfersIn } from './on-ledger.ts'
 
@@ -75,8 +75,7 @@ export function payingActions(parts: Parts): PayingActions {
     }),
 
     stellarFundsSent: action(parts, { hash }, async (record, { hash }) => {
-      const refusal = refusalOf(record, 'payout-reported')
-      if (refusal) throw refusal
+      assertCanTake(record, 'payout-reported')
       await assertPaidIn(parts, record, hash)
       return { record, step: 'payout-reported', patch: { hash } }
     }),

@@ -10,7 +10,7 @@ import { AnchorError, invalidRequest } from '../errors.ts'
 import { arrivalMove, type Funds, fundsMove, unmatchedMove } from '../money-in/arrivals.ts'
 import type { Parts } from '../parts.ts'
 import type { Move, Patch } from '../transactions/books.ts'
-import { refusalOf } from '../transactions/states.ts'
+import { assertCanTake, refusalOf } from '../transactions/states.ts'
 import { derivedId } from '../transactions/transaction.ts'
 import { type Action, action, externalId, hash, memo, time } from './action.ts'
 import { type AmountOptions, amountOptions, amountsPatch, type GivenAmounts } from './amounts.ts'
@@ -118,8 +118,7 @@ export function receivingActions(parts: Parts): ReceivingActions {
     if (record.kind === 'deposit' || record.sep === null)
       throw notFor('withdrawals and remittances')
     if (record.hash === given.hash) return repeated(record, given)
-    const refusal = refusalOf(record, 'funds-mismatched')
-    if (refusal) throw refusal
+    assertCanTake(record, 'funds-mismatched')
     return (scanners.has(record.to ?? '') ? fromUnmatched : toOtherAccount)(
       record,
       given.hash,

@@ -8,7 +8,7 @@ import type { Refund, Send, TransactionRecord } from '../../store/anchor/record.
 import { invalidRequest } from '../errors.ts'
 import { refundedMove, withSend } from '../money-out/sends.ts'
 import type { Parts } from '../parts.ts'
-import { refusalOf, type Step, sendUnderWay } from '../transactions/states.ts'
+import { assertCanTake, refusalOf, type Step, sendUnderWay } from '../transactions/states.ts'
 import { heldOf } from '../transactions/transaction.ts'
 import { type Action, action, externalId, memo } from './action.ts'
 import { assertCanSend } from './paying.ts'
@@ -92,11 +92,6 @@ export const refundingActions = (parts: Parts): RefundingActions => ({
     return refundedMove(record, { id, ...within(others, { amount, fee }) })
   }),
 })
-
-function assertCanTake(record: TransactionRecord, step: Step): void {
-  const refusal = refusalOf(record, step)
-  if (refusal) throw refusal
-}
 
 /** Fills in a refund's amounts. Throws if they come to more than the transaction holds. */
 function within(record: TransactionRecord, given: RefundOptions): Pick<Refund, 'amount' | 'fee'> {

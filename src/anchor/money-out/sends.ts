@@ -5,7 +5,7 @@ import { isStellarAsset } from '../../sep/common/assets.ts'
 import type { Refund, Send, TransactionRecord } from '../../store/anchor/record.ts'
 import { AnchorError, invalidRequest } from '../errors.ts'
 import type { Move, Patch } from '../transactions/books.ts'
-import { refusalOf } from '../transactions/states.ts'
+import { assertCanTake } from '../transactions/states.ts'
 import { heldOf } from '../transactions/transaction.ts'
 
 /** Gives a send a key of its own. It is stored before anything is signed or any bank is called. */
@@ -22,8 +22,7 @@ export const isPriced = (record: TransactionRecord) =>
 export function payoutMove(record: TransactionRecord): Move {
   const { amountOut: amount, to, memo } = record
   const step = record.kind === 'deposit' ? 'payout-queued' : 'payout-pending'
-  const refusal = refusalOf(record, step)
-  if (refusal) throw refusal
+  assertCanTake(record, step)
   if (record.status !== 'pending_anchor')
     throw new AnchorError('wrong-status', `Transaction ${record.id} is being paid out already.`)
   if (!amount || !isPriced(record)) {

@@ -113,6 +113,11 @@ export function refusalOf(record: TransactionRecord, step: Step): AnchorError | 
   return sendUnderWay(id, send)
 }
 
+export function assertCanTake(record: TransactionRecord, step: Step): void {
+  const refusal = refusalOf(record, step)
+  if (refusal) throw refusal
+}
+
 export const sendUnderWay = (id: string, { purpose }: Send) =>
   new AnchorError(
     'send-under-way',
@@ -121,8 +126,7 @@ export const sendUnderWay = (id: string, { purpose }: Send) =>
 
 /** What a step itself changes. Throws if the transaction cannot take it. */
 export function effectOf(record: TransactionRecord, step: Step): { status: Status; send?: null } {
-  const refusal = refusalOf(record, step)
-  if (refusal) throw refusal
+  assertCanTake(record, step)
   const { to = record.status, send }: Rule = STEPS[step]
   return { status: to, ...(send === 'cancels' && { send: null }) }
 }
