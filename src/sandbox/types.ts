@@ -129,7 +129,7 @@ export type AppliedTransaction = {
 export interface Sandbox {
   readonly rpcUrl: string
   readonly friendbotUrl: string
-  /** Serves accounts, submission, a transaction and an account's stream, as Horizon does. */
+  /** Serves accounts, assets, submission, a transaction and an account's stream, as Horizon does. */
   readonly horizonUrl: string
   readonly passphrase: string
   /** Answers the same requests in process, with no socket. Faults apply to it too. */
@@ -146,6 +146,8 @@ export interface Sandbox {
   setBalance(address: string, currency: string, amount: string): void
   /** Makes or changes a trustline. `null` removes it, with its balance. */
   setTrustline(address: string, currency: string, options: TrustlineOptions | null): void
+  /** Sets an account's home domain, of up to 32 printable ASCII characters. `''` removes it. */
+  setHomeDomain(address: string, domain: string): void
   /** Returns a balance in base units, or 0 if there is none. The default currency is USDC. */
   balance(address: string, currency?: string): bigint
   /**

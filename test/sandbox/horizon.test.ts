@@ -206,6 +206,12 @@ test('a bad request is told what is wrong with it', async () => {
     [stream(bob, 'cursor=-1'), 400, 'cursor'],
     [stream(bob, 'limit=201'), 400, 'limit'],
     [stream(bob, 'order=desc'), 400, 'order'],
+    [get('/assets?limit=0'), 400, 'limit'],
+    [get('/assets?limit=201'), 400, 'limit'],
+    [get('/assets?order=up'), 400, 'order'],
+    [get('/assets?cursor=USDC'), 400, 'cursor'],
+    [get('/assets?asset_code=US-D'), 400, 'asset_code'],
+    [get('/assets?asset_issuer=nobody'), 400, 'asset_issuer'],
     [post('not XDR'), 400, 'envelope'],
     [post('A'.repeat(600_000)), 413, 'bytes'],
   ]) {

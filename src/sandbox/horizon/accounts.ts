@@ -16,7 +16,7 @@ const AUTHORIZED = 1
 /** The sandbox has no offers, so nothing is ever set aside for one. */
 const NO_LIABILITIES = { buying_liabilities: '0.0000000', selling_liabilities: '0.0000000' }
 
-const decimal = (units: bigint) => `${units / UNIT}.${String(units % UNIT).padStart(7, '0')}`
+export const decimal = (units: bigint) => `${units / UNIT}.${String(units % UNIT).padStart(7, '0')}`
 export const addressOf = (id: xdr.PublicKey) => StrKey.encodeEd25519PublicKey(id.ed25519.value)
 
 export function getAccount({ state }: Network, id: xdr.PublicKey): HttpReply {
@@ -36,17 +36,13 @@ export function getAccount({ state }: Network, id: xdr.PublicKey): HttpReply {
     paging_token: address,
     sequence: String(account.sequence),
     subentry_count: account.subEntries,
+    home_domain: String(account.homeDomain) || undefined,
     thresholds: {
       low_threshold: thresholds.low,
       med_threshold: thresholds.medium,
       high_threshold: thresholds.high,
     },
-    flags: {
-      auth_required: (flags & AUTH_REQUIRED) !== 0,
-      auth_revocable: (flags & AUTH_REVOCABLE) !== 0,
-      auth_immutable: (flags & AUTH_IMMUTABLE) !== 0,
-      auth_clawback_enabled: (flags & AUTH_CLAWBACK) !== 0,
-    },
+    flags: flagFields(flags),
     balances: [
       ...trustlines,
       { balance: decimal(account.balance), ...NO_LIABILITIES, asset_type: 'native' },
@@ -64,17 +60,34 @@ export function getAccount({ state }: Network, id: xdr.PublicKey): HttpReply {
   })
 }
 
-function balanceOf({ asset, balance, limit, flags }: xdr.TrustLineEntry) {
+export const flagFields = (flags: number) => ({
+  auth_required: (flags & AUTH_REQUIRED) !== 0,
+  auth_revocable: (flags & AUTH_REVOCABLE) !== 0,
+  auth_immutable: (flags & AUTH_IMMUTABLE) !== 0,
+  auth_clawback_enabled: (flags & AUTH_CLAWBACK) !== 0,
+})
+
+export const isAuthorized = ({ flags }: xdr.TrustLineEntry) => (flags & AUTHORIZED) !== 0
+
+type IssuedAsset = Extract<
+  xdr.Asset | xdr.TrustLineAsset,
+  { type: 'assetTypeCreditAlphanum4' | 'assetTypeCreditAlphanum12' }
+>
+
+export const assetFields = ({ type, value }: IssuedAsset) => ({
+  asset_type: type === 'assetTypeCreditAlphanum4' ? 'credit_alphanum4' : 'credit_alphanum12',
+  asset_code: Buffer.from(value.assetCode.value).toString('latin1').replace(/\0+$/, ''),
+  asset_issuer: addressOf(value.issuer),
+})
+
+function balanceOf(line: xdr.TrustLineEntry) {
+  const { asset, balance, limit } = line
   if (asset.type === 'assetTypeNative' || asset.type === 'assetTypePoolShare') return []
-  const { assetCode, issuer } = asset.value
   return {
     balance: decimal(balance),
     limit: decimal(limit),
     ...NO_LIABILITIES,
-    is_authorized: (flags & AUTHORIZED) !== 0,
-    asset_type:
-      asset.type === 'assetTypeCreditAlphanum4' ? 'credit_alphanum4' : 'credit_alphanum12',
-    asset_code: Buffer.from(assetCode.value).toString('latin1').replace(/\0+$/, ''),
-    asset_issuer: addressOf(issuer),
+    is_authorized: isAuthorized(line),
+    ...assetFields(asset),
   }
 }

@@ -1,10 +1,12 @@
-// The four routes of Horizon that an anchor built on it, such as django-polaris, cannot do without.
+// The routes of Horizon that are needed to discover anchors, and to run one that is built on it,
+// such as django-polaris.
 
 import { StrKey } from '@stellar/stellar-sdk/base'
 import { accountId } from '../ledger/values.ts'
 import type { Network } from '../network.ts'
 import { type Handler, MAX_BODY_BYTES } from '../rpc/http.ts'
 import { getAccount } from './accounts.ts'
+import { getAssets } from './assets.ts'
 import { invalidField, problem } from './problems.ts'
 import { transactionStreams } from './stream.ts'
 import { getTransaction, submit } from './transactions.ts'
@@ -12,7 +14,7 @@ import { getTransaction, submit } from './transactions.ts'
 export const HORIZON_PATH = '/horizon'
 
 const SERVED =
-  'The sandbox serves GET /accounts/:id, POST /transactions, GET /transactions/:hash, and GET /accounts/:id/transactions with Accept: text/event-stream.'
+  'The sandbox serves GET /accounts/:id, GET /assets, POST /transactions, GET /transactions/:hash, and GET /accounts/:id/transactions with Accept: text/event-stream.'
 
 export function createHorizon(network: Network, closing: AbortSignal): Handler {
   const streamOf = transactionStreams(network, closing)
@@ -27,6 +29,7 @@ export function createHorizon(network: Network, closing: AbortSignal): Handler {
     const isStream =
       route === 'GET accounts :id transactions' && accept.includes('text/event-stream')
 
+    if (route === 'GET assets') return getAssets(network, url)
     if (route === 'POST transactions') {
       if (Buffer.byteLength(body) > MAX_BODY_BYTES) {
         return problem('request_too_large', `A body may have ${MAX_BODY_BYTES} bytes.`)

@@ -7,13 +7,12 @@ import type { TransactionRecord } from '../history/records.ts'
 import { accountHex, baseAccount } from '../ledger/values.ts'
 import type { Network } from '../network.ts'
 import type { Answer, HttpRequest } from '../rpc/http.ts'
+import { limitIn } from './limit.ts'
 import { invalidField } from './problems.ts'
 import { describe, pagingToken } from './transactions.ts'
 
 /** A stream ends after this long, or after `limit` transactions, and its client connects again. */
 const STREAM_MS = 60_000
-const DEFAULT_LIMIT = 10
-const MAX_LIMIT = 200
 const HELLO = 'retry: 1000\nevent: open\ndata: "hello"\n\n'
 const GOODBYE = 'retry: 10\nevent: close\ndata: "byebye"\n\n'
 
@@ -65,12 +64,10 @@ export function transactionStreams(network: Network, closing: AbortSignal) {
 
   return (id: xdr.PublicKey, { url, lastEventId }: HttpRequest): Answer => {
     const cursor = lastEventId || url.searchParams.get('cursor') || '0'
-    const limit = Number(url.searchParams.get('limit') ?? DEFAULT_LIMIT)
+    const limit = limitIn(url)
     if (!/^(now|\d{1,19})$/.test(cursor))
       return invalidField('cursor', 'must be now or a paging token')
-    if (!Number.isInteger(limit) || limit < 1 || limit > MAX_LIMIT) {
-      return invalidField('limit', `must be from 1 to ${MAX_LIMIT}`)
-    }
+    if (typeof limit !== 'number') return limit
     if ((url.searchParams.get('order') ?? 'asc') !== 'asc')
       return invalidField('order', 'must be asc')
     const now = pagingToken({ ledger: history.latest.sequence + 1, order: 0 })

@@ -1,6 +1,7 @@
 export const PROTOCOL_VERSION = 28
 export const BASE_FEE = 100n
 export const BASE_RESERVE = 5_000_000n
+export const MAX_HOME_DOMAIN = 32
 export const MAX_SIGNERS = 20
 export const MAX_SUBENTRIES = 1000
 /** The classic operations that fit a ledger. A fee bump counts as one. */

@@ -56,7 +56,7 @@ async function readRequest(incoming: IncomingMessage): Promise<HttpRequest> {
   }
   return {
     method: incoming.method ?? 'GET',
-    url: new URL(incoming.url ?? '/', `http://${HOST}`),
+    url: new URL(incoming.url ?? '/', `http://${HOST}:${incoming.socket.localPort}`),
     contentType: incoming.headers['content-type'] ?? '',
     accept: incoming.headers.accept,
     lastEventId: incoming.headers['last-event-id']?.toString(),

@@ -14,7 +14,7 @@ import {
   writeTokenBalance,
 } from '../ledger/balances.ts'
 import type { Draft } from '../ledger/draft.ts'
-import { MAX_INT64, MAX_INT128, MAX_SIGNERS } from '../ledger/settings.ts'
+import { MAX_HOME_DOMAIN, MAX_INT64, MAX_INT128, MAX_SIGNERS } from '../ledger/settings.ts'
 import {
   newTrustline,
   readTrustline,
@@ -27,7 +27,10 @@ import type { Network } from '../network.ts'
 import type { AccountOptions, Sandbox } from '../types.ts'
 import { type Currency, currencies } from './currencies.ts'
 
-type AccountCalls = Pick<Sandbox, 'createAccount' | 'setBalance' | 'setTrustline' | 'balance'>
+type AccountCalls = Pick<
+  Sandbox,
+  'createAccount' | 'setBalance' | 'setTrustline' | 'setHomeDomain' | 'balance'
+>
 
 /** The set-up calls for accounts and what they hold. They skip reserves, and emit no events. */
 export function accountCalls(network: Network): AccountCalls {
@@ -67,6 +70,14 @@ export function accountCalls(network: Network): AccountCalls {
         if (line.limit < line.balance) throw invalid('limit is below the balance of the trustline')
         writeTrustline(draft, { ...line, authorized })
       })
+    },
+
+    setHomeDomain(address, domain) {
+      const id = parseAccount('address', address)
+      if (typeof domain !== 'string' || domain.length > MAX_HOME_DOMAIN || /[^ -~]/.test(domain)) {
+        throw invalid(`domain must be at most ${MAX_HOME_DOMAIN} printable ASCII characters`)
+      }
+      network.edit((draft) => writeAccount(draft, { ...existing(draft, id), homeDomain: domain }))
     },
 
     balance(address, currency = 'USDC') {
