@@ -50,6 +50,20 @@ test('a deposit and a withdrawal settle by themselves, after KYC', async () => {
   expect([...balances(), errors]).toEqual([units('49'), -units('49'), []])
 })
 
+test("USDC's issuer and the first anchor name each other", async () => {
+  const { sandbox } = await openWorld()
+  const { anchors, close } = await startAnchors(sandbox, 2)
+  onTestFinished(close)
+  const get = async (path) => (await fetch(sandbox.horizonUrl + path)).json()
+  const [{ asset_code, asset_issuer }] = (await get('/assets'))._embedded.records
+  const { home_domain } = await get(`/accounts/${asset_issuer}`)
+  expect(home_domain).toBe(anchors[0].domain)
+  const toml = await fetch(`http://${home_domain}/.well-known/stellar.toml`)
+  expect(parse(await toml.text()).CURRENCIES).toMatchObject([
+    { code: asset_code, issuer: asset_issuer },
+  ])
+})
+
 test('--anchors prints the domains of anchors that differ, and stops with them', async () => {
   const command = startNode('dist/cli.js', { args: ['sandbox', '--port', '0', '--anchors', '8'] })
   const line = await command.printed(/(?<=^ANCHOR_DOMAINS=).*(?=\n)/m)

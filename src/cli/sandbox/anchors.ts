@@ -4,6 +4,7 @@ import { Hono } from 'hono'
 import { type Anchor, createAnchor } from '../../anchor/index.ts'
 import { invalidOption } from '../../options.ts'
 import type { Sandbox } from '../../sandbox/index.ts'
+import { networkWith } from '../../stellar/network.ts'
 import { sqliteStore } from '../../store/sqlite.ts'
 import { type Clock, systemClock } from '../../traffic/clock.ts'
 import { listenOnLoopback } from '../dashboard-server.ts'
@@ -31,7 +32,10 @@ export type SandboxAnchor = Profile & {
   close(): Promise<void>
 }
 
-/** Starts the first `count` of `PROFILES`, each on a free loopback port. Close them before the sandbox. */
+/**
+ * Starts the first `count` of `PROFILES`, each on a free loopback port. USDC's issuer names the
+ * first as its home domain, so that discovery finds it. Close them before the sandbox.
+ */
 export async function startAnchors(sandbox: Sandbox, count: number, options: StartOptions = {}) {
   if (!Number.isInteger(count) || count < 1 || count > PROFILES.length) {
     throw invalidOption('count', `must be a whole number from 1 to ${PROFILES.length}`)
@@ -42,6 +46,8 @@ export async function startAnchors(sandbox: Sandbox, count: number, options: Sta
     for (const profile of PROFILES.slice(0, count)) {
       anchors.push(await startAnchor(sandbox, profile, options))
     }
+    const { usdcIssuer } = networkWith(sandbox.passphrase)
+    if (anchors[0]) sandbox.setHomeDomain(usdcIssuer, anchors[0].domain)
   } catch (error) {
     await close()
     throw error
