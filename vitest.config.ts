@@ -1,3 +1,4 @@
+import { accessSync, constants, statfsSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
 
@@ -10,13 +11,31 @@ const shared = {
   maxConcurrency: 16,
 }
 
-/** Each of these starts many processes, which takes most of its time. */
+/**
+ * Puts temporary files in memory, where Linux has 2 GB for them. Most tests make a SQLite store,
+ * whose every commit waits for the disk.
+ */
+function tempInMemory(path = '/dev/shm') {
+  try {
+    accessSync(path, constants.W_OK)
+    const { bavail, bsize } = statfsSync(path)
+    return bavail * bsize >= 2 ** 31 ? { TMPDIR: path } : {}
+  } catch {
+    return {}
+  }
+}
+
+/** Each of these spends most of its time in processes that it starts, or in the compiler. */
 const PROCESSES = [
   'test/cli/!(demo).test.ts',
+  'test/cli/demo-serve.test.ts',
   'test/client/journal-processes.test.ts',
+  'test/compatibility/surface.test.ts',
   'test/crash/*.test.ts',
   'test/crowd/processes.test.ts',
   'test/docs/guides.test.ts',
+  'test/examples.test.ts',
+  'test/gate/types.test.ts',
   'test/interop/{discovery,package}.test.ts',
 ]
 
@@ -29,6 +48,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'main',
+          env: tempInMemory(),
           include: ['test/**/*.test.ts'],
           exclude: ['test/host/**', 'test/samples/**', 'test/runtimes/**', ...PROCESSES],
         },

@@ -92,8 +92,10 @@ describe.each(Object.entries(DATABASES))('on %s', (_, load) => {
   }
 
   test('a changed, added or deleted balance or spend is noticed', async () => {
-    const { store, run, gate, world } = await openBooks(loadEmpty)
+    const { openInRealTime, run, gate, world } = await openBooks(loadEmpty)
     world.clock.stop()
+    const { methods: store, close } = openInRealTime()
+    onTestFinished(close)
     const forBoth = (sql) =>
       run(['balances', 'spends'].map((t) => sql.replaceAll('%', t)).join(';'))
     await forBoth('CREATE TABLE kept_% AS SELECT * FROM tollgate_%')

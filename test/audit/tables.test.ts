@@ -21,7 +21,7 @@ async function openBooks(load) {
   await gate.reconcile()
   await gate.close()
   clock.stop()
-  const store = database.open()
+  const store = database.openInRealTime()
   onTestFinished(() => store.close())
   return { ...database, store: store.methods }
 }

@@ -10,27 +10,35 @@ import { startSandbox } from '../../src/sandbox/index.ts'
 import { postgresStore } from '../../src/store/postgres.ts'
 import { sqliteStore } from '../../src/store/sqlite.ts'
 import { virtualClock } from '../support/clock.ts'
-import { freshPostgres, queryPostgres } from '../support/postgres.ts'
+import { freshPostgres } from '../support/postgres.ts'
 import { tempDir } from '../support/world.ts'
 import * as setting from './setting.ts'
 
 export const fixturePath = (name) => join(import.meta.dirname, '0.1.0', name)
 export const fixture = (name) => readFileSync(fixturePath(name), 'utf8')
 
-/** Each loads the released store. It gives its `place` for the command, `run` for SQL, and `open`. */
+/**
+ * Each loads the released store. It gives its `place` for the command, `run` for SQL, and `open`.
+ * `openInRealTime` is quicker, for a store that nothing on a virtual clock uses.
+ */
 export const DATABASES = {
   async SQLite() {
     const place = join(tempDir(), 'books.db')
     const database = new DatabaseSync(place)
     onTestFinished(() => database.close())
     database.exec(`BEGIN; ${fixture('store.sql')} COMMIT`)
-    return { place, run: async (sql) => database.exec(sql), open: () => sqliteStore(place) }
+    const open = () => sqliteStore(place)
+    return { place, run: async (sql) => database.exec(sql), open, openInRealTime: open }
   },
   async Postgres() {
     const place = await freshPostgres(onTestFinished)
-    const run = (sql) => queryPostgres(place, sql)
+    const connection = new pg.Client(place)
+    await connection.connect()
+    onTestFinished(() => connection.end())
+    const run = async (sql) => (await connection.query(sql)).rows
     await run(fixture('store.sql'))
-    return { place, run, open: () => postgresStore(poolForVirtualTime(place)) }
+    const open = () => postgresStore(poolForVirtualTime(place))
+    return { place, run, open, openInRealTime: () => postgresStore(place) }
   },
 }
 

@@ -83,8 +83,13 @@ test('an upstream that is down is a failed run, and the same payment is served l
   expect(errors).toEqual([expect.stringContaining('ECONNREFUSED')])
 })
 
-test('a 404 is refunded, unless the route counts it as delivered', async () => {
+// A refund takes seconds of real time, so these tests wait together.
+test.concurrent('a 404 is refunded, unless the route counts it as delivered', async ({
+  expect,
+  onTestFinished,
+}) => {
   const { client, url, sellerBalance, sandbox } = await openProxy({
+    defer: onTestFinished,
     routes: { ...routes, '/lookup': { price: '0.02', delivered: [200, 404] } },
     handler: (_, res) => res.writeHead(404).end(),
   })
@@ -94,7 +99,7 @@ test('a 404 is refunded, unless the route counts it as delivered', async () => {
   expect(sellerBalance()).toBe(2n * PRICE)
 })
 
-test.each([
+test.concurrent.for([
   [301, '/paid', '/paid/', undefined, 0n],
   [307, '/paid/', '/paid?a=1', undefined, 0n],
   [308, '/paid', 'paid/', undefined, 0n],
@@ -102,8 +107,10 @@ test.each([
   [307, '/paid', '/paid/file', undefined, PRICE],
   [307, '/paid', 'http://127.0.0.1:1/paid', undefined, PRICE],
   [303, '/paid', '/paid', undefined, PRICE],
-])('a %i from %s to %s, with delivered %j', async (status, path, Location, delivered, cost) => {
+])('a %i from %s to %s, with delivered %j', async (row, { expect, onTestFinished }) => {
+  const [status, path, Location, delivered, cost] = row
   const proxy = await openProxy({
+    defer: onTestFinished,
     routes: { '/paid/*': { price: '0.01', delivered } },
     handler: (_, res) => res.writeHead(status, { Location }).end(),
   })
@@ -112,7 +119,7 @@ test.each([
   await expect.poll(() => proxy.sellerBalance(), { timeout: 30_000 }).toBe(cost)
 })
 
-test.each([
+test.concurrent.for([
   ['a header', { header: '0.002' }, 200, 20_000n],
   ['a trailer', { trailer: '0.003' }, 200, 30_000n],
   ["a stream's trailer", { header: '0.001', trailer: '0.004', slow: '1' }, 200, 40_000n],
@@ -120,22 +127,25 @@ test.each([
   ['a header over the price', { header: '0.02' }, 502, 0n, /at most the price/],
   ['a header that is no amount', { header: '1e-3' }, 502, 0n, /Tollgate-Use uses an exponent/],
   ['a bad trailer', { header: '0.001', trailer: 'lots' }, 200, 10_000n, /must be digits/],
-])('a prepaid spend with %s', async (_, query, status, cost, error) => {
-  const handler = (req, res) => {
-    const { header, trailer, slow } = Object.fromEntries(new URLSearchParams(req.url.slice(6)))
-    if (header) res.setHeader('Tollgate-Use', header)
-    res.write('goods')
-    if (trailer) res.addTrailers({ 'Tollgate-Use': trailer })
-    setTimeout(() => res.end(), slow ? 100 : 0)
-  }
-  const proxy = await openProxy({ routes, handler, prepaid: {} })
-  const client = proxy.client({ prepaid: { deposit: '1' }, retry: { attempts: 1 } })
-  const response = await client.fetch(`${proxy.url}/paid?${new URLSearchParams(query)}`)
-  await response.text()
-  await client.close()
-  expect([response.status, proxy.sellerBalance()]).toEqual([status, cost])
-  expect([...new Set(proxy.errors)]).toEqual(error ? [expect.stringMatching(error)] : [])
-})
+])(
+  'a prepaid spend with %s',
+  async ([_, query, status, cost, error], { expect, onTestFinished }) => {
+    const handler = (req, res) => {
+      const { header, trailer, slow } = Object.fromEntries(new URLSearchParams(req.url.slice(6)))
+      if (header) res.setHeader('Tollgate-Use', header)
+      res.write('goods')
+      if (trailer) res.addTrailers({ 'Tollgate-Use': trailer })
+      setTimeout(() => res.end(), slow ? 100 : 0)
+    }
+    const proxy = await openProxy({ routes, handler, prepaid: {}, defer: onTestFinished })
+    const client = proxy.client({ prepaid: { deposit: '1' }, retry: { attempts: 1 } })
+    const response = await client.fetch(`${proxy.url}/paid?${new URLSearchParams(query)}`)
+    await response.text()
+    await client.close()
+    expect([response.status, proxy.sellerBalance()]).toEqual([status, cost])
+    expect([...new Set(proxy.errors)]).toEqual(error ? [expect.stringMatching(error)] : [])
+  },
+)
 
 test('callers of priced routes are rate limited by their address', async () => {
   const rateLimit = { caller: { limit: 1, windowMs: 60_000 } }

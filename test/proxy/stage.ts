@@ -16,7 +16,7 @@ export async function echo(req, res) {
 }
 
 /** A `node:http` server on loopback. `seen` has the method and target of each request. */
-export async function openUpstream(handler = echo, port = 0) {
+export async function openUpstream(handler = echo, port = 0, defer = onTestFinished) {
   const seen = []
   const server = createServer((req, res) => {
     seen.push(`${req.method} ${req.url}`)
@@ -27,14 +27,17 @@ export async function openUpstream(handler = echo, port = 0) {
     server.close()
     server.closeAllConnections()
   }
-  onTestFinished(stop)
+  defer(stop)
   return { origin: `http://127.0.0.1:${server.address().port}`, seen, server, stop }
 }
 
-/** A proxy in this process, before an upstream with `handler`. Other options are the config's. */
-export async function openProxy({ handler, sponsored, ...options }) {
-  const world = await openWorld({ real: true })
-  const upstream = await openUpstream(handler)
+/**
+ * A proxy in this process, before an upstream with `handler`. A concurrent test gives its own
+ * `onTestFinished` as `defer`. Other options are the config's.
+ */
+export async function openProxy({ handler, sponsored, defer = onTestFinished, ...options }) {
+  const world = await openWorld({ real: true, defer })
+  const upstream = await openUpstream(handler, 0, defer)
   const errors = []
   const settings = readProxyOptions({
     network: 'testnet',
@@ -50,7 +53,7 @@ export async function openProxy({ handler, sponsored, ...options }) {
     ...options,
   })
   const proxy = await startProxy(settings, (error) => errors.push(error.message))
-  onTestFinished(() => proxy.close())
+  defer(() => proxy.close())
   const client = (options) => world.client(undefined, options)
   return { ...world, ...proxy, upstream, errors, client, raw: rawTo(proxy.url) }
 }

@@ -21,9 +21,11 @@ const run = promisify(execFile)
 /** Postgres refuses to run as root. This is `nobody` on Linux, and an unused id on macOS. */
 const UNPRIVILEGED = { uid: 65534, gid: 65534 }
 const DEBIAN_HOME = '/usr/lib/postgresql'
+/** No test cuts the power, so none needs Postgres to wait for the disk. A benchmark does. */
+const FSYNC = process.env.VITEST ? 'off' : 'on'
 /** Our end of its input closes however this process ends, so no server or directory is left. */
 const SUPERVISE = `
-  "$1" -D "$2/data" -p "$3" -h 127.0.0.1 -k '' -c max_connections=200 &
+  "$1" -D "$2/data" -p "$3" -h 127.0.0.1 -k '' -c max_connections=200 -c fsync=${FSYNC} &
   read -r _
   kill -QUIT $!; wait; rm -rf "$2"`
 
