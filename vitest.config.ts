@@ -1,6 +1,7 @@
 import { accessSync, constants, statfsSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { defineConfig } from 'vitest/config'
+import { BaseSequencer, type TestSpecification } from 'vitest/node'
 
 const shared = {
   setupFiles: ['test/support/loopback-only.ts'],
@@ -39,8 +40,24 @@ const PROCESSES = [
   'test/interop/{discovery,package}.test.ts',
 ]
 
+/**
+ * Small files that run for long. With no times from an earlier run, vitest starts small files last,
+ * and these would end the run on one core.
+ */
+const LONG = /\/(cases|contract|demo|simulation)\.test\.ts$/
+
+class LongFirst extends BaseSequencer {
+  override async sort(files: TestSpecification[]) {
+    const rank = ({ moduleId }: TestSpecification) => (LONG.test(moduleId) ? 0 : 1)
+    return (await super.sort(files)).sort(
+      (a, b) => a.project.name.localeCompare(b.project.name) || rank(a) - rank(b),
+    )
+  }
+}
+
 export default defineConfig({
   test: {
+    sequence: { sequencer: LongFirst },
     // Never fewer than three, since several files spend their time waiting.
     maxWorkers: Math.max(3, availableParallelism() - 1),
     projects: [
@@ -49,6 +66,10 @@ export default defineConfig({
           ...shared,
           name: 'main',
           env: tempInMemory(),
+          // A fourth worker uses the time in which the others wait for a ledger or for Postgres.
+          maxWorkers: Math.max(4, availableParallelism() - 1),
+          // Projects that differ in their workers have to run one after another.
+          sequence: { groupOrder: 1 },
           include: ['test/**/*.test.ts'],
           exclude: ['test/host/**', 'test/samples/**', 'test/runtimes/**', ...PROCESSES],
         },

@@ -82,7 +82,8 @@ async function startPostgres() {
     if (user)
       for (const name of ['.', 'password']) chownSync(join(directory, name), user.uid, user.gid)
     const bin = (await installedBinaries(options)) ?? (await embeddedBinaries(options))
-    const flags = '-D data -U postgres -A password --pwfile=password -E UTF8 --no-sync'.split(' ')
+    // The default hash takes about 10 ms of each connection, and a random password needs no slow one.
+    const flags = '-D data -U postgres -A md5 --pwfile=password -E UTF8 --no-sync'.split(' ')
     await run(join(bin, 'initdb'), flags, options)
     const port = await freePort()
     await serve([join(bin, 'postgres'), directory, `${port}`], options)
