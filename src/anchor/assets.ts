@@ -11,7 +11,7 @@ import {
   ratio,
   unitsOf,
 } from '../sep/common/amounts.ts'
-import { fiatAssetId, stellarAssetId } from '../sep/common/assets.ts'
+import { decimalsOfFiat, fiatAssetId, stellarAssetId } from '../sep/common/assets.ts'
 import { isAddress } from '../stellar/address.ts'
 import type { SecretKey } from '../stellar/keys.ts'
 import type { Network } from '../stellar/network.ts'
@@ -179,7 +179,6 @@ export function toAnchoredAsset(given: Parsed, network: Network, name: string): 
       throw invalidOption(`${name}.${key}.min`, 'must not be over `max`')
     }
   }
-  const format = new Intl.NumberFormat('en', { style: 'currency', currency: fiat })
   return {
     ...rest,
     id: stellarAssetId(asset),
@@ -188,7 +187,7 @@ export function toAnchoredAsset(given: Parsed, network: Network, name: string): 
     code: asset.isNative() ? 'native' : asset.code,
     asset,
     contractId,
-    fiatDecimals: given.fiatDecimals ?? format.resolvedOptions().maximumFractionDigits ?? 2,
+    fiatDecimals: given.fiatDecimals ?? decimalsOfFiat(fiat),
     rate: given.rate ?? (asset.code.startsWith(fiat) ? RATIO_ONE : undefined),
     account,
     signer,

@@ -15,7 +15,7 @@ export const isAttestor = (address: unknown): address is string =>
 export const isHex = (text: unknown, bytes: number): text is string =>
   typeof text === 'string' && text.length === 2 * bytes && /^[0-9a-f]+$/i.test(text)
 
-export const sign = async (key: Key, statement: Statement) =>
+export const sign = async (key: Pick<Key, 'sign'>, statement: Statement) =>
   toHex(await key.sign(utf8(JSON.stringify(statement))))
 
 export const isSigned = async (statement: Statement, attestor: unknown, signature: unknown) =>

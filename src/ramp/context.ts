@@ -4,6 +4,7 @@ import { connect, type Ledger } from '../stellar/ledger.ts'
 import type { Account } from '../stellar/signers.ts'
 import { outgoingFilter } from '../stellar/tokens/movements.ts'
 import { Backoff } from '../traffic/backoff.ts'
+import { abortable } from '../traffic/clock.ts'
 import { postWithFetch } from '../traffic/post.ts'
 import type { Settings } from './options.ts'
 
@@ -25,4 +26,19 @@ export function contextFor(settings: Settings): Context {
 export function accountIn({ account }: Context): Account {
   if (!account) throw invalidOption('signer', 'is required to sign in to an anchor')
   return account
+}
+
+/** The signer's address, and the signed-in user: that address, with its memo if it is shared. */
+export async function identityIn(context: Context, signal: AbortSignal | undefined) {
+  const account = await abortable(accountIn(context).address(), signal)
+  return { account, user: context.memo ? `${account}:${context.memo}` : account }
+}
+
+export async function assertIsUser(
+  context: Context,
+  user: string,
+  signal: AbortSignal | undefined,
+) {
+  if (user === (await identityIn(context, signal)).user) return
+  throw invalidOption('signer', `must be that of ${user}, whose transfer it is`)
 }

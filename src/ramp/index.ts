@@ -12,8 +12,23 @@ export type { AnchorInfo } from './anchors/info.ts'
 export type { AnchorCheck, AnchorProblem } from './anchors/problems.ts'
 export type { FieldValues } from './anchors/requests.ts'
 export type { AnchorOffer } from './anchors/summary.ts'
-export type { RampOptions } from './options.ts'
+export type { CatalogueEntry, CatalogueOffer, Direction, Health } from './catalogue/entry.ts'
+export type {
+  Catalogue,
+  CatalogueFilter,
+  Country,
+  DiscoverOptions,
+  Discovery,
+  DiscoveryProgress,
+  ImportResult,
+} from './catalogue/types.ts'
+export { HorizonError } from './horizon.ts'
+export type { OperatorFee, RampOptions, RateSource } from './options.ts'
+export { ProofError, type ProofOptions } from './proofs/make.ts'
+export type { Proof, ProofCheck, ProofLeg } from './proofs/proof.ts'
+export type { ProofVerification, VerifyProofOptions } from './proofs/verify.ts'
 export { createRamp, type Ramp } from './ramp.ts'
+export type { Comparison, Figure, LeftOut, Leg, Route, RoutesOptions } from './routes/route.ts'
 export type { Kyc, KycRequest, TransferProgress } from './transfers/handlers.ts'
 export type {
   CashOutOptions,
@@ -21,4 +36,5 @@ export type {
   SendOptions,
   TopUpOptions,
 } from './transfers/options.ts'
+export type { RouteTransferOptions } from './transfers/routed/options.ts'
 export { type Transfer, type TransferCode, TransferError } from './transfers/transfer.ts'

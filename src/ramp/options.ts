@@ -1,6 +1,7 @@
 import * as z from 'zod/mini'
 import { callback, clockOption, invalidOption, parseOptions } from '../options.ts'
-import { domainOption } from '../sep/common/domains.ts'
+import { amountOrZero, positiveRatio, unitsOf } from '../sep/common/amounts.ts'
+import { domainOption, pastedDomain } from '../sep/common/domains.ts'
 import { signerFailed } from '../sep/common/errors.ts'
 import type { SignInSigner } from '../signin/wallet/options.ts'
 import { Key, type SecretKey } from '../stellar/keys.ts'
@@ -13,6 +14,18 @@ import { journalOption } from '../store/journal/option.ts'
 import { type RetryOptions, retryOption } from '../traffic/backoff.ts'
 import type { Clock } from '../traffic/clock.ts'
 
+/**
+ * Gives the price of one token of `asset`, such as `stellar:USDC:G…`, in a currency such as `MXN`,
+ * or `undefined` if it has none.
+ */
+export type RateSource = (pair: {
+  asset: string
+  currency: string
+}) => string | undefined | Promise<string | undefined>
+
+/** A fee in tokens. It stays in the ramp's account, and the rest goes on. */
+export type OperatorFee = { percent?: string | undefined; fixed?: string | undefined }
+
 export type RampOptions = {
   /**
    * A secret key, a `Keypair`, a SEP-43 wallet or a contract account. Without one, only the calls
@@ -22,6 +35,15 @@ export type RampOptions = {
   network: NetworkOption
   /** Keeps transfers across restarts, and between processes. @default in memory */
   journal?: Journal | undefined
+  /** The domains of anchors that you trust. They are added to the catalogue. */
+  anchors?: string[] | undefined
+  /**
+   * Estimates the rate of an anchor that quotes none. An object, such as `{ MXN: '17.9' }`, has the
+   * prices of the network's USDC.
+   */
+  rates?: RateSource | Record<string, string> | undefined
+  /** Your own fee on a route. */
+  operatorFee?: OperatorFee | undefined
   /** An id memo in decimal, which names one user of a shared account to the anchor. */
   memo?: string | undefined
   /** Your wallet's domain, and a signer for the `SIGNING_KEY` in its stellar.toml. */
@@ -46,7 +68,41 @@ export type RampOptions = {
 
 const anything = z.optional(z.unknown())
 
+const pasted = z.pipe(
+  z.string().check(z.refine(pastedDomain, 'must be a domain, such as anchor.example.com')),
+  z.transform((text) => pastedDomain(text) ?? text),
+)
+
+/** One domain or a list of them, as they are pasted. */
+export const domainsOption = z.pipe(
+  z.pipe(
+    z.transform((given: unknown): unknown => (typeof given === 'string' ? [given] : given)),
+    z.array(pasted),
+  ),
+  z.transform((domains) => [...new Set(domains)]),
+)
+
+const percent = amountOrZero.check(
+  z.refine((it) => unitsOf(it) < unitsOf('100'), 'must be under 100'),
+)
+
+const rates = z.union(
+  [
+    callback<RateSource>(),
+    z.record(
+      z.string().check(z.regex(/^[A-Z]{3}$/)),
+      z.string().check(z.refine((rate) => positiveRatio.safeParse(rate).success)),
+    ),
+  ],
+  "must be a function, or prices such as { MXN: '17.9' }",
+)
+
 const rampOptions = z.strictObject({
+  anchors: z._default(domainsOption, []),
+  rates: z.optional(rates),
+  operatorFee: z.optional(
+    z.strictObject({ percent: z.optional(percent), fixed: z.optional(amountOrZero) }),
+  ),
   signer: anything,
   network: networkOption,
   journal: journalOption,

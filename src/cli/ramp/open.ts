@@ -6,7 +6,7 @@ import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { ConfigError } from '../../errors.ts'
 import { createRamp, type Ramp, type RampOptions } from '../../ramp/index.ts'
-import { isDomain } from '../../sep/sep1.ts'
+import { pastedDomain } from '../../sep/common/domains.ts'
 import type { Journal } from '../../store/journal/journal.ts'
 import { connectionIn, networkIn } from '../connection.ts'
 import { UsageError } from '../failure.ts'
@@ -54,13 +54,9 @@ function defaultJournal(): string {
   return join(folder, 'journal.db')
 }
 
-/** Takes a domain as it is pasted, with capitals, a scheme or a slash at the end. */
 export function domainIn(text: string): string {
-  const domain = text
-    .trim()
-    .toLowerCase()
-    .replace(/^https?:\/\/|\/$/g, '')
-  if (isDomain(domain)) return domain
+  const domain = pastedDomain(text)
+  if (domain) return domain
   throw new UsageError('The anchor must be a domain, such as anchor.example.com.')
 }
 

@@ -64,6 +64,7 @@ export class Connection {
   readonly allowPrivate: boolean
   readonly #context: Context
   readonly #remote: Remote
+  #tomlFetch: AbortController | undefined
   #toml: Cached<StellarToml> | undefined
   #session: Cached<SignedIn> | undefined
 
@@ -84,6 +85,11 @@ export class Connection {
       this.#toml = toml
     }
     return abortable(this.#toml.value, signal)
+  }
+
+  /** Ends a fetch of the stellar.toml. Calls share that, so their own signals do not end it. */
+  abortToml(reason: Error): void {
+    this.#tomlFetch?.abort(reason)
   }
 
   /** What `problems.ts` needs to make requests of its own, which are not retried. */
@@ -140,11 +146,13 @@ export class Connection {
 
   /** A server error is an outage, which a transfer waits out, and not a fault of the file. */
   #fetchToml(): Promise<StellarToml> {
-    return fetchToml(async (url, request) => {
+    const remote: Remote = async (url, request) => {
       const reply = await this.#retrying()(url, request)
       if (!isTransient(reply.status)) return reply
       throw failureOf({ anchor: this.domain, call: 'SEP-1 GET stellar.toml', status: reply.status })
-    }, this.domain)
+    }
+    this.#tomlFetch = new AbortController()
+    return fetchToml(remote, this.domain, this.#tomlFetch.signal)
   }
 
   #hasSession(): boolean {

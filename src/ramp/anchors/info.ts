@@ -26,7 +26,11 @@ export type AnchorInfo = {
   failures: { sep: Server; message: string; error: unknown }[]
 }
 
-export async function readInfo(connection: Connection, signal?: AbortSignal): Promise<AnchorInfo> {
+export async function readInfo(
+  connection: Connection,
+  signal: AbortSignal | undefined,
+  servers: Server[] = [6, 24, 31, 38],
+): Promise<AnchorInfo> {
   const { domain } = connection
   const toml = await connection.toml(signal)
   const failures: AnchorInfo['failures'] = []
@@ -34,7 +38,7 @@ export async function readInfo(connection: Connection, signal?: AbortSignal): Pr
     void failures.push({ sep, message: messageOf(error), error })
   const calls = callsOf(connection, signal, fail)
   async function ask<Info>(sep: Server, info: () => Promise<Info>) {
-    if (!serverIn(toml, sep)) return undefined
+    if (!servers.includes(sep) || !serverIn(toml, sep)) return undefined
     return info().catch((error) => {
       signal?.throwIfAborted()
       return fail(sep, error)

@@ -17,6 +17,8 @@ export type Offer = {
   /** Whether it takes an amount in tokens with no quote, and whether it takes a quote. */
   plain: boolean
   exchange: boolean
+  /** Whether the server has a `/fee` call. */
+  hasFeeCall: boolean
 }
 
 /**
@@ -56,6 +58,7 @@ export function offersFor(info: AnchorInfo, kind: TransferKind, asset: string): 
           terms: { ...rest, fields: fields?.transaction },
           plain: !required,
           exchange,
+          hasFeeCall: false,
         },
       ]
     }
@@ -73,8 +76,17 @@ export function offersFor(info: AnchorInfo, kind: TransferKind, asset: string): 
         terms: byApi,
         plain: Boolean(plain),
         exchange: Boolean(exchanged),
+        hasFeeCall: Boolean(sep6?.fee?.enabled),
       })
-    if (byPages) offers.push({ sep: 24, code, terms: byPages, plain: true, exchange: isQuoted })
+    if (byPages)
+      offers.push({
+        sep: 24,
+        code,
+        terms: byPages,
+        plain: true,
+        exchange: isQuoted,
+        hasFeeCall: Boolean(sep24?.fee?.enabled),
+      })
     return offers
   })
 }

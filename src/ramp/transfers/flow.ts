@@ -8,7 +8,7 @@ import type { SepTransaction } from '../../sep/common/transactions.ts'
 import { isOutage } from '../anchors/connection.ts'
 import { completeKyc, transactionAnswers } from './kyc.ts'
 import { isTooLate, pay, paymentFor, settle } from './ledger/paying.ts'
-import { addTrustline, findCredit } from './ledger/receiving.ts'
+import { addTrustline, findCredit, findRefund } from './ledger/receiving.ts'
 import { openTransfer } from './open.ts'
 import type { Popup } from './popup.ts'
 import { assertGoodEnough } from './pricing.ts'
@@ -17,7 +17,7 @@ import { updateParties } from './remittance.ts'
 import type { Run } from './run.ts'
 
 const MAX_PAYMENT_TRIES = 3
-/** How long our node may take to show a top-up that its anchor calls complete. */
+/** How long our node may take to show a top-up or a refund that its anchor calls complete. */
 const LEDGER_LAG_MS = 2 * 60_000
 /** How long an anchor may go on asking for what it has been sent, before it is sent again. */
 const ANSWER_AGAIN_MS = 10_000
@@ -118,8 +118,7 @@ export class Flow {
       case 'completed':
         return isTopUp ? this.#confirmTopUp(transaction) : this.#confirmPaidOut()
       case 'refunded':
-        run.finish(isTopUp || run.record.payment ? 'refunded' : 'cancelled')
-        throw run.error('anchor-stopped', this.#said('says that it has refunded the transfer'))
+        return this.#confirmRefund(transaction)
     }
     if (STOPPED.includes(transaction.status)) throw this.#stopped(transaction.status)
     // Any other status, known or not, means that the anchor or its page is at work.
@@ -200,14 +199,15 @@ export class Flow {
     const { anchor, asset } = run.record
     const credit = await findCredit(run, transaction)
     if (!credit) {
-      if (run.context.clock.now() - this.#statusSince < LEDGER_LAG_MS) return
+      if (this.#mayLag) return
       throw run.error(
         'not-on-ledger',
         `${anchor} calls the top-up complete, and the ledger shows no payment for it.`,
       )
     }
     const amount = decimalOf(credit.amount)
-    run.save({ hash: credit.hash, amountOut: { amount, asset } })
+    const counterparty = credit.from ? { address: credit.from } : undefined
+    run.save({ hash: credit.hash, amountOut: { amount, asset }, counterparty })
     run.finish('completed')
     const isShortOf = (least: string | undefined) => least && credit.amount < unitsOf(least)
     const short = (why: string) =>
@@ -216,6 +216,24 @@ export class Flow {
     const { minReceived } = run.record.order
     if (isShortOf(promised)) throw short(`${anchor} promised ${promised}`)
     if (isShortOf(minReceived)) throw short(`The least to accept from ${anchor} was ${minReceived}`)
+  }
+
+  /** A leg's refund is looked for on the ledger, since only tokens that are back may be sent again. */
+  async #confirmRefund(transaction: SepTransaction): Promise<void> {
+    const run = this.#run
+    const { kind, payment, partOf } = run.record
+    if (partOf && payment) {
+      const refund = await findRefund(run, transaction)
+      if (refund === undefined && this.#mayLag) return
+      if (refund) run.save({ refunded: decimalOf(refund) })
+    }
+    run.finish(kind === 'top-up' || payment ? 'refunded' : 'cancelled')
+    throw run.error('anchor-stopped', this.#said('says that it has refunded the transfer'))
+  }
+
+  /** Whether our node may not yet show what the anchor's status says has happened. */
+  get #mayLag(): boolean {
+    return this.#run.context.clock.now() - this.#statusSince < LEDGER_LAG_MS
   }
 
   #confirmPaidOut(): void {

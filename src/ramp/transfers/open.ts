@@ -3,13 +3,13 @@
 import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import { codeOf } from '../../sep/common/assets.ts'
 import { printable } from '../../sep/common/text.ts'
-import { digitsOf } from '../../sep/common/values.ts'
 import { standardField } from '../../sep/sep9.ts'
 import { isContract } from '../../stellar/address.ts'
 import { hasSignIn } from '../anchors/connection.ts'
 import { AnchorCallError } from '../anchors/errors.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
 import { dealsIn, type Offer, offersFor } from '../anchors/offers.ts'
+import { brokenLimit } from '../anchors/prices.ts'
 import { despiteOldKyc, transactionAnswers } from './kyc.ts'
 import { addTrustline } from './ledger/receiving.ts'
 import { canOpenPopup, type Popup } from './popup.ts'
@@ -85,20 +85,12 @@ function chooseOffer(run: Run, info: AnchorInfo, hasPopup: boolean): Offer {
 }
 
 /** Checks the published limits first, so that nobody does KYC for an amount that will be refused. */
-function assertWithinLimits(
-  run: Run,
-  { exchange, terms: { min_amount: min, max_amount: max } }: Offer,
-): void {
+function assertWithinLimits(run: Run, offer: Offer): void {
   const { anchor, asset, kind, order } = run.record
   // A priced top-up's `amount` is without its fee, and the limits may count that.
-  if (!order.amount || (kind === 'top-up' && exchange)) return
-  const amount = unitsOf(order.amount)
-  const refuse = (limit: string) =>
-    run.cancel('not-offered', `${anchor} takes ${limit} ${codeOf(asset)}.`)
-  if (min && min > 0 && min < 1e21 && amount < unitsOf(digitsOf(min)))
-    throw refuse(`at least ${digitsOf(min)}`)
-  if (max && max > 0 && max < 1e21 && amount > unitsOf(digitsOf(max)))
-    throw refuse(`at most ${digitsOf(max)}`)
+  if (!order.amount || (kind === 'top-up' && offer.exchange)) return
+  const limit = brokenLimit(offer, unitsOf(order.amount))
+  if (limit) throw run.cancel('not-offered', `${anchor} takes ${limit} ${codeOf(asset)}.`)
 }
 
 /** Checks the balance before the anchor makes a transaction. It is checked again before paying. */

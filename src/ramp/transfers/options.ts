@@ -14,6 +14,8 @@ type TransferOptions = Handlers & {
   currency?: string | undefined
   /** The money on the other side, such as `MXN`. It is needed only if the anchor has several. */
   fiat?: string | undefined
+  /** The two-letter country that SEP-38 is told, for an anchor that works in several. */
+  country?: string | undefined
   /** The least to accept: tokens for a top-up, and otherwise money. */
   minReceived?: string | undefined
   /** How the money moves outside Stellar, such as `bank_account`. @default the anchor's first */
@@ -94,6 +96,7 @@ const transferOptions = z.strictObject({
   fiat: z.optional(
     z.string().check(z.regex(/^[A-Z]{3}$/, "must be an ISO 4217 code such as 'MXN'")),
   ),
+  country: z.optional(z.string().check(z.regex(/^[A-Z]{2}$/, "must be a code such as 'MX'"))),
   minReceived: amount,
   maxAmount: amount,
   protocol: z.optional(z.literal([6, 24])),

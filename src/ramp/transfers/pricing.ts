@@ -1,13 +1,11 @@
 // Works out what a transfer will cost before it is opened, and checks that against the caller's limit.
 
-import { decimalOf, divideUp, unitsOf } from '../../sep/common/amounts.ts'
+import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import { type Amount, codeOf, fiatAssetId } from '../../sep/common/assets.ts'
-import { digitsOf } from '../../sep/common/values.ts'
 import type { PriceAnswer } from '../../sep/sep38.ts'
-import type { AnchorClient } from '../anchors/client.ts'
-import { AnchorCallError } from '../anchors/errors.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
-import { backingOf, type Offer, quotedFiats, type TransferKind } from '../anchors/offers.ts'
+import { backingOf, type Offer, quotedFiats } from '../anchors/offers.ts'
+import { feeIn, honoursPrice, priceRequest, publishedFee } from '../anchors/prices.ts'
 import type { PriceRequest } from '../anchors/requests.ts'
 import type { Run } from './run.ts'
 import type { Terms, TransferRecord } from './transfer.ts'
@@ -25,9 +23,7 @@ export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): P
   const fiat = offer.exchange ? chooseFiat(run, quotedFiats(info), backing) : undefined
   const wanted = order.fiat && fiatAssetId(order.fiat)
   const exchanged = fiat && (await priceExchange(run, info, offer, fiat))
-  // SEP-38 had `fee` before SEP-24 had quotes. The pages of an anchor that gives none would ignore
-  // the quote, and take an amount of money for that many tokens.
-  if (exchanged && (offer.sep !== 24 || exchanged.terms.fee)) return exchanged
+  if (exchanged && honoursPrice(offer, exchanged.terms.fee)) return exchanged
   // Without an exchange, the anchor would use its own money, whichever the caller named.
   const own = backing ? [backing] : offer.exchange ? quotedFiats(info) : []
   const isOtherMoney = wanted && own.length > 0 && !own.includes(wanted)
@@ -39,12 +35,7 @@ export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): P
     )
   }
   const tokens = order.amount ?? order.fiatAmount ?? '0'
-  const fee = await publishedFee(run.anchor, info, {
-    kind,
-    offer,
-    tokens,
-    method: order.fundingMethod,
-  })
+  const fee = await publishedFee(run.anchor, { kind, offer, method: order.fundingMethod }, tokens)
   const of = (amount: bigint | undefined, id: string | undefined): Amount | null =>
     amount === undefined || amount < 0n || !id ? null : { amount: decimalOf(amount), asset: id }
   const isTopUp = kind === 'top-up'
@@ -69,32 +60,6 @@ function chooseFiat(run: Run, quoted: string[], backing: string | undefined): st
   throw run.cancel('not-offered', message)
 }
 
-/** The fee in tokens that the anchor's `/info` or `/fee` gives, if either does. */
-async function publishedFee(
-  anchor: AnchorClient,
-  info: AnchorInfo,
-  ask: { kind: TransferKind; offer: Offer; tokens: string; method?: string | undefined },
-): Promise<bigint | undefined> {
-  const { sep, code, terms } = ask.offer
-  const units = (value = 0) => unitsOf(digitsOf(Math.min(Math.max(value, 0), 1e20)))
-  if (terms.fee_fixed !== undefined || terms.fee_percent !== undefined) {
-    const part = divideUp(unitsOf(ask.tokens) * units(terms.fee_percent), unitsOf('100'))
-    const fee = units(terms.fee_fixed) + part
-    if (fee < units(terms.fee_minimum)) return units(terms.fee_minimum)
-    return fee
-  }
-  const server = sep === 6 ? 'sep6' : 'sep24'
-  if (sep === 31 || !info[server]?.fee?.enabled) return undefined
-  const operation = ask.kind === 'top-up' ? 'deposit' : 'withdraw'
-  const type = ask.method ?? terms.funding_methods?.[0]
-  return anchor[server]
-    .fee({ operation, asset_code: code, amount: ask.tokens, type })
-    .then(units, (error) => {
-      if (error instanceof AnchorCallError) return undefined
-      throw error
-    })
-}
-
 async function priceExchange(
   run: Run,
   info: AnchorInfo,
@@ -104,13 +69,13 @@ async function priceExchange(
   const { kind, asset, order } = run.record
   const { sep38 } = run.anchor
   const isTopUp = kind === 'top-up'
-  const request = priceRequest(info, { kind, offer, asset, fiat, method: order.fundingMethod })
+  const request = priceRequest(info, { kind, offer, method: order.fundingMethod }, { asset, fiat })
   // A top-up's `amount` is the tokens to receive, since its money is not counted in tokens.
   const amount =
     isTopUp && order.amount
       ? { buy_amount: order.amount }
       : { sell_amount: order.fiatAmount ?? order.amount }
-  const ask = { ...request, ...amount }
+  const ask = { ...request, ...amount, country_code: order.country }
   const common = { exchange: { fiat }, assetOut: request.buy_asset }
   // A bank transfer seldom arrives before a quote expires, so a top-up takes the rate of that moment.
   if (!(order.firmQuote ?? !isTopUp) && offer.plain) {
@@ -127,33 +92,10 @@ async function priceExchange(
   }
 }
 
-/** A SEP-38 request without its amount. Its delivery method is the caller's, or the anchor's first. */
-function priceRequest(
-  info: AnchorInfo,
-  ask: {
-    kind: TransferKind
-    offer: Offer
-    asset: string
-    fiat: string
-    method?: string | undefined
-  },
-): PriceRequest {
-  const { kind, offer, asset, fiat } = ask
-  const listed = info.sep38?.assets.find((each) => each.asset === fiat)
-  const methods = kind === 'top-up' ? listed?.sell_delivery_methods : listed?.buy_delivery_methods
-  const method = (methods?.find(({ name }) => name === ask.method) ?? methods?.[0])?.name
-  const context = `sep${offer.sep}` as const
-  return kind === 'top-up'
-    ? { context, sell_asset: fiat, buy_asset: asset, sell_delivery_method: method }
-    : { context, sell_asset: asset, buy_asset: fiat, buy_delivery_method: method }
-}
-
-const termsOf = ({ sell_amount, buy_amount, fee }: PriceAnswer, request: PriceRequest): Terms => ({
-  amountIn: { amount: sell_amount, asset: request.sell_asset },
-  amountOut: { amount: buy_amount, asset: request.buy_asset },
-  fee: fee
-    ? { amount: fee.total, asset: fee.asset === request.buy_asset ? fee.asset : request.sell_asset }
-    : null,
+const termsOf = (price: PriceAnswer, request: PriceRequest): Terms => ({
+  amountIn: { amount: price.sell_amount, asset: request.sell_asset },
+  amountOut: { amount: price.buy_amount, asset: request.buy_asset },
+  fee: feeIn(price, request),
 })
 
 /**

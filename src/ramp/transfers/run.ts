@@ -64,6 +64,7 @@ export class Run {
 
   finish(state: Exclude<TransferRecord['state'], 'open'>): void {
     this.save({ state, finishedAt: this.context.clock.now() })
+    if (state === 'completed') this.journal.countDuration(this.#record)
   }
 
   report(

@@ -11,10 +11,13 @@ export type Terms = { amountIn: Amount | null; amountOut: Amount | null; fee: Am
 /** Where to send a top-up's money, by SEP-9 field name. An older anchor's one text is under `how`. */
 export type Instructions = Record<string, { value: string; description: string }>
 
-/** A top-up, cash-out or remittance. The anchor's texts in it have no control characters. */
+/**
+ * A top-up, cash-out or remittance, or a money-to-money transfer of two legs, which has the anchor
+ * and the status of its current leg. The anchor's texts in it have no control characters.
+ */
 export type Transfer = Terms & {
   id: string
-  kind: TransferKind
+  kind: TransferKind | 'money-to-money'
   /**
    * An `open` transfer can be resumed. A `cancelled` one moved no tokens, and an `abandoned` one was
    * given up with `ramp.abandon`.
@@ -38,13 +41,39 @@ export type Transfer = Terms & {
   /** In milliseconds since the epoch. */
   createdAt: number
   finishedAt: number | null
+  /** For a leg: the id of its money-to-money transfer. */
+  partOf?: string | undefined
+  /** For a money-to-money transfer: its top-up, and then each cash-out that was tried. */
+  legs?: Transfer[] | undefined
+  /** For a money-to-money transfer: the tokens that wait in `account` for its second leg. */
+  held?: Amount | null | undefined
+  /** For a money-to-money transfer: the tokens that stay in `account` as the `operatorFee`. */
+  operatorFee?: Amount | null | undefined
 }
+
+/** The fields of a transfer that no anchor has been asked about yet. */
+export const UNOPENED = {
+  state: 'open',
+  protocol: null,
+  anchorId: null,
+  status: null,
+  message: null,
+  moreInfoUrl: null,
+  instructions: null,
+  amountIn: null,
+  amountOut: null,
+  fee: null,
+  hash: null,
+  externalId: null,
+  finishedAt: null,
+} as const
 
 /** What the caller asked for. It has one of `amount` and `fiatAmount`. */
 export type Order = {
   amount?: string | undefined
   fiatAmount?: string | undefined
   fiat?: string | undefined
+  country?: string | undefined
   minReceived?: string | undefined
   maxAmount?: string | undefined
   protocol?: 6 | 24 | undefined
@@ -60,6 +89,7 @@ export type Pending = Pick<Submission, 'envelope' | 'hashes' | 'since'>
 
 /** A transfer as the journal keeps it. KYC answers are never in it. */
 export type TransferRecord = Transfer & {
+  kind: TransferKind
   network: string
   /** The signed-in user: the account, and its memo if it is shared. */
   user: string
@@ -82,6 +112,10 @@ export type TransferRecord = Transfer & {
   /** The payment to the anchor. While it is set, no other is signed. */
   payment?: Submission | undefined
   claim?: (Pending & { amount: string }) | undefined
+  /** The other side of the payment on the ledger. A claimed balance has none. */
+  counterparty?: { address: string; memo?: Memo | undefined } | undefined
+  /** The tokens that the ledger shows coming back to a refunded leg. */
+  refunded?: string | undefined
 }
 
 /** What the anchor's answer to a new transaction adds to the record. */
@@ -89,7 +123,7 @@ export type Opened = { anchorId: string } & Partial<
   Pick<TransferRecord, 'payee' | 'instructions' | 'recipient'>
 >
 
-export function toTransfer(record: TransferRecord): Transfer {
+export function toTransfer(record: Transfer & Partial<Omit<TransferRecord, 'kind'>>): Transfer {
   const {
     network,
     user,
@@ -104,6 +138,8 @@ export function toTransfer(record: TransferRecord): Transfer {
     instructed,
     payment,
     claim,
+    counterparty,
+    refunded,
     ...transfer
   } = record
   return transfer
@@ -127,6 +163,8 @@ export type TransferCode =
   /** The node's history does not reach back to the payment. */
   | 'payment-unknown'
   | 'still-pending'
+  /** The second leg of a money-to-money transfer failed in a call, whose error is the `cause`. */
+  | 'leg-failed'
   /** Another call is running the transfer, or this call may be a repeat of one that has been paid. */
   | 'under-way'
 
@@ -135,8 +173,8 @@ export class TransferError extends TollgateError<TransferCode> {
   override name = 'TransferError'
   readonly transfer: Transfer
 
-  constructor(code: TransferCode, message: string, record: TransferRecord) {
-    super(code, message)
-    this.transfer = toTransfer(record)
+  constructor(code: TransferCode, message: string, transfer: Transfer, options?: ErrorOptions) {
+    super(code, message, options)
+    this.transfer = toTransfer(transfer)
   }
 }

@@ -5,18 +5,23 @@ import { invalidOption } from '../../options.ts'
 import { stellarAssetId } from '../../sep/common/assets.ts'
 import { fingerprint } from '../../stellar/crypto.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
-import { abortable } from '../../traffic/clock.ts'
 import { clientOf } from '../anchors/client.ts'
 import type { Connection } from '../anchors/connection.ts'
 import type { TransferKind } from '../anchors/offers.ts'
-import { accountIn, type Context } from '../context.ts'
+import { assertIsUser, type Context, identityIn } from '../context.ts'
 import { Flow } from './flow.ts'
 import type { Handlers } from './handlers.ts'
 import { type Taken, TransferJournal } from './journal.ts'
 import { readResumeOptions, readTransferOptions } from './options.ts'
 import { canOpenPopup, openPopup, type Popup } from './popup.ts'
 import { Run } from './run.ts'
-import { type Transfer, TransferError, type TransferRecord, toTransfer } from './transfer.ts'
+import {
+  type Transfer,
+  TransferError,
+  type TransferRecord,
+  toTransfer,
+  UNOPENED,
+} from './transfer.ts'
 
 export class Transfers {
   readonly #context: Context
@@ -39,8 +44,9 @@ export class Transfers {
       .reverse()
   }
 
-  async start(kind: TransferKind, given: unknown): Promise<Transfer> {
-    const request = readTransferOptions(kind, given)
+  /** `partOf` is the id of the money-to-money transfer that this is a leg of. */
+  async start(kind: TransferKind, given: unknown, partOf?: string): Promise<Transfer> {
+    const request = { ...readTransferOptions(kind, given), partOf }
     const { id, handlers, order } = request
     const mayUsePages = kind !== 'send' && (order.protocol ?? (handlers.kyc ? 6 : 24)) === 24
     return withPopup(mayUsePages, handlers, async (popup) => {
@@ -59,12 +65,13 @@ export class Transfers {
   }
 
   #takeNamed(draft: TransferRecord): Taken {
+    if (this.#journal.twoLegs.get(draft.id)) throw idOfAnother()
     const taken = this.#take(draft.id, draft)
     const { key, recipient } = taken.record
     const isToAnother = recipient && draft.recipient && recipient !== draft.recipient
     if (key === draft.key && !isToAnother) return taken
     taken.unlock()
-    throw invalidOption('id', 'is that of another transfer')
+    throw idOfAnother()
   }
 
   /** Takes the unfinished transfer that a call without an id repeats, or else its own new one. */
@@ -105,9 +112,7 @@ export class Transfers {
     const record = this.#get(id)
     const needsPage = record.protocol === 24 && (record.status ?? 'incomplete') === 'incomplete'
     return withPopup(needsPage, handlers, async (popup) => {
-      if (record.user !== (await this.#identity(handlers.signal)).user) {
-        throw invalidOption('signer', `must be that of ${record.user}, whose transfer it is`)
-      }
+      await assertIsUser(this.#context, record.user, handlers.signal)
       return this.#run(this.#take(id), handlers, popup)
     })
   }
@@ -145,22 +150,16 @@ export class Transfers {
     )
   }
 
-  async #identity(signal: AbortSignal | undefined) {
-    const { memo } = this.#context
-    const account = await abortable(accountIn(this.#context).address(), signal)
-    return { account, user: memo ? `${account}:${memo}` : account }
-  }
-
   async #draft(
     kind: TransferKind,
-    request: ReturnType<typeof readTransferOptions>,
+    request: ReturnType<typeof readTransferOptions> & { partOf: string | undefined },
   ): Promise<TransferRecord> {
     const { network, ledger, clock } = this.#context
-    const { anchor, order, handlers, recipient } = request
+    const { anchor, order, handlers, recipient, partOf } = request
     const { asset: classic } = resolveCurrency(request.currency, network)
     if (!classic) throw invalidOption('currency', "must be 'USDC', 'XLM' or 'CODE:ISSUER'")
     const asset = stellarAssetId(classic)
-    const { account, user } = await this.#identity(handlers.signal)
+    const { account, user } = await identityIn(this.#context, handlers.signal)
     const { latestLedger: since } = await ledger.rpc.tip({ signal: handlers.signal })
     const key = fingerprint(
       JSON.stringify([
@@ -172,26 +171,16 @@ export class Transfers {
         order.amount,
         order.fiatAmount,
         order.fiat,
+        ...(partOf ? [partOf] : []),
       ]),
     )
     return {
+      ...UNOPENED,
       ...{ kind, anchor, account, asset, user, key, recipient, order, since },
       id: request.id ?? crypto.randomUUID(),
       network: network.id,
-      state: 'open',
-      protocol: null,
-      anchorId: null,
-      status: null,
-      message: null,
-      moreInfoUrl: null,
-      instructions: null,
-      amountIn: null,
-      amountOut: null,
-      fee: null,
-      hash: null,
-      externalId: null,
       createdAt: clock.now(),
-      finishedAt: null,
+      ...(partOf && { partOf }),
     }
   }
 
@@ -221,6 +210,8 @@ export class Transfers {
     }
   }
 }
+
+export const idOfAnother = () => invalidOption('id', 'is that of another transfer')
 
 /** Opens the popup before anything is awaited, while the browser still counts the user's click. */
 function withPopup(

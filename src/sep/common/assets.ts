@@ -17,6 +17,19 @@ export const stellarAssetId = (asset: Asset) =>
 
 export const fiatAssetId = (code: string) => `iso4217:${code}`
 
+const fiatDecimals = new Map<string, number>()
+
+/** How many decimals a currency such as `MXN` has. They are kept, since `Intl` is slow to ask. */
+export function decimalsOfFiat(currency: string): number {
+  const decimals =
+    fiatDecimals.get(currency) ??
+    new Intl.NumberFormat('en', { style: 'currency', currency }).resolvedOptions()
+      .maximumFractionDigits ??
+    2
+  fiatDecimals.set(currency, decimals)
+  return decimals
+}
+
 export const isStellarAsset = (id: string) => id.startsWith('stellar:')
 
 /** A Stellar asset as the `currency` options name it: `XLM` or `CODE:ISSUER`. */

@@ -10,5 +10,15 @@ const domain = (maxLength: number) =>
     `must be a domain such as example.com, in lower case and of up to ${maxLength} characters`,
   )
 
+/** Reads an anchor's domain as it is pasted: with capitals, a scheme or a path. */
+export function pastedDomain(text: string): string | undefined {
+  const domain = text
+    .trim()
+    .toLowerCase()
+    .replace(/^https?:\/\//, '')
+    .replace(/\.?(\/.*)?$/s, '')
+  return isDomain(domain) && domain.length <= MAX_HOME_DOMAIN_LENGTH ? domain : undefined
+}
+
 export const homeDomainOption = domain(MAX_HOME_DOMAIN_LENGTH)
 export const domainOption = domain(MAX_DATA_BYTES)

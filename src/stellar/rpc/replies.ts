@@ -58,7 +58,11 @@ export const replies = {
   }),
   getTransaction: z.discriminatedUnion('status', [
     applied,
-    z.object({ ...history, status: z.literal('NOT_FOUND') }),
+    z.object({
+      ...history,
+      status: z.literal('NOT_FOUND'),
+      oldestLedgerCloseTime: z.optional(numeric),
+    }),
   ]),
   sendTransaction: z.object({
     status: z.enum(['PENDING', 'DUPLICATE', 'TRY_AGAIN_LATER', 'ERROR', 'FILTERED']),

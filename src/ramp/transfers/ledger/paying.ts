@@ -61,6 +61,7 @@ export function pay(run: Run, payment: Payment): Promise<string | undefined> {
   return inTurn(run, async () => {
     run.report('paying')
     const signer = isContract(run.record.account) ? signForContract : signClassic
+    run.save({ counterparty: { address: payment.to, memo: payment.memo } })
     const submission = await signer(run, payment)
     run.save({ payment: submission })
     return settle(run, submission, true)

@@ -20,6 +20,10 @@ const MAX_LIMIT = 2n ** 63n - 1n
 /** How far back, and through how many payments, to look for a top-up that has no hash. */
 const SEARCH = { ledgers: 9000, payments: 1000 }
 
+const MAX_REFUNDS = 20
+
+const isHash = (text: string) => /^[\da-f]{64}$/i.test(text)
+
 const operationOf = (body: xdr.OperationBody) => new xdr.Operation({ sourceAccount: null, body })
 
 const changeTrust = (asset: Asset) =>
@@ -57,7 +61,7 @@ export async function addTrustline(run: Run, { ifPossible = false } = {}): Promi
 }
 
 /** Tokens that the ledger shows arriving in the account. */
-export type Credit = { hash: string; amount: bigint }
+export type Credit = { hash: string; amount: bigint; from?: string | undefined }
 
 /** Looks for the tokens of a top-up that its anchor calls complete, and claims them if need be. */
 export async function findCredit(
@@ -67,7 +71,19 @@ export async function findCredit(
   const { claimable_balance_id: balance, stellar_transaction_id: hash } = transaction
   if (balance) return claim(run, balance)
   if (!hash) return searchForCredit(run, transaction.amount_out)
-  return /^[\da-f]{64}$/i.test(hash) ? creditIn(run, hash.toLowerCase()) : undefined
+  return isHash(hash) ? creditIn(run, hash.toLowerCase()) : undefined
+}
+
+/** The tokens that the ledger shows in the refund's payments, or `undefined` if it lacks any. */
+export async function findRefund(run: Run, { refunds }: SepTransaction) {
+  const hashes = (refunds?.payments ?? []).flatMap(({ id }) => (isHash(id) ? id.toLowerCase() : []))
+  let total: bigint | undefined
+  for (const hash of new Set(hashes.slice(0, MAX_REFUNDS))) {
+    const credit = await creditIn(run, hash)
+    if (!credit) return undefined
+    total = (total ?? 0n) + credit.amount
+  }
+  return total
 }
 
 /** SEP-6 lets an anchor name no transaction. A payment of exactly its amount then counts. */
@@ -106,14 +122,18 @@ async function creditIn(run: Run, hash: string): Promise<Credit | undefined> {
   const credits = appliedMovements(found.events?.contractEventsXdr.flat() ?? [])
     .flatMap((movement, i) =>
       isOurs(movement)
-        ? { amount: movement.amount ?? 0n, name: `${found.ledger} ${found.applicationOrder} ${i}` }
+        ? {
+            amount: movement.amount ?? 0n,
+            from: movement.from,
+            name: `${found.ledger} ${found.applicationOrder} ${i}`,
+          }
         : [],
     )
     .toSorted((a, b) => Number(b.amount === promised) - Number(a.amount === promised))
   const credit = credits.find(({ name }) =>
     run.journal.countCredit(`${ledger.network.id} ${name}`, id),
   )
-  return credit && { hash, amount: credit.amount }
+  return credit && { hash, amount: credit.amount, from: credit.from }
 }
 
 async function claim(run: Run, balanceId: string): Promise<Credit | undefined> {

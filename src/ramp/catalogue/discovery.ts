@@ -1,0 +1,197 @@
+// Finds anchors: Horizon's assets, their issuers' home domains, and what each domain offers. An
+// issuer can name any domain, so each one is treated as a stranger's.
+
+import { StrKey } from '@stellar/stellar-sdk/base'
+import * as z from 'zod/mini'
+import { notify } from '../../emitter.ts'
+import { callback, integer, invalidOption, parseOptions } from '../../options.ts'
+import { pastedDomain } from '../../sep/common/domains.ts'
+import { maybe, text } from '../../sep/common/values.ts'
+import { abortable } from '../../traffic/clock.ts'
+import type { Context } from '../context.ts'
+import { Horizon, HorizonError, horizonUrlOption } from '../horizon.ts'
+import type { Checker } from './checker.ts'
+import { toEntry, unreadRecord } from './entry.ts'
+import { type AnchorRecords, MAX_ANCHORS } from './records.ts'
+import type { DiscoverOptions, Discovery, DiscoveryProgress } from './types.ts'
+
+const PAGE_SIZE = 200
+const MAX_PAGES = 1000
+const ACCOUNTS_AT_ONCE = 4
+/** A domain's newest issuers are kept, since anyone can make accounts that name it. */
+const MAX_ISSUERS = 100
+
+const discoverOptions = z.strictObject({
+  horizonUrl: horizonUrlOption,
+  code: z.optional(z.string().check(z.regex(/^[A-Za-z\d]{1,12}$/, "must be an asset's code"))),
+  pages: z._default(integer(1, MAX_PAGES), 5),
+  cursor: z.optional(z.string().check(z.maxLength(200))),
+  allowPrivateAddresses: z.optional(z.boolean()),
+  onProgress: z.optional(callback<DiscoverOptions['onProgress']>()),
+  signal: z.optional(z.instanceof(AbortSignal, { error: 'must be an AbortSignal' })),
+})
+
+const link = maybe(z.object({ href: z.optional(z.string()) }))
+const asset = z.object({
+  asset_issuer: maybe(text),
+  paging_token: maybe(text),
+  _links: maybe(z.object({ toml: link })),
+})
+const assetsPage = z.object({
+  _links: maybe(z.object({ next: link })),
+  _embedded: z.object({ records: z.array(asset) }),
+})
+const account = z.object({ home_domain: maybe(text) })
+
+/** Each issuer's home domain, if it has one. */
+type HomeDomains = Map<string, string | undefined>
+
+export function discover(
+  context: Context,
+  records: AnchorRecords,
+  checker: Checker,
+  options: DiscoverOptions,
+): Promise<Discovery> {
+  return new Search(context, records, checker, parseOptions(discoverOptions, options)).run()
+}
+
+class Search {
+  readonly #records: AnchorRecords
+  readonly #checker: Checker
+  readonly #options: z.output<typeof discoverOptions>
+  readonly #horizon: Horizon
+  readonly #issuers = new Set<string>()
+  readonly #found = new Set<string>()
+  readonly #skipped = new Map<string, string>()
+  #pages = 0
+  #assets = 0
+
+  constructor(
+    context: Context,
+    records: AnchorRecords,
+    checker: Checker,
+    options: z.output<typeof discoverOptions>,
+  ) {
+    this.#records = records
+    this.#checker = checker
+    this.#options = options
+    const { horizonUrl: url, signal } = options
+    this.#horizon = new Horizon(context, { url, signal, onWait: (ms) => this.#report(ms) })
+  }
+
+  async run(): Promise<Discovery> {
+    let cursor: string | null | undefined = this.#options.cursor
+    let stopped = null
+    try {
+      while (cursor !== null && this.#pages < this.#options.pages) cursor = await this.#page(cursor)
+    } catch (error) {
+      if (!(error instanceof HorizonError) || this.#assets === 0) throw error
+      stopped = error.message
+    }
+    return {
+      anchors: [...this.#found].flatMap((domain) => this.#records.get(domain) ?? []).map(toEntry),
+      skipped: [...this.#skipped].map(([domain, reason]) => ({ domain, reason })),
+      pages: this.#pages,
+      assets: this.#assets,
+      // Horizon takes an empty cursor for the start of the list.
+      cursor: cursor === undefined ? '' : cursor,
+      stopped,
+    }
+  }
+
+  /** Reads one page and its issuers' domains. Gives the next page's cursor, if there is one. */
+  async #page(cursor: string | undefined): Promise<string | null> {
+    const query = { asset_code: this.#options.code, limit: PAGE_SIZE, cursor: cursor || undefined }
+    const page = await this.#horizon.get(assetsPage, '/assets', query)
+    if (!page)
+      throw invalidOption('horizonUrl', 'is not that of a Horizon server: it has no /assets')
+    const assets = page._embedded.records.slice(0, PAGE_SIZE)
+    if (assets.length === 0) return null
+    this.#assets += assets.length
+
+    const homes: HomeDomains = new Map()
+    try {
+      await this.#readHomeDomains(assets, homes)
+    } finally {
+      // What Horizon gave before it stopped is used too.
+      if (!this.#options.signal?.aborted) await this.#visitAll(homes)
+    }
+    this.#pages++
+    this.#report()
+
+    // Only the cursor of the `next` link is used, so that no other server is called.
+    const next = page._links?.next?.href ?? ''
+    const linked = URL.canParse(next) ? new URL(next).searchParams.get('cursor') : null
+    const after = assets.at(-1)?.paging_token ?? linked
+    return after === cursor ? null : after
+  }
+
+  /** Horizon links each asset to its issuer's home domain. Without that link, the account is read. */
+  async #readHomeDomains(assets: z.output<typeof asset>[], homes: HomeDomains): Promise<void> {
+    const links = new Map(assets.map((each) => [each.asset_issuer ?? '', each._links?.toml?.href]))
+    const unseen = [...links].filter(
+      ([issuer]) => StrKey.isValidEd25519PublicKey(issuer) && !this.#issuers.has(issuer),
+    )
+    for (let at = 0; at < unseen.length; at += ACCOUNTS_AT_ONCE) {
+      const reads = unseen.slice(at, at + ACCOUNTS_AT_ONCE).map(async ([issuer, linked]) => {
+        const home =
+          linked ?? (await this.#horizon.get(account, `/accounts/${issuer}`))?.home_domain
+        homes.set(issuer, pastedDomain(home ?? ''))
+        this.#issuers.add(issuer)
+      })
+      await Promise.all(reads)
+      this.#report()
+    }
+  }
+
+  async #visitAll(homes: HomeDomains): Promise<void> {
+    // An issuer that names another domain now, or none, no longer vouches for the earlier one.
+    for (const { domain, issuers } of this.#records.all()) {
+      const kept = issuers.filter((issuer) => !homes.has(issuer) || homes.get(issuer) === domain)
+      if (kept.length < issuers.length) this.#records.put([domain], () => ({ issuers: kept }))
+    }
+    const domains = new Set([...homes.values()].flatMap((domain) => domain ?? []))
+    const visits = [...domains].map((domain) =>
+      this.#visit(
+        domain,
+        [...homes.keys()].filter((issuer) => homes.get(issuer) === domain),
+      ),
+    )
+    await abortable(Promise.all(visits), this.#options.signal)
+  }
+
+  /** Adds a domain if it offers an asset that is believed. */
+  async #visit(domain: string, vouching: string[]): Promise<void> {
+    const known = this.#records.get(domain)
+    const before = known ?? unreadRecord(domain)
+    const discovered = {
+      issuers: [...new Set([...before.issuers, ...vouching])].slice(-MAX_ISSUERS),
+      allowPrivate: this.#options.allowPrivateAddresses || before.allowPrivate,
+    }
+    const draft = { ...before, ...discovered }
+    const findings = await this.#checker.findings(draft)
+    const { offers = [], problems = [] } = findings(draft)
+    const isFull = !known && this.#records.all().length >= MAX_ANCHORS
+    if (offers.length === 0 || isFull) {
+      const reason = isFull ? `The catalogue has ${MAX_ANCHORS} anchors.` : problems.join(' ')
+      if (!this.#found.has(domain)) this.#skipped.set(domain, reason)
+    } else {
+      this.#records.put([domain], () => discovered)
+      this.#records.update(domain, findings)
+      this.#found.add(domain)
+      this.#skipped.delete(domain)
+    }
+    this.#report()
+  }
+
+  #report(waitMs?: number): void {
+    notify<DiscoveryProgress>(this.#options.onProgress, {
+      pages: this.#pages,
+      assets: this.#assets,
+      issuers: this.#issuers.size,
+      domains: this.#found.size + this.#skipped.size,
+      anchors: this.#found.size,
+      waitMs,
+    })
+  }
+}

@@ -1,0 +1,78 @@
+// Reads the options of `ramp.routes`.
+
+import * as z from 'zod/mini'
+import { integer, invalidOption, line, parseOptions } from '../../options.ts'
+import { positiveAmount } from '../../sep/common/amounts.ts'
+import {
+  codeOf,
+  decimalsOfFiat,
+  fiatAssetId,
+  isStellarAsset,
+  stellarAssetId,
+} from '../../sep/common/assets.ts'
+import type { Network } from '../../stellar/network.ts'
+import { assetNamed, resolveCurrency } from '../../stellar/tokens/currency.ts'
+import { countryCode, countryName, currencyIn, isCurrency } from '../catalogue/countries.ts'
+import { DEFAULT_DEADLINE_MS } from '../catalogue/deadline.ts'
+import type { End, Route } from './route.ts'
+
+const routesOptions = z.strictObject({
+  from: line(100),
+  to: line(100),
+  amount: z.optional(positiveAmount),
+  tokenAmount: z.optional(positiveAmount),
+  sort: z._default(z.enum(['best', 'cheapest', 'fastest']), 'best'),
+  limit: z._default(integer(1, 100), 12),
+  protocol: z.optional(z.literal([6, 24])),
+  deadlineMs: z._default(integer(1, 30_000), DEFAULT_DEADLINE_MS),
+  signal: z.optional(z.instanceof(AbortSignal, { error: 'must be an AbortSignal' })),
+})
+
+export type Question = ReturnType<typeof readQuestion>
+
+export function readQuestion(given: unknown, network: Network) {
+  const options = parseOptions(routesOptions, given)
+  const from = readEnd(options.from, 'from', network)
+  const to = readEnd(options.to, 'to', network)
+  const kind = kindOf(from, to)
+  const { amount, tokenAmount } = options
+  if (!amount && !tokenAmount) throw invalidOption('amount', 'is required')
+  if (tokenAmount && (amount || kind !== 'top-up')) {
+    throw invalidOption('tokenAmount', 'is only for money to tokens, in place of `amount`')
+  }
+  if (amount && kind !== 'cash-out') {
+    const currency = codeOf(from.asset)
+    const decimals = decimalsOfFiat(currency)
+    if ((amount.split('.')[1]?.length ?? 0) > decimals) {
+      throw invalidOption('amount', `has more than the ${decimals} decimals of ${currency}`)
+    }
+  }
+  return { ...options, from, to, kind }
+}
+
+function kindOf(from: End, to: End): Route['kind'] {
+  if (!isStellarAsset(from.asset)) return isStellarAsset(to.asset) ? 'top-up' : 'money-to-money'
+  if (!isStellarAsset(to.asset)) return 'cash-out'
+  throw invalidOption('to', 'must be a country or a currency when `from` is a token')
+}
+
+/** Countries and currencies are read in any case. An asset's code is not, since `usdc` is another. */
+function readEnd(given: string, option: string, network: Network): End {
+  const text = given.trim()
+  const isKnownToken = text === 'USDC' || text === 'XLM'
+  const token = isKnownToken ? resolveCurrency(text, network).asset : assetNamed(text)
+  if (token) return { asset: stellarAssetId(token), country: null }
+
+  const [, place = '', named] = /^([A-Z]{2,3})(?::([A-Z]{3}))?$/.exec(text.toUpperCase()) ?? []
+  const country = countryCode(place)
+  const currency = country ? (named ?? currencyIn(country)) : !named && isCurrency(place) && place
+  if (currency) return { asset: fiatAssetId(currency), country: country ?? null }
+  throw invalidOption(
+    option,
+    'must be a country such as MX, a currency such as MXN, or a token: USDC, XLM or CODE:ISSUER',
+  )
+}
+
+/** Such as `MXN in Mexico`, for a message. */
+export const describeEnd = ({ asset, country }: End) =>
+  country ? `${codeOf(asset)} in ${countryName(country)}` : codeOf(asset)

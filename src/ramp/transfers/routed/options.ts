@@ -1,0 +1,58 @@
+// Reads a route that a caller hands back, which may have been through JSON, into its legs' orders.
+
+import * as z from 'zod/mini'
+import { invalidOption, line, parseOptions } from '../../../options.ts'
+import { amountOrZero, decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
+import type { LegOrder, Route } from '../../routes/route.ts'
+import type { Handlers } from '../handlers.ts'
+import type { LegPlan } from './record.ts'
+
+/** How much less than its comparison said a leg may give, since a rate moves while money does. */
+const TOLERANCE_PERCENT = 1n
+
+export type RouteTransferOptions = Handlers & {
+  /** One of the routes of `ramp.routes`. */
+  route: Route
+  /** The least that the last leg may give. @default 1% under a quoted or published figure */
+  minReceived?: string | undefined
+  /** How the money of the last leg moves. @default the anchor's first */
+  fundingMethod?: string | undefined
+  /** For a cash-out alone: the most to pay an anchor that adds its fee. */
+  maxAmount?: string | undefined
+  lang?: string | undefined
+  /** Your own id, of up to 90 characters. A call with an earlier one's id resumes that. */
+  id?: string | undefined
+}
+
+const figure = z.object({ amount: z.nullable(amountOrZero), asset: z.string(), source: z.string() })
+const leg = z.nullable(
+  z.object({
+    // The order's fields are checked as the options of its transfer.
+    order: z.nullable(z.custom<LegOrder>((order) => typeof order === 'object')),
+    receive: figure,
+  }),
+)
+const routeOption = z.object(
+  { asset: z.string(), send: figure, receive: figure, onRamp: leg, offRamp: leg },
+  'must be a route from `ramp.routes`',
+)
+const options = z.looseObject({ route: routeOption, id: z.optional(line(90)) })
+
+export function readRouteOptions(given: unknown) {
+  const { route, ...rest } = parseOptions(options, given)
+  return { route, topUp: planOf(route.onRamp), cashOut: planOf(route.offRamp), rest }
+}
+
+function planOf(given: z.output<typeof leg>): LegPlan | undefined {
+  if (!given) return undefined
+  const { order, receive } = given
+  if (!order) {
+    throw invalidOption(
+      'route',
+      'has an unknown rate, so it is not known how many tokens to ask for. Compare with `rates`',
+    )
+  }
+  const isFirm = receive.source === 'quoted' || receive.source === 'published'
+  const least = (unitsOf(receive.amount ?? '0') * (100n - TOLERANCE_PERCENT)) / 100n
+  return { ...order, ...(isFirm && least > 0n && { minReceived: decimalOf(least) }) }
+}
