@@ -7,6 +7,7 @@ import { type Amount, codeOf } from '../../sep/common/assets.ts'
 import { printable, printableMessage } from '../../sep/common/text.ts'
 import { readAnswer } from '../../sep/common/values.ts'
 import type { Context } from '../context.ts'
+import { horizonUrlOption } from '../horizon.ts'
 import { checkPayment } from './ledger.ts'
 import { ProofError } from './make.ts'
 import {
@@ -29,10 +30,13 @@ export type ProofVerification = {
 export type VerifyProofOptions = {
   /** The address that must have signed it. @default the proof's `account` */
   signer?: string | undefined
+  /** A Horizon server, asked for a transaction that the RPC node lacks. A node keeps about a week. */
+  horizonUrl?: string | undefined
 }
 
 const verifyOptions = z.strictObject({
   signer: z.optional(z.custom<string>(isAttestor, 'must be an address (G…)')),
+  horizonUrl: z.optional(horizonUrlOption),
 })
 
 export async function verifyProof(
