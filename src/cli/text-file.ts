@@ -1,3 +1,4 @@
+import { isUtf8 } from 'node:buffer'
 import { closeSync, openSync, readSync } from 'node:fs'
 import { UsageError } from './failure.ts'
 import { cannot } from './file-error.ts'
@@ -5,13 +6,25 @@ import { cannot } from './file-error.ts'
 /** Room for the most channel keys that a sponsor can have, with comments, in UTF-16. */
 const MAX_BYTES = 2 * 1024 * 1024
 
-/** Reads a small file of UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n`. */
+/**
+ * Reads a small file of UTF-8 or UTF-16, with or without a byte-order mark, or of Windows-1252, in
+ * which Excel saves CSV. Lines end in `\n`.
+ */
 export function readTextFile(path: string): string {
-  const bytes = readBytes(path)
-  const text = new TextDecoder(encodingOf(bytes)).decode(bytes)
+  const text = decode(readBytes(path))
   if (text.includes('\0')) throw unreadable(path, 'it is not text. Save it as UTF-8')
   // Files that were concatenated have a byte-order mark where each one began.
   return text.replaceAll('\ufeff', '').replace(/\r\n?/g, '\n')
+}
+
+function decode(bytes: Uint8Array): string {
+  const encoding = encodingOf(bytes)
+  const hasUtf8Mark = bytes[0] === 0xef && bytes[1] === 0xbb
+  if (encoding !== 'utf-8' || hasUtf8Mark || isUtf8(bytes)) {
+    return new TextDecoder(encoding).decode(bytes)
+  }
+  // Without `stream`, some versions of Node decode this as Latin-1, which has no € or ’.
+  return new TextDecoder('windows-1252').decode(bytes, { stream: true })
 }
 
 /** Reads a file of up to `MAX_BYTES`. It counts as it reads, since a pipe has no size. */

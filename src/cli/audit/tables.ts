@@ -1,10 +1,10 @@
+import { csvRow } from '../../csv.ts'
 import { toPayment } from '../../payments/payment.ts'
 import { toBalance, toSpend } from '../../prepaid/balance.ts'
 import type { BalanceRecord } from '../../store/balances/record.ts'
 import type { StoreMethods } from '../../store/store.ts'
 import type { Progress } from '../progress.ts'
 import { isoTime } from './books.ts'
-import { csvRow } from './csv.ts'
 
 const PAGE = 1000
 

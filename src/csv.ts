@@ -17,3 +17,7 @@ function csvCell(cell: Cell): string {
   const text = cell.replace(FORMULA, "'")
   return NEEDS_QUOTES.test(text) ? `"${text.replaceAll('"', '""')}"` : text
 }
+
+/** Takes out the apostrophes that `csvRow` puts before formulas, in a short line of text. */
+export const unescapeFormulas = (text: string) =>
+  text.replace(/(?<=^|;)'(?=[\s"]*[=+\-@＝＋－＠])/g, '')
