@@ -29,7 +29,7 @@ function tempInMemory(path = '/dev/shm') {
 /** Each of these spends most of its time in processes that it starts, or in the compiler. */
 const PROCESSES = [
   'test/cli/!(demo).test.ts',
-  'test/cli/demo-serve.test.ts',
+  'test/cli/demo-{serve,tour}.test.ts',
   'test/client/journal-processes.test.ts',
   'test/compatibility/surface.test.ts',
   'test/crash/*.test.ts',

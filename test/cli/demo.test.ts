@@ -11,6 +11,7 @@ test('the demo pays in all three modes and from a balance, and shows the times, 
   expect(stdout).toMatch(/by the request +3 +\d+ ms +\d+ ms\n +from a balance +9 +\d+ ms +\d+ ms/)
   // Spends are folded on a timer, so only the end of the session is the same in every run.
   expect(stdout).toMatch(/returned +0\.4 USDC.*balance\.return-started.*balance\.returned/s)
+  expect(stdout).toMatch(/npm run demo -- --tour\n$/)
 })
 
 test('with --network testnet it pays in XLM between accounts from friendbot', async () => {

@@ -97,6 +97,16 @@ describe.each([
         expect((await npx('tollgate', 'demo')).match(/served +200/g)).toHaveLength(4)
       })
 
+      test.runIf(source === 'tarball')(
+        'npx tollgate demo --tour goes from bank to bank',
+        async () => {
+          const args = ['--offline', '--yes=false', 'tollgate', 'demo', '--tour']
+          expect(await run('npx', args, options())).toMatch(
+            /MXN arrive.*valid.*\n8\. .* all .* 0\.00\n/s,
+          )
+        },
+      )
+
       test('the entry points load without the optional peers', async () => {
         const imports = ENTRY_POINTS.filter((entry) => !BROUGHT[entry]).map(
           (entry) => `import '${join(manifest.name, entry)}'`,

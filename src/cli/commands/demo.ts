@@ -23,14 +23,24 @@ export function registerDemo(program: Command): void {
         'keep running on the sandbox with varied traffic, a dashboard and a page to pay on',
       ).conflicts('rpcUrl'),
     )
+    .addOption(
+      new Option(
+        '--tour',
+        'on the sandbox, top up, pay, compare routes, cash out, and verify the proof and the books',
+      ).conflicts(['serve', 'rpcUrl']),
+    )
     .addOption(portOption("with --serve, the dashboard's port on 127.0.0.1"))
-    .addHelpText('after', '\nExample:\n  tollgate demo --serve\n  tollgate demo --network testnet')
+    .addHelpText(
+      'after',
+      '\nExample:\n  tollgate demo --tour\n  tollgate demo --serve\n  tollgate demo --network testnet',
+    )
     .action(async (options) => {
-      if (options.serve && options.network !== 'sandbox') {
-        throw new UsageError('--serve runs on the sandbox only.')
+      if ((options.serve || options.tour) && options.network !== 'sandbox') {
+        throw new UsageError(`${options.serve ? '--serve' : '--tour'} runs on the sandbox only.`)
       }
       if (options.serve) return (await import('../demo/serve.ts')).serveDemo(options)
       if (options.port !== undefined) throw new UsageError('--port needs --serve.')
+      if (options.tour) return (await import('../demo/tour/tour.ts')).tour()
       return (await import('../demo/demo.ts')).demo(options)
     })
 }

@@ -14,14 +14,14 @@ export const PRICE = '0.01'
 const DEPOSIT = '0.5'
 const PREPAID_CALLS = 10
 
-const printStep = (name: string, text: string) => print(`   ${dim(name.padEnd(10))} ${text}`)
+export const printStep = (name: string, text: string) => print(`   ${dim(name.padEnd(10))} ${text}`)
 
 function clientFor({ rpcUrl }: DemoNetwork, buyer: Account, options: Partial<ClientOptions>) {
   const limits = { perRequest: PRICE, currencies: { XLM: { perRequest: PRICE } } }
   return createClient({ ...options, signer: buyer.secret, network: 'testnet', rpcUrl, limits })
 }
 
-async function timedCall(client: Client, url: string) {
+export async function timedCall(client: Client, url: string) {
   const start = performance.now()
   const response = await client.fetch(url)
   const answer = `${response.status} ${await response.text()}`

@@ -1,11 +1,9 @@
 // The `tollgate demo` command. This file buys from a small API once in each payment mode and
-// then from a prepaid balance. `serve.ts` keeps a shop and its dashboard running for `--serve`.
+// then from a prepaid balance. `serve.ts` keeps a shop and its dashboard running for `--serve`,
+// and `tour/` follows money from bank to bank for `--tour`.
 
 import { once } from 'node:events'
-import { mkdtemp, rm } from 'node:fs/promises'
 import type { AddressInfo } from 'node:net'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { serve } from '@hono/node-server'
 import { Hono } from 'hono'
 import { charge } from '../../adapters/hono.ts'
@@ -15,11 +13,11 @@ import { fromBaseUnits } from '../../stellar/amount.ts'
 import { randomBytes, toHex } from '../../stellar/crypto.ts'
 import { ASSET_DECIMALS, resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { Token } from '../../stellar/tokens/token.ts'
-import { sqliteStore } from '../../store/sqlite.ts'
 import type { Store } from '../../store/store.ts'
 import { bold, print, printTable, short } from '../output.ts'
 import { buy, buyFromBalance, PRICE } from './buyer.ts'
 import { type Account, type DemoNetwork, openSandbox, openTestnet } from './network.ts'
+import { withTemporaryStore } from './temporary-store.ts'
 
 /** How many of the audit log's entries are shown: enough for the life of the prepaid balance. */
 const ENTRIES_SHOWN = 6
@@ -44,15 +42,7 @@ export async function demo(options: { network: string; rpcUrl?: string }): Promi
   const network = await (options.network === 'testnet'
     ? openTestnet(options.rpcUrl)
     : openSandbox())
-  const directory = await mkdtemp(join(tmpdir(), 'tollgate-demo-'))
-  const store = sqliteStore(join(directory, 'tollgate.db'))
-  try {
-    await run(network, store)
-  } finally {
-    await store.close()
-    await network.close()
-    await rm(directory, { recursive: true })
-  }
+  await withTemporaryStore((store) => run(network, store)).finally(() => network.close())
 }
 
 async function run(network: DemoNetwork, store: Store) {
@@ -77,6 +67,8 @@ async function run(network: DemoNetwork, store: Store) {
     printTimes({ 'by the request': byRequest, 'from a balance': fromBalance })
     await printBalances('After', network, accounts)
     await printSession(api.gate)
+    print('\nAdd --tour for the whole loop: top up, pay, compare routes, cash out, verify.')
+    print('In a clone, that is: npm run demo -- --tour')
   } finally {
     await api.close()
   }
