@@ -3,6 +3,7 @@
 // the results.
 
 import { Command } from 'commander'
+import { registerAnchors } from './commands/anchors.ts'
 import { registerAudit } from './commands/audit.ts'
 import { registerChannels } from './commands/channels.ts'
 import { registerDashboard } from './commands/dashboard.ts'
@@ -11,6 +12,7 @@ import { registerOperate } from './commands/operate.ts'
 import { registerPay } from './commands/pay.ts'
 import { registerProxy } from './commands/proxy.ts'
 import { registerRamp } from './commands/ramp.ts'
+import { registerRoutes } from './commands/routes.ts'
 import { registerTransactions } from './commands/transactions.ts'
 import { report, UsageError } from './failure.ts'
 import { holdsSecret, note } from './output.ts'
@@ -25,7 +27,9 @@ const program = new Command('tollgate')
 for (const register of [
   registerDemo,
   registerPay,
+  registerRoutes,
   registerRamp,
+  registerAnchors,
   registerProxy,
   registerChannels,
   registerOperate,

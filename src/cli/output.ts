@@ -41,7 +41,8 @@ export const counted = (count: number, noun: string) => `${count} ${noun}${count
 
 export const short = (id: string) => `${id.slice(0, 6)}…${id.slice(-4)}`
 
-export function printTable(head: string[], rows: string[][], indent = ''): void {
+/** A table's lines, of which the first is its head. */
+export function tableOf(head: string[], rows: string[][], indent = ''): string[] {
   const widths = head.map((title, i) =>
     rows.reduce((width, row) => Math.max(width, row[i]?.length ?? 0), title.length),
   )
@@ -51,6 +52,15 @@ export function printTable(head: string[], rows: string[][], indent = ''): void 
       .map((cell, i) => plain(cell).padEnd(widths[i] ?? 0))
       .join('  ')
       .trimEnd()
-  print(dim(line(head)))
-  for (const row of rows) print(line(row))
+  return [head, ...rows].map(line)
 }
+
+export function printTable(head: string[], rows: string[][], indent = ''): void {
+  const [first = '', ...rest] = tableOf(head, rows, indent)
+  print(dim(first))
+  for (const line of rest) print(line)
+}
+
+/** Quotes a word of a command that the user may paste, if a shell would act on it. */
+export const shellWord = (word: string) =>
+  /^[\w.:/@%+=,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`

@@ -29,6 +29,16 @@ const DEFINITIONS = {
     variable: 'RPC_HEADERS',
     about: "any headers that the RPC node wants, as 'Name: value' on a line each",
   },
+  horizonUrl: {
+    variable: 'HORIZON_URL',
+    flag: '--horizon-url <url>',
+    about: 'a Horizon server; has no default',
+  },
+  anchorDomains: {
+    variable: 'ANCHOR_DOMAINS',
+    flag: '--anchor-domains <list>',
+    about: 'anchors to list in the catalogue, with commas or spaces between',
+  },
   store: {
     variable: 'TOLLGATE_STORE',
     flag: '--store <place>',
@@ -42,7 +52,7 @@ const DEFINITIONS = {
   journal: {
     variable: 'TOLLGATE_JOURNAL',
     flag: '--journal <file>',
-    about: 'a SQLite file that keeps spending, unfinished purchases and transfers between runs',
+    about: 'a SQLite file that keeps spending, purchases, transfers and anchors between runs',
   },
   recipient: {
     variable: 'RECIPIENT',

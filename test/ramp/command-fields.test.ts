@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
-import { Answers } from '../../src/cli/ramp/asking.ts'
-import { fieldsIn } from '../../src/cli/ramp/fields.ts'
+import { Answers } from '../../src/cli/ramp/transfers/asking.ts'
+import { fieldsIn } from '../../src/cli/ramp/transfers/fields.ts'
 import { tempDir } from '../support/world.ts'
 
 function read(content, field) {

@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander'
 import { wholeNumber, withSettings } from '../settings.ts'
+import { JOURNAL_HELP } from './routes.ts'
 
 const collect = (value: string, earlier: string[] = []) => [...earlier, value]
 const MAX_WAIT_SECONDS = 30 * 86_400
-const JOURNAL_HELP = '\nWithout --journal, transfers are kept in ~/.tollgate/journal.db.'
 
 /** The flags of every command that runs a transfer. */
 const running = (command: Command) =>
@@ -43,7 +43,9 @@ export function registerRamp(program: Command): void {
     .argument('<amount>', 'in tokens')
   withSettings(starting(topUp), ['network', 'rpcUrl', 'journal', 'payerSecret'])
     .addHelpText('after', '\nExample:\n  tollgate topup 20 --anchor anchor.example.com')
-    .action(async (amount, flags) => (await import('../ramp/start.ts')).topUp(amount, flags))
+    .action(async (amount, flags) =>
+      (await import('../ramp/transfers/start.ts')).topUp(amount, flags),
+    )
 
   const cashOut = program
     .command('cashout')
@@ -58,25 +60,15 @@ export function registerRamp(program: Command): void {
     .option('--max <amount>', 'the most to pay an anchor that adds its fee to the amount')
   withSettings(starting(cashOut), ['network', 'rpcUrl', 'journal', 'store', 'payerSecret'])
     .addHelpText('after', '\nExample:\n  tollgate cashout 20 --anchor anchor.example.com')
-    .action(async (amount, flags) => (await import('../ramp/start.ts')).cashOut(amount, flags))
+    .action(async (amount, flags) =>
+      (await import('../ramp/transfers/start.ts')).cashOut(amount, flags),
+    )
 
   registerTransfers(program)
-
-  const show = program
-    .command('anchors')
-    .description('Look at anchors')
-    .addHelpText('after', '\nExample:\n  tollgate anchors show anchor.example.com')
-    .command('show')
-    .description('Say what an anchor offers, and what is wrong with it; needs no key')
-    .argument('<domain>')
-    .option('--json', 'print the result as JSON')
-  withSettings(show, ['network'])
-    .addHelpText('after', '\nExample:\n  tollgate anchors show anchor.example.com --network pubnet')
-    .action(async (domain, flags) => (await import('../ramp/anchors.ts')).show(domain, flags))
 }
 
 function registerTransfers(program: Command): void {
-  const load = () => import('../ramp/transfers.ts')
+  const load = () => import('../ramp/transfers/journal.ts')
   const example = (words: string) => `\nExample:\n  tollgate transfers ${words}`
   const transfers = program
     .command('transfers')

@@ -1,5 +1,5 @@
-// This folder holds the commands that use an anchor: `topup`, `cashout`, `transfers` and `anchors`.
-// This file makes their ramp from the settings.
+// This folder holds the commands that use anchors: `routes`, `anchors`, `topup`, `cashout`,
+// `transfers` and `proof`. This file makes their ramp from the settings.
 
 import { mkdirSync } from 'node:fs'
 import { homedir } from 'node:os'
@@ -7,7 +7,6 @@ import { join } from 'node:path'
 import { ConfigError } from '../../errors.ts'
 import { createRamp, type Ramp, type RampOptions } from '../../ramp/index.ts'
 import { pastedDomain } from '../../sep/common/domains.ts'
-import type { Journal } from '../../store/journal/journal.ts'
 import { connectionIn, networkIn } from '../connection.ts'
 import { UsageError } from '../failure.ts'
 import { cannot } from '../file-error.ts'
@@ -17,30 +16,52 @@ import type { Settings } from '../settings.ts'
 /** A ramp that can move the money of `account`. */
 export type Wallet = { ramp: Ramp; account: string; settings: Settings }
 
-export async function withWallet(settings: Settings, work: (wallet: Wallet) => Promise<void>) {
-  const secret = settings.require('payerSecret')
-  const { address: account } = keyIn(secret)
-  const { network, rpcUrl } = connectionIn(settings)
-  const options = { signer: secret.value, network: { passphrase: network.passphrase }, rpcUrl }
-  await withJournal(settings, (journal) =>
-    work({ ramp: createRamp({ ...options, journal }), account, settings }),
-  )
-}
+type MoreOptions = Partial<Omit<RampOptions, 'network' | 'journal' | 'anchors'>>
 
-/** A ramp for reading a journal or an anchor, which needs no key and calls no RPC node. */
-export function readingRamp(settings: Settings, options: Pick<RampOptions, 'journal' | 'retry'>) {
-  const { passphrase } = networkIn(settings)
-  return createRamp({ ...options, network: { passphrase }, rpcUrl: 'https://unused.invalid' })
-}
+/** A ramp's options for work that calls no RPC node, on any network. */
+export const withoutNode = (settings: Settings) => ({
+  network: { passphrase: networkIn(settings).passphrase },
+  rpcUrl: 'https://unused.invalid',
+})
 
-export async function withJournal(settings: Settings, work: (journal: Journal) => Promise<void>) {
+/** Runs `work` with a ramp on the journal. Unless `more` gives them, it has no key and no node. */
+export async function withRamp(
+  settings: Settings,
+  work: (ramp: Ramp) => unknown,
+  more: MoreOptions = {},
+): Promise<void> {
+  const options = { ...withoutNode(settings), anchors: seedsIn(settings), ...more }
   const { sqliteJournal } = await import('../../store/sqlite.ts')
   const journal = sqliteJournal(settings.get('journal')?.value ?? defaultJournal())
+  let ramp: Ramp | undefined
   try {
-    await work(journal)
+    ramp = createRamp({ ...options, journal })
+    await work(ramp)
+  } catch (error) {
+    throw inFlagsTerms(error)
   } finally {
+    await ramp?.close()
     journal.close()
   }
+}
+
+export function withWallet(
+  settings: Settings,
+  work: (wallet: Wallet) => Promise<void>,
+  more: MoreOptions = {},
+) {
+  const secret = settings.require('payerSecret')
+  const { address: account } = keyIn(secret)
+  const { rpcUrl } = connectionIn(settings)
+  const options = { ...more, signer: secret.value, rpcUrl }
+  return withRamp(settings, (ramp) => work({ ramp, account, settings }), options)
+}
+
+/** The anchors that `ANCHOR_DOMAINS` lists. */
+export function seedsIn(settings: Settings): string[] {
+  const { value = '', origin } = settings.get('anchorDomains') ?? {}
+  const words = value.split(/[\s,]+/).filter(Boolean)
+  return words.map((word, i) => domainIn(word, `Anchor number ${i + 1} of ${origin}`))
 }
 
 /** It is in the home folder, so that a repeat from any folder finds the unfinished transfer. */
@@ -54,23 +75,32 @@ function defaultJournal(): string {
   return join(folder, 'journal.db')
 }
 
-export function domainIn(text: string): string {
+export function domainIn(text: string, what = 'The anchor'): string {
   const domain = pastedDomain(text)
   if (domain) return domain
-  throw new UsageError('The anchor must be a domain, such as anchor.example.com.')
+  throw new UsageError(`${what} must be a domain, such as anchor.example.com.`)
 }
 
+/** The library's options whose flags have the same names. */
+const SAME_NAMES =
+  'anchor code country currency cursor fiat from id limit pages recipient sender to'.split(' ')
+
 const FLAGS = new Map([
+  ...SAME_NAMES.map((name) => [name, `--${name}`] as const),
   ['amount', 'the amount'],
-  ['anchor', '--anchor'],
-  ['currency', '--currency'],
+  ['anchors', 'the anchors'],
+  ['directory', 'the file'],
   ['domain', 'the domain'],
-  ['fiat', '--fiat'],
   ['fundingMethod', '--method'],
-  ['id', '--id'],
+  ['horizonUrl', 'HORIZON_URL or --horizon-url'],
   ['maxAmount', '--max'],
   ['minReceived', '--min-received'],
+  ['operatorFee.fixed', '--operator-fee'],
+  ['operatorFee.percent', '--operator-fee'],
+  ['rates', '--rate'],
+  ['route', 'the route'],
   ['signer', 'STELLAR_SECRET'],
+  ['tokenAmount', 'the amount'],
 ])
 
 /** Renames the library's options in an error's message. */
@@ -78,7 +108,7 @@ export function inFlagsTerms(error: unknown): unknown {
   const isAboutOptions = (each: Error) =>
     each instanceof ConfigError || each.name === 'TransferError'
   if (error instanceof Error && isAboutOptions(error)) {
-    error.message = error.message.replace(/`(\w+)`/g, (all, name) => FLAGS.get(name) ?? all)
+    error.message = error.message.replace(/`([\w.]+)`/g, (all, name) => FLAGS.get(name) ?? all)
   }
   return error
 }

@@ -1,13 +1,13 @@
 // The `tollgate topup` and `tollgate cashout` commands.
 
-import { codeOf, stellarAssetId } from '../../sep/common/assets.ts'
-import { resolveCurrency } from '../../stellar/tokens/currency.ts'
-import { networkIn } from '../connection.ts'
-import { UsageError } from '../failure.ts'
-import { note, print, printJson } from '../output.ts'
-import { type SettingFlags, Settings } from '../settings.ts'
+import { codeOf, stellarAssetId } from '../../../sep/common/assets.ts'
+import { resolveCurrency } from '../../../stellar/tokens/currency.ts'
+import { networkIn } from '../../connection.ts'
+import { UsageError } from '../../failure.ts'
+import { note, print, printJson } from '../../output.ts'
+import { type SettingFlags, Settings } from '../../settings.ts'
+import { domainIn, type Wallet, withWallet } from '../open.ts'
 import { cashableBy, isOfAll, newIdForAll, roundedDown } from './all.ts'
-import { domainIn, type Wallet, withWallet } from './open.ts'
 import { type Ending, type RunFlags, Runner } from './run.ts'
 
 type Flags = SettingFlags &

@@ -1,12 +1,12 @@
 // Asks the user in a terminal. Prompts go to stderr, so that stdout holds only the result.
 
 import { confirm, isCancel, select, text } from '@clack/prompts'
-import { messageOf, TollgateError } from '../../errors.ts'
-import type { KycRequest } from '../../ramp/index.ts'
-import { ALIASES, mainNameOf } from '../../sep/sep9.ts'
-import type { Field } from '../../sep/sep12.ts'
-import { UsageError } from '../failure.ts'
-import { note } from '../output.ts'
+import { messageOf, TollgateError } from '../../../errors.ts'
+import type { KycRequest } from '../../../ramp/index.ts'
+import { ALIASES, mainNameOf } from '../../../sep/sep9.ts'
+import type { Field } from '../../../sep/sep12.ts'
+import { UsageError } from '../../failure.ts'
+import { note } from '../../output.ts'
 import { type Fields, isDate, uploadAt } from './fields.ts'
 
 const output = process.stderr

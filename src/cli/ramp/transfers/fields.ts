@@ -2,11 +2,11 @@
 
 import { readFileSync, statSync } from 'node:fs'
 import { basename, dirname, extname, resolve } from 'node:path'
-import { standardField } from '../../sep/sep9.ts'
-import { parseJson } from '../../traffic/json.ts'
-import { UsageError } from '../failure.ts'
-import { cannot } from '../file-error.ts'
-import { readTextFile } from '../text-file.ts'
+import { standardField } from '../../../sep/sep9.ts'
+import { parseJson } from '../../../traffic/json.ts'
+import { UsageError } from '../../failure.ts'
+import { cannot } from '../../file-error.ts'
+import { readTextFile } from '../../text-file.ts'
 
 export type FieldFlags = { field?: string[]; fields?: string }
 export type Fields = Map<string, string | Blob>

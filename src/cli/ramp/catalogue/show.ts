@@ -1,17 +1,17 @@
 // The `tollgate anchors show` command.
 
-import type { AnchorOffer } from '../../ramp/index.ts'
-import { codeOf } from '../../sep/common/assets.ts'
-import { EXIT } from '../failure.ts'
-import { bold, counted, plain, print, printJson, printTable } from '../output.ts'
-import { type SettingFlags, Settings } from '../settings.ts'
-import { domainIn, readingRamp } from './open.ts'
+import { type AnchorOffer, createRamp } from '../../../ramp/index.ts'
+import { codeOf } from '../../../sep/common/assets.ts'
+import { EXIT } from '../../failure.ts'
+import { bold, counted, plain, print, printJson, printTable } from '../../output.ts'
+import { type SettingFlags, Settings } from '../../settings.ts'
+import { domainIn, withoutNode } from '../open.ts'
 
 export async function show(given: string, flags: SettingFlags & { json?: boolean }) {
   const domain = domainIn(given)
   // A server that does not answer is a finding, so it is not waited for again.
-  const anchor = readingRamp(new Settings(flags), { retry: { attempts: 1 } }).anchor(domain)
-  const { name, offers, problems } = await anchor.check()
+  const ramp = createRamp({ ...withoutNode(new Settings(flags)), retry: { attempts: 1 } })
+  const { name, offers, problems } = await ramp.anchor(domain).check()
   if (problems.length > 0) process.exitCode = EXIT.failed
   if (flags.json) return printJson({ domain, name, offers, problems })
 

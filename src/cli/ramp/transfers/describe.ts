@@ -1,8 +1,8 @@
 // A transfer in words. The anchor's texts in it have no control characters.
 
-import type { Transfer, TransferProgress } from '../../ramp/index.ts'
-import { type Amount, codeOf } from '../../sep/common/assets.ts'
-import { printable } from '../../sep/common/text.ts'
+import type { Transfer, TransferProgress } from '../../../ramp/index.ts'
+import { type Amount, codeOf } from '../../../sep/common/assets.ts'
+import { printable } from '../../../sep/common/text.ts'
 
 export const amountOf = (each: Amount | null) =>
   each ? `${each.amount} ${printable(codeOf(each.asset))}` : 'not stated'

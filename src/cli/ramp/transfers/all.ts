@@ -1,12 +1,12 @@
 // What `cashout --all` may send. The sum itself is the gate's `cashable`.
 
-import { TollgateError } from '../../errors.ts'
-import type { Transfer } from '../../ramp/index.ts'
-import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
-import { currencyOf } from '../../sep/common/assets.ts'
-import { assertDecimal } from '../../stellar/amount.ts'
-import { UsageError } from '../failure.ts'
-import type { Wallet } from './open.ts'
+import { TollgateError } from '../../../errors.ts'
+import type { Transfer } from '../../../ramp/index.ts'
+import { decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
+import { currencyOf } from '../../../sep/common/assets.ts'
+import { assertDecimal } from '../../../stellar/amount.ts'
+import { UsageError } from '../../failure.ts'
+import type { Wallet } from '../open.ts'
 
 /** The amount of `--all` differs from run to run, so a repeat finds its transfer by this mark. */
 const ID_OF_ALL = /^all-[\da-f-]{36}$/
@@ -24,7 +24,7 @@ export async function cashableBy({ settings, account }: Wallet, currency: string
       "Cashing out all needs your gate's store, to keep what is owed to buyers. Set TOLLGATE_STORE or pass --store. If you run no gate, give an amount.",
     )
   }
-  const { withGate } = await import('../gate.ts')
+  const { withGate } = await import('../../gate.ts')
   return withGate(settings, { payee: { recipient: account, currency } }, (gate) => gate.cashable())
 }
 

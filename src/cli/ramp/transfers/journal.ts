@@ -1,25 +1,20 @@
 // The `tollgate transfers` commands.
 
-import { TollgateError } from '../../errors.ts'
-import type { Ramp, Transfer } from '../../ramp/index.ts'
-import { UsageError } from '../failure.ts'
-import { note, plain, print, printJson, printTable } from '../output.ts'
-import { type SettingFlags, Settings } from '../settings.ts'
+import { TollgateError } from '../../../errors.ts'
+import type { Ramp, Transfer } from '../../../ramp/index.ts'
+import { UsageError } from '../../failure.ts'
+import { note, plain, print, printJson, printTable } from '../../output.ts'
+import { type SettingFlags, Settings } from '../../settings.ts'
+import { withRamp, withWallet } from '../open.ts'
 import { agrees, assertCanAsk } from './asking.ts'
 import { amountOf, instructionsOf } from './describe.ts'
-import { readingRamp, withJournal, withWallet } from './open.ts'
 import { type Ending, type RunFlags, Runner } from './run.ts'
 
 type Flags = SettingFlags & RunFlags & { open?: boolean; all?: boolean }
 
 const timeOf = (ms: number) => new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z')
 
-function reading(flags: Flags, work: (ramp: Ramp) => unknown) {
-  const settings = new Settings(flags)
-  return withJournal(settings, async (journal) => {
-    await work(readingRamp(settings, { journal }))
-  })
-}
+const reading = (flags: Flags, work: (ramp: Ramp) => unknown) => withRamp(new Settings(flags), work)
 
 function find(ramp: Ramp, id: string): Transfer {
   const transfer = ramp.transfers().find((each) => each.id === id)

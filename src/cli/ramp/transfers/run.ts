@@ -1,15 +1,15 @@
 // Runs transfers for `topup`, `cashout` and `transfers resume`: asks, shows progress, and says how
 // each one ended.
 
-import { TollgateError } from '../../errors.ts'
-import { type ResumeOptions, type Transfer, TransferError } from '../../ramp/index.ts'
-import { EXIT, report } from '../failure.ts'
-import { note, plain, print } from '../output.ts'
+import { TollgateError } from '../../../errors.ts'
+import { type ResumeOptions, type Transfer, TransferError } from '../../../ramp/index.ts'
+import { EXIT, report } from '../../failure.ts'
+import { note, plain, print } from '../../output.ts'
+import { inFlagsTerms, type Wallet } from '../open.ts'
 import { assertStillGood, isOfAll } from './all.ts'
 import { Answers, agrees, assertCanAsk, hasTerminal, interrupted } from './asking.ts'
 import { progressOf, resultOf, termsOf } from './describe.ts'
 import { type FieldFlags, fieldsIn } from './fields.ts'
-import { inFlagsTerms, type Wallet } from './open.ts'
 
 export type RunFlags = FieldFlags & {
   yes?: boolean
