@@ -21,8 +21,8 @@ export const horizonUrlOption = z
   .string()
   .check(
     z.refine(
-      (url) => /^https?:\/\//i.test(url) && URL.canParse(url) && !new URL(url).username,
-      'must be the URL of a Horizon server, with no user name',
+      (url) => /^https?:\/\/[^/@]+(\/|$)/i.test(url) && URL.canParse(url),
+      'must be the URL of a Horizon server, with no user name or password',
     ),
   )
 
@@ -67,11 +67,11 @@ export class Horizon {
     if (remaining === 0) this.#pausedUntil = Math.max(this.#pausedUntil, now + waitMs)
 
     if (status === 404) return undefined
-    if (status === 429) throw this.#failure('has reached its rate limit. Try again later.')
-    if (status !== 200) throw this.#failure(`answered HTTP ${status}.`)
+    if (status === 429) throw this.failure('has reached its rate limit. Try again later.')
+    if (status !== 200) throw this.failure(`answered HTTP ${status}.`)
     const read = readAnswer(schema, parseJson(new TextDecoder().decode(bytes)))
     if ('value' in read) return read.value
-    throw this.#failure('gave an answer that cannot be read. Check its URL.')
+    throw this.failure('gave an answer that cannot be read. Check its URL.')
   }
 
   async #waitOutPause(): Promise<void> {
@@ -79,7 +79,7 @@ export class Horizon {
     const ms = this.#pausedUntil - clock.now()
     if (ms <= 0) return
     if (ms > MAX_WAIT_MS) {
-      throw this.#failure(
+      throw this.failure(
         `has reached its rate limit. Try again in ${Math.ceil(ms / 1000)} seconds.`,
       )
     }
@@ -98,11 +98,12 @@ export class Horizon {
     }
     return this.#backoff.run(url.origin, attempt, { signal }).catch((error) => {
       signal?.throwIfAborted()
-      throw this.#failure(`failed: ${messageOf(error)}`)
+      throw this.failure(`failed: ${messageOf(error)}`)
     })
   }
 
-  #failure(what: string): HorizonError {
+  /** `what` continues a sentence that begins with the server's name. */
+  failure(what: string): HorizonError {
     const message = `Horizon at ${new URL(this.#parts.url).host} ${what}`
     return new HorizonError('horizon-unavailable', message)
   }

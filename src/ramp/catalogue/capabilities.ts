@@ -7,15 +7,23 @@ import type { StellarToml } from '../../sep/sep1.ts'
 import { assetNamed } from '../../stellar/tokens/currency.ts'
 import { serverIn } from '../anchors/connection.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
-import { backingOf, type Offer, offersFor, quotedFiats } from '../anchors/offers.ts'
+import { backingOf, dealsIn, type Offer, offersFor, quotedFiats } from '../anchors/offers.ts'
 import { priceRequest } from '../anchors/prices.ts'
 import { assetsIn } from '../anchors/summary.ts'
 import { countryCode, currencyIn, homeCountriesOf } from './countries.ts'
-import { type AnchorRecord, DIRECTIONS, type Direction, type StoredOffer } from './entry.ts'
+import {
+  type AnchorRecord,
+  DIRECTIONS,
+  type Direction,
+  isIssuedBy,
+  type StoredOffer,
+} from './entry.ts'
 
 const MAX_ASSETS = 50
-const MAX_CURRENCIES = 100
-const MAX_OFFERS = 400
+/** How much of a list in an `/info` is read. There are fewer countries and currencies than this. */
+const MAX_LISTED = 250
+/** Every comparison reads all stored offers, so one anchor's are bounded, as characters of JSON. */
+const MAX_OFFERS_SIZE = 128 * 1024
 const MAX_PROBLEMS = 10
 
 export const KIND_OF = { 'on-ramp': 'top-up', 'off-ramp': 'cash-out' } as const
@@ -25,42 +33,65 @@ type Capabilities = Pick<AnchorRecord, 'name' | 'protocols' | 'offers' | 'proble
 export function capabilitiesOf(
   record: AnchorRecord,
   toml: StellarToml,
-  info: AnchorInfo,
+  whole: AnchorInfo,
 ): Capabilities {
-  const assets = assetsIn(info)
-    .filter((asset) => assetNamed(asset.slice('stellar:'.length)))
-    .slice(0, MAX_ASSETS)
-    .filter((asset) => Object.values(KIND_OF).some((kind) => offersFor(info, kind, asset).length))
-  const believed = assets.filter((asset) => isBelieved(record, info, asset))
-  const offers = believed
-    .flatMap((asset) => DIRECTIONS.flatMap((way) => storedOffers(record, info, asset, way)))
-    .slice(0, MAX_OFFERS)
-
+  const info = { ...whole, sep38: { assets: whole.sep38?.assets.slice(0, MAX_LISTED) ?? [] } }
   const problems = info.failures.map(({ message }) => message)
-  if (assets.length === 0 && problems.length === 0) {
-    problems.push('It offers no deposit or withdrawal of an asset whose issuer it names.')
+  const offers: StoredOffer[] = []
+  const named = assetsIn(info).filter((asset) => assetNamed(asset.slice('stellar:'.length)))
+  const codes = codesOffered(info)
+  let size = 0
+  for (const code of codes.slice(0, MAX_ASSETS)) {
+    if (size > MAX_OFFERS_SIZE) break
+    const asset = named.find((each) => codeOf(each) === code)
+    if (!asset || !dealsIn(info, asset)) {
+      problems.push(
+        `${printable(code)} is left out, since its stellar.toml names no issuer for it, or several.`,
+      )
+    } else if (!isBelieved(record, info, asset)) {
+      problems.push(
+        `${currencyOf(asset)} is not believed, since no issuer of it and this domain name each other. Add the anchor if you trust it.`,
+      )
+    } else {
+      for (const offer of DIRECTIONS.flatMap((way) => storedOffers(record, info, asset, way))) {
+        if (size <= MAX_OFFERS_SIZE) size += JSON.stringify(offer).length
+        if (size <= MAX_OFFERS_SIZE) offers.push(offer)
+      }
+    }
   }
-  for (const asset of assets.filter((each) => !believed.includes(each))) {
-    problems.push(
-      `${currencyOf(asset)} is not believed, since its issuer and this domain do not name each other. Add the anchor if you trust it.`,
-    )
+
+  if (codes.length > MAX_ASSETS || size > MAX_OFFERS_SIZE) {
+    problems.unshift('It offers more than the catalogue keeps.')
   }
+  if (offers.length + problems.length === 0) problems.push('It offers no deposit or withdrawal.')
   if (offers.some(({ currency }) => !currency)) {
-    problems.push('It does not say which money it deals in. Name its country in a directory.')
+    problems.unshift('It does not say which money it deals in. Name its country in a directory.')
   }
   return {
-    name: info.name ?? record.name,
+    name: info.name?.trim() || record.name,
     protocols: protocolsIn(toml),
     offers,
     problems: problems.slice(0, MAX_PROBLEMS),
   }
 }
 
-/** Anyone can name any asset in a stellar.toml, and any issuer can name any domain. */
+/** The codes that can be deposited or withdrawn. An `/info` does not say whose they are. */
+const codesOffered = ({ sep6, sep24 }: AnchorInfo) =>
+  distinct(
+    [sep6?.['deposit-exchange'], sep6?.['withdraw-exchange']]
+      .concat([sep6, sep24].flatMap((sep) => [sep?.deposit, sep?.withdraw]))
+      .flatMap((list) => Object.entries(list ?? {}))
+      .map(([code, { enabled }]) => enabled !== false && (code === 'native' ? 'XLM' : code)),
+  )
+
+/**
+ * Anyone can name any asset in a stellar.toml, and any issuer can name any domain, so it takes both.
+ * XLM has no issuer, and is believed only of a listed anchor.
+ */
 const isBelieved = ({ listed, issuers }: AnchorRecord, info: AnchorInfo, asset: string) =>
   listed ||
   (info.currencies.some((each) => each.asset === asset) &&
-    issuers.some((issuer) => asset.endsWith(`:${issuer}`)))
+    issuers.some((issuer) => isIssuedBy(issuer, asset)))
 
 const protocolsIn = (toml: StellarToml) =>
   [
@@ -93,14 +124,21 @@ function storedOffers(
     const others = offer.exchange ? quoted : hinted.map(({ currency }) => currency)
     const currencies = distinct([offer.plain ? named : undefined, ...others])
     const common = { direction, asset, offer: trimmed(offer) }
-    if (currencies.length === 0) return [{ ...common, currency: null, countries: [], atPar: false }]
+    const inField = countriesIn(offer.terms.fields?.country_code?.choices)
+    if (currencies.length === 0) {
+      return [{ ...common, currency: null, countries: inField, atPar: false }]
+    }
 
-    return currencies.slice(0, MAX_CURRENCIES).map((currency) => {
+    return currencies.map((currency) => {
       const fiat = fiatAssetId(currency)
       const bySep38 = countriesIn(
         info.sep38?.assets.find((each) => each.asset === fiat)?.country_codes,
       )
-      const byField = countriesIn(offer.terms.fields?.country_code?.choices)
+      // The field serves every currency, so a country goes to its own one if that is on offer.
+      const byField = inField.filter((country) => {
+        const own = currencyIn(country) ?? ''
+        return own === currency || !currencies.includes(own)
+      })
       const byDirectory = distinct(hinted.map((hint) => hint.currency === currency && hint.country))
       const said = [bySep38, byField, byDirectory].find((list) => list.length > 0)
       return {
@@ -121,7 +159,7 @@ const distinct = (texts: (string | false | undefined)[]) => [
   ...new Set(texts.flatMap((text) => text || [])),
 ]
 
-const countriesIn = (codes: string[] = []) => distinct(codes.map(countryCode))
+const countriesIn = (codes: string[] = []) => distinct(codes.slice(0, MAX_LISTED).map(countryCode))
 
 /** Keeps only what a price needs, since the rest of an `/info` can be of any size. */
 function trimmed({ terms, ...offer }: Offer): Offer {

@@ -3,6 +3,7 @@
 import { messageOf, TollgateError } from '../../errors.ts'
 import { printable, printableMessage } from '../../sep/common/text.ts'
 import { isLoopbackDomain } from '../../sep/sep1.ts'
+import { whyUnreachable } from '../../traffic/addresses.ts'
 import { Backoff } from '../../traffic/backoff.ts'
 import { within } from '../../traffic/clock.ts'
 import { LruMap } from '../../traffic/lru-map.ts'
@@ -31,18 +32,24 @@ const CHECKS_KEPT = 20
 type Check = { startedAt: number; result: Promise<AnchorRecord | undefined> }
 type Findings = (record: AnchorRecord) => Partial<AnchorRecord>
 
+const queue = () =>
+  new Semaphore(CHECKS_AT_ONCE, {
+    max: 2 * MAX_ANCHORS,
+    whenFull: () => new Error('Too many anchors are waiting to be read.'),
+  })
+
 export class Checker {
   readonly #context: Context
   readonly #records: AnchorRecords
   readonly #running = new Map<string, Check>()
   /** The connection of each anchor's last check, which has its stellar.toml. */
   readonly #connections = new LruMap<Connection>(2 * MAX_ANCHORS)
-  readonly #aborts = new Set<() => void>()
-  readonly #turns = new Semaphore(CHECKS_AT_ONCE, {
-    max: 2 * MAX_ANCHORS,
-    whenFull: () => new Error('Too many anchors are waiting to be read.'),
-  })
-  #isClosed = false
+  readonly #listedQueue = queue()
+  /** Discovered anchors wait apart, so that strangers who hang cannot hold a listed anchor up. */
+  readonly #discoveredQueue = queue()
+  readonly #closing = new AbortController()
+  /** Aborts when the ramp has been closed. */
+  readonly closed = this.#closing.signal
 
   constructor(context: Context, records: AnchorRecords) {
     // An anchor that fails is left out at once, and a 429 still pauses the calls to it.
@@ -56,7 +63,8 @@ export class Checker {
    * it is read again in the background.
    */
   current(record: AnchorRecord): AnchorRecord | Promise<AnchorRecord | undefined> {
-    const age = this.#context.clock.now() - (record.checkedAt ?? Number.NEGATIVE_INFINITY)
+    // A check that is dated in the future, by a clock that was wrong, must not stay fresh until then.
+    const age = Math.abs(this.#context.clock.now() - (record.checkedAt ?? Number.NEGATIVE_INFINITY))
     if (age >= TOO_OLD_MS) return this.check(record)
     const isFirstOutage = record.hadOutage && record.checks.at(-2) !== false
     if (age >= (isFirstOutage ? AFTER_OUTAGE_MS : FRESH_MS)) void this.check(record)
@@ -78,14 +86,14 @@ export class Checker {
   }
 
   /** Reads an anchor. What it found is applied to the record as that is by then. */
-  findings(record: AnchorRecord): Promise<Findings> {
-    return this.#turns.run(async () => {
-      if (this.#isClosed) return () => ({})
+  findings(record: AnchorRecord, stop = this.closed): Promise<Findings> {
+    return (record.listed ? this.#listedQueue : this.#discoveredQueue).run(async () => {
+      if (stop.aborted) return () => ({})
       try {
-        return await this.#read(record)
+        return await this.#read(record, stop)
       } catch (error) {
         // An anchor that was up is not marked down only because we stopped waiting.
-        if (this.#isClosed && healthOf(record) === 'up') return () => ({})
+        if (stop.aborted && healthOf(record) === 'up') return () => ({})
         const problems = [printableMessage(messageOf(error))]
         return (now) => ({ problems, hadOutage: true, ...this.#checked(now, false) })
       }
@@ -95,23 +103,26 @@ export class Checker {
   /** Makes calls to an anchor of the catalogue, under the same rules as its checks. */
   ask<Result>(record: AnchorRecord, work: (calls: Calls) => Promise<Result>): Promise<Result> {
     const connection = this.#connections.get(keyOf(record)) ?? this.#connect(record)
-    return this.#bounded(connection, (signal) => work(callsOf(connection, signal)))
+    return this.#bounded(connection, this.closed, (signal) => work(callsOf(connection, signal)))
   }
 
   async close(): Promise<void> {
     const { clock } = this.#context
-    const running = [...this.#running.values()]
-    const done = Promise.allSettled(running.map(({ result }) => result))
-    const newest = Math.max(0, ...running.map(({ startedAt }) => startedAt))
-    await within(clock, newest + CLOSING_MS - clock.now(), done)
-    this.#isClosed = true
-    for (const abort of this.#aborts) abort()
-    await done
+    const running = () => [...this.#running.values()]
+    const done = () => Promise.allSettled(running().map(({ result }) => result))
+    const newest = Math.max(0, ...running().map(({ startedAt }) => startedAt))
+    await within(clock, newest + CLOSING_MS - clock.now(), done())
+    this.#closing.abort(new TollgateError('ramp-closed', 'The ramp has been closed.'))
+    await done()
   }
 
-  #read(record: AnchorRecord): Promise<Findings> {
+  #read(record: AnchorRecord, stop: AbortSignal): Promise<Findings> {
     const connection = this.#connect(record)
-    return this.#bounded(connection, async (signal) => {
+    // The connection would refuse the address too, but might blame plain HTTP.
+    if (whyUnreachable(`https://${record.domain}`, connection)) {
+      throw new Error('Its address is private, and private addresses are not allowed.')
+    }
+    return this.#bounded(connection, stop, async (signal) => {
       const toml = await connection.toml(signal)
       const { NETWORK_PASSPHRASE: passphrase } = toml
       if (passphrase && passphrase !== this.#context.network.passphrase) {
@@ -138,25 +149,29 @@ export class Checker {
   }
 
   /**
-   * A discovered domain is a stranger's choice, so even `localhost` is refused unless it was
-   * allowed. Only a key signs in, and only to a listed anchor, so that a comparison neither prompts
-   * a wallet's user nor names the account to strangers.
+   * Only a key signs in, and only to a listed anchor, so that a comparison neither prompts a
+   * wallet's user nor names the account to strangers.
    */
   #connect(record: AnchorRecord): Connection {
-    const { domain, listed, allowPrivate } = record
-    const { account, allowPrivateAddresses: allowed } = this.#context
+    const { domain, listed } = record
+    const { account, allowPrivateAddresses } = this.#context
     const context = {
       ...this.#context,
       account: listed && account?.signBytes ? account : undefined,
-      allowPrivateAddresses: allowed ?? (allowPrivate || (listed && isLoopbackDomain(domain))),
+      allowPrivateAddresses: mayBePrivate(record, allowPrivateAddresses),
     }
     const connection = new Connection(context, domain)
     this.#connections.set(keyOf(record), connection)
     return connection
   }
 
-  /** Runs calls that end after `ANSWER_MS`, or at `close`. */
-  async #bounded<Result>(connection: Connection, work: (signal: AbortSignal) => Promise<Result>) {
+  /** Runs calls that end after `ANSWER_MS`, or when `stop` aborts. */
+  async #bounded<Result>(
+    connection: Connection,
+    stop: AbortSignal,
+    work: (signal: AbortSignal) => Promise<Result>,
+  ) {
+    stop.throwIfAborted()
     const call = new AbortController()
     const abort = () => {
       const reason = new TollgateError(
@@ -166,18 +181,28 @@ export class Checker {
       call.abort(reason)
       connection.abortToml(reason)
     }
-    if (this.#isClosed) throw new TollgateError('ramp-closed', 'The ramp has been closed.')
     const cancel = this.#context.clock.after(ANSWER_MS, abort)
-    this.#aborts.add(abort)
+    // Each call listens to its own copy, since Node warns of a signal with many listeners.
+    const stopped = AbortSignal.any([stop])
+    stopped.addEventListener('abort', abort)
     try {
       return await work(call.signal)
     } finally {
       cancel()
-      this.#aborts.delete(abort)
+      stopped.removeEventListener('abort', abort)
     }
   }
 }
 
+/**
+ * `byRamp` is the ramp's own option. A discovered domain is a stranger's choice, so it may be
+ * private, even as `localhost`, only if the discovery that found it allowed that.
+ */
+function mayBePrivate({ domain, listed, allowPrivate }: AnchorRecord, byRamp: boolean | undefined) {
+  if (listed) return byRamp ?? (allowPrivate || isLoopbackDomain(domain))
+  return byRamp !== false && (allowPrivate ?? byRamp ?? false)
+}
+
 /** Includes what decides where a connection may go, and whether it signs in. */
 const keyOf = ({ domain, listed, allowPrivate }: AnchorRecord) =>
-  `${domain} ${listed} ${allowPrivate ?? false}`
+  `${domain} ${listed} ${allowPrivate}`

@@ -4,22 +4,23 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import * as z from 'zod/mini'
 import { notify } from '../../emitter.ts'
-import { callback, integer, invalidOption, parseOptions } from '../../options.ts'
+import { callback, integer, parseOptions } from '../../options.ts'
 import { pastedDomain } from '../../sep/common/domains.ts'
 import { maybe, text } from '../../sep/common/values.ts'
 import { abortable } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import { Horizon, HorizonError, horizonUrlOption } from '../horizon.ts'
 import type { Checker } from './checker.ts'
-import { toEntry, unreadRecord } from './entry.ts'
+import { isIssuedBy, toEntry, unreadRecord } from './entry.ts'
 import { type AnchorRecords, MAX_ANCHORS } from './records.ts'
 import type { DiscoverOptions, Discovery, DiscoveryProgress } from './types.ts'
 
 const PAGE_SIZE = 200
 const MAX_PAGES = 1000
 const ACCOUNTS_AT_ONCE = 4
-/** A domain's newest issuers are kept, since anyone can make accounts that name it. */
 const MAX_ISSUERS = 100
+/** Anyone can set up anchors to be found, so half of the catalogue is kept for listed ones. */
+const MAX_DISCOVERED = MAX_ANCHORS / 2
 
 const discoverOptions = z.strictObject({
   horizonUrl: horizonUrlOption,
@@ -60,11 +61,15 @@ class Search {
   readonly #checker: Checker
   readonly #options: z.output<typeof discoverOptions>
   readonly #horizon: Horizon
+  /** Aborts with the caller's signal, or when the ramp is closed. */
+  readonly #signal: AbortSignal
   readonly #issuers = new Set<string>()
   readonly #found = new Set<string>()
   readonly #skipped = new Map<string, string>()
   #pages = 0
   #assets = 0
+  /** How many more anchors may be added. It is counted for each page. */
+  #room = 0
 
   constructor(
     context: Context,
@@ -75,12 +80,15 @@ class Search {
     this.#records = records
     this.#checker = checker
     this.#options = options
-    const { horizonUrl: url, signal } = options
+    const url = options.horizonUrl
+    const signal = AbortSignal.any([checker.closed, options.signal ?? []].flat())
+    this.#signal = signal
     this.#horizon = new Horizon(context, { url, signal, onWait: (ms) => this.#report(ms) })
   }
 
   async run(): Promise<Discovery> {
-    let cursor: string | null | undefined = this.#options.cursor
+    // An empty cursor is the start of the list.
+    let cursor: string | null = this.#options.cursor ?? ''
     let stopped = null
     try {
       while (cursor !== null && this.#pages < this.#options.pages) cursor = await this.#page(cursor)
@@ -93,18 +101,16 @@ class Search {
       skipped: [...this.#skipped].map(([domain, reason]) => ({ domain, reason })),
       pages: this.#pages,
       assets: this.#assets,
-      // Horizon takes an empty cursor for the start of the list.
-      cursor: cursor === undefined ? '' : cursor,
+      cursor,
       stopped,
     }
   }
 
   /** Reads one page and its issuers' domains. Gives the next page's cursor, if there is one. */
-  async #page(cursor: string | undefined): Promise<string | null> {
+  async #page(cursor: string): Promise<string | null> {
     const query = { asset_code: this.#options.code, limit: PAGE_SIZE, cursor: cursor || undefined }
     const page = await this.#horizon.get(assetsPage, '/assets', query)
-    if (!page)
-      throw invalidOption('horizonUrl', 'is not that of a Horizon server: it has no /assets')
+    if (!page) throw this.#horizon.failure('has no /assets. Check its URL.')
     const assets = page._embedded.records.slice(0, PAGE_SIZE)
     if (assets.length === 0) return null
     this.#assets += assets.length
@@ -114,7 +120,7 @@ class Search {
       await this.#readHomeDomains(assets, homes)
     } finally {
       // What Horizon gave before it stopped is used too.
-      if (!this.#options.signal?.aborted) await this.#visitAll(homes)
+      if (!this.#signal.aborted) await this.#visitAll(homes)
     }
     this.#pages++
     this.#report()
@@ -139,47 +145,62 @@ class Search {
         homes.set(issuer, pastedDomain(home ?? ''))
         this.#issuers.add(issuer)
       })
-      await Promise.all(reads)
+      // If one read fails, the others end first, so that none outlives the discovery.
+      await Promise.all(reads).finally(() => Promise.allSettled(reads))
       this.#report()
     }
   }
 
   async #visitAll(homes: HomeDomains): Promise<void> {
-    // An issuer that names another domain now, or none, no longer vouches for the earlier one.
-    for (const { domain, issuers } of this.#records.all()) {
-      const kept = issuers.filter((issuer) => !homes.has(issuer) || homes.get(issuer) === domain)
-      if (kept.length < issuers.length) this.#records.put([domain], () => ({ issuers: kept }))
-    }
-    const domains = new Set([...homes.values()].flatMap((domain) => domain ?? []))
-    const visits = [...domains].map((domain) =>
-      this.#visit(
-        domain,
-        [...homes.keys()].filter((issuer) => homes.get(issuer) === domain),
-      ),
-    )
-    await abortable(Promise.all(visits), this.#options.signal)
+    this.#forgetMoved(homes)
+    const all = this.#records.all()
+    const discovered = all.filter(({ listed }) => !listed)
+    this.#room = Math.min(MAX_ANCHORS - all.length, MAX_DISCOVERED - discovered.length)
+    const visits = [...new Set(homes.values())].map((domain) => {
+      const naming = [...homes.keys()].filter((issuer) => homes.get(issuer) === domain)
+      return domain && this.#visit(domain, naming)
+    })
+    await abortable(Promise.all(visits), this.#signal)
   }
 
-  /** Adds a domain if it offers an asset that is believed. */
-  async #visit(domain: string, vouching: string[]): Promise<void> {
-    const known = this.#records.get(domain)
-    const before = known ?? unreadRecord(domain)
-    const discovered = {
-      issuers: [...new Set([...before.issuers, ...vouching])].slice(-MAX_ISSUERS),
-      allowPrivate: this.#options.allowPrivateAddresses || before.allowPrivate,
+  /** An issuer that names another domain, or none, stops vouching for the one that it named before. */
+  #forgetMoved(homes: HomeDomains): void {
+    for (const { domain, listed, issuers } of this.#records.all()) {
+      const kept = issuers.filter((issuer) => !homes.has(issuer) || homes.get(issuer) === domain)
+      if (kept.length === issuers.length) continue
+      if (!listed && kept.length === 0) this.#records.delete(domain)
+      this.#records.update(domain, ({ offers }) => ({
+        issuers: kept,
+        offers: offers.filter(({ asset }) => listed || kept.some((it) => isIssuedBy(it, asset))),
+      }))
     }
-    const draft = { ...before, ...discovered }
-    const findings = await this.#checker.findings(draft)
+  }
+
+  /** Reads a domain that issuers name. A new one is added if it offers an asset that is believed. */
+  async #visit(domain: string, naming: string[]): Promise<void> {
+    const before = this.#records.get(domain) ?? unreadRecord(domain)
+    const allowPrivate = Boolean(this.#options.allowPrivateAddresses || before.allowPrivate)
+    const draft = { ...before, allowPrivate, issuers: [...before.issuers, ...naming] }
+    const findings = await this.#checker.findings(draft, this.#signal)
+    if (this.#signal.aborted) return
+
     const { offers = [], problems = [] } = findings(draft)
-    const isFull = !known && this.#records.all().length >= MAX_ANCHORS
-    if (offers.length === 0 || isFull) {
-      const reason = isFull ? `The catalogue has ${MAX_ANCHORS} anchors.` : problems.join(' ')
-      if (!this.#found.has(domain)) this.#skipped.set(domain, reason)
-    } else {
-      this.#records.put([domain], () => discovered)
-      this.#records.update(domain, findings)
+    // Anyone can make accounts that name a domain, so only those whose assets it offers are kept.
+    const vouching = naming.filter((it) => offers.some(({ asset }) => isIssuedBy(it, asset)))
+    const isFound = offers.length > 0 && (this.#records.get(domain) || this.#room-- > 0)
+    this.#records.update(
+      domain,
+      (record) => {
+        const issuers = [...new Set([...record.issuers, ...vouching])].slice(-MAX_ISSUERS)
+        return { allowPrivate, issuers, ...findings({ ...record, issuers }) }
+      },
+      isFound ? unreadRecord(domain) : undefined,
+    )
+    if (isFound) {
       this.#found.add(domain)
       this.#skipped.delete(domain)
+    } else if (!this.#found.has(domain)) {
+      this.#skipped.set(domain, offers.length > 0 ? 'The catalogue is full.' : problems.join(' '))
     }
     this.#report()
   }

@@ -35,7 +35,7 @@ export type CatalogueEntry = {
   name: string | null
   /** True if you added it. Of a discovered one, only assets whose issuers name it are believed. */
   listed: boolean
-  /** The issuers whose home domain it was, when discovery last saw them. */
+  /** The issuers of its assets whose home domain it was, when discovery last saw them. */
   issuers: string[]
   countries: string[]
   currencies: string[]
@@ -75,7 +75,7 @@ export type AnchorRecord = Pick<
   'domain' | 'name' | 'listed' | 'issuers' | 'protocols' | 'problems' | 'checkedAt'
 > & {
   hints: Hint[]
-  /** Set if it was discovered with private addresses allowed. */
+  /** Whether the discovery that found it allowed private addresses. */
   allowPrivate?: boolean | undefined
   offers: StoredOffer[]
   /** Whether each of the last checks was answered, oldest first. */
@@ -105,18 +105,23 @@ export function healthOf({ checks }: AnchorRecord): Health {
 export const availabilityOf = ({ checks }: AnchorRecord) =>
   checks.length === 0 ? null : checks.filter(Boolean).length / checks.length
 
-const figure = (value: number | undefined) => (value === undefined ? null : digitsOf(value))
+/** A figure of an `/info` may be absurd. It is shown as the plain decimal that a price would use. */
+const figure = (value: number | undefined) =>
+  value === undefined ? null : digitsOf(Math.min(Math.max(value, 0), 1e20))
+
+/** Whether an asset such as `stellar:USDC:G…` is one of this issuer's. */
+export const isIssuedBy = (issuer: string, asset: string) => asset.split(':')[2] === issuer
 
 export function toOffer(stored: StoredOffer): CatalogueOffer {
   const { direction, asset, currency, countries, offer, request } = stored
-  const { min_amount, max_amount, fee_fixed, fee_percent } = offer.terms
+  const { min_amount = 0, max_amount = 0, fee_fixed, fee_percent } = offer.terms
   return {
     ...{ direction, asset, currency, countries },
     protocol: offer.sep === 24 ? 24 : 6,
     quotes: request !== undefined,
     // Anchors write a zero for a limit that they do not have.
-    min: figure(min_amount || undefined),
-    max: figure(max_amount || undefined),
+    min: min_amount > 0 ? figure(min_amount) : null,
+    max: max_amount > 0 ? figure(max_amount) : null,
     feeFixed: figure(fee_fixed),
     feePercent: figure(fee_percent),
   }

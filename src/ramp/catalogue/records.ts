@@ -4,6 +4,8 @@ import { type AnchorRecord, unreadRecord } from './entry.ts'
 
 export const MAX_ANCHORS = 1000
 
+type Change = (record: AnchorRecord) => Partial<AnchorRecord>
+
 /** One network's anchors, in a table of the journal, which several processes may share. */
 export class AnchorRecords {
   readonly #journal: OpenJournal
@@ -23,10 +25,10 @@ export class AnchorRecords {
     return [...this.#table.entries()].map(([, record]) => record)
   }
 
-  /** Changes an anchor, unless it has been removed. */
-  update(domain: string, change: (record: AnchorRecord) => Partial<AnchorRecord>) {
+  /** Changes an anchor. One that is not there is added only if `blank` is given to start from. */
+  update(domain: string, change: Change, blank?: AnchorRecord) {
     return this.#journal.atomically(() => {
-      const record = this.get(domain)
+      const record = this.get(domain) ?? blank
       const changed = record && { ...record, ...change(record) }
       if (changed) this.#table.set(domain, changed)
       return changed
@@ -37,10 +39,11 @@ export class AnchorRecords {
    * Adds or changes anchors, all or none. One that is changed is marked as unread, since its offers
    * depend on whether it is listed, on its issuers and on its hints.
    */
-  put(domains: string[], change: (record: AnchorRecord) => Partial<AnchorRecord>): void {
+  put(domains: string[], change: Change): void {
     this.#journal.atomically(() => {
       const known = new Map(this.#table.entries())
-      if (new Set([...known.keys(), ...domains]).size > MAX_ANCHORS) {
+      const added = domains.filter((domain) => !known.has(domain)).length
+      if (added > 0 && known.size + added > MAX_ANCHORS) {
         throw invalidOption('anchors', `would be more than the catalogue's ${MAX_ANCHORS}`)
       }
       for (const domain of domains) {

@@ -44,7 +44,11 @@ export type DiscoverOptions = {
   pages?: number | undefined
   /** Goes on from an earlier discovery's `cursor`. */
   cursor?: string | undefined
-  /** Lets a domain on this machine or a private network be read, now and later. @default false */
+  /**
+   * Lets the domains that it finds, and their servers, be on this machine or a private network, in
+   * later checks too. The ramp's option of this name can forbid that, but does not allow it.
+   * @default false
+   */
   allowPrivateAddresses?: boolean | undefined
   onProgress?: ((progress: DiscoveryProgress) => void) | undefined
   signal?: AbortSignal | undefined
@@ -78,6 +82,9 @@ export interface Catalogue {
   import(directory: string): ImportResult
   /** Writes a directory that `import` reads. */
   export(format?: 'json' | 'csv', filter?: CatalogueFilter): Promise<string>
-  /** Finds anchors through the home domains of the issuers that Horizon lists. */
+  /**
+   * Finds anchors through the home domains of the issuers that Horizon lists. It adds none once 500
+   * are unlisted, and removes an unlisted one whose issuers have all moved to other domains.
+   */
   discover(options: DiscoverOptions): Promise<Discovery>
 }
