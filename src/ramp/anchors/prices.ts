@@ -17,13 +17,17 @@ const unitsIn = (value = 0) => unitsOf(digitsOf(Math.min(Math.max(value, 0), 1e2
 export const percentOf = (amount: bigint, percent: bigint) =>
   divideUp(amount * percent, unitsOf('100'))
 
-/** The fee in tokens by the figures of an `/info`, if it has any. */
-export function listedFee({ terms }: Offer, tokens: bigint): bigint | undefined {
-  if (terms.fee_fixed === undefined && terms.fee_percent === undefined) return undefined
-  const fee = unitsIn(terms.fee_fixed) + percentOf(tokens, unitsIn(terms.fee_percent))
+/** Raises a fee in tokens to the least that the anchor's `/info` says it charges. */
+export function atLeastMinimum({ terms }: Offer, fee: bigint): bigint {
   const least = unitsIn(terms.fee_minimum)
-  if (fee < least) return least
-  return fee
+  return fee < least ? least : fee
+}
+
+/** The fee in tokens by the figures of an `/info`, if it has any. */
+export function listedFee(offer: Offer, tokens: bigint): bigint | undefined {
+  const { fee_fixed: fixed, fee_percent: percent } = offer.terms
+  if (fixed === undefined && percent === undefined) return undefined
+  return atLeastMinimum(offer, unitsIn(fixed) + percentOf(tokens, unitsIn(percent)))
 }
 
 /** The fee in tokens that the anchor's `/info` or `/fee` gives, if either does. */

@@ -3,10 +3,10 @@
 import { decimalOf } from '../../sep/common/amounts.ts'
 import { codeOf, currencyOf } from '../../sep/common/assets.ts'
 import { MIN_BID } from '../../stellar/transactions/envelope.ts'
-import { availabilityOf, toOffer } from '../catalogue/entry.ts'
+import { availabilityOf, type StoredOffer, toOffer } from '../catalogue/entry.ts'
 import type { OperatorFee } from '../options.ts'
 import { asPercent, figureOf, leastSure, operatorFeeOn, rateOf, unitsIn } from './figures.ts'
-import type { Ask, Price } from './prices.ts'
+import type { Ask, Price } from './price.ts'
 import type { Figure, Leg, LegOrder, Limits, Rate, Route, Time } from './route.ts'
 
 /** The time that is assumed of an anchor through which no transfer has finished. */
@@ -14,30 +14,43 @@ const ESTIMATED_SECONDS = 30 * 60
 
 type Known = { measuredMs: number | undefined; protocol: 6 | 24 | undefined }
 
-export function legOf(ask: Ask, { tokens, ...price }: Price, { measuredMs, protocol }: Known): Leg {
+export function legOf(ask: Ask, price: Price, { measuredMs, protocol }: Known): Leg {
   const { record, offer } = ask
+  const { tokens, takesMoney, ...figures } = price
   const { min, max, protocol: priced } = toOffer(offer)
-  const order = orderFor(ask, tokens)
+  const order = orderFor(ask, price)
   return {
     anchor: record.domain,
     name: record.name,
     listed: record.listed,
     protocol: priced,
-    ...price,
+    ...figures,
     time:
       measuredMs === undefined
         ? { seconds: ESTIMATED_SECONDS, source: 'estimated' }
         : { seconds: Math.ceil(measuredMs / 1000), source: 'measured' },
     limits: { min, max, asset: offer.asset },
     availability: availabilityOf(record) ?? 0,
-    order: order && { ...order, ...(protocol && { protocol }) },
+    order: order && (protocol || protocolMatters(ask)) ? { ...order, protocol: priced } : order,
   }
 }
 
+/** Whether a transfer, which may choose the anchor's other protocol, would meet other terms there. */
+function protocolMatters({ record, offer: priced }: Ask): boolean {
+  const termsOf = ({ currency, request, offer: { terms } }: StoredOffer) =>
+    JSON.stringify([currency, !request, { ...terms, funding_methods: undefined }])
+  const others = record.offers.filter(
+    ({ direction, asset, offer }) =>
+      direction === priced.direction && asset === priced.asset && offer.sep !== priced.offer.sep,
+  )
+  return others.length > 0 && !others.some((other) => termsOf(other) === termsOf(priced))
+}
+
 /** An anchor can be told a currency, or an amount of it, only if it has a rate for that currency. */
-function orderFor({ record, offer, country, amount, inTokens }: Ask, tokens: bigint | undefined) {
+function orderFor(ask: Ask, { tokens, takesMoney }: Price): LegOrder | null {
+  const { record, offer, country, amount, inTokens } = ask
   const hasRate = offer.request !== undefined || offer.atPar
-  const inMoney = !inTokens && hasRate
+  const inMoney = !inTokens && takesMoney
   const asked = inTokens || inMoney ? amount : tokens
   if (asked === undefined) return null
   return {
@@ -46,7 +59,7 @@ function orderFor({ record, offer, country, amount, inTokens }: Ask, tokens: big
     [inMoney ? 'fiatAmount' : 'amount']: decimalOf(asked),
     ...(hasRate && { fiat: offer.currency }),
     ...(offer.asksCountry && country && { country }),
-  } satisfies LegOrder
+  }
 }
 
 /** Splits tokens into the operator's fee and what goes on. */
@@ -55,7 +68,7 @@ export function afterOperator(tokens: Figure, operatorFee: OperatorFee | undefin
   const fee = units === undefined ? undefined : operatorFeeOn(units, operatorFee)
   const rest = units === undefined || fee === undefined ? undefined : units > fee ? units - fee : 0n
   return {
-    fee: operatorFee ? figureOf(fee, tokens.asset, 'published') : null,
+    fee: operatorFee ? figureOf(fee, tokens.asset, leastSure('published', tokens.source)) : null,
     rest: figureOf(rest, tokens.asset, tokens.source),
     share: operatorFee ? Number(fee) / Number(units) : 0,
   }
@@ -68,7 +81,8 @@ export type Parts = { tokens: Figure; operatorFee: OperatorFee | undefined } & (
 )
 
 /** The score is left at zero, since it depends on the other routes. */
-export function routeOf({ onRamp, offRamp, tokens, operatorFee }: Parts): Route {
+export function routeOf(parts: Parts): Route {
+  const { onRamp, offRamp, tokens, operatorFee } = passOnEstimate(parts)
   const legs = [onRamp, offRamp].flatMap((leg) => leg ?? [])
   const operator = afterOperator(tokens, operatorFee)
   const kept = legs.reduce(
@@ -103,6 +117,18 @@ export function routeOf({ onRamp, offRamp, tokens, operatorFee }: Parts): Route 
     onRamp,
     offRamp,
   }
+}
+
+/**
+ * An off-ramp's figures for an estimated number of tokens are estimates too. A transfer would
+ * otherwise hold the off-ramp to them, and stop half way if the on-ramp gave fewer tokens.
+ */
+function passOnEstimate(parts: Parts): Parts {
+  const { offRamp: leg, tokens } = parts
+  if (!leg || tokens.source !== 'estimated') return parts
+  const estimated = (it: Figure) => ({ ...it, source: leastSure(it.source, 'estimated') })
+  const [send, receive, fee] = [estimated(leg.send), estimated(leg.receive), estimated(leg.fee)]
+  return { ...parts, offRamp: { ...leg, send, receive, fee } }
 }
 
 const crossRate = (first: Rate, second: Rate) =>

@@ -8,17 +8,18 @@ import { type InTime, LATE } from '../catalogue/deadline.ts'
 import { type AnchorRecord, coverageOf, type Direction, healthOf } from '../catalogue/entry.ts'
 import type { Durations } from '../transfers/journal.ts'
 import { legOf } from './build.ts'
-import type { Ask, Prices, Refusal } from './prices.ts'
+import { type Ask, type Refusal, SLOW, type Sum } from './price.ts'
+import type { Prices } from './prices.ts'
 import type { Question } from './question.ts'
 import type { End, LeftOut, Leg } from './route.ts'
 
-const SLOW: Refusal = { code: 'slow', reason: 'It did not answer before the deadline.' }
+/** An anchor's offers of one asset for the question's money: one for each protocol, surest first. */
+export type Candidate = Pick<Ask, 'record' | 'country'> & { asset: string; offers: Ask['offer'][] }
 
-/** A leg, and what was asked for it, so that it can be asked again for another amount. */
-export type Offered = { ask: Ask; leg: Leg }
+export type Offered = { candidate: Candidate; leg: Leg }
 
-/** How much to ask an offer of this asset for, why it is of no use, or `undefined` to pass it over. */
-export type AmountFor = (asset: string) => Pick<Ask, 'amount' | 'inTokens'> | Refusal | undefined
+/** How much to ask a candidate for, why it is of no use, or `undefined` to pass it over. */
+export type SumFor = (candidate: Candidate) => Sum | Refusal | undefined
 
 type Parts = { checker: Checker; prices: Prices; records: AnchorRecord[]; durations: Durations }
 
@@ -48,61 +49,76 @@ export class Survey {
   }
 
   /** Prices every offer for the question's money on one side. */
-  async legs(direction: Direction, amountFor: AmountFor, inTime: InTime): Promise<Offered[]> {
+  async legs(direction: Direction, sumFor: SumFor, inTime: InTime): Promise<Offered[]> {
     const end = direction === 'on-ramp' ? this.#question.from : this.#question.to
     const found = this.#current.map(async ([stored, current]) => {
-      const read = await inTime(current)
-      if (!read) return []
-      const record = read === LATE ? stored : read
       const leaveOut = (why: Refusal | undefined) => {
-        if (why) this.leaveOut(record.domain, direction, why)
+        if (why) this.leaveOut(stored.domain, direction, why)
         return []
       }
-      if (read === LATE || healthOf(record) !== 'up') {
-        const down: Refusal = { code: 'down', reason: record.problems.join(' ') }
-        return mayServe(record, direction, end) ? leaveOut(read === LATE ? SLOW : down) : []
+      const record = await inTime(current)
+      if (!record) return []
+      if (record === LATE) return mayServe(stored, direction, end) ? leaveOut(SLOW) : []
+      if (healthOf(record) !== 'up') {
+        const reason = record.problems.join(' ')
+        return mayServe(record, direction, end) ? leaveOut({ code: 'down', reason }) : []
       }
-      const offers = this.#offersOf(record, direction, end)
-      if (offers.length === 0) return leaveOut(otherCurrency(record, direction, end))
-      const answers = await Promise.all(
-        offers.map((offer) => {
-          const amount = amountFor(offer.asset)
-          if (!amount || 'code' in amount) return amount
-          return this.price({ record, offer, country: end.country, ...amount }, inTime)
+      const candidates = this.#candidatesOf(record, direction, end)
+      if (candidates.length === 0) return leaveOut(otherCurrency(record, direction, end))
+
+      const offered: Offered[] = []
+      const refusals = await Promise.all(
+        candidates.map(async (candidate) => {
+          const sum = sumFor(candidate)
+          const leg = !sum || 'code' in sum ? sum : await this.leg(candidate, sum, inTime)
+          if (!leg || 'code' in leg) return leg
+          return void offered.push({ candidate, leg })
         }),
       )
-      const priced = answers.filter((answer) => answer !== undefined && 'leg' in answer)
-      const refusal = answers.find((answer) => answer !== undefined && 'code' in answer)
-      return priced.length > 0 ? priced : leaveOut(refusal)
+      return offered.length > 0 ? offered : leaveOut(refusals.find(Boolean))
     })
     return (await Promise.all(found)).flat()
   }
 
-  async price(ask: Ask, inTime: InTime): Promise<Offered | Refusal> {
-    const price = await inTime(this.#parts.prices.of(ask))
-    if (price === LATE) return SLOW
-    if ('code' in price) return price
-    const measuredMs = this.#parts.durations(ask.record.domain, KIND_OF[ask.offer.direction])
-    return { ask, leg: legOf(ask, price, { measuredMs, protocol: this.#question.protocol }) }
+  /** Prices a candidate by the first of its protocols whose limits allow the sum. */
+  async leg({ record, country, offers }: Candidate, sum: Sum, inTime: InTime) {
+    const { prices, durations } = this.#parts
+    const { protocol, deadlineMs } = this.#question
+    let refusal: Refusal | undefined
+    for (const offer of offers) {
+      const ask = { record, offer, country, ...sum }
+      const price = await prices.of(ask, inTime, deadlineMs)
+      if (!('code' in price)) {
+        const measuredMs = durations(record.domain, KIND_OF[offer.direction])
+        return legOf(ask, price, { measuredMs, protocol })
+      }
+      if (price.code !== 'limit') return price
+      refusal ??= price
+    }
+    return refusal ?? SLOW
   }
 
-  /** One offer for each asset: one with a price if there is one, and by SEP-6 before SEP-24. */
-  #offersOf({ offers }: AnchorRecord, direction: Direction, { asset, country }: End) {
+  #candidatesOf(record: AnchorRecord, direction: Direction, { asset, country }: End): Candidate[] {
     const currency = codeOf(asset)
     const { protocol } = this.#question
-    const chosen = new Map<string, Ask['offer']>()
-    for (const offer of offers) {
-      if (offer.direction !== direction || offer.currency !== currency) continue
-      if (country && !offer.countries.includes(country)) continue
-      if (protocol && offer.offer.sep !== protocol) continue
-      const earlier = chosen.get(offer.asset)
-      if (!earlier || sureness(offer) > sureness(earlier))
-        chosen.set(offer.asset, { ...offer, currency })
-    }
-    return [...chosen.values()]
+    const offers = record.offers
+      .filter(
+        (each): each is Ask['offer'] =>
+          each.direction === direction &&
+          each.currency === currency &&
+          (!country || each.countries.includes(country)) &&
+          (!protocol || each.offer.sep === protocol),
+      )
+      .sort((a, b) => sureness(b) - sureness(a))
+    return [...new Set(offers.map((each) => each.asset))].map((token) => ({
+      ...{ record, country },
+      asset: token,
+      offers: offers.filter((each) => each.asset === token),
+    }))
   }
 }
 
+/** A SEP-38 price is surer than a published fee. Between equals, SEP-6 stays before SEP-24. */
 function sureness({ request, offer }: Pick<Ask['offer'], 'request' | 'offer'>): number {
   const hasFee =
     (offer.terms.fee_fixed ?? offer.terms.fee_percent) !== undefined || offer.hasFeeCall

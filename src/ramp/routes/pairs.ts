@@ -1,0 +1,111 @@
+// Pairs on-ramps with off-ramps of the same asset, for a money-to-money comparison.
+//
+// An off-ramp's price depends on what its on-ramp gives, and asking for every pair would take
+// thousands of calls. So each off-ramp is priced behind the best on-ramp that it can follow, and then
+// behind the next best ones only while its last pair is still among the routes to give. That finds
+// the cheapest and the fastest routes, provided that no off-ramp pays less for more tokens.
+
+import { currencyOf } from '../../sep/common/assets.ts'
+import { routeOf } from './build.ts'
+import { type Comparing, offRampSum, topUps } from './one-leg.ts'
+import type { Refusal, Sum } from './price.ts'
+import { outsideLimits } from './prices.ts'
+import { rank } from './ranking.ts'
+import type { Leg, Route } from './route.ts'
+import type { Candidate } from './survey.ts'
+
+/** When the on-ramps' prices, and the off-ramps' first ones, must be in, as shares of the deadline. */
+const ON_RAMPS_BY = 0.5
+const OFF_RAMPS_BY = 0.8
+
+/** An on-ramp, and what it leaves for an off-ramp. */
+type OnRamp = { leg: Leg; sum: Sum }
+
+/** An off-ramp, the on-ramps that it has not been priced behind yet, and its last pair. */
+type OffRamp = { candidate: Candidate; untried: OnRamp[]; last: Route | undefined }
+
+export async function pairs(comparing: Comparing): Promise<Route[]> {
+  const onRamps = await bestOnRampsFirst(comparing)
+  if (onRamps.length === 0) return []
+  const offRamps = await firstPairs(comparing, onRamps)
+  leaveOutUnpaired(comparing, onRamps, offRamps)
+
+  const routes = offRamps.flatMap(({ last }) => last ?? [])
+  for (;;) {
+    const more = await nextPairs(comparing, offRamps, routes)
+    if (more.length === 0) return routes
+    routes.push(...more)
+  }
+}
+
+async function bestOnRampsFirst(comparing: Comparing): Promise<OnRamp[]> {
+  const { question, operatorFee } = comparing
+  return rank(await topUps(comparing, ON_RAMPS_BY), question.sort).flatMap(({ onRamp: leg }) =>
+    leg ? { leg, sum: offRampSum(leg.receive, operatorFee) } : [],
+  )
+}
+
+async function firstPairs(comparing: Comparing, onRamps: OnRamp[]): Promise<OffRamp[]> {
+  const { survey, deadline } = comparing
+  const sumFor = (candidate: Candidate) => {
+    // If no on-ramp keeps to its limits, it is asked all the same, and its refusal names the limit.
+    const best =
+      onRamps.find((onRamp) => canFollow(candidate, onRamp)) ??
+      onRamps.find(({ leg }) => leg.receive.asset === candidate.asset)
+    return best?.sum ?? noPair('on-ramp', candidate.asset)
+  }
+  const offered = await deadline.round(OFF_RAMPS_BY, (inTime) =>
+    survey.legs('off-ramp', sumFor, inTime),
+  )
+  return offered.map(({ candidate, leg }) => {
+    const at = onRamps.findIndex((onRamp) => canFollow(candidate, onRamp))
+    const best = onRamps[at]
+    return { candidate, untried: onRamps.slice(at + 1), last: best && pair(comparing, best, leg) }
+  })
+}
+
+/** Prices more pairs of each off-ramp whose last pair leaves room below it. */
+async function nextPairs(comparing: Comparing, offRamps: OffRamp[], routes: Route[]) {
+  const { question, survey, deadline } = comparing
+  const { sort, limit } = question
+  const ids = rank(routes, sort).map(({ id }) => id)
+  const found = await deadline.round(1, (inTime) =>
+    Promise.all(
+      offRamps.map(async (offRamp) => {
+        const { candidate, last } = offRamp
+        const place = last ? ids.indexOf(last.id) + 1 : limit
+        if (place >= limit) return []
+        // The places below are likely to be shared with the pairs above, so it asks for its share.
+        const untried = offRamp.untried.filter((onRamp) => canFollow(candidate, onRamp))
+        const asked = untried.splice(0, Math.ceil((limit - place) / place)).map(async (onRamp) => {
+          const leg = await survey.leg(candidate, onRamp.sum, inTime)
+          return 'code' in leg ? [] : pair(comparing, onRamp, leg)
+        })
+        const priced = (await Promise.all(asked)).flat()
+        Object.assign(offRamp, { untried, last: priced.at(-1) })
+        return priced
+      }),
+    ),
+  )
+  return found.flat()
+}
+
+const canFollow = ({ asset, offers }: Candidate, { leg, sum }: OnRamp) =>
+  leg.receive.asset === asset && offers.some((offer) => !outsideLimits(offer, sum.amount))
+
+const pair = ({ operatorFee }: Comparing, { leg: onRamp }: OnRamp, offRamp: Leg) =>
+  routeOf({ onRamp, offRamp, tokens: onRamp.receive, operatorFee })
+
+function leaveOutUnpaired({ survey }: Comparing, onRamps: OnRamp[], offRamps: OffRamp[]): void {
+  const assets = new Set(offRamps.map(({ candidate }) => candidate.asset))
+  const legs = onRamps.map(({ leg }) => leg)
+  const paired = new Set(legs.filter((leg) => assets.has(leg.receive.asset)).map((l) => l.anchor))
+  for (const { anchor, receive } of legs) {
+    if (!paired.has(anchor)) survey.leaveOut(anchor, 'on-ramp', noPair('off-ramp', receive.asset))
+  }
+}
+
+const noPair = (missing: string, asset: string): Refusal => ({
+  code: 'no-pair',
+  reason: `No ${missing} at the other end has a price for its ${currencyOf(asset)}.`,
+})
