@@ -8,6 +8,7 @@ import { fullStore } from './work/full-store.ts'
 import { prepaid, prepaidFullStore } from './work/prepaid.ts'
 import { prepaidPostgres } from './work/prepaid-postgres.ts'
 import { proxy } from './work/proxy.ts'
+import { routes } from './work/routes.ts'
 import { shared } from './work/shared.ts'
 import { unpaid } from './work/unpaid.ts'
 import { verify } from './work/verify.ts'
@@ -30,6 +31,7 @@ const ALL = {
   verify,
   proxy,
   anchor,
+  routes,
 }
 
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ALL)

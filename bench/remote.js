@@ -7,7 +7,8 @@ import { once } from 'node:events'
  */
 export async function startProcess(name, flags = []) {
   const { PROFILE } = process.env
-  const profiling = PROFILE && name === 'shop' ? ['--cpu-prof', `--cpu-prof-dir=${PROFILE}`] : []
+  const isMeasured = name === 'shop' || name === 'comparer'
+  const profiling = PROFILE && isMeasured ? ['--cpu-prof', `--cpu-prof-dir=${PROFILE}`] : []
   const child = fork(new URL(`processes/${name}.js`, import.meta.url), {
     serialization: 'advanced',
     execArgv: [...flags, ...profiling],
