@@ -4,11 +4,12 @@ import * as z from 'zod/mini'
 import { sign } from '../../audit/statement.ts'
 import { TollgateError } from '../../errors.ts'
 import { invalidOption, line, parseOptions } from '../../options.ts'
+import type { Amount } from '../../sep/common/assets.ts'
 import { Key, type SecretKey } from '../../stellar/keys.ts'
 import type { Context } from '../context.ts'
 import { TransferJournal } from '../transfers/journal.ts'
 import type { Transfer, TransferRecord } from '../transfers/transfer.ts'
-import { endsOf, type Proof, type ProofLeg, statementOf } from './proof.ts'
+import { amountSchema, endsOf, type Proof, type ProofLeg, statementOf } from './proof.ts'
 
 export type ProofOptions = {
   /** Names to show for the two parties. The journal keeps none. */
@@ -68,23 +69,24 @@ function keyOf({ account }: Context) {
   throw invalidOption('signer', 'must be a secret key, to sign a proof')
 }
 
+/** An anchor's figure that a proof cannot hold is left out, so that the proof can still be read. */
+const readable = (figure: Amount | null) => amountSchema.safeParse(figure).data ?? null
+
 function legOf(record: TransferRecord): ProofLeg {
   const { id, kind, anchor, anchorId, account, amountIn, amountOut, counterparty, hash } = record
   const [money, amount] = kind === 'top-up' ? [amountIn, amountOut] : [amountOut, amountIn]
-  const parties =
-    kind === 'top-up'
-      ? { from: counterparty?.address ?? null, to: account }
-      : { from: account, to: counterparty?.address ?? record.payment?.transfer.to ?? '' }
-  if (!hash || !amount || !anchorId) {
+  const other = counterparty?.address
+  const [from = null, to] = kind === 'top-up' ? [other, account] : [account, other]
+  if (!hash || !amount || !anchorId || !to) {
     throw new ProofError('no-proof', `The ledger has not shown the payment of transfer ${id}.`)
   }
   return {
     kind,
     anchor,
     reference: anchorId,
-    bankReference: record.externalId,
-    money,
-    fee: record.fee,
-    payment: { hash, ...parties, memo: counterparty?.memo ?? null, amount },
+    bankReference: record.externalId?.trim() || null,
+    money: readable(money),
+    fee: readable(record.fee),
+    payment: { hash, from, to, memo: counterparty?.memo ?? null, amount },
   }
 }

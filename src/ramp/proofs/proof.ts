@@ -60,7 +60,11 @@ export type ProofCheck = {
 }
 
 const text = line(300)
-const amount = z.strictObject({
+const time = z.string().check(
+  z.regex(/^\d{4}-\d\d-\d\dT[\d:.]{12}Z$/),
+  z.refine((iso) => Date.parse(iso) >= 0),
+)
+export const amountSchema = z.strictObject({
   amount: z.string().check(z.regex(/^\d{1,40}(\.\d{1,60})?$/)),
   asset: text,
 })
@@ -70,14 +74,14 @@ const leg = z.strictObject({
   anchor: text,
   reference: text,
   bankReference: z.nullable(text),
-  money: z.nullable(amount),
-  fee: z.nullable(amount),
+  money: z.nullable(amountSchema),
+  fee: z.nullable(amountSchema),
   payment: z.strictObject({
     hash: z.string().check(z.regex(/^[\da-f]{64}$/)),
     from: z.nullable(text),
     to: text,
     memo: z.nullable(z.strictObject({ type: z.enum(['id', 'text', 'hash']), value: text })),
-    amount,
+    amount: amountSchema,
   }),
 })
 
@@ -88,12 +92,12 @@ export const proofSchema = z.strictObject({
   account: text,
   sender: z.nullable(text),
   recipient: z.nullable(text),
-  sent: z.nullable(amount),
-  received: z.nullable(amount),
-  operatorFee: z.nullable(amount),
+  sent: z.nullable(amountSchema),
+  received: z.nullable(amountSchema),
+  operatorFee: z.nullable(amountSchema),
   legs: z.array(leg).check(z.minLength(1), z.maxLength(2)),
-  startedAt: text,
-  finishedAt: text,
+  startedAt: time,
+  finishedAt: time,
   signer: text,
   signature: text,
 })

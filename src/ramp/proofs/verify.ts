@@ -7,7 +7,7 @@ import { type Amount, codeOf } from '../../sep/common/assets.ts'
 import { printable, printableMessage } from '../../sep/common/text.ts'
 import { readAnswer } from '../../sep/common/values.ts'
 import type { Context } from '../context.ts'
-import { horizonUrlOption } from '../horizon.ts'
+import { Horizon, horizonUrlOption } from '../horizon.ts'
 import { checkPayment } from './ledger.ts'
 import { ProofError } from './make.ts'
 import {
@@ -44,13 +44,14 @@ export async function verifyProof(
   given: unknown,
   options: VerifyProofOptions,
 ): Promise<ProofVerification> {
-  const { signer } = parseOptions(verifyOptions, options)
+  const { signer, horizonUrl } = parseOptions(verifyOptions, options)
   const proof = readProof(given, context)
+  const horizon = horizonUrl ? new Horizon(context, { url: horizonUrl }) : undefined
   const found = [
     await checkSignature(proof),
     checkSigner(proof, signer),
     ...checkContents(proof),
-    ...(await Promise.all(proof.legs.map(({ payment }) => checkPayment(context, proof, payment)))),
+    ...(await Promise.all(proof.legs.map((leg) => checkPayment({ context, horizon, proof }, leg)))),
     ...proof.legs.map(anchorsWord),
     signersWord(proof),
   ]
@@ -63,9 +64,11 @@ export async function verifyProof(
 function readProof(given: unknown, { network }: Context): Proof {
   const read = readAnswer(proofSchema, given)
   if (!('value' in read)) {
-    const why = read.field
-      ? `\`${printable(read.field)}\` ${read.problem}`
-      : 'it has other fields than one has'
+    const isObject = typeof given === 'object' && given && !Array.isArray(given)
+    const whole = isObject
+      ? 'it has an unknown field'
+      : 'it must be an object, as `JSON.parse` gives it'
+    const why = read.field ? `\`${printable(read.field)}\` ${read.problem}` : whole
     throw new ProofError('invalid-proof', `This is not a proof of payment: ${why}.`)
   }
   if (read.value.network === network.id) return read.value
@@ -99,7 +102,7 @@ function checkSigner({ signer, account }: Proof, expected: string | undefined): 
 function checkContents({ account, legs, sent, received }: Proof): ProofCheck[] {
   const [first, second] = legs
   const isOfAccount = ({ kind, payment }: ProofLeg) =>
-    (kind === 'top-up' ? payment.to : payment.from) === account
+    (kind === 'top-up' ? payment.to : payment.from) === account && payment.from !== payment.to
   const isChain =
     !second ||
     (first?.kind === 'top-up' &&
