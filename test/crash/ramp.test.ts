@@ -1,6 +1,7 @@
 import { join } from 'node:path'
 import { describe, test } from 'vitest'
 import { startAnchors } from '../../src/cli/sandbox/anchors.ts'
+import { createRamp } from '../../src/ramp/index.ts'
 import { units } from '../support/anchor.ts'
 import { openAnchorPage } from '../support/anchor-pages.ts'
 import { startNode } from '../support/process.ts'
@@ -107,5 +108,39 @@ describe.concurrent('a wallet that is killed and started again', () => {
     expect(await wallet.run(step)).toMatchObject(KILLED)
     expect(await wallet.run()).toMatchObject(completed(expect))
     expect(wallet.onLedger()).toEqual({ user: TOPPED_UP, anchor: -TOPPED_UP, sent: 2 })
+  })
+
+  test.for([
+    'top-up opened',
+    'top-up completed',
+    'cash-out priced',
+    'paying, before the send',
+    'paying, after the send',
+    'cash-out completed',
+  ])('a transfer of two legs, at %s, moves the money once', async (step, context) => {
+    const { expect, onTestFinished: defer } = context
+    const { sandbox, directory } = await openWorld({ real: true, defer })
+    const { anchors, close } = await startAnchors(sandbox, 2, { settleMs: 0 })
+    defer(close)
+    const user = sandbox.createAccount({ usdc: '50' })
+    const balances = () =>
+      [user.address, ...anchors.map(({ account }) => account)].map((each) => sandbox.balance(each))
+    const [own, dollars, pesos] = balances()
+    const options = { network: 'testnet', rpcUrl: sandbox.rpcUrl, signer: user.secret }
+    const ramp = createRamp({ ...options, anchors: anchors.map(({ domain }) => domain) })
+    defer(() => ramp.close())
+    const { routes } = await ramp.routes({ from: 'US', to: 'MX', amount: '20', deadlineMs: 30_000 })
+    const wallet = {
+      call: 'transfer',
+      journal: join(directory, 'journal.db'),
+      order: { route: routes[0], kyc },
+      options,
+    }
+    const run = (dieAt) =>
+      startNode(program(), { env: { WALLET: JSON.stringify({ ...wallet, dieAt }) }, defer }).exited
+
+    expect(await run(step)).toMatchObject(KILLED)
+    expect(await run()).toMatchObject(completed(expect))
+    expect(balances()).toEqual([own, dollars - units('19.9'), pesos + units('19.9')])
   })
 })

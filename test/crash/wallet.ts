@@ -23,6 +23,7 @@ async function rpcFetch(url, init) {
 function onProgress({ type, transfer, url }) {
   if (['trustline', 'paying', 'claiming'].includes(type)) sending = type
   dieIfAt(type === 'status' ? `status ${transfer.status}` : type)
+  if (transfer.partOf) dieIfAt(`${transfer.kind} ${type}`)
   console.log(`${type}: ${url ?? transfer.anchorId}`)
 }
 

@@ -218,14 +218,21 @@ export class Flow {
     if (isShortOf(minReceived)) throw short(`The least to accept from ${anchor} was ${minReceived}`)
   }
 
-  /** A leg's refund is looked for on the ledger, since only tokens that are back may be sent again. */
+  /** Only tokens that are back may be sent again, so a leg stays open until the ledger shows them. */
   async #confirmRefund(transaction: SepTransaction): Promise<void> {
     const run = this.#run
-    const { kind, payment, partOf } = run.record
+    const { kind, payment, partOf, anchorId } = run.record
     if (partOf && payment) {
       const refund = await findRefund(run, transaction)
-      if (refund === undefined && this.#mayLag) return
-      if (refund) run.save({ refunded: decimalOf(refund) })
+      if (!refund && this.#mayLag) return
+      if (!refund) {
+        const said = this.#said(
+          'says that it has refunded the transfer, and the ledger shows no refund',
+        )
+        const advice = `Ask it about its transaction ${anchorId}, or abandon the transfer if you have the refund.`
+        throw run.error('not-on-ledger', `${said} ${advice}`)
+      }
+      run.save({ refunded: decimalOf(refund) })
     }
     run.finish(kind === 'top-up' || payment ? 'refunded' : 'cancelled')
     throw run.error('anchor-stopped', this.#said('says that it has refunded the transfer'))

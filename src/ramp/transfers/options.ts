@@ -72,7 +72,7 @@ const values = z.record(
   ),
 )
 
-const handlerShape = {
+export const handlerShape = {
   kyc: z.optional(
     z.union([callback<Kyc>(), values], 'must be a function, or an object of strings and Blobs'),
   ),

@@ -75,6 +75,11 @@ export class Run {
     notify(this.handlers.onProgress, { ...event, transfer: toTransfer(this.#record) })
   }
 
+  /** The id that the user knows, which for a leg is that of its money-to-money transfer. */
+  get shownId(): string {
+    return this.#record.partOf ?? this.#record.id
+  }
+
   /** Whether money may be with the anchor. A SEP-24 page tells its user how to pay by itself. */
   get mayHavePaid(): boolean {
     const { kind, protocol, status, payment, instructed } = this.#record
@@ -92,7 +97,7 @@ export class Run {
   /** An error that ends the transfer. One that may have been paid stays open, to be followed. */
   cancel(code: TransferCode, message: string): TransferError {
     if (this.mayHavePaid) {
-      const advice = `Transfer ${this.#record.id} stays open, since money may be with the anchor. Resume it once the anchor has acted, or abandon it.`
+      const advice = `Transfer ${this.shownId} stays open, since money may be with the anchor. Resume it once the anchor has acted, or abandon it.`
       return this.error(code, `${message} ${advice}`)
     }
     this.finish('cancelled')
@@ -129,11 +134,14 @@ export class Run {
   }
 
   stillPending(): TransferError {
-    const { id, anchor, anchorId, status } = this.#record
+    const { anchor, anchorId, status } = this.#record
     if (!anchorId) {
       return this.error('still-pending', `${anchor} has not opened the transfer. Try again later.`)
     }
     const at = status ? ` ${anchor} last said ${status}.` : ''
-    return this.error('still-pending', `Transfer ${id} has not finished.${at} Resume it later.`)
+    return this.error(
+      'still-pending',
+      `Transfer ${this.shownId} has not finished.${at} Resume it later.`,
+    )
   }
 }

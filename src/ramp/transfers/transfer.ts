@@ -45,7 +45,7 @@ export type Transfer = Terms & {
   partOf?: string | undefined
   /** For a money-to-money transfer: its top-up, and then each cash-out that was tried. */
   legs?: Transfer[] | undefined
-  /** For a money-to-money transfer: the tokens that wait in `account` for its second leg. */
+  /** For a money-to-money transfer: the tokens that it has brought to `account`, and not sent on. */
   held?: Amount | null | undefined
   /** For a money-to-money transfer: the tokens that stay in `account` as the `operatorFee`. */
   operatorFee?: Amount | null | undefined
@@ -157,7 +157,7 @@ export type TransferCode =
   | 'cannot-receive'
   /** The anchor reports an error, an expiry or a refund. */
   | 'anchor-stopped'
-  /** The anchor calls a top-up complete, and the ledger does not show it. */
+  /** The anchor calls a top-up complete or a second leg refunded, and the ledger does not show it. */
   | 'not-on-ledger'
   | 'less-than-promised'
   /** The node's history does not reach back to the payment. */

@@ -23,6 +23,13 @@ import {
   UNOPENED,
 } from './transfer.ts'
 
+type Origin = {
+  /** The id of the money-to-money transfer that this is a leg of. */
+  partOf?: string
+  /** Set if a comparison chose the anchor, which it may not choose again when the call is repeated. */
+  isCompared?: boolean
+}
+
 export class Transfers {
   readonly #context: Context
   readonly #connect: (domain: string) => Connection
@@ -44,8 +51,11 @@ export class Transfers {
       .reverse()
   }
 
-  /** `partOf` is the id of the money-to-money transfer that this is a leg of. */
-  async start(kind: TransferKind, given: unknown, partOf?: string): Promise<Transfer> {
+  async start(
+    kind: TransferKind,
+    given: unknown,
+    { partOf, isCompared }: Origin = {},
+  ): Promise<Transfer> {
     const request = { ...readTransferOptions(kind, given), partOf }
     const { id, handlers, order } = request
     const mayUsePages = kind !== 'send' && (order.protocol ?? (handlers.kyc ? 6 : 24)) === 24
@@ -54,12 +64,11 @@ export class Transfers {
       const run = (taken: Taken) =>
         // The caller's limits are this call's, and may be stricter than those that were kept.
         this.#run({ ...taken, record: { ...taken.record, order } }, handlers, popup)
-      const taken = id ? this.#takeNamed(draft) : this.#takeRepeated(draft)
+      const taken = id ? this.#takeNamed(draft) : this.#takeRepeated(draft, isCompared)
       if (taken.record.id === draft.id) return run(taken)
       return run(taken).catch(async (error) => {
-        const hasLapsed = ['anchor-stopped', 'quote-expired'].includes(error?.code)
-        if (!hasLapsed || error.transfer.state !== 'cancelled') throw error
-        return run(this.#takeRepeated(await this.#draft(kind, request)))
+        if (!hasLapsed(error)) throw error
+        return run(this.#takeRepeated(await this.#draft(kind, request), isCompared))
       })
     })
   }
@@ -75,11 +84,17 @@ export class Transfers {
   }
 
   /** Takes the unfinished transfer that a call without an id repeats, or else its own new one. */
-  #takeRepeated(draft: TransferRecord): Taken {
+  #takeRepeated(draft: TransferRecord, isCompared = false): Taken {
     return this.#context.journal.atomically(() => {
       const alike = this.#journal.unfinished(draft.key)
       const same = alike.find(({ recipient }) => recipient && recipient === draft.recipient)
       if (same) return this.#take(same.id)
+      const elsewhere =
+        isCompared &&
+        this.#journal
+          .unfinished()
+          .find((other) => other.key !== draft.key && isSameTokens(other, draft))
+      if (elsewhere) throw unfinished(elsewhere)
       for (const { id, recipient } of alike) this.#makeWayFor(id, !recipient || !draft.recipient)
       return this.#take(draft.id, draft)
     })
@@ -210,6 +225,28 @@ export class Transfers {
     }
   }
 }
+
+type Asked = Pick<TransferRecord, 'network' | 'user' | 'kind' | 'asset' | 'order' | 'partOf'>
+
+/** Whether two transfers move the same amount for the same user, through whichever anchors. */
+export function isSameTokens(one: Asked, other: Asked): boolean {
+  const textOf = ({ network, user, kind, asset, order, partOf }: Asked) =>
+    [network, user, kind, asset, order.amount, order.fiatAmount, partOf].join()
+  return textOf(one) === textOf(other)
+}
+
+/** Whether a transfer ended unpaid because its time was over, so that a new one can replace it. */
+export const hasLapsed = (error: unknown) =>
+  error instanceof TransferError &&
+  ['anchor-stopped', 'quote-expired'].includes(error.code) &&
+  error.transfer.state === 'cancelled'
+
+export const unfinished = (transfer: Transfer) =>
+  new TransferError(
+    'under-way',
+    `Transfer ${transfer.id} of the same amount is unfinished. Resume or abandon it, or give this call its own \`id\`.`,
+    transfer,
+  )
 
 export const idOfAnother = () => invalidOption('id', 'is that of another transfer')
 

@@ -74,14 +74,16 @@ export async function findCredit(
   return isHash(hash) ? creditIn(run, hash.toLowerCase()) : undefined
 }
 
-/** The tokens that the ledger shows in the refund's payments, or `undefined` if it lacks any. */
-export async function findRefund(run: Run, { refunds }: SepTransaction) {
-  const hashes = (refunds?.payments ?? []).flatMap(({ id }) => (isHash(id) ? id.toLowerCase() : []))
-  let total: bigint | undefined
-  for (const hash of new Set(hashes.slice(0, MAX_REFUNDS))) {
-    const credit = await creditIn(run, hash)
-    if (!credit) return undefined
-    total = (total ?? 0n) + credit.amount
+/** The tokens that the ledger shows in the refund's payments. Gives zero until it shows them all. */
+export async function findRefund(run: Run, { refunds }: SepTransaction): Promise<bigint> {
+  const payments = (refunds?.payments ?? []).filter(({ id }) => isHash(id)).slice(0, MAX_REFUNDS)
+  let total = 0n
+  for (const [hash, said] of new Map(
+    payments.map(({ id, amount }) => [id.toLowerCase(), amount]),
+  )) {
+    const credit = await creditIn(run, hash, said)
+    if (!credit) return 0n
+    total += credit.amount
   }
   return total
 }
@@ -106,8 +108,13 @@ async function searchForCredit(run: Run, said: string | undefined): Promise<Cred
   return undefined
 }
 
-async function creditIn(run: Run, hash: string): Promise<Credit | undefined> {
-  const { id, account, since, amountOut } = run.record
+/** `said` is the amount that the anchor names, which picks the credit if there are several. */
+async function creditIn(
+  run: Run,
+  hash: string,
+  said = run.record.amountOut?.amount,
+): Promise<Credit | undefined> {
+  const { id, account, since } = run.record
   const { ledger, memo } = run.context
   const found = await ledger.rpc.call('getTransaction', { hash })
   if (found.status !== 'SUCCESS' || found.ledger <= since) return undefined
@@ -117,7 +124,7 @@ async function creditIn(run: Run, hash: string): Promise<Credit | undefined> {
     movement.from !== account &&
     Boolean(movement.amount) &&
     (!memo || movement.memo?.value === memo)
-  const promised = amountOut && unitsOf(amountOut.amount)
+  const promised = said && unitsOf(said)
   // A batch can hold several of our top-ups. A fee bump has two hashes, so its place names a credit.
   const credits = appliedMovements(found.events?.contractEventsXdr.flat() ?? [])
     .flatMap((movement, i) =>

@@ -2,9 +2,11 @@
 
 import * as z from 'zod/mini'
 import { invalidOption, line, parseOptions } from '../../../options.ts'
-import { amountOrZero, decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
+import { amountOrZero, decimalOf, positiveAmount, unitsOf } from '../../../sep/common/amounts.ts'
+import { currencyOf } from '../../../sep/common/assets.ts'
 import type { LegOrder, Route } from '../../routes/route.ts'
 import type { Handlers } from '../handlers.ts'
+import { handlerShape } from '../options.ts'
 import type { LegPlan } from './record.ts'
 
 /** How much less than its comparison said a leg may give, since a rate moves while money does. */
@@ -13,7 +15,7 @@ const TOLERANCE_PERCENT = 1n
 export type RouteTransferOptions = Handlers & {
   /** One of the routes of `ramp.routes`. */
   route: Route
-  /** The least that the last leg may give. @default 1% under a quoted or published figure */
+  /** The least that the last leg may give. @default 1% under a quoted or published figure, in proportion to the tokens that it sends */
   minReceived?: string | undefined
   /** How the money of the last leg moves. @default the anchor's first */
   fundingMethod?: string | undefined
@@ -36,14 +38,28 @@ const routeOption = z.object(
   { asset: z.string(), send: figure, receive: figure, onRamp: leg, offRamp: leg },
   'must be a route from `ramp.routes`',
 )
-const options = z.looseObject({ route: routeOption, id: z.optional(line(90)) })
+const options = z.strictObject({
+  ...handlerShape,
+  route: routeOption,
+  id: z.optional(line(90)),
+  minReceived: z.optional(positiveAmount),
+  maxAmount: z.optional(positiveAmount),
+  fundingMethod: z.optional(z.string()),
+  lang: z.optional(z.string()),
+})
 
 export function readRouteOptions(given: unknown) {
   const { route, ...rest } = parseOptions(options, given)
-  return { route, topUp: planOf(route.onRamp), cashOut: planOf(route.offRamp), rest }
+  return {
+    route,
+    topUp: planOf(route.onRamp, route.asset),
+    cashOut: planOf(route.offRamp, route.asset),
+    rest,
+  }
 }
 
-function planOf(given: z.output<typeof leg>): LegPlan | undefined {
+/** Both legs get the route's asset, and no option but an order's, so neither spends other tokens. */
+function planOf(given: z.output<typeof leg>, asset: string): LegPlan | undefined {
   if (!given) return undefined
   const { order, receive } = given
   if (!order) {
@@ -54,5 +70,16 @@ function planOf(given: z.output<typeof leg>): LegPlan | undefined {
   }
   const isFirm = receive.source === 'quoted' || receive.source === 'published'
   const least = (unitsOf(receive.amount ?? '0') * (100n - TOLERANCE_PERCENT)) / 100n
-  return { ...order, ...(isFirm && least > 0n && { minReceived: decimalOf(least) }) }
+  const { anchor, amount, fiatAmount, fiat, country, protocol } = order
+  const minReceived = isFirm && least > 0n ? decimalOf(least) : undefined
+  return {
+    anchor,
+    amount,
+    fiatAmount,
+    fiat,
+    country,
+    protocol,
+    minReceived,
+    currency: currencyOf(asset),
+  }
 }

@@ -14,6 +14,11 @@ export type LegPlan = LegOrder & {
   lang?: string | undefined
 }
 
+export type CashOutPlan = LegPlan & {
+  /** The tokens that `minReceived` was worked out for. It is not set for the caller's own minimum. */
+  pricedFor?: string | undefined
+}
+
 export type TwoLegRecord = Pick<
   TransferRecord,
   | 'id'
@@ -29,8 +34,14 @@ export type TwoLegRecord = Pick<
 > & {
   topUp: LegPlan
   /** Without an `amount`, the cash-out sends all that is held. */
-  cashOut: LegPlan
+  cashOut: CashOutPlan
   operatorFee: OperatorFee | undefined
+}
+
+/** The least that a cash-out of `amount` may give. A comparison's minimum guards only the rate. */
+export function leastFor({ minReceived, pricedFor }: CashOutPlan, amount = '0') {
+  if (!minReceived || !pricedFor) return minReceived
+  return decimalOf((unitsOf(minReceived) * unitsOf(amount)) / unitsOf(pricedFor) || 1n)
 }
 
 /** The top-up is leg 1, and each cash-out that is tried takes the next number. */
@@ -92,9 +103,6 @@ export function whereTokensAre(record: TwoLegRecord, legs: TransferRecord[]): st
   const tokens = (amount = '0') => `${amount} ${codeOf(asset)}`
   if (last?.payment && !last.refunded) {
     const paid = tokens(last.amountIn?.amount)
-    if (last.state === 'refunded') {
-      return `The ledger shows no refund of the ${paid} that ${last.anchor} was paid. Ask it about its transaction ${last.anchorId}. Once they are back in ${account}, abandon transfer ${id} and cash them out.`
-    }
     const where = last.hash
       ? `are with ${last.anchor}, paid in ${last.hash}`
       : `may be on their way to ${last.anchor}`

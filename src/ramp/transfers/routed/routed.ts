@@ -7,7 +7,7 @@ import { assertIsUser, type Context, identityIn } from '../../context.ts'
 import { TransferJournal } from '../journal.ts'
 import { readResumeOptions, readTransferOptions } from '../options.ts'
 import { type Transfer, TransferError, toTransfer } from '../transfer.ts'
-import { idOfAnother, type Transfers } from '../transfers.ts'
+import { idOfAnother, isSameTokens, type Transfers, unfinished } from '../transfers.ts'
 import { readRouteOptions } from './options.ts'
 import { asTransfer, type LegPlan, legsOf, type TwoLegRecord } from './record.ts'
 import { TwoLegs } from './two-legs.ts'
@@ -48,7 +48,8 @@ export class RoutedTransfers {
     throw invalidOption('route', 'has no leg')
   }
 
-  async resume(id: string, { route, ...given }: { route?: unknown }): Promise<Transfer> {
+  async resume(id: string, options: { route?: unknown }): Promise<Transfer> {
+    const { route, ...given } = { ...options }
     const record = this.#find(id)
     if (!record && route !== undefined) {
       throw invalidOption('route', 'can be changed only in a money-to-money transfer')
@@ -77,32 +78,24 @@ export class RoutedTransfers {
     }
   }
 
-  /** A repeated call may have compared again and chosen another anchor, and must not pay both. */
+  /** A repeat with an `id` keeps the earlier anchor and limits, if its comparison chose another. */
   #startOne(kind: 'top-up' | 'cash-out', { route, rest }: Request, plan: LegPlan) {
-    const { account, memo, network } = this.#context
-    const isSameUser = (user: string) =>
-      !account?.knownAddress || user === [account.knownAddress, memo ?? []].flat().join(':')
-    const earlier = this.#journal
-      .unfinished()
-      .find(
-        ({ order, ...record }) =>
-          record.network === network.id &&
-          !record.partOf &&
-          isSameUser(record.user) &&
-          record.kind === kind &&
-          record.asset === route.asset &&
-          order.amount === plan.amount &&
-          order.fiatAmount === plan.fiatAmount &&
-          (record.anchor !== plan.anchor || order.fiat !== plan.fiat),
-      )
-    if (earlier && !rest.id) throw unfinished(earlier)
-    return this.#transfers.start(kind, { ...plan, ...defined(rest) })
+    const earlier = rest.id ? this.#journal.get(rest.id) : undefined
+    const isElsewhere =
+      earlier &&
+      earlier.anchor !== plan.anchor &&
+      (earlier.order.fiat ?? plan.fiat) === (plan.fiat ?? earlier.order.fiat) &&
+      isSameTokens(earlier, { ...earlier, kind, asset: route.asset, order: plan })
+    const order = isElsewhere
+      ? { ...earlier.order, anchor: earlier.anchor, currency: plan.currency }
+      : plan
+    return this.#transfers.start(kind, { ...order, ...defined(rest) }, { isCompared: true })
   }
 
   async #startTwo({ route, rest }: Request, topUp: LegPlan, planned: LegPlan): Promise<Transfer> {
     const { network, clock, operatorFee, journal } = this.#context
-    const { id, minReceived, fundingMethod, lang, ...given } = rest
-    const handlers = readResumeOptions(given)
+    const { id, minReceived, maxAmount, fundingMethod, lang, ...handlers } = rest
+    if (maxAmount) throw invalidOption('maxAmount', 'is only for a cash-out alone')
     const first = { ...topUp, ...defined({ lang }) }
     const second = { ...planned, ...defined({ minReceived, fundingMethod, lang }) }
     // Both legs' options are checked now, since the second would otherwise fail with money half way.
@@ -119,7 +112,11 @@ export class RoutedTransfers {
       key: fingerprint(JSON.stringify(asked)),
       recipient: typeof handlers.kyc === 'function' ? null : recipient,
       topUp: first,
-      cashOut: { ...second, amount: undefined },
+      cashOut: {
+        ...second,
+        amount: undefined,
+        pricedFor: minReceived ? undefined : planned.amount,
+      },
       state: 'open',
       createdAt: clock.now(),
       finishedAt: null,
@@ -127,7 +124,12 @@ export class RoutedTransfers {
     const { run, unlock } = journal.atomically(() =>
       this.#take((id ? this.#named(draft) : this.#repeated(draft)) ?? draft, draft),
     )
-    return run.finish(handlers).finally(unlock)
+    try {
+      run.limit(draft.cashOut)
+      return await run.finish(handlers)
+    } finally {
+      unlock()
+    }
   }
 
   #named({ id, key, recipient }: TwoLegRecord): TwoLegRecord | undefined {
@@ -191,17 +193,14 @@ export class RoutedTransfers {
 /** The second leg that a route names. The operator's fee has been kept already, so all of it goes. */
 function cashOutIn({ route, topUp, cashOut }: Request) {
   if (!cashOut) throw invalidOption('route', 'must end in money')
-  const plan = { ...cashOut, amount: topUp ? undefined : (route.send.amount ?? undefined) }
+  const plan = {
+    ...cashOut,
+    pricedFor: cashOut.amount,
+    amount: topUp ? undefined : (route.send.amount ?? undefined),
+  }
   readTransferOptions('cash-out', cashOut)
   return { plan, asset: route.asset }
 }
 
 const defined = (options: Record<string, unknown>) =>
   Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined))
-
-const unfinished = (transfer: Transfer) =>
-  new TransferError(
-    'under-way',
-    `Transfer ${transfer.id} of the same amount is unfinished. Resume or abandon it, or give this call its own \`id\`.`,
-    transfer,
-  )

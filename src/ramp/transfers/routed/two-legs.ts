@@ -9,10 +9,11 @@ import type { Context } from '../../context.ts'
 import type { Handlers } from '../handlers.ts'
 import type { TransferJournal } from '../journal.ts'
 import { type Transfer, type TransferCode, TransferError } from '../transfer.ts'
-import type { Transfers } from '../transfers.ts'
+import { hasLapsed, type Transfers } from '../transfers.ts'
 import {
   asTransfer,
-  type LegPlan,
+  type CashOutPlan,
+  leastFor,
   legId,
   legsOf,
   type TwoLegRecord,
@@ -47,8 +48,15 @@ export class TwoLegs {
     return this.transfer
   }
 
-  /** Has the tokens leave by another cash-out. One that is open and unpaid is cancelled. */
-  reroute(cashOut: LegPlan, asset: string): void {
+  /** Takes the minimum of a repeated call, unless it comes from another anchor's price. */
+  limit({ anchor, minReceived, pricedFor }: CashOutPlan): void {
+    const { state, cashOut } = this.#record
+    if (state !== 'open' || !minReceived || (pricedFor && anchor !== cashOut.anchor)) return
+    this.#save({ cashOut: { ...cashOut, minReceived, pricedFor } })
+  }
+
+  /** Plans another cash-out for the tokens, and cancels one that is open and unpaid. */
+  reroute(cashOut: CashOutPlan, asset: string): void {
     const { journal, context } = this.#parts
     if (this.#record.state !== 'open') return
     if (asset !== this.#record.asset) {
@@ -57,6 +65,8 @@ export class TwoLegs {
     const legs = this.#legs
     const last = legs.slice(1).at(-1)
     if (last?.payment && last.state !== 'refunded') {
+      // The call may be a repeat of the one that chose this route and paid it.
+      if (last.anchor === cashOut.anchor && last.order.fiat === cashOut.fiat) return
       const message = `The route cannot be changed now. ${whereTokensAre(this.#record, legs)}`
       throw this.#error('under-way', message)
     }
@@ -71,7 +81,7 @@ export class TwoLegs {
       if (last?.state === 'open') {
         journal.save({ ...last, state: 'cancelled', finishedAt: context.clock.now() })
       }
-      this.#save({ cashOut })
+      this.#save({ cashOut: { ...cashOut, lang: this.#record.cashOut.lang } })
     })
   }
 
@@ -95,25 +105,35 @@ export class TwoLegs {
   async #topUp(handlers: Handlers): Promise<void> {
     const { transfers } = this.#parts
     const id = legId(this.#record, 1)
+    const { id: partOf, topUp } = this.#record
     if (this.#legs.length > 0) await transfers.resume(id, handlers)
-    else
-      await transfers.start('top-up', { ...this.#record.topUp, ...handlers, id }, this.#record.id)
+    else await transfers.start('top-up', { ...topUp, ...handlers, id }, { partOf })
   }
 
-  async #cashOut(handlers: Handlers): Promise<void> {
-    const { transfers } = this.#parts
+  /** Follows the last cash-out if it is open or complete, and otherwise starts another. */
+  async #cashOut(handlers: Handlers): Promise<unknown> {
+    const { transfers, journal } = this.#parts
+    const last = this.#legs.slice(1).at(-1)
+    if (last?.state === 'completed') return
+    if (last?.state !== 'open') return this.#startCashOut(handlers)
+    const minReceived = leastFor(this.#record.cashOut, last.order.amount)
+    journal.save({ ...last, order: { ...last.order, minReceived } })
+    return transfers.resume(last.id, handlers).catch((error) => {
+      if (!hasLapsed(error)) throw error
+      return this.#startCashOut(handlers)
+    })
+  }
+
+  #startCashOut(handlers: Handlers): Promise<Transfer> {
     const legs = this.#legs
-    const last = legs.slice(1).at(-1)
-    if (last?.state === 'open' || last?.state === 'completed') {
-      await transfers.resume(last.id, handlers)
-      return
-    }
     const { held } = tokensOf(this.#record, legs)
     if (held <= 0n) throw this.#error('cannot-pay', 'No tokens are held for a cash-out.')
-    const { amount: most, ...plan } = this.#record.cashOut
+    const { id: partOf, cashOut } = this.#record
+    const { amount: most, pricedFor, ...plan } = cashOut
     const amount = most && unitsOf(most) < held ? most : decimalOf(held)
     const id = legId(this.#record, legs.length + 1)
-    await transfers.start('cash-out', { ...plan, amount, ...handlers, id }, this.#record.id)
+    const order = { ...plan, amount, minReceived: leastFor(cashOut, amount), id }
+    return this.#parts.transfers.start('cash-out', { ...order, ...handlers }, { partOf })
   }
 
   /** Ends the transfer if its top-up has ended without tokens, and else says where they are. */
