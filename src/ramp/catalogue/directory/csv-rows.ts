@@ -4,8 +4,9 @@ import { type Fields, fieldsNamed, fieldsOf, type Row } from './fields.ts'
 import { splitCsv } from './split.ts'
 import { domainOf } from './values.ts'
 
-/** The header is looked for among this many rows that are not blank. */
-const HEADER_WITHIN = 50
+/** The header is looked for in this many rows that are not blank, and this many characters. */
+const HEADER_ROWS = 50
+const HEADER_CHARACTERS = 100_000
 
 type Header = { row: number; separator: string; named: (keyof Fields)[][] }
 
@@ -36,19 +37,19 @@ function* listedDomains(text: string): Generator<Row> {
   }
 }
 
-/** A title can hold a word such as "Website", so the header is the row that names most fields. */
+/** A title can hold a word such as "Website", so the header is the row with most known names. */
 export function findHeader(text: string): Header | undefined {
   let header: Header | undefined
   let most = 0
   for (const separator of ',;\t|') {
     let seen = 0
-    for (const { row, cells } of splitCsv(text, separator)) {
-      if (++seen > HEADER_WITHIN) break
+    for (const { row, cells } of splitCsv(text.slice(0, HEADER_CHARACTERS), separator)) {
+      if (++seen > HEADER_ROWS) break
       const named = fieldsNamed(cells)
-      const fields = new Set(named.flat())
-      if (!fields.has('domain') || fields.size <= most) continue
+      const known = named.filter((fields) => fields.length > 0).length
+      if (known <= most || !named.flat().includes('domain')) continue
       header = { row, separator, named }
-      most = fields.size
+      most = known
     }
   }
   return header

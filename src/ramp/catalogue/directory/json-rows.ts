@@ -42,4 +42,4 @@ function rowOf(row: number, item: unknown): Row {
 
 /** A nested value becomes text that no field takes, so that its row is reported. */
 const textOf = (value: unknown) =>
-  value && typeof value === 'object' ? '{…}' : `${value ?? ''}`.trim()
+  value && typeof value === 'object' ? '{...}' : `${value ?? ''}`.trim()

@@ -38,7 +38,8 @@ const tooMany = (max: number, what: string) =>
 
 export function readDirectory(file: string): Directory {
   if (file.length > MAX_LENGTH) throw tooMany(MAX_LENGTH, 'characters')
-  const text = file.replaceAll('\ufeff', '')
+  // Text that was copied from a page can have a code fence or a comment around it.
+  const text = file.replaceAll('\ufeff', '').replace(/^(```|\/\/ ).*/gm, '')
   const isJson = /^\s*[[{]/.test(text)
   const { anchors, skipped }: Directory = { anchors: new Map(), skipped: [] }
   let rows = 0
@@ -97,9 +98,11 @@ const orUnsaid = <Value>(values: Value[]) => (values.length > 0 ? values : [unde
 /** Adds a row to an anchor's earlier ones. It is trusted only if none of them says otherwise. */
 function merge(row: DirectoryAnchor, earlier = row): DirectoryAnchor {
   const issuers = [...new Set([...earlier.issuers, ...row.issuers])]
-  const hints = [...new Map([...earlier.hints, ...row.hints].map(keyed)).values()]
+  const added = row.hints.filter((hint) => !earlier.hints.some((each) => isSame(each, hint)))
+  const hints = [...earlier.hints, ...added]
   if (hints.length > MAX_HINTS || issuers.length > MAX_ISSUERS) throw new Error(TOO_MUCH)
   return { name: earlier.name ?? row.name, listed: earlier.listed && row.listed, issuers, hints }
 }
 
-const keyed = (hint: Hint) => [`${hint.country} ${hint.currency} ${hint.direction}`, hint] as const
+const isSame = (a: Hint, b: Hint) =>
+  a.country === b.country && a.currency === b.currency && a.direction === b.direction

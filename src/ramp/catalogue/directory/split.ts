@@ -15,7 +15,8 @@ export type Line = {
  */
 export function* splitCsv(text: string, separator: string): Generator<Line> {
   const end = `${separator}\n`
-  const cell = new RegExp(`(?: *"([^"]*(?:""[^"]*)*)" *|([^${end}]*))([${end}]|$)`, 'g')
+  // The count of doubled quotes in a cell is bounded, since each takes room on the regex's stack.
+  const cell = new RegExp(`(?: *"([^"]*(?:""[^"]*){0,9999})" *|([^${end}]*))([${end}]|$)`, 'g')
   let row = 1
   let line: Line = { row, cells: [], isBroken: false }
   for (const [, quoted, plain = '', after] of text.matchAll(cell)) {

@@ -7,6 +7,7 @@ import { COUNTRIES, countryCode, countryName, isCurrency } from '../countries.ts
 import { DIRECTIONS, type Direction } from '../entry.ts'
 import { lettersOf } from './fields.ts'
 
+const MAX_CELL = 10_000
 /** What people write for "nothing in particular". `NA` is not here, since it is Namibia. */
 const BLANK = /^(|-|n\/a|null|zz|global|worldwide)$/i
 
@@ -21,6 +22,7 @@ function listOf<Value>(
   read: (text: string) => Value | Value[] | undefined,
 ) {
   return (cell = ''): Value[] => {
+    if (cell.length > MAX_CELL) throw new Error(`A cell has over ${MAX_CELL} characters.`)
     const parts = BLANK.test(cell) ? [] : cell.split(separators).map((part) => part.trim())
     return [...new Set(parts.filter(Boolean).flatMap((part) => read(part) ?? refuse(part, what)))]
   }
@@ -94,6 +96,6 @@ export const directionsIn = listOf<Direction>(
 
 /** A blank cell is a yes. */
 export function isYes(cell = ''): boolean {
-  if (/^(|true|t|yes|y|1|x|active|enabled)$/i.test(cell)) return true
+  if (/^(|true|t|yes|y|1|active|enabled)$/i.test(cell)) return true
   return /^(false|f|no|n|0|inactive|disabled)$/i.test(cell) ? false : refuse(cell, 'yes or no')
 }
