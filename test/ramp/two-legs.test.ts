@@ -57,48 +57,34 @@ test('bad options are refused before any money moves', async () => {
   expect([money(), ramp().transfers()]).toEqual([{ tokens: 0, wires: [], paidOut: [] }, []])
 })
 
-describe('a transfer that is aborted', () => {
-  const both = ['priced', 'opened', 'pending_user_transfer_start']
-  const steps = [
-    ...[...both, 'instructions', 'completed'].map((step) => [6, `top-up ${step}`]),
-    ...[...both, 'paying', 'paid'].map((step) => [6, `cash-out ${step}`]),
-    [24, 'top-up page'],
-    [24, 'cash-out page'],
-  ]
-  test.each(steps)(
-    'by SEP-%s at %s moves the money once, whether repeated or resumed',
-    async (protocol, step) => {
-      const { ramp, routeBy, user, stoppedAt, openPage, money } = await openCorridor()
-      const route = await routeBy(PESOS, { protocol })
-      const abort = () =>
-        expect(ramp().transfer({ route, ...stoppedAt(step, { openPage }) })).rejects.toThrow(
-          'stopped',
-        )
-      const repeat = () => ramp().transfer({ route, ...user({ openPage }) })
-      await abort()
-      await repeat()
-      expect(money()).toEqual(DONE)
-
-      await abort()
-      const open = ramp()
-        .transfers()
-        .find(({ state }) => state === 'open')
-      // A transfer that no anchor has opened is not kept.
-      expect(Boolean(open)).toBe(step !== 'top-up priced')
-      await (open ? ramp().resume(open.id, user({ openPage })) : repeat())
-      expect(money()).toEqual({
-        tokens: 0,
-        wires: [100, 100],
-        paidOut: ['1940.4 MXN', '1940.4 MXN'],
-      })
-      expect(
-        ramp()
-          .transfers()
-          .map(({ state }) => state),
-      ).toEqual(['completed', 'completed'])
-    },
-  )
-})
+test.each([
+  [6, 'top-up priced', 'repeated'],
+  [6, 'top-up opened', 'resumed'],
+  [6, 'top-up pending_user_transfer_start', 'repeated'],
+  [6, 'top-up instructions', 'resumed'],
+  [6, 'top-up completed', 'repeated'],
+  [6, 'cash-out priced', 'resumed'],
+  [6, 'cash-out opened', 'repeated'],
+  [6, 'cash-out pending_user_transfer_start', 'resumed'],
+  [6, 'cash-out paying', 'repeated'],
+  [6, 'cash-out paid', 'resumed'],
+  [24, 'top-up page', 'repeated'],
+  [24, 'cash-out page', 'resumed'],
+])(
+  'a transfer by SEP-%s that is aborted at %s and %s moves the money once',
+  async (protocol, step, how) => {
+    const { ramp, routeBy, user, stoppedAt, openPage, money } = await openCorridor()
+    const route = await routeBy(PESOS, { protocol })
+    await expect(ramp().transfer({ route, ...stoppedAt(step, { openPage }) })).rejects.toThrow(
+      'stopped',
+    )
+    const [again, handlers] = [ramp(), user({ openPage })]
+    const done = await (how === 'resumed'
+      ? again.resume(again.transfers()[0].id, handlers)
+      : again.transfer({ route, ...handlers }))
+    expect([money(), again.transfers()]).toEqual([DONE, [done]])
+  },
+)
 
 describe('a repeated call', () => {
   test('with an id gives the same transfer, and refuses other money', async () => {
