@@ -3,6 +3,7 @@
 import { divideUp, unitsOf } from '../../sep/common/amounts.ts'
 import { digitsOf } from '../../sep/common/values.ts'
 import type { PriceAnswer } from '../../sep/sep38.ts'
+import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
 import type { Calls } from './calls.ts'
 import { AnchorCallError } from './errors.ts'
 import type { AnchorInfo } from './info.ts'
@@ -51,8 +52,10 @@ export async function publishedFee(
 /** Names the published limit that an amount of tokens breaks, such as `at least 10`. */
 export function brokenLimit({ terms }: Offer, tokens: bigint): string | undefined {
   const { min_amount: min, max_amount: max } = terms
-  if (min && min > 0 && tokens < unitsIn(min)) return `at least ${digitsOf(min)}`
-  return max && max > 0 && tokens > unitsIn(max) ? `at most ${digitsOf(max)}` : undefined
+  // The limits are JSON numbers, and a comparison checks thousands, so they are compared as such.
+  const amount = Number(tokens) / 10 ** ASSET_DECIMALS
+  if (min && amount < min) return `at least ${digitsOf(min)}`
+  return max && max > 0 && amount > max ? `at most ${digitsOf(max)}` : undefined
 }
 
 /** A SEP-38 request without its amount. Its delivery method is the caller's, or the anchor's first. */

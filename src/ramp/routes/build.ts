@@ -64,13 +64,14 @@ function orderFor(ask: Ask, { tokens, takesMoney }: Price): LegOrder | null {
 
 /** Splits tokens into the operator's fee and what goes on. */
 export function afterOperator(tokens: Figure, operatorFee: OperatorFee | undefined) {
+  if (!operatorFee) return { fee: null, rest: tokens, share: 0 }
   const units = unitsIn(tokens)
   const fee = units === undefined ? undefined : operatorFeeOn(units, operatorFee)
   const rest = units === undefined || fee === undefined ? undefined : units > fee ? units - fee : 0n
   return {
-    fee: operatorFee ? figureOf(fee, tokens.asset, leastSure('published', tokens.source)) : null,
+    fee: figureOf(fee, tokens.asset, leastSure('published', tokens.source)),
     rest: figureOf(rest, tokens.asset, tokens.source),
-    share: operatorFee ? Number(fee) / Number(units) : 0,
+    share: Number(fee) / Number(units),
   }
 }
 
@@ -83,7 +84,7 @@ export type Parts = { tokens: Figure; operatorFee: OperatorFee | undefined } & (
 /** The score is left at zero, since it depends on the other routes. */
 export function routeOf(parts: Parts): Route {
   const { onRamp, offRamp, tokens, operatorFee } = passOnEstimate(parts)
-  const legs = [onRamp, offRamp].flatMap((leg) => leg ?? [])
+  const legs = [onRamp, offRamp].filter((leg) => leg !== null)
   const operator = afterOperator(tokens, operatorFee)
   const kept = legs.reduce(
     (share, { feePercent }) => share * (1 - (feePercent ?? Number.NaN) / 100),
@@ -111,7 +112,7 @@ export function routeOf(parts: Parts): Route {
     feePercent: asPercent(1 - kept),
     rate: onRamp ? (offRamp ? crossRate(onRamp.rate, offRamp.rate) : onRamp.rate) : offRamp.rate,
     time: totalTime(legs),
-    limits: tightestLimits(legs, tokens.asset),
+    limits: legs.map(({ limits }) => limits).reduce(tighter),
     availability: legs.reduce((share, leg) => share * leg.availability, 1),
     score: 0,
     onRamp,
@@ -143,8 +144,8 @@ const totalTime = (legs: Leg[]): Time => ({
   source: legs.every(({ time }) => time.source === 'measured') ? 'measured' : 'estimated',
 })
 
-function tightestLimits(legs: Leg[], asset: string): Limits {
-  const ascending = (name: 'min' | 'max') =>
-    legs.flatMap(({ limits }) => limits[name] ?? []).sort((a, b) => Number(a) - Number(b))
-  return { min: ascending('min').at(-1) ?? null, max: ascending('max')[0] ?? null, asset }
-}
+const tighter = (a: Limits, b: Limits): Limits => ({
+  min: Number(b.min) > Number(a.min) ? b.min : a.min,
+  max: !a.max || (b.max && Number(b.max) < Number(a.max)) ? b.max : a.max,
+  asset: a.asset,
+})

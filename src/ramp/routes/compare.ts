@@ -40,7 +40,8 @@ export function createComparer(context: Context, anchors: Anchors) {
       question,
     )
     const found = await ROUTES[kind]({ question, survey, deadline, operatorFee })
-    const routes = rank(found, sort).slice(0, limit)
+    // The figures are shared with the cache of prices, which a caller's edits must not reach.
+    const routes = structuredClone(rank(found, sort, limit))
     const { leftOut } = survey
     const reason = routes.length > 0 ? null : whyNone(question, records.length, leftOut)
     const asked = { kind, from, to, amount, tokenAmount, sort }

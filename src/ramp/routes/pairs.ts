@@ -6,6 +6,7 @@
 // the cheapest and the fastest routes, provided that no off-ramp pays less for more tokens.
 
 import { currencyOf } from '../../sep/common/assets.ts'
+import type { InTime } from '../catalogue/deadline.ts'
 import { routeOf } from './build.ts'
 import { type Comparing, offRampSum, topUps } from './one-leg.ts'
 import type { Refusal, Sum } from './price.ts'
@@ -14,9 +15,12 @@ import { rank } from './ranking.ts'
 import type { Leg, Route } from './route.ts'
 import type { Candidate } from './survey.ts'
 
-/** When the on-ramps' prices, and the off-ramps' first ones, must be in, as shares of the deadline. */
-const ON_RAMPS_BY = 0.5
-const OFF_RAMPS_BY = 0.8
+/**
+ * When the on-ramps' prices, and the off-ramps' first ones, must be in, as shares of the deadline.
+ * The first share is the largest, since anchors that are new to the catalogue are read in it too.
+ */
+const ON_RAMPS_BY = 0.6
+const OFF_RAMPS_BY = 0.85
 
 /** An on-ramp, and what it leaves for an off-ramp. */
 type OnRamp = { leg: Leg; sum: Sum }
@@ -66,28 +70,33 @@ async function firstPairs(comparing: Comparing, onRamps: OnRamp[]): Promise<OffR
 
 /** Prices more pairs of each off-ramp whose last pair leaves room below it. */
 async function nextPairs(comparing: Comparing, offRamps: OffRamp[], routes: Route[]) {
-  const { question, survey, deadline } = comparing
+  const { question, deadline } = comparing
   const { sort, limit } = question
-  const ids = rank(routes, sort).map(({ id }) => id)
+  const leading = rank(routes, sort, limit - 1)
   const found = await deadline.round(1, (inTime) =>
     Promise.all(
-      offRamps.map(async (offRamp) => {
-        const { candidate, last } = offRamp
-        const place = last ? ids.indexOf(last.id) + 1 : limit
-        if (place >= limit) return []
-        // The places below are likely to be shared with the pairs above, so it asks for its share.
-        const untried = offRamp.untried.filter((onRamp) => canFollow(candidate, onRamp))
-        const asked = untried.splice(0, Math.ceil((limit - place) / place)).map(async (onRamp) => {
-          const leg = await survey.leg(candidate, onRamp.sum, inTime)
-          return 'code' in leg ? [] : pair(comparing, onRamp, leg)
-        })
-        const priced = (await Promise.all(asked)).flat()
-        Object.assign(offRamp, { untried, last: priced.at(-1) })
-        return priced
+      leading.map(({ id }, index) => {
+        const offRamp = offRamps.find(({ last }) => last?.id === id)
+        // The places below are likely to be shared with the pairs above, so it takes only its share.
+        const count = Math.ceil((limit - 1 - index) / (index + 1))
+        return offRamp ? priceBehind(comparing, offRamp, count, inTime) : []
       }),
     ),
   )
   return found.flat()
+}
+
+/** Prices an off-ramp behind the next `count` on-ramps that it can follow, and notes how far it got. */
+async function priceBehind(comparing: Comparing, offRamp: OffRamp, count: number, inTime: InTime) {
+  const { candidate } = offRamp
+  offRamp.untried = offRamp.untried.filter((onRamp) => canFollow(candidate, onRamp))
+  const asked = offRamp.untried.splice(0, count).map(async (onRamp) => {
+    const leg = await comparing.survey.leg(candidate, onRamp.sum, inTime)
+    return 'code' in leg ? [] : pair(comparing, onRamp, leg)
+  })
+  const priced = (await Promise.all(asked)).flat()
+  offRamp.last = priced.at(-1)
+  return priced
 }
 
 const canFollow = ({ asset, offers }: Candidate, { leg, sum }: OnRamp) =>

@@ -26,11 +26,13 @@ const ORDERS: Record<Sort, Order[]> = {
   fastest: [quickest, mostReceived, lowestFee, byId],
 }
 
-export function rank(routes: Route[], sort: Sort): Route[] {
+/** Gives the first `limit` routes, with their scores. */
+export function rank(routes: Route[], sort: Sort, limit = routes.length): Route[] {
   const most = routes.reduce((best, route) => Math.max(best, receivedBy(route)), 0)
   return routes
     .map((route) => ({ route, received: receivedBy(route), score: scoreOf(route, most) }))
     .sort((a, b) => ORDERS[sort].reduce((order, rule) => order || rule(a, b), 0))
+    .slice(0, limit)
     .map(({ route, score }) => ({ ...route, score: Math.round(score * 10) / 10 }))
 }
 

@@ -94,7 +94,11 @@ export type RoutesOptions = {
   limit?: number | undefined
   /** Compares only offers by this protocol. */
   protocol?: 6 | 24 | undefined
-  /** How long anchors have to answer, in all, up to 30,000. @default 5000 */
+  /**
+   * How long anchors have to answer, in all, up to 30,000. From money to money, the on-ramps have
+   * the first 60% of it.
+   * @default 5000
+   */
   deadlineMs?: number | undefined
   signal?: AbortSignal | undefined
 }

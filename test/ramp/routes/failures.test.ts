@@ -63,9 +63,9 @@ describe('the deadline', () => {
 
   test.each([
     ['stellar.toml', { front: never }, {}, 5000],
-    ['stellar.toml', { front: never }, US_TO_MX, 4000],
+    ['stellar.toml', { front: never }, US_TO_MX, 4250],
     ['price', { price: never }, {}, 5000],
-    ['price', { price: never }, US_TO_MX, 4000],
+    ['price', { price: never }, US_TO_MX, 4250],
     ['fee', { fee: never }, {}, 5000],
   ])('is waited out once for a %s that hangs (%#)', async (_, hanging, question, ms) => {
     const { compare, clock } = openMarket({ dollars, good, hanging })

@@ -101,6 +101,13 @@ describe('a SEP-38 price', () => {
     expect(route.onRamp.order).toMatchObject({ amount: '100' })
   })
 
+  test('is not changed by an edit of an earlier answer', async () => {
+    const { compare } = openMarket({ only: { price: quoting(0.05) } })
+    const [route] = (await compare(TOP_UP)).routes
+    route.onRamp.receive.amount = '1'
+    expect(arrivals(await compare(TOP_UP))).toEqual(['only 5'])
+  })
+
   test('is asked for once in 30 seconds', async () => {
     const { compare, prices, clock } = openMarket({ only: { price: quoting(20) } })
     await Promise.all([compare(), compare({ sort: 'fastest' })])
