@@ -10,6 +10,7 @@ import { registerDashboard } from './commands/dashboard.ts'
 import { registerDemo } from './commands/demo.ts'
 import { registerOperate } from './commands/operate.ts'
 import { registerPay } from './commands/pay.ts'
+import { registerProof } from './commands/proof.ts'
 import { registerProxy } from './commands/proxy.ts'
 import { registerRamp } from './commands/ramp.ts'
 import { registerRoutes } from './commands/routes.ts'
@@ -30,6 +31,7 @@ for (const register of [
   registerRoutes,
   registerRamp,
   registerAnchors,
+  registerProof,
   registerProxy,
   registerChannels,
   registerOperate,

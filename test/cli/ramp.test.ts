@@ -1,56 +1,28 @@
-import { spawn } from 'node:child_process'
-import { once } from 'node:events'
 import { existsSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { parse } from 'dotenv'
 import { afterAll, beforeAll, describe, test } from 'vitest'
-import { startAnchors } from '../../src/cli/sandbox/anchors.ts'
 import { units } from '../support/anchor.ts'
 import { openAnchorPage } from '../support/anchor-pages.ts'
 import { owePayments } from '../support/owed.ts'
-import { freePort, inProject, startNode } from '../support/process.ts'
-import { listen, openWorld, tempDir } from '../support/world.ts'
+import { freePort } from '../support/process.ts'
+import { listen } from '../support/world.ts'
+import {
+  commandWith,
+  DETAILS,
+  HAS_SCRIPT,
+  noted,
+  openStage,
+  startSandboxCommand,
+  YES,
+} from './ramp-stage.ts'
 import { until } from './stage.ts'
-
-const DETAILS = { first_name: 'Madeleine', last_name: 'Upton', email_address: 'made@up.example' }
-const FIELDS = Object.entries(DETAILS).flatMap((pair) => ['--field', pair.join('=')])
-const YES = ['--yes', ...FIELDS]
-
-/** The command, with a home folder of its own. `words` are split at spaces. */
-function commandWith(settings, defer, home = tempDir(defer)) {
-  const start = (words, more = [], env = {}) =>
-    startNode('dist/cli.js', {
-      args: [...words.split(' '), ...more],
-      env: { HOME: home, ...settings, ...env },
-      cwd: home,
-      defer,
-    })
-  const run = (...given) => start(...given).exited
-  const json = async (words, more = [], env = {}) =>
-    JSON.parse((await run(words, [...more, '--json'], env)).stdout)
-  return { home, start, run, json }
-}
-
-/** A sandbox in this process, whose ledger a test can hold and read. Its payer has 10 USDC. */
-async function openStage({ onTestFinished: defer }, settleMs = 0) {
-  const world = await openWorld({ real: true, defer })
-  const { sandbox, payer, directory } = world
-  const { anchors, close } = await startAnchors(sandbox, 1, { settleMs })
-  defer(close)
-  const settings = { RPC_URL: sandbox.rpcUrl, STELLAR_SECRET: payer.secret }
-  const balance = () => sandbox.balance(payer.address)
-  return { ...world, ...anchors[0], ...commandWith(settings, defer, directory), settings, balance }
-}
 
 describe.concurrent('against `tollgate sandbox --anchors`', () => {
   let [settings, pesos, stop] = [{}, '', () => {}]
   beforeAll(async () => {
-    const args = ['sandbox', '--port', '0', '--ledger-ms', '500', '--anchors', '2']
-    const defer = (kill) => {
+    settings = await startSandboxCommand(2, (kill) => {
       stop = kill
-    }
-    const printed = await startNode('dist/cli.js', { args, defer }).printed(/.*ANCHOR_DOMAINS.*\n/s)
-    settings = parse(printed)
+    })
     pesos = settings.ANCHOR_DOMAINS.split(',')[1]
   }, 120_000)
   afterAll(() => stop())
@@ -135,7 +107,7 @@ describe.concurrent('judged by the ledger', () => {
 
   test('a top-up prints the bank’s instructions, and outlasts Ctrl-C', async (context) => {
     const { expect } = context
-    const stage = await openStage(context, Number.POSITIVE_INFINITY)
+    const stage = await openStage(context, { settleMs: Number.POSITIVE_INFINITY })
     const words = `topup 20 --anchor ${stage.domain}`
     const { child, exited } = stage.start(words, YES)
     await noted(child, /external_transfer_memo/)
@@ -213,40 +185,16 @@ describe.concurrent('judged by the ledger', () => {
     context.expect([code, stderr]).toEqual([1, context.expect.stringContaining('tollgate topup')])
   })
 
-  // util-linux's `script` gives the command a terminal.
-  test.runIf(process.platform === 'linux' && existsSync('/usr/bin/script')).for([
+  test.runIf(HAS_SCRIPT).for([
     ['y', 0, '5'],
     ['n', 1, '10'],
   ])('a terminal is asked for KYC and for approval: %s', async ([key, code, left], context) => {
-    const { settings, home, domain, balance } = await openStage(context)
-    const guard = inProject('test/support/loopback-only.ts')
-    const node = `'${process.execPath}' --import '${guard}' '${inProject('dist/cli.js')}'`
-    const line = `stty cols 200 rows 50; ${node} cashout 5 --anchor ${domain} --field first_name=Madeleine`
-    const env = { ...settings, HOME: home, PATH: process.env.PATH }
-    const child = spawn('/usr/bin/script', ['-qec', line, '/dev/null'], { env, cwd: home })
-    context.onTestFinished(() => void child.kill('SIGKILL'))
-    const exited = once(child, 'close')
-    for (const [question, answer] of [
+    const { inTerminal, domain, balance } = await openStage(context)
+    const ended = await inTerminal(`cashout 5 --anchor ${domain} --field first_name=Madeleine`, [
       [/last_name/, 'Upton\r'],
       [/email_address/, 'made@up.example\r'],
       [/Go on with this cash-out/, key],
-    ]) {
-      await noted(child, question, 'stdout')
-      child.stdin.write(answer)
-    }
-    child.stdout.resume()
-    context.expect([(await exited)[0], balance()]).toEqual([code, units(left)])
+    ])
+    context.expect([ended, balance()]).toEqual([code, units(left)])
   })
 })
-
-/** The first match of `pattern` in what a process writes from now on. */
-function noted(child, pattern, stream = 'stderr') {
-  let text = ''
-  return new Promise((resolve, reject) => {
-    child[stream].on('data', (more) => {
-      text += more
-      if (pattern.test(text)) resolve(pattern.exec(text)[0])
-    })
-    child.once('close', () => reject(new Error(`It ended: ${text}`)))
-  })
-}

@@ -6,7 +6,10 @@ import { homedir } from 'node:os'
 import { join } from 'node:path'
 import { ConfigError } from '../../errors.ts'
 import { createRamp, type Ramp, type RampOptions } from '../../ramp/index.ts'
+import { stellarAssetId } from '../../sep/common/assets.ts'
 import { pastedDomain } from '../../sep/common/domains.ts'
+import { resolveCurrency } from '../../stellar/tokens/currency.ts'
+import type { OpenJournal } from '../../store/journal/journal.ts'
 import { connectionIn, networkIn } from '../connection.ts'
 import { UsageError } from '../failure.ts'
 import { cannot } from '../file-error.ts'
@@ -14,7 +17,7 @@ import { keyIn } from '../keys.ts'
 import type { Settings } from '../settings.ts'
 
 /** A ramp that can move the money of `account`. */
-export type Wallet = { ramp: Ramp; account: string; settings: Settings }
+export type Wallet = { ramp: Ramp; account: string; journal: OpenJournal; settings: Settings }
 
 type MoreOptions = Partial<Omit<RampOptions, 'network' | 'journal' | 'anchors'>>
 
@@ -27,7 +30,7 @@ export const withoutNode = (settings: Settings) => ({
 /** Runs `work` with a ramp on the journal. Unless `more` gives them, it has no key and no node. */
 export async function withRamp(
   settings: Settings,
-  work: (ramp: Ramp) => unknown,
+  work: (ramp: Ramp, journal: OpenJournal) => unknown,
   more: MoreOptions = {},
 ): Promise<void> {
   const options = { ...withoutNode(settings), anchors: seedsIn(settings), ...more }
@@ -36,7 +39,7 @@ export async function withRamp(
   let ramp: Ramp | undefined
   try {
     ramp = createRamp({ ...options, journal })
-    await work(ramp)
+    await work(ramp, journal as OpenJournal)
   } catch (error) {
     throw inFlagsTerms(error)
   } finally {
@@ -54,7 +57,7 @@ export function withWallet(
   const { address: account } = keyIn(secret)
   const { rpcUrl } = connectionIn(settings)
   const options = { ...more, signer: secret.value, rpcUrl }
-  return withRamp(settings, (ramp) => work({ ramp, account, settings }), options)
+  return withRamp(settings, (ramp, journal) => work({ ramp, account, journal, settings }), options)
 }
 
 /** The anchors that `ANCHOR_DOMAINS` lists. */
@@ -79,6 +82,13 @@ export function domainIn(text: string, what = 'The anchor'): string {
   const domain = pastedDomain(text)
   if (domain) return domain
   throw new UsageError(`${what} must be a domain, such as anchor.example.com.`)
+}
+
+/** The asset that `--currency` names, such as `stellar:USDC:G…`. */
+export function assetIn(settings: Settings, currency: string): string {
+  const { asset } = resolveCurrency(currency, networkIn(settings), '--currency')
+  if (asset) return stellarAssetId(asset)
+  throw new UsageError('--currency must be USDC, XLM or CODE:ISSUER.')
 }
 
 /** The library's options whose flags have the same names. */

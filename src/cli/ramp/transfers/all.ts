@@ -18,14 +18,40 @@ export const isOfAll = ({ id, kind }: Transfer) => kind === 'cash-out' && ID_OF_
 /** django-polaris rounds a longer amount up, and so would ask for more than may be paid. */
 export const roundedDown = (amount: string) => decimalOf((unitsOf(amount) / CENT) * CENT)
 
-export async function cashableBy({ settings, account }: Wallet, currency: string) {
+/**
+ * The tokens that unfinished money-to-money transfers brought. Those that an anchor has been paid
+ * count too, since a refund may be in the account before the journal knows of it.
+ */
+function keptForTransfers({ ramp, account }: Wallet, asset: string): bigint {
+  let kept = 0n
+  for (const { id, legs, operatorFee, ...transfer } of ramp.transfers()) {
+    if (!legs || transfer.state !== 'open') continue
+    if (transfer.account !== account || transfer.asset !== asset) continue
+    const [topUp] = legs
+    if (topUp?.state !== 'completed') {
+      throw new UsageError(
+        `The tokens of transfer ${id} may have reached this account. Resume or abandon it first, with \`tollgate transfers\`.`,
+      )
+    }
+    kept += unitsOf(topUp.amountOut?.amount ?? '0') - unitsOf(operatorFee?.amount ?? '0')
+  }
+  return kept
+}
+
+/** The gate's `cashable`, less what is `kept` for money-to-money transfers. */
+export async function cashableBy(wallet: Wallet, asset: string) {
+  const { settings, account } = wallet
   if (!settings.get('store')) {
     throw new UsageError(
       "Cashing out all needs your gate's store, to keep what is owed to buyers. Set TOLLGATE_STORE or pass --store. If you run no gate, give an amount.",
     )
   }
+  const kept = keptForTransfers(wallet, asset)
   const { withGate } = await import('../../gate.ts')
-  return withGate(settings, { payee: { recipient: account, currency } }, (gate) => gate.cashable())
+  const payee = { recipient: account, currency: currencyOf(asset) }
+  const cashable = await withGate(settings, { payee }, (gate) => gate.cashable())
+  const free = unitsOf(cashable.amount) - kept
+  return { ...cashable, kept: decimalOf(kept), amount: decimalOf(free > 0n ? free : 0n) }
 }
 
 /**
@@ -45,7 +71,8 @@ export async function assertStillGood(wallet: Wallet, transfer: Transfer, least?
       throw refuse('What would arrive is less than --min-received')
     }
   }
-  const { amount } = await cashableBy(wallet, currencyOf(asset))
+  const { amount, kept } = await cashableBy(wallet, asset)
   if (amountIn && unitsOf(amountIn.amount) <= unitsOf(amount)) return
-  throw refuse(`The transfer is for ${amountIn?.amount}, and only ${amount} is not owed to buyers`)
+  const others = kept === '0' ? 'owed to buyers' : 'owed to buyers or held for another transfer'
+  throw refuse(`The transfer is for ${amountIn?.amount}, and only ${amount} is not ${others}`)
 }

@@ -6,7 +6,7 @@ import type { KycRequest } from '../../../ramp/index.ts'
 import { ALIASES, mainNameOf } from '../../../sep/sep9.ts'
 import type { Field } from '../../../sep/sep12.ts'
 import { UsageError } from '../../failure.ts'
-import { note } from '../../output.ts'
+import { note, plain } from '../../output.ts'
 import { type Fields, isDate, uploadAt } from './fields.ts'
 
 const output = process.stderr
@@ -23,6 +23,19 @@ export function assertCanAsk(yes: boolean | undefined): void {
 
 export const agrees = async (message: string, signal?: AbortSignal) =>
   (await confirm({ message, initialValue: false, output, ...(signal && { signal }) })) === true
+
+/** Asks the user to pick one of several things. */
+export async function picked<Item>(
+  message: string,
+  choices: { item: Item; label: string }[],
+  signal: AbortSignal,
+): Promise<Item> {
+  const options = choices.map(({ label }, value) => ({ value, label: plain(label) }))
+  const answer = await select({ message, options, output, signal })
+  const choice = isCancel(answer) ? undefined : choices[answer]
+  if (!choice) throw interrupted()
+  return choice.item
+}
 
 /** Answers an anchor's KYC questions from the given fields, and prompts for the rest. */
 export class Answers {
@@ -45,7 +58,7 @@ export class Answers {
     const answers: Fields = new Map()
     let hasAsked = false
     for (const [name, field] of Object.entries(fields)) {
-      const key = `${party} ${name}`
+      const key = `${anchor} ${party} ${name}`
       // One set of answers cannot be both parties' of a remittance, so it is the sender's.
       let answer = party === 'receiver' ? undefined : this.#given.get(mainNameOf(name))
       // An anchor that asks for a field again has refused its answer.

@@ -16,20 +16,26 @@ export const instructionsOf = ({ instructions }: Transfer) =>
       `  ${name}: ${value}${description ? ` (${description})` : ''}`,
   )
 
-export function resultOf({ id, kind, amountIn, amountOut, hash }: Transfer): string {
+export function resultOf({ id, kind, amountIn, amountOut, hash, legs }: Transfer): string {
   const paid = `${amountOf(amountIn)} paid, ${amountOf(amountOut)} received`
-  return `The ${kind} ${id} is complete: ${paid}. Transaction ${hash ?? 'unknown'}`
+  if (!legs) return `The ${kind} ${id} is complete: ${paid}. Transaction ${hash ?? 'unknown'}`
+  const hashes = legs.filter(({ state }) => state === 'completed').map((leg) => leg.hash)
+  return `Transfer ${id} is complete: ${paid}. Transactions ${hashes.join(' and ')}`
 }
+
+/** Such as `the top-up of transfer 1b9d…` for a leg, whose own id the user has no use for. */
+export const nameOf = ({ id, kind, partOf }: Transfer) =>
+  partOf ? `the ${kind} of transfer ${partOf}` : `transfer ${id}`
 
 /** The lines to print for a step. */
 export function progressOf(event: TransferProgress): string[] {
   const { transfer } = event
-  const { id, anchor, status, message, moreInfoUrl, amountIn, hash, asset } = transfer
+  const { anchor, status, message, moreInfoUrl, amountIn, hash, asset } = transfer
   switch (event.type) {
     case 'priced':
       return [termsOf(transfer)]
     case 'opened':
-      return [`Opened transfer ${id} at ${anchor}.`]
+      return [`Opened ${nameOf(transfer)} at ${anchor}.`]
     case 'page':
       return ["Open the anchor's page to go on:", `  ${event.url}`]
     case 'kyc-review':
@@ -53,6 +59,10 @@ export function progressOf(event: TransferProgress): string[] {
       return [`Claiming the ${codeOf(asset)}.`]
     case 'status':
       return [`Status: ${status}${message ? ` ("${message}")` : ''}`]
+    case 'completed':
+      return transfer.partOf && transfer.kind === 'top-up'
+        ? [`The top-up is complete: ${amountOf(transfer.amountOut)} are in your account.`]
+        : []
     default:
       return []
   }

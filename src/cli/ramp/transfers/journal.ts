@@ -1,23 +1,24 @@
-// The `tollgate transfers` commands.
+// The `tollgate transfers` commands that call no anchor: `list`, `show` and `abandon`.
 
 import { TollgateError } from '../../../errors.ts'
 import type { Ramp, Transfer } from '../../../ramp/index.ts'
-import { UsageError } from '../../failure.ts'
 import { note, plain, print, printJson, printTable } from '../../output.ts'
-import { type SettingFlags, Settings } from '../../settings.ts'
-import { withRamp, withWallet } from '../open.ts'
+import { Settings } from '../../settings.ts'
+import { withRamp } from '../open.ts'
 import { agrees, assertCanAsk } from './asking.ts'
 import { amountOf, instructionsOf } from './describe.ts'
-import { type Ending, type RunFlags, Runner } from './run.ts'
+import { howToProve, type NextFlags } from './next.ts'
 
-type Flags = SettingFlags & RunFlags & { open?: boolean; all?: boolean }
+type Flags = NextFlags & { open?: boolean; json?: boolean }
 
 const timeOf = (ms: number) => new Date(ms).toISOString().replace(/\.\d+Z$/, 'Z')
 
 const reading = (flags: Flags, work: (ramp: Ramp) => unknown) => withRamp(new Settings(flags), work)
 
-function find(ramp: Ramp, id: string): Transfer {
-  const transfer = ramp.transfers().find((each) => each.id === id)
+/** A leg's id finds its money-to-money transfer. */
+export function find(ramp: Ramp, id: string): Transfer {
+  const has = (each: Transfer): boolean => each.id === id || each.legs?.some(has) === true
+  const transfer = ramp.transfers().find(has)
   if (transfer) return transfer
   throw new TollgateError('not-found', `The journal has no transfer ${id} on this network.`)
 }
@@ -29,73 +30,90 @@ export const list = (flags: Flags) =>
     if (transfers.length === 0) return note('The journal has no such transfers on this network.')
     printTable(
       ['Id', 'Started', 'Kind', 'Anchor', 'Pays', 'Arrives', 'State'],
-      transfers.map(({ id, createdAt, kind, anchor, amountIn, amountOut, state, status }) => [
-        ...[id, timeOf(createdAt), kind, anchor, amountOf(amountIn), amountOf(amountOut)],
-        state === 'open' && status ? `open (${status})` : state,
-      ]),
+      transfers.map(rowOf),
     )
   })
+
+function rowOf(transfer: Transfer): string[] {
+  const { id, createdAt, kind, anchor, amountIn, amountOut, state, status, legs = [] } = transfer
+  const anchors = legs.length > 1 ? `${legs[0]?.anchor} → ${anchor}` : anchor
+  const detail = transfer.held ? `holds ${amountOf(transfer.held)}` : status
+  return [
+    ...[id, timeOf(createdAt), kind, anchors, amountOf(amountIn), amountOf(amountOut)],
+    state === 'open' && detail ? `open (${detail})` : state,
+  ]
+}
 
 export const show = (id: string, flags: Flags) =>
   reading(flags, (ramp) => {
     const transfer = find(ramp, id)
     if (flags.json) return printJson(transfer)
-    const facts = {
-      Id: transfer.id,
-      Kind: transfer.kind,
-      State: transfer.state,
-      Account: transfer.account,
-      Asset: transfer.asset,
-      Pays: amountOf(transfer.amountIn),
-      Fee: amountOf(transfer.fee),
-      Arrives: amountOf(transfer.amountOut),
-      Anchor: transfer.anchor,
-      Protocol: transfer.protocol && `SEP-${transfer.protocol}`,
-      "Anchor's id": transfer.anchorId,
-      Status: transfer.status,
-      Message: transfer.message,
-      Page: transfer.moreInfoUrl,
-      Transaction: transfer.hash,
-      'Bank reference': transfer.externalId,
-      Started: timeOf(transfer.createdAt),
-      Finished: transfer.finishedAt && timeOf(transfer.finishedAt),
+    const { kind, state, account, asset, legs, held, operatorFee } = transfer
+    printFacts({ Id: transfer.id, Kind: kind, State: state, Account: account, Asset: asset })
+    if (!legs) printLeg(transfer)
+    else {
+      printFacts({
+        Pays: amountOf(transfer.amountIn),
+        "Operator's fee": operatorFee && amountOf(operatorFee),
+        Arrives: amountOf(transfer.amountOut),
+        Held: held && `${amountOf(held)}, in the account`,
+        ...timesOf(transfer),
+      })
+      for (const [i, leg] of legs.entries()) {
+        print(`\nLeg ${i + 1}: ${leg.kind}, ${leg.state}`)
+        printLeg(leg)
+      }
     }
-    for (const [name, value] of Object.entries(facts)) {
-      if (value) print(plain(`${name.padEnd(16)}${value}`))
-    }
-    const lines = transfer.state === 'open' ? instructionsOf(transfer) : []
-    if (lines.length > 0) print(['Instructions', ...lines].map(plain).join('\n'))
+    if (state === 'completed') note(howToProve(transfer, flags))
   })
 
-export function resume(id: string | undefined, flags: Flags) {
-  if ((id === undefined) !== Boolean(flags.all)) {
-    throw new UsageError('Give an id or --all, and not both.')
-  }
-  const runner = new Runner(flags)
-  return withWallet(new Settings(flags), async (wallet) => {
-    const { ramp, account } = wallet
-    const isOurs = (each: Transfer) => each.state === 'open' && each.account === account
-    const chosen = id === undefined ? ramp.transfers().filter(isOurs).reverse() : [find(ramp, id)]
-    if (chosen.length === 0) note(`${account} has no unfinished transfer on this network.`)
-    const endings: Ending[] = []
-    for (const transfer of chosen) {
-      if (!runner.isInterrupted) endings.push(await runner.resume(wallet, transfer))
-    }
-    if (flags.json) printJson(flags.all ? endings : endings[0])
+const timesOf = ({ createdAt, finishedAt }: Transfer) => ({
+  Started: timeOf(createdAt),
+  Finished: finishedAt && timeOf(finishedAt),
+})
+
+/** Prints one anchor's part: a leg, or the whole of a transfer that has none. */
+function printLeg(transfer: Transfer): void {
+  printFacts({
+    Pays: amountOf(transfer.amountIn),
+    Fee: amountOf(transfer.fee),
+    Arrives: amountOf(transfer.amountOut),
+    Anchor: transfer.anchor,
+    Protocol: transfer.protocol && `SEP-${transfer.protocol}`,
+    "Anchor's id": transfer.anchorId,
+    Status: transfer.status,
+    Message: transfer.message,
+    Page: transfer.moreInfoUrl,
+    Transaction: transfer.hash,
+    'Bank reference': transfer.externalId,
+    ...timesOf(transfer),
   })
+  const lines = transfer.state === 'open' ? instructionsOf(transfer) : []
+  if (lines.length > 0) print(['Instructions', ...lines].map(plain).join('\n'))
+}
+
+function printFacts(facts: Record<string, unknown>): void {
+  for (const [name, value] of Object.entries(facts)) {
+    if (value) print(plain(`${name.padEnd(16)}${value}`))
+  }
 }
 
 export const abandon = (id: string, flags: Flags) =>
   reading(flags, async (ramp) => {
-    const { state, kind, anchor } = find(ramp, id)
+    const { state, kind, anchor, held, account, legs } = find(ramp, id)
     if (state === 'open') {
       assertCanAsk(flags.yes)
-      note(`What was sent to ${anchor} does not come back, and the same ${kind} would pay again.`)
+      const same = legs ? 'transfer' : kind
+      note(
+        held
+          ? `Its ${amountOf(held)} stay in ${account}, and are not sent on.`
+          : `What was sent to ${anchor} does not come back, and the same ${same} would pay again.`,
+      )
       if (!flags.yes && !(await agrees('Abandon it?'))) {
         throw new TollgateError('declined', 'The transfer was left as it is.')
       }
     }
     const transfer = ramp.abandon(id)
     if (flags.json) printJson(transfer)
-    else print(plain(`Transfer ${id} is ${transfer.state}.`))
+    else print(plain(`Transfer ${transfer.id} is ${transfer.state}.`))
   })
