@@ -1,7 +1,16 @@
 import { describe, test } from 'vitest'
 import { units } from '../support/anchor.ts'
+import { owePayments } from '../support/owed.ts'
 import { HAS_SCRIPT, noted, openStage, YES } from './ramp-stage.ts'
 import { until } from './stage.ts'
+
+/** The payer as a seller, whose store says that it owes 0.01. */
+async function openSeller(context, options) {
+  const stage = await openStage(context, options)
+  const { store, payer: recipient, sponsor } = stage
+  await owePayments({ store, recipient, clock: Date }, [sponsor.address])
+  return stage
+}
 
 const SEND = 'transfers start 100 --from US --to MX --deadline 30'
 
@@ -33,7 +42,7 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
   })
 
   test('a killed --all is resumed, and pays once', async (context) => {
-    const { start, json, sandbox, ledgers, balance } = await openStage(context)
+    const { start, json, sandbox, ledgers, balance } = await openSeller(context)
     const words = 'cashout --all --store books.db --deadline 30'
     ledgers.held = true
     const { child, exited } = start(words, YES)
@@ -42,12 +51,12 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
     await exited
     ledgers.held = false
     context.expect(await json(words, YES)).toMatchObject({ state: 'completed' })
-    context.expect([balance(), sandbox.transactions().length]).toEqual([0n, 1])
+    context.expect([balance(), sandbox.transactions().length]).toEqual([units('0.01'), 1])
   })
 
   test('when the second leg fails, its tokens are kept for another route', async (context) => {
     const { expect } = context
-    const stage = await openStage(context, { count: 3 })
+    const stage = await openSeller(context, { count: 3 })
     const { run, json, anchors, balance, payer } = stage
     const [dollars, pesos, remesas] = anchors
     const { code, stderr } = await run(SEND, [...YES, '--min-received', '5000'])
@@ -61,12 +70,12 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
     const repeat = await json(SEND, [...YES, '--min-received', '5000'])
     expect([repeat.id, balance()]).toEqual([id, units('109.5')])
     await run(`cashout --all --store books.db --anchor ${dollars.domain}`, YES)
-    expect(balance()).toBe(units('99.5'))
+    expect(balance()).toBe(units('99.51'))
 
     expect(stderr).toMatch(new RegExp(`Taking route 1, .*${pesos.domain}`))
     const rerouted = await json(`transfers resume ${id} --to MX --anchor ${remesas.domain}`, YES)
     expect(rerouted).toMatchObject({ id, state: 'completed', anchor: remesas.domain })
-    expect(balance()).toBe(0n)
+    expect(balance()).toBe(units('0.01'))
   })
 
   test.runIf(HAS_SCRIPT)(

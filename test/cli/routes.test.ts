@@ -121,7 +121,7 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     const { expect, onTestFinished: defer } = context
     const { home, run } = commandWith(settings, defer)
     const sent = await run('transfers start 500 --from US --to MX --deadline 30', YES)
-    const [, id] = /^Transfer (\S+) is complete: 500 USD paid, 8871.9 MXN/.exec(sent.stdout) ?? []
+    const [, id] = /^Transfer (\S+) is complete: 500 USD paid, 8871.89 MXN/.exec(sent.stdout) ?? []
     expect(sent.stderr).toContain(`Opened the cash-out of transfer ${id} at ${remesas}`)
     expect(sent.stderr).toContain(`tollgate proof create ${id}\n`)
     expect(sent.stderr).not.toContain(`${id}/`)
@@ -141,7 +141,7 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     })
     const changed = await startNode('dist/cli.js', {
       args: ['proof', 'verify', '-', '--rpc-url', settings.RPC_URL],
-      input: proof.replaceAll('8871.9', '9871.9'),
+      input: proof.replaceAll('8871.89', '9871.9'),
       cwd: stranger.home,
       defer,
     }).exited

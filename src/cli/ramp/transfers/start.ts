@@ -26,7 +26,7 @@ type Order = { kind: 'top-up' | 'cash-out'; amount: string; id?: string | undefi
 const optionsIn = ({ minReceived, method, max, id }: StartFlags) => ({
   ...{ minReceived, id },
   fundingMethod: method,
-  maxAmount: max,
+  ...(max !== undefined && { maxAmount: max }),
 })
 
 export const topUp = (amount: string, flags: Flags) =>
