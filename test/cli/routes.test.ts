@@ -110,7 +110,7 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     const url = await printed(/http:\S+(?=\n)/)
     const statusAs = (host) =>
       new Promise((resolve) =>
-        get(url, { headers: { host } }, (it) => resolve(it.resume().statusCode)),
+        get(`${url}/api/health`, { headers: { host } }, (it) => resolve(it.resume().statusCode)),
       )
     expect([await statusAs('localhost'), await statusAs('other.example')]).toEqual([200, 403])
     child.kill('SIGINT')
