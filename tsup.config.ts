@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs'
 import { defineConfig } from 'tsup'
 import { NOTICES, writePageScript } from './scripts/page-script.ts'
+import { usedXdrOnly } from './scripts/used-xdr-only.ts'
 
 // esbuild has each file import every chunk below it, only to fix their order. No chunk has side
 // effects, as package.json declares, and users' bundlers warn of each such import.
@@ -30,7 +31,7 @@ export const external = ['cloudflare:workers']
 let notices = ''
 
 export default defineConfig({
-  entry: { ...libraryEntries, cli: 'src/cli/main.ts' },
+  entry: { ...libraryEntries, cli: 'src/cli/main.ts', 'ramp-core': 'scripts/ramp-core.ts' },
   format: 'esm',
   target: 'node20',
   // scripts/check-bundles.ts reads from it which sources went into each chunk.
@@ -39,6 +40,7 @@ export default defineConfig({
   removeNodeProtocol: false,
   external,
   esbuildPlugins: [
+    usedXdrOnly,
     {
       name: 'page-script',
       setup: (build) =>

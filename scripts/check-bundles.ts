@@ -6,6 +6,7 @@ import { paywallBytes } from './paywall-size.ts'
 import {
   anchorCodeIn,
   BROWSER_SOURCES,
+  bundleOfRamp,
   GATE_ENTRIES,
   RAMPLESS_ENTRIES,
   rampCodeIn,
@@ -42,6 +43,10 @@ if (measure('Browser ramp', ramp.code) >= MAX_RAMP_BYTES) {
 }
 const inRamp = serverCodeIn(ramp.inputs, BROWSER_SOURCES.ramp)
 if (inRamp.length > 0) fail(`The ramp's bundle holds server code:\n  ${inRamp.join('\n  ')}`)
+
+const wallet = await bundleOfRamp('createRamp', 'browserJournal')
+measure('Browser ramp, without the routes app', wallet.code)
+if (wallet.hasHono || wallet.hasPages) fail('The ramp holds Hono or the pages without the app.')
 
 const worker = await bundle('examples/worker/src/index.ts', {
   conditions: ['workerd', 'worker'],

@@ -2,31 +2,11 @@
 // of the packages in it. tsup runs this before it builds, since `src/paywall/` imports that module.
 import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { build, type Plugin } from 'esbuild'
+import { build } from 'esbuild'
+import { usedXdrOnly } from './used-xdr-only.ts'
 
 const MODULE = 'src/paywall/page-script.js'
 export const NOTICES = 'dist/paywall-licenses.txt'
-
-const SDK_IMPORT = /^import \{([^}]*)\} from '@stellar\/stellar-sdk\/base'$/m
-
-/**
- * The SDK re-exports `xdr` as a namespace, from which esbuild can drop nothing. Imported from its own
- * entry point, only the XDR types that the page uses are bundled.
- */
-const usedXdrOnly: Plugin = {
-  name: 'used-xdr-only',
-  setup(bundler) {
-    bundler.onLoad({ filter: /\.ts$/ }, ({ path }) => ({
-      loader: 'ts',
-      contents: readFileSync(path, 'utf8').replace(SDK_IMPORT, (line, list: string) => {
-        const names = list.split(',').map((name) => name.trim())
-        if (!names.includes('xdr')) return line
-        const others = names.filter((name) => name && name !== 'xdr')
-        return `import * as xdr from '@stellar/stellar-sdk/xdr'; ${line.replace(list, `${others}`)}`
-      }),
-    }))
-  },
-}
 
 /** Writes the module, and gives the text for `NOTICES`. */
 export async function writePageScript(): Promise<string> {

@@ -9,9 +9,17 @@ const CLIENT_SOURCE =
 /** The ramp plans and signs a payment as a payout does, without the queue or the store, and signs a proof as an attestor does. */
 const RAMP_SOURCE =
   /^src\/((ramp|sep|signin\/wallet|stellar|traffic)\/|(emitter|errors|options|audit\/statement|protocol\/charge|payouts\/(batch|(classic-|contract-)?plan|reservations|signing)|store\/journal\/(option|browser-journal))\.ts$)/
-export const BROWSER_SOURCES = { client: CLIENT_SOURCE, ramp: RAMP_SOURCE }
 const SERVER_PACKAGE =
   /node_modules\/(hono|@hono|express|pg|libsql|commander|dotenv|mppx\/dist\/(server|middlewares))\//
+const HONO = /node_modules\/hono\//
+
+/** What a bundle for a browser may hold of our sources, and of the server's packages. */
+type Allowed = { sources: RegExp; packages?: RegExp }
+export const BROWSER_SOURCES = {
+  client: { sources: CLIENT_SOURCE },
+  // `createRoutesApp` is a Hono app.
+  ramp: { sources: RAMP_SOURCE, packages: HONO },
+}
 
 /** Our source files among a bundle's inputs. A built chunk stands for every source in it. */
 export function sourcesOf(inputs: string[]): string[] {
@@ -28,10 +36,13 @@ export function sourcesOf(inputs: string[]): string[] {
 }
 
 /** The server's files among a bundle's inputs. */
-export function serverCodeIn(inputs: string[], allowed = CLIENT_SOURCE): string[] {
+export function serverCodeIn(
+  inputs: string[],
+  allowed: Allowed = BROWSER_SOURCES.client,
+): string[] {
   return [
-    ...sourcesOf(inputs).filter((path) => !allowed.test(path)),
-    ...inputs.filter((path) => SERVER_PACKAGE.test(path)),
+    ...sourcesOf(inputs).filter((path) => !allowed.sources.test(path)),
+    ...inputs.filter((path) => SERVER_PACKAGE.test(path) && !allowed.packages?.test(path)),
   ]
 }
 
@@ -64,3 +75,16 @@ export const RAMPLESS_ENTRIES = [...GATE_ENTRIES, 'client', 'charge/client']
 /** The ramp's files among those that an entry point loads. */
 export const rampCodeIn = async (entry: string) =>
   (await loadedBy(entry)).filter((path) => path.startsWith('src/ramp/'))
+
+/** Bundles a program that imports some names of the ramp, and says what it holds of the routes app. */
+export async function bundleOfRamp(...names: string[]) {
+  const { code, inputs } = await bundle('', {
+    entryPoints: [],
+    stdin: { contents: `export { ${names} } from './dist/ramp.js'`, resolveDir: ROOT },
+  })
+  return {
+    code,
+    hasHono: inputs.some((path) => HONO.test(path)),
+    hasPages: /<!doctype|prefers-color-scheme/.test(code),
+  }
+}

@@ -3,6 +3,7 @@ import { bundle } from '../../scripts/bundle.ts'
 import {
   anchorCodeIn,
   BROWSER_SOURCES,
+  bundleOfRamp,
   GATE_ENTRIES,
   RAMPLESS_ENTRIES,
   rampCodeIn,
@@ -51,4 +52,9 @@ test("the ramp's check refuses an anchor's server code, and a module of Node's",
     expect.arrayContaining(['src/anchor/anchor.ts', 'src/signin/server.ts']),
   )
   await expect(bundle('dist/sqlite.js', { logLevel: 'silent' })).rejects.toThrow('"node:fs"')
+})
+
+test("the build's check finds Hono and the pages with the routes app, and not with `createRamp` alone", async () => {
+  expect(await bundleOfRamp('createRoutesApp')).toMatchObject({ hasHono: true, hasPages: true })
+  expect(await bundleOfRamp('createRamp')).toMatchObject({ hasHono: false, hasPages: false })
 })
