@@ -12,8 +12,9 @@ export type { AnchorInfo } from './anchors/info.ts'
 export type { AnchorCheck, AnchorProblem } from './anchors/problems.ts'
 export type { FieldValues } from './anchors/requests.ts'
 export type { AnchorOffer } from './anchors/summary.ts'
-export { createRoutesApp, type RoutesAppOptions } from './app/app.ts'
-export { proofPage } from './app/proof-page.ts'
+export { createRoutesApp } from './app/app.ts'
+export type { RoutesAppOptions } from './app/options.ts'
+export { proofPage } from './app/pages/proof.ts'
 export type { CatalogueEntry, CatalogueOffer, Direction, Health } from './catalogue/entry.ts'
 export type {
   Catalogue,

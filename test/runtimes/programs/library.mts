@@ -9,7 +9,7 @@ import { createClient, purchaseOf, receiptOf, verifyReceipt } from 'stellar-toll
 import { dashboard } from 'stellar-tollgate/dashboard'
 import { charge, openapi } from 'stellar-tollgate/hono'
 import { paywall } from 'stellar-tollgate/paywall'
-import { browserJournal, createRamp } from 'stellar-tollgate/ramp'
+import { browserJournal, createRamp, createRoutesApp, proofPage } from 'stellar-tollgate/ramp'
 import { startSandbox } from 'stellar-tollgate/sandbox'
 import { createSignIn, payerRoutes, signIn } from 'stellar-tollgate/signin'
 import { sqliteJournal, sqliteStore } from 'stellar-tollgate/sqlite'
@@ -40,6 +40,8 @@ declare const anchor: ReturnType<typeof createAnchor>
 declare const ramp: ReturnType<typeof createRamp>
 
 export const rampMethods = { ...ramp }
+export const catalogueMethods = { ...ramp.catalogue }
+export const routesApp = new Hono().route('/routes', createRoutesApp(ramp))
 export const anchorCalls = { ...ramp.anchor('anchor.example.com') }
 export const admin = dashboard({ gate, anchor }, { token: '' })
 export const operatorMethods = { ...anchor.operator }
@@ -71,6 +73,13 @@ export const wrapped = {
   cashOut: wrap(ramp.cashOut),
   send: wrap(ramp.send),
   resume: wrap(ramp.resume),
+  routes: wrap(ramp.routes),
+  transfer: wrap(ramp.transfer),
+  proof: wrap(ramp.proof),
+  verifyProof: wrap(ramp.verifyProof),
+  discover: wrap(ramp.catalogue.discover),
+  createRoutesApp: wrap(createRoutesApp),
+  proofPage: wrap(proofPage),
   sqliteStore: wrap(sqliteStore),
   sqliteJournal: wrap(sqliteJournal),
   startSandbox: wrap(startSandbox),

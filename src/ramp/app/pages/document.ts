@@ -1,0 +1,35 @@
+// The frame of every page. A page loads nothing and runs no script, so it also works as a file.
+
+import { html, raw } from 'hono/html'
+import { sha256, toBase64 } from '../../../stellar/crypto.ts'
+import { type Content, notice } from './parts.ts'
+import { STYLE } from './style.ts'
+
+let policy: string | undefined
+
+export function contentSecurityPolicy(): string {
+  policy ??= `default-src 'none'; style-src 'sha256-${toBase64(sha256(STYLE))}'; img-src data:; form-action 'self'; base-uri 'none'`
+  return policy
+}
+
+export const LOGO =
+  '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" aria-hidden="true"><rect width="24" height="24" rx="6" fill="#3d5ce0"/><g stroke="#fff" stroke-width="2.6" stroke-linecap="round"><path d="M7 18v-6"/><path d="m7 12 11-5.5" stroke-dasharray="4.4 3.6"/></g></svg>'
+
+export const documentOf = (title: string, body: Content): string =>
+  html`<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="${contentSecurityPolicy()}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta name="referrer" content="same-origin">
+<title>${title}</title>
+<link rel="icon" href="data:image/svg+xml,${encodeURIComponent(LOGO)}">
+<style>${raw(STYLE)}</style>
+${body}
+</html>`.toString()
+
+export const problemPage = (message: string) =>
+  documentOf(
+    message,
+    html`<main><h1>This page cannot be shown</h1>${notice('bad', message)}</main>`,
+  )
