@@ -1,5 +1,6 @@
 import { dashboard, type OperatedAnchor } from '../dashboard/index.ts'
 import { readOptions } from '../dashboard/options.ts'
+import { ROUTES_COMMAND_URL } from '../dashboard/routes-link.ts'
 import { messageOf } from '../errors.ts'
 import { withAnchor } from './anchor/app.ts'
 import { listenOnLoopback } from './dashboard-server.ts'
@@ -12,15 +13,19 @@ import { untilStopped } from './until-stopped.ts'
 export async function serveDashboard(flags: SettingFlags & { port: number }): Promise<void> {
   const settings = new Settings(flags)
   const { value: token, origin } = settings.require('dashboardToken')
+  const routes = settings.get('routesUrl')
+  const options = { token, routesUrl: routes?.value ?? ROUTES_COMMAND_URL }
   try {
-    readOptions({ token })
+    readOptions(options)
   } catch (error) {
-    throw new UsageError(messageOf(error).replace('`token`', origin))
+    const message = messageOf(error).replace('`token`', origin)
+    throw new UsageError(message.replace('`routesUrl`', routes?.origin ?? ''))
   }
   async function serve(shown: Parameters<typeof dashboard>[0]) {
-    const server = await listenOnLoopback(dashboard(shown, { token }), flags.port)
+    const server = await listenOnLoopback(dashboard(shown, options), flags.port)
     const stopped = untilStopped()
     print(`The dashboard is at ${server.url}`)
+    if (!routes) print("Its Routes link needs 'tollgate routes --serve' running, or --routes-url.")
     print(`Sign in with the token from ${origin}. Stop it with Ctrl+C.`)
     await stopped
     server.close()

@@ -69,6 +69,11 @@ const DEFINITIONS = {
     flag: '--channels <n>',
     about: 'how many derived channels the gate uses',
   },
+  routesUrl: {
+    variable: 'TOLLGATE_ROUTES_URL',
+    flag: '--routes-url <url>',
+    about: "the routes page to link to; by default, that of 'routes --serve'",
+  },
   refundSecret: { variable: 'REFUND_SECRET', about: 'the secret key that refunds are sent from' },
   attestorSecret: { variable: 'ATTESTOR_SECRET', about: "the attestor's secret key" },
   challengeSecret: { variable: 'MPP_SECRET_KEY', about: 'the secret that signs challenges' },

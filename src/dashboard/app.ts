@@ -52,6 +52,7 @@ export function dashboard(
   const shared = {
     clock,
     explorer: own.explorer,
+    routesUrl: own.routesUrl,
     sections: subjects.flatMap(({ sections }) => sections),
   }
 

@@ -1,6 +1,7 @@
 import { html, raw } from 'hono/html'
 import { grouped, networkName } from './format.ts'
 import { badge } from './parts.ts'
+import { routesLink } from './routes-link.ts'
 import { STYLE } from './style.ts'
 import { type Frame, href, type Page, type Section, type Waiting } from './view.ts'
 
@@ -51,7 +52,7 @@ function navigation(view: Frame, current: Section | undefined, waiting: Waiting)
       html` <span class="count" title="${grouped(count)} ${why}">${count > 99 ? '99+' : count}</span>`
     }</a>`
   })
-  return html`<nav aria-label="Sections">${links}</nav>
+  return html`<nav aria-label="Sections">${links}${routesLink(view, 'Routes')}</nav>
 <form method="post" action="${href(view, '/sign-out')}">
 ${badge(network === 'pubnet' ? 'good' : 'plain', network)}
 <input type="hidden" name="csrf" value="${view.csrf}">

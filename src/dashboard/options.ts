@@ -1,5 +1,5 @@
 import * as z from 'zod/mini'
-import { callback, integer, parseOptions } from '../options.ts'
+import { callback, integer, isLine, parseOptions } from '../options.ts'
 
 export const MIN_TOKEN_LENGTH = 32
 const MAX_TOKEN_LENGTH = 256
@@ -22,6 +22,8 @@ export type DashboardOptions = {
    * @default stellar.expert, on the public networks
    */
   explorer?: ((target: ExplorerTarget) => string) | false
+  /** Where `createRoutesApp` is served, to link to it: an http(s) URL, or a path such as `/routes`. */
+  routesUrl?: string | undefined
 }
 
 const EXPERT_NETWORKS: Record<string, string> = {
@@ -32,6 +34,12 @@ const EXPERT_NETWORKS: Record<string, string> = {
 function stellarExpert({ network, kind, id }: ExplorerTarget): string | undefined {
   const name = EXPERT_NETWORKS[network]
   return name && `https://stellar.expert/explorer/${name}/${kind}/${encodeURIComponent(id)}`
+}
+
+/** Browsers read `//host` and `/\host` as another site, and drop spaces and control characters. */
+function isPageAddress(text: unknown): boolean {
+  if (!isLine(text, 2000) || /[\s\\]/.test(text)) return false
+  return /^\/(?!\/)/.test(text) || (/^https?:\/\/[^/@]+(\/|$)/i.test(text) && URL.canParse(text))
 }
 
 const lengths = `must be ${MIN_TOKEN_LENGTH} to ${MAX_TOKEN_LENGTH} characters long. Make one with: openssl rand -hex 32`
@@ -48,6 +56,9 @@ const dashboardOptions = z.strictObject({
   explorer: z._default(
     z.union([z.literal(false), callback<typeof stellarExpert>()], 'must be a function, or false'),
     () => stellarExpert,
+  ),
+  routesUrl: z.optional(
+    z.custom<string>(isPageAddress, 'must be an http(s) URL, or a path such as /routes'),
   ),
 })
 

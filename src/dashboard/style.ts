@@ -52,6 +52,7 @@ main, .card, .columns > div { display: grid; grid-template-columns: minmax(0, 1f
 .narrow button { width: 100% } .narrow h1 + p { margin-top: -.5rem } .narrow form + .button { margin-top: -.4rem }
 .narrow .facts div { grid-template-columns: 5rem minmax(0, 1fr) }
 .card.aside { display: flex; flex-wrap: wrap; justify-content: space-between; align-items: center; gap: .5rem 2rem; padding-block: .75rem }
+.aside > div:first-child { flex: 1 1 20rem }
 .aside .figures div:first-child dd { font-size: 1.25rem; font-weight: 560 }
 .intro { padding: 1rem 1.25rem; border-bottom: 1px solid var(--line) }
 .columns, .halves { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 1rem; align-items: start }

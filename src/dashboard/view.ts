@@ -22,6 +22,7 @@ export type Frame = Pick<Context, 'clock'> & {
   network: string
   sections: Section[]
   explorer: DashboardSettings['explorer']
+  routesUrl: string | undefined
   /** Where the dashboard is mounted, without a slash at the end. */
   base: string
   query: URLSearchParams

@@ -17,6 +17,7 @@ export function registerDashboard(program: Command): void {
     'recipient',
     'currency',
     'channels',
+    'routesUrl',
     'dashboardToken',
     'refundSecret',
     'sponsorSecret',
