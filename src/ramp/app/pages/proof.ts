@@ -74,7 +74,7 @@ function verdict(verification: ProofVerification | undefined) {
   const [tone, title, meaning] = VERDICTS[verification?.verdict ?? 'none']
   const faults = verification?.checks.map(
     ({ status, message }) =>
-      (status === 'failed' || status === 'unconfirmed') && html`<br>${text(message)}`,
+      (status === 'failed' || status === 'unconfirmed') && html`<small>${text(message)}</small>`,
   )
   return notice(tone, html`<b>${title}</b> ${meaning}${faults}`)
 }

@@ -15,7 +15,7 @@ a, summary { color: var(--busy); cursor: pointer }
 h1, .amount { font-size: 1.5rem; line-height: 1.25; font-weight: 650; letter-spacing: -.02em }
 h2, h3, .brand { font-size: 1rem; font-weight: 650 }
 code { font: .93em ui-monospace, Menlo, Consolas, monospace }
-small { font-size: .75rem }
+small { font-size: .75rem } .notice small { display: block }
 .quiet, dt, label { color: var(--quiet) }
 .good { --tone: var(--good) } .busy { --tone: var(--busy) } .warn { --tone: var(--warn) } .bad { --tone: var(--bad) } .plain { --tone: var(--quiet) }
 .badge, .notice { color: var(--tone); background: color-mix(in srgb, var(--tone) 10%, var(--card)) }
@@ -59,7 +59,7 @@ nav [aria-current=true] { background: var(--ink); color: var(--card) }
 @page { margin: 12mm 16mm }
 @media print {
   :root { --page: #fff; font-size: 12px; print-color-adjust: exact } body { line-height: 1.35 }
-  .sheet { max-width: none; margin: 0; padding: 0; border: 0; gap: .9rem } .sheet dl div { padding: .18rem 0 }
+  .sheet { max-width: none; margin: 0; padding: 0; border: 0; gap: .8rem } .sheet dl div { padding: .15rem 0 }
   .sheet section { break-inside: avoid } .screen { display: none }
 }
 `
