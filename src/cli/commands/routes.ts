@@ -61,7 +61,7 @@ export const operatorFeeOption = () =>
   ).argParser(operatorFee)
 
 export function registerRoutes(program: Command): void {
-  const asked = ['from', 'to', 'amount', 'sort', 'limit', 'deadline', 'protocol', 'json']
+  const asked = ['from', 'to', 'amount', 'sort', 'limit', 'protocol', 'json']
   const routes = program
     .command('routes')
     .description("Compare anchors' fees, rates and times; needs no key")
@@ -76,7 +76,7 @@ export function registerRoutes(program: Command): void {
       new Option('--serve', 'serve a page and a JSON API, to this machine only').conflicts(asked),
     )
     .addOption(portOption('with --serve, the port on 127.0.0.1 (default: 4403)'))
-  withSettings(routes, ['network', 'rpcUrl', 'journal', 'anchorDomains'])
+  withSettings(routes, ['network', 'rpcUrl', 'horizonUrl', 'journal', 'anchorDomains'])
     .addHelpText('after', JOURNAL_HELP)
     .addHelpText(
       'after',
