@@ -19,6 +19,15 @@ import { onlyX402 } from '../x402/stage.ts'
 import { blocksIn, read } from './markdown.ts'
 import { GUIDES, openReader } from './reader.ts'
 
+/** Starts a sandbox with anchors as a guide says to, and gives the reader its settings. */
+async function withAnchors(reader, count, expect) {
+  const { output } = reader.start(`npx tollgate sandbox --anchors ${count} --port 0 --ledger-ms 200`)
+  await expect.poll(() => output.stdout, { timeout: 60_000 }).toMatch(/ANCHOR_DOMAINS=.*\n/)
+  const settings = parseEnv(output.stdout)
+  reader.set(settings)
+  return settings
+}
+
 const CHECKS = {
   async charge(reader, { expect }) {
     const { sandbox, origin, payer, sellerBalance } = reader
@@ -221,10 +230,7 @@ const CHECKS = {
   },
 
   async ramp(reader, { expect }) {
-    const { output } = reader.start('npx tollgate sandbox --anchors 1 --port 0 --ledger-ms 200')
-    await expect.poll(() => output.stdout, { timeout: 60_000 }).toMatch(/ANCHOR_DOMAINS=.*\n/)
-    const settings = parseEnv(output.stdout)
-    reader.set(settings)
+    const settings = await withAnchors(reader, 1, expect)
 
     // Both import ramp.mjs, which runs once.
     for (const file of ['remit.mjs', 'history.mjs']) reader.used(file)
@@ -239,6 +245,21 @@ const CHECKS = {
     const { balanceEntry } = await node.getAssetBalance(account, usdc, Networks.TESTNET)
     // The top-up's price is rounded up to 20.11 USD, which buys 20.00945 USDC.
     expect(BigInt(balanceEntry.amount)).toBe(units('1005.00945'))
+  },
+
+  async routes(reader, { expect }) {
+    await withAnchors(reader, 3, expect)
+    const [table, anchors] = await reader.shell()
+    expect(table).toMatch(/8,?871\.9.*8,?766\.94/s)
+    expect(anchors).toMatch(/Sandbox Pesos.*Sandbox Remesas/s)
+
+    // It imports routes.mjs, which compares first.
+    const printed = await reader.node('send.mjs')
+    expect(printed).toMatch(/^Sandbox Remesas: 8871.9 MXN \(quoted\).*\nSandbox Pesos: 8766.94/)
+    expect(printed).toMatch(/Sandbox Bank.*completed.*'8871.9'/s)
+    expect(readFileSync(join(reader.cwd, 'proof.html'), 'utf8')).toContain('Ana Cruz')
+    const [checked] = await reader.shell()
+    expect(checked).toMatch(/moved 497.5 USDC.*paid out 8871.9 MXN/s)
   },
 
   async mppx(reader, { expect, onTestFinished }) {

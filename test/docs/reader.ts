@@ -43,6 +43,8 @@ export async function openReader(guide, defer) {
     Object.assign(env, more)
   }
   const env = {
+    // The command keeps its default journal in the home folder.
+    HOME: world.directory,
     PATH: [dirname(process.execPath), process.env.PATH].join(delimiter),
     NODE_OPTIONS: `--import ${pathToFileURL(inProject('test/support/loopback-only.ts'))}`,
   }
