@@ -64,7 +64,7 @@ export class Connection {
   readonly allowPrivate: boolean
   readonly #context: Context
   readonly #remote: Remote
-  #tomlFetch: AbortController | undefined
+  #shared = new AbortController()
   #toml: Cached<StellarToml> | undefined
   #session: Cached<SignedIn> | undefined
 
@@ -87,9 +87,10 @@ export class Connection {
     return abortable(this.#toml.value, signal)
   }
 
-  /** Ends a fetch of the stellar.toml. Calls share that, so their own signals do not end it. */
-  abortToml(reason: Error): void {
-    this.#tomlFetch?.abort(reason)
+  /** Ends a fetch of the stellar.toml and a sign-in. Calls share those, so their signals do not. */
+  abortShared(reason: Error): void {
+    this.#shared.abort(reason)
+    this.#shared = new AbortController()
   }
 
   /** What `problems.ts` needs to make requests of its own, which are not retried. */
@@ -151,8 +152,7 @@ export class Connection {
       if (!isTransient(reply.status)) return reply
       throw failureOf({ anchor: this.domain, call: 'SEP-1 GET stellar.toml', status: reply.status })
     }
-    this.#tomlFetch = new AbortController()
-    return fetchToml(remote, this.domain, this.#tomlFetch.signal)
+    return fetchToml(remote, this.domain, this.#shared.signal)
   }
 
   #hasSession(): boolean {
@@ -164,6 +164,7 @@ export class Connection {
     return signInWith({
       ...{ network, memo, clientDomain, clock },
       homeDomain: this.domain,
+      signal: this.#shared.signal,
       signers: [accountIn(this.#context)],
       toml: await this.toml(),
       remote: this.#retrying(),

@@ -179,7 +179,7 @@ export class Checker {
         `${connection.domain} did not answer in time.`,
       )
       call.abort(reason)
-      connection.abortToml(reason)
+      connection.abortShared(reason)
     }
     const cancel = this.#context.clock.after(ANSWER_MS, abort)
     // Each call listens to its own copy, since Node warns of a signal with many listeners.
