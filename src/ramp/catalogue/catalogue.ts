@@ -19,6 +19,7 @@ import {
   type Direction,
   healthOf,
   toEntry,
+  withIssuers,
 } from './entry.ts'
 import { AnchorRecords } from './records.ts'
 import type { Catalogue, CatalogueFilter, Country, ImportResult } from './types.ts'
@@ -104,11 +105,11 @@ export class Anchors {
     const { anchors, skipped } = readDirectory(directory)
     const domains = [...anchors.keys()]
     this.records.put(domains, (record) => {
-      const { name, listed, issuers = [], hints } = anchors.get(record.domain) ?? record
+      const { name, listed, issuers, hints } = anchors.get(record.domain) ?? record
       return {
         name: record.name ?? name,
         listed: record.listed || listed,
-        issuers: [...new Set([...record.issuers, ...issuers])],
+        issuers: withIssuers(record, issuers),
         hints: hints.length > 0 ? hints : record.hints,
       }
     })

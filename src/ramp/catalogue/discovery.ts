@@ -11,14 +11,13 @@ import { abortable } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import { Horizon, HorizonError, horizonUrlOption } from '../horizon.ts'
 import type { Checker } from './checker.ts'
-import { isIssuedBy, toEntry, unreadRecord } from './entry.ts'
+import { isIssuedBy, toEntry, unreadRecord, withIssuers } from './entry.ts'
 import { type AnchorRecords, MAX_ANCHORS } from './records.ts'
 import type { DiscoverOptions, Discovery, DiscoveryProgress } from './types.ts'
 
 const PAGE_SIZE = 200
 const MAX_PAGES = 1000
 const ACCOUNTS_AT_ONCE = 4
-const MAX_ISSUERS = 100
 /** Anyone can set up anchors to be found, so half of the catalogue is kept for listed ones. */
 const MAX_DISCOVERED = MAX_ANCHORS / 2
 
@@ -191,7 +190,7 @@ class Search {
     this.#records.update(
       domain,
       (record) => {
-        const issuers = [...new Set([...record.issuers, ...vouching])].slice(-MAX_ISSUERS)
+        const issuers = withIssuers(record, vouching)
         return { allowPrivate, issuers, ...findings({ ...record, issuers }) }
       },
       isFound ? unreadRecord(domain) : undefined,

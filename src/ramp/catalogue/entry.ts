@@ -84,6 +84,12 @@ export type AnchorRecord = Pick<
   hadOutage?: boolean | undefined
 }
 
+export const MAX_ISSUERS = 100
+
+/** The newest are kept, since anyone can make accounts that name a domain. */
+export const withIssuers = ({ issuers }: AnchorRecord, more: string[]) =>
+  [...new Set([...issuers, ...more])].slice(-MAX_ISSUERS)
+
 export const unreadRecord = (domain: string): AnchorRecord => ({
   domain,
   name: null,

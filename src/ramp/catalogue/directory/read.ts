@@ -5,7 +5,7 @@ import { messageOf } from '../../../errors.ts'
 import { invalidOption } from '../../../options.ts'
 import { printable } from '../../../sep/common/text.ts'
 import { currencyIn } from '../countries.ts'
-import type { AnchorRecord, Hint } from '../entry.ts'
+import { type AnchorRecord, type Hint, MAX_ISSUERS } from '../entry.ts'
 import type { ImportResult } from '../types.ts'
 import { csvRows, findHeader } from './csv-rows.ts'
 import type { Fields } from './fields.ts'
@@ -24,7 +24,6 @@ const MAX_LENGTH = 10_000_000
 const MAX_ROWS = 50_000
 /** Room for every country in both directions. */
 const MAX_HINTS = 500
-const MAX_ISSUERS = 100
 const MAX_SKIPPED = 100
 
 const TOO_MUCH = `It takes its anchor past ${MAX_HINTS} combinations of country, currency and direction, or ${MAX_ISSUERS} issuers.`
