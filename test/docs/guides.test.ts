@@ -21,7 +21,9 @@ import { GUIDES, openReader } from './reader.ts'
 
 /** Starts a sandbox with anchors as a guide says to, and gives the reader its settings. */
 async function withAnchors(reader, count, expect) {
-  const { output } = reader.start(`npx tollgate sandbox --anchors ${count} --port 0 --ledger-ms 200`)
+  const { output } = reader.start(
+    `npx tollgate sandbox --anchors ${count} --port 0 --ledger-ms 200`,
+  )
   await expect.poll(() => output.stdout, { timeout: 60_000 }).toMatch(/ANCHOR_DOMAINS=.*\n/)
   const settings = parseEnv(output.stdout)
   reader.set(settings)

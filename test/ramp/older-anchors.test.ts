@@ -64,3 +64,17 @@ test('pages from before SEP-24 had quotes are given the amount in tokens, and no
     ['5', null],
   ])
 })
+
+test('an anchor whose SEP-38 server lacks its calls is compared and paid by its published fee', async () => {
+  const stage = await openStage()
+  stage.front(/sep38\/(price|quote)$/, () => Response.json({}, { status: 404 }))
+  const ramp = stage.ramp({ anchors: [stage.order().anchor] })
+  const [route] = (await ramp.routes({ from: 'USDC', to: 'US', amount: '5' })).routes
+  expect(route.receive).toMatchObject({ amount: '4.95', source: 'published' })
+
+  await expect(ramp.cashOut(stage.order({ firmQuote: true }))).rejects.toMatchObject({
+    status: 404,
+  })
+  await ramp.transfer({ route })
+  expect([stage.paidOut(), stage.balance()]).toEqual([['4.95 USD'], units('5')])
+})

@@ -3,6 +3,7 @@
 import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import { type Amount, codeOf, fiatAssetId } from '../../sep/common/assets.ts'
 import type { PriceAnswer } from '../../sep/sep38.ts'
+import { AnchorCallError } from '../anchors/errors.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
 import { backingOf, type Offer, quotedFiats } from '../anchors/offers.ts'
 import { feeIn, honoursPrice, priceRequest, publishedFee } from '../anchors/prices.ts'
@@ -22,7 +23,13 @@ export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): P
   const backing = backingOf(info, asset)
   const fiat = offer.exchange ? chooseFiat(run, quotedFiats(info), backing) : undefined
   const wanted = order.fiat && fiatAssetId(order.fiat)
-  const exchanged = fiat && (await priceExchange(run, info, offer, fiat))
+  const exchanged =
+    fiat &&
+    (await priceExchange(run, info, offer, fiat).catch((error) => {
+      // Some anchors name a SEP-38 server that lacks the call. A comparison uses their published fee too.
+      const lacksCall = error instanceof AnchorCallError && error.status === 404
+      if (!lacksCall || !offer.plain || order.firmQuote) throw error
+    }))
   if (exchanged && honoursPrice(offer, exchanged.terms.fee)) return exchanged
   // Without an exchange, the anchor would use its own money, whichever the caller named.
   const own = backing ? [backing] : offer.exchange ? quotedFiats(info) : []
