@@ -6,25 +6,28 @@ import { cannot } from './file-error.ts'
 /** Room for the most channel keys that a sponsor can have, with comments, in UTF-16. */
 const MAX_BYTES = 2 * 1024 * 1024
 
+/** Reads a small file of UTF-8 or UTF-16, with or without a byte-order mark. Lines end in `\n`. */
+export const readTextFile = (path: string) => tidied(path, unicodeIn(readBytes(path)))
+
 /**
- * Reads a small file of UTF-8 or UTF-16, with or without a byte-order mark, or of Windows-1252, in
- * which Excel saves CSV. Lines end in `\n`.
+ * Like `readTextFile`, but reads what is not Unicode as Windows-1252, in which Excel saves CSV. That
+ * is a guess, so it is not for files in which a wrong letter matters, such as KYC answers.
  */
-export function readTextFile(path: string): string {
-  const text = decode(readBytes(path))
+export function readSpreadsheetFile(path: string): string {
+  const bytes = readBytes(path)
+  const hasUtf8Mark = bytes[0] === 0xef && bytes[1] === 0xbb
+  const isUnicode = encodingOf(bytes) !== 'utf-8' || hasUtf8Mark || isUtf8(bytes)
+  // Without `stream`, some versions of Node decode this as Latin-1, which has no € or ’.
+  const guessed = () => new TextDecoder('windows-1252').decode(bytes, { stream: true })
+  return tidied(path, isUnicode ? unicodeIn(bytes) : guessed())
+}
+
+const unicodeIn = (bytes: Uint8Array) => new TextDecoder(encodingOf(bytes)).decode(bytes)
+
+function tidied(path: string, text: string): string {
   if (text.includes('\0')) throw unreadable(path, 'it is not text. Save it as UTF-8')
   // Files that were concatenated have a byte-order mark where each one began.
   return text.replaceAll('\ufeff', '').replace(/\r\n?/g, '\n')
-}
-
-function decode(bytes: Uint8Array): string {
-  const encoding = encodingOf(bytes)
-  const hasUtf8Mark = bytes[0] === 0xef && bytes[1] === 0xbb
-  if (encoding !== 'utf-8' || hasUtf8Mark || isUtf8(bytes)) {
-    return new TextDecoder(encoding).decode(bytes)
-  }
-  // Without `stream`, some versions of Node decode this as Latin-1, which has no € or ’.
-  return new TextDecoder('windows-1252').decode(bytes, { stream: true })
 }
 
 /** Reads a file of up to `MAX_BYTES`. It counts as it reads, since a pipe has no size. */

@@ -252,16 +252,16 @@ const CHECKS = {
   async routes(reader, { expect }) {
     await withAnchors(reader, 3, expect)
     const [table, anchors] = await reader.shell()
-    expect(table).toMatch(/8,?871\.9.*8,?766\.94/s)
+    expect(table).toMatch(/8871\.89.*8766\.94/s)
     expect(anchors).toMatch(/Sandbox Pesos.*Sandbox Remesas/s)
 
     // It imports routes.mjs, which compares first.
     const printed = await reader.node('send.mjs')
-    expect(printed).toMatch(/^Sandbox Remesas: 8871.9 MXN \(quoted\).*\nSandbox Pesos: 8766.94/)
-    expect(printed).toMatch(/Sandbox Bank.*completed.*'8871.9'/s)
+    expect(printed).toMatch(/^Sandbox Remesas: 8871.89 MXN \(quoted\).*\nSandbox Pesos: 8766.94/)
+    expect(printed).toMatch(/Sandbox Bank.*completed.*'8871.89'/s)
     expect(readFileSync(join(reader.cwd, 'proof.html'), 'utf8')).toContain('Ana Cruz')
     const [checked] = await reader.shell()
-    expect(checked).toMatch(/moved 497.5 USDC.*paid out 8871.9 MXN/s)
+    expect(checked).toMatch(/moved 497.5 USDC.*paid out 8871.89 MXN/s)
   },
 
   async mppx(reader, { expect, onTestFinished }) {

@@ -60,7 +60,8 @@ export async function openReader(guide, defer) {
   }
 
   function start(line) {
-    used(/\S+\.(mjs|yaml)/.exec(line)?.[0])
+    const [file] = /\S+\.(mjs|yaml)/.exec(line) ?? []
+    if (file) used(file)
     const command = onOurPort(line).replace(/^npx tollgate/, `node '${inProject('dist/cli.js')}'`)
     const child = spawn('sh', ['-c', `exec ${command}`], { cwd, env })
     defer(() => void child.kill('SIGKILL'))

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { readTextFile } from '../../../src/cli/text-file.ts'
+import { readSpreadsheetFile } from '../../../src/cli/text-file.ts'
 import { COUNTRIES, countryName } from '../../../src/ramp/catalogue/countries.ts'
 import { createRamp } from '../../../src/ramp/index.ts'
 
@@ -87,7 +87,7 @@ describe('the same directory', () => {
     const folder = mkdtempSync(join(tmpdir(), 'directory-'))
     onTestFinished(() => rmSync(folder, { recursive: true }))
     writeFileSync(join(folder, 'anchors.csv'), bytes)
-    expect((await read(readTextFile(join(folder, 'anchors.csv')))).anchors).toEqual(ANCHORS)
+    expect((await read(readSpreadsheetFile(join(folder, 'anchors.csv')))).anchors).toEqual(ANCHORS)
   })
 })
 

@@ -6,7 +6,7 @@ import { EXIT, UsageError } from '../../failure.ts'
 import { writeOut } from '../../out-file.ts'
 import { counted, note, print, printJson } from '../../output.ts'
 import { type SettingFlags, Settings } from '../../settings.ts'
-import { readTextFile } from '../../text-file.ts'
+import { readSpreadsheetFile } from '../../text-file.ts'
 import { domainIn, seedsIn, withRamp } from '../open.ts'
 import { HOW_TO_ADD, printAnchors } from './table.ts'
 
@@ -76,7 +76,7 @@ export function remove(words: string[], flags: Flags) {
 }
 
 export function importFile(path: string, flags: Flags) {
-  const directory = readTextFile(path)
+  const directory = readSpreadsheetFile(path)
   return withCatalogue(flags, (catalogue) => {
     const { domains, skipped } = catalogue.import(directory)
     if (domains.length === 0) process.exitCode = EXIT.failed
