@@ -1,9 +1,10 @@
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { proofPage } from '../../src/ramp/index.ts'
 import { HOSTILE } from '../dashboard/desk.ts'
 import { openRoutesStage, REMITTANCE } from '../ramp/app-stage.ts'
-import { listen } from '../support/world.ts'
+import { listen, openWorld } from '../support/world.ts'
 import { useBrowser } from './browser.ts'
+import { bundleWorker, startWorker } from './workerd.ts'
 
 const openPage = useBrowser()
 const PHONE = { width: 360, height: 740 }
@@ -94,4 +95,17 @@ test('a proof of two legs prints on one sheet, in dark ink, even with long names
       expect([format, sheetsIn(await page.pdf({ format }))]).toEqual([format, 1])
     }
   }
+})
+
+test('the app serves its page and its JSON in a Worker', async () => {
+  const { sandbox } = await openWorld({ real: true })
+  const script = await bundleWorker('test/runtimes/routes.worker.ts')
+  const worker = await startWorker(script, { sandbox, vars: { RPC_URL: sandbox.rpcUrl } })
+  onTestFinished(worker.stop)
+  const page = await fetch(`${worker.origin}/ways`)
+  expect(page.headers.get('Content-Security-Policy')).toMatch(/^default-src 'none'.*ancestors/)
+  expect(await page.text()).toContain('The catalogue has no anchors')
+  const init = { method: 'POST', body: JSON.stringify(REMITTANCE) }
+  const answer = await fetch(`${worker.origin}/ways/api/routes`, init)
+  expect(await answer.json()).toMatchObject({ routes: [], meta: { kind: 'money-to-money' } })
 })
