@@ -150,7 +150,8 @@ export function toEntry(record: AnchorRecord): CatalogueEntry {
   const coverage = coverageOf(record)
   const all = <Key extends keyof Hint>(key: Key) =>
     [...new Set(coverage.flatMap((each) => each[key] ?? []))].sort() as NonNullable<Hint[Key]>[]
-  return {
+  // The record's lists are shared with the catalogue, which a caller's edits must not reach.
+  return structuredClone({
     ...{ domain, name, listed, issuers },
     countries: all('country'),
     currencies: all('currency'),
@@ -160,5 +161,5 @@ export function toEntry(record: AnchorRecord): CatalogueEntry {
     health: healthOf(record),
     availability: availabilityOf(record),
     ...{ problems, checkedAt },
-  }
+  })
 }
