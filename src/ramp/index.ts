@@ -15,7 +15,8 @@ export type { AnchorOffer } from './anchors/summary.ts'
 export { createRoutesApp } from './app/app.ts'
 export type { RoutesAppOptions } from './app/options.ts'
 export { proofPage } from './app/pages/proof.ts'
-export type { CatalogueEntry, CatalogueOffer, Direction, Health } from './catalogue/entry.ts'
+export type { CatalogueEntry, CatalogueOffer } from './catalogue/entry.ts'
+export type { Direction, Health } from './catalogue/stored.ts'
 export type {
   Catalogue,
   CatalogueFilter,

@@ -1,4 +1,5 @@
-import type { CatalogueEntry, Health } from '../catalogue/entry.ts'
+import type { CatalogueEntry } from '../catalogue/entry.ts'
+import type { Health } from '../catalogue/stored.ts'
 
 /** How many anchors are in each state of health, and how each one's last check went. */
 export function diagnosticsOf(network: string, entries: CatalogueEntry[]) {

@@ -6,9 +6,9 @@ import { printable } from '../../sep/common/text.ts'
 import type { StellarToml } from '../../sep/sep1.ts'
 import { assetNamed } from '../../stellar/tokens/currency.ts'
 import { serverIn } from '../anchors/connection.ts'
+import { priceRequest } from '../anchors/costs.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
 import { backingOf, dealsIn, type Offer, offersFor, quotedFiats } from '../anchors/offers.ts'
-import { priceRequest } from '../anchors/prices.ts'
 import { assetsIn } from '../anchors/summary.ts'
 import { countryCode, currencyIn, homeCountriesOf } from './countries.ts'
 import {
@@ -16,8 +16,9 @@ import {
   DIRECTIONS,
   type Direction,
   isIssuedBy,
+  KIND_OF,
   type StoredOffer,
-} from './entry.ts'
+} from './stored.ts'
 
 const MAX_ASSETS = 50
 /** How much of a list in an `/info` is read. There are fewer countries and currencies than this. */
@@ -25,8 +26,6 @@ const MAX_LISTED = 250
 /** Every comparison reads all stored offers, so one anchor's are bounded, as characters of JSON. */
 const MAX_OFFERS_SIZE = 128 * 1024
 const MAX_PROBLEMS = 10
-
-export const KIND_OF = { 'on-ramp': 'top-up', 'off-ramp': 'cash-out' } as const
 
 type Capabilities = Pick<AnchorRecord, 'name' | 'protocols' | 'offers' | 'problems'>
 

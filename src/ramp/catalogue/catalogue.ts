@@ -12,16 +12,16 @@ import { DEFAULT_DEADLINE_MS, Deadline, LATE } from './deadline.ts'
 import { readDirectory } from './directory/read.ts'
 import { writeDirectory } from './directory/write.ts'
 import { discover } from './discovery.ts'
+import { toEntry } from './entry.ts'
+import { AnchorRecords } from './records.ts'
 import {
   type AnchorRecord,
   coverageOf,
   DIRECTIONS,
   type Direction,
   healthOf,
-  toEntry,
   withIssuers,
-} from './entry.ts'
-import { AnchorRecords } from './records.ts'
+} from './stored.ts'
 import type { Catalogue, CatalogueFilter, Country, ImportResult } from './types.ts'
 
 const filterOptions = z.strictObject({

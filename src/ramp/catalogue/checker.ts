@@ -13,8 +13,8 @@ import { Connection, isOutage } from '../anchors/connection.ts'
 import { readInfo } from '../anchors/info.ts'
 import type { Context } from '../context.ts'
 import { capabilitiesOf } from './capabilities.ts'
-import { type AnchorRecord, healthOf } from './entry.ts'
 import { type AnchorRecords, MAX_ANCHORS } from './records.ts'
+import { type AnchorRecord, healthOf } from './stored.ts'
 
 const MINUTE = 60_000
 const FRESH_MS = 10 * MINUTE

@@ -11,8 +11,9 @@ import { abortable } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import { Horizon, HorizonError, horizonUrlOption } from '../horizon.ts'
 import type { Checker } from './checker.ts'
-import { isIssuedBy, toEntry, unreadRecord, withIssuers } from './entry.ts'
+import { toEntry } from './entry.ts'
 import { type AnchorRecords, MAX_ANCHORS } from './records.ts'
+import { isIssuedBy, unreadRecord, withIssuers } from './stored.ts'
 import type { DiscoverOptions, Discovery, DiscoveryProgress } from './types.ts'
 
 const PAGE_SIZE = 200

@@ -1,6 +1,6 @@
 import { invalidOption } from '../../options.ts'
 import type { OpenJournal, Table } from '../../store/journal/journal.ts'
-import { type AnchorRecord, unreadRecord } from './entry.ts'
+import { type AnchorRecord, unreadRecord } from './stored.ts'
 
 export const MAX_ANCHORS = 1000
 

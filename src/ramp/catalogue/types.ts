@@ -1,6 +1,7 @@
 // The public interface of the catalogue.
 
-import type { CatalogueEntry, Direction, Health } from './entry.ts'
+import type { CatalogueEntry } from './entry.ts'
+import type { Direction, Health } from './stored.ts'
 
 export type CatalogueFilter = {
   /** A code of two or three letters. */

@@ -3,10 +3,11 @@
 import { decimalOf } from '../../sep/common/amounts.ts'
 import { codeOf, currencyOf } from '../../sep/common/assets.ts'
 import { MIN_BID } from '../../stellar/transactions/envelope.ts'
-import { availabilityOf, type StoredOffer, toOffer } from '../catalogue/entry.ts'
+import { toOffer } from '../catalogue/entry.ts'
+import { availabilityOf, type StoredOffer } from '../catalogue/stored.ts'
 import type { OperatorFee } from '../options.ts'
+import type { Ask, Price } from './ask.ts'
 import { asPercent, figureOf, leastSure, operatorFeeOn, rateOf, unitsIn } from './figures.ts'
-import type { Ask, Price } from './price.ts'
 import type { Figure, Leg, LegOrder, Limits, Rate, Route, Time } from './route.ts'
 
 /** The time that is assumed of an anchor through which no transfer has finished. */

@@ -3,12 +3,12 @@
 
 import type { Anchors } from '../catalogue/catalogue.ts'
 import { Deadline } from '../catalogue/deadline.ts'
-import type { Direction } from '../catalogue/entry.ts'
+import type { Direction } from '../catalogue/stored.ts'
 import type { Context } from '../context.ts'
 import { TransferJournal } from '../transfers/journal.ts'
 import { cashOuts, topUps } from './one-leg.ts'
 import { pairs } from './pairs.ts'
-import { Prices } from './prices.ts'
+import { Pricer } from './pricer.ts'
 import { describeEnd, type Question, readQuestion } from './question.ts'
 import { rank } from './ranking.ts'
 import type { Comparison, LeftOut } from './route.ts'
@@ -25,7 +25,7 @@ const TELLING_FIRST: LeftOut['code'][] = ['limit', 'refused', 'other-currency', 
 export function createComparer(context: Context, anchors: Anchors) {
   const { clock, network, operatorFee } = context
   const { checker } = anchors
-  const prices = new Prices(context, checker)
+  const pricer = new Pricer(context, checker)
   const journal = new TransferJournal(context.journal)
 
   return async (options: unknown): Promise<Comparison> => {
@@ -36,7 +36,7 @@ export function createComparer(context: Context, anchors: Anchors) {
     const deadline = new Deadline(clock, question.deadlineMs, signal)
     const records = anchors.records.all()
     const survey = new Survey(
-      { checker, prices, records, durations: journal.durations(network.id) },
+      { checker, pricer, records, durations: journal.durations(network.id) },
       question,
     )
     const found = await ROUTES[kind]({ question, survey, deadline, operatorFee })

@@ -2,7 +2,7 @@
 
 import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import { digitsOf } from '../../sep/common/values.ts'
-import { percentOf } from '../anchors/prices.ts'
+import { percentOf } from '../anchors/costs.ts'
 import type { OperatorFee } from '../options.ts'
 import type { Figure, Rate, Source } from './route.ts'
 

@@ -7,10 +7,10 @@
 
 import { currencyOf } from '../../sep/common/assets.ts'
 import type { InTime } from '../catalogue/deadline.ts'
+import type { Refusal, Sum } from './ask.ts'
 import { routeOf } from './build.ts'
 import { type Comparing, offRampSum, topUps } from './one-leg.ts'
-import type { Refusal, Sum } from './price.ts'
-import { outsideLimits } from './prices.ts'
+import { outsideLimits } from './pricer.ts'
 import { rank } from './ranking.ts'
 import type { Leg, Route } from './route.ts'
 import type { Candidate } from './survey.ts'

@@ -4,10 +4,10 @@
 import { RATIO_ONE, unitsOf } from '../../sep/common/amounts.ts'
 import { decimalsOfFiat } from '../../sep/common/assets.ts'
 import { ASSET_DECIMALS } from '../../stellar/tokens/currency.ts'
+import { atLeastMinimum, listedFee, percentOf } from '../anchors/costs.ts'
 import type { Offer } from '../anchors/offers.ts'
-import { atLeastMinimum, listedFee, percentOf } from '../anchors/prices.ts'
+import { type Ask, type Price, pairOf } from './ask.ts'
 import { asPercent, figureOf, leastSure, rateOf } from './figures.ts'
-import { type Ask, type Price, pairOf } from './price.ts'
 import type { KnownRate } from './rates.ts'
 import type { Source } from './route.ts'
 

@@ -3,10 +3,10 @@
 import { TollgateError } from '../../errors.ts'
 import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import type { PriceAnswer } from '../../sep/sep38.ts'
-import { feeIn } from '../anchors/prices.ts'
+import { feeIn } from '../anchors/costs.ts'
 import type { PriceRequest } from '../anchors/requests.ts'
+import { type Ask, type Price, pairOf } from './ask.ts'
 import { asPercent, figureOf, rateOf } from './figures.ts'
-import { type Ask, type Price, pairOf } from './price.ts'
 
 /** How far an answer's figures may differ from each other, since anchors round them. */
 const ROUNDING = 0.01

@@ -5,7 +5,7 @@ import { stellarAssetId } from '../../sep/common/assets.ts'
 import { resolveCurrency } from '../../stellar/tokens/currency.ts'
 import { within } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
-import type { Ask } from './price.ts'
+import type { Ask } from './ask.ts'
 import type { Source } from './route.ts'
 
 /** How long the caller's rate source may take, before the rate counts as unknown. */

@@ -1,6 +1,6 @@
 // What a comparison is asked, and what it answers.
 
-import type { Direction } from '../catalogue/entry.ts'
+import type { Direction } from '../catalogue/stored.ts'
 
 /**
  * Where a figure comes from: the anchor's SEP-38 price for this amount; its `/info`, `/fee` or

@@ -1,15 +1,20 @@
 // Asks the catalogue's anchors for the legs of one comparison, and notes why any has none.
 
 import { codeOf } from '../../sep/common/assets.ts'
-import { KIND_OF } from '../catalogue/capabilities.ts'
 import type { Checker } from '../catalogue/checker.ts'
 import { countryName } from '../catalogue/countries.ts'
 import { type InTime, LATE } from '../catalogue/deadline.ts'
-import { type AnchorRecord, coverageOf, type Direction, healthOf } from '../catalogue/entry.ts'
+import {
+  type AnchorRecord,
+  coverageOf,
+  type Direction,
+  healthOf,
+  KIND_OF,
+} from '../catalogue/stored.ts'
 import type { Durations } from '../transfers/journal.ts'
+import { type Ask, type Refusal, SLOW, type Sum } from './ask.ts'
 import { legOf } from './build.ts'
-import { type Ask, type Refusal, SLOW, type Sum } from './price.ts'
-import type { Prices } from './prices.ts'
+import type { Pricer } from './pricer.ts'
 import type { Question } from './question.ts'
 import type { End, LeftOut, Leg } from './route.ts'
 
@@ -21,7 +26,7 @@ export type Offered = { candidate: Candidate; leg: Leg }
 /** How much to ask a candidate for, why it is of no use, or `undefined` to pass it over. */
 export type SumFor = (candidate: Candidate) => Sum | Refusal | undefined
 
-type Parts = { checker: Checker; prices: Prices; records: AnchorRecord[]; durations: Durations }
+type Parts = { checker: Checker; pricer: Pricer; records: AnchorRecord[]; durations: Durations }
 
 export class Survey {
   readonly #parts: Parts
@@ -48,7 +53,7 @@ export class Survey {
     if (!this.#leftOut.has(key)) this.#leftOut.set(key, { anchor, direction, code, reason })
   }
 
-  /** Prices every offer for the question's money on one side. */
+  /** Pricer every offer for the question's money on one side. */
   async legs(direction: Direction, sumFor: SumFor, inTime: InTime): Promise<Offered[]> {
     const end = direction === 'on-ramp' ? this.#question.from : this.#question.to
     const found = this.#current.map(async ([stored, current]) => {
@@ -80,14 +85,14 @@ export class Survey {
     return (await Promise.all(found)).flat()
   }
 
-  /** Prices a candidate by the first of its protocols whose limits allow the sum. */
+  /** Pricer a candidate by the first of its protocols whose limits allow the sum. */
   async leg({ record, country, offers }: Candidate, sum: Sum, inTime: InTime) {
-    const { prices, durations } = this.#parts
+    const { pricer, durations } = this.#parts
     const { protocol, deadlineMs } = this.#question
     let refusal: Refusal | undefined
     for (const offer of offers) {
       const ask = { record, offer, country, ...sum }
-      const price = await prices.of(ask, inTime, deadlineMs)
+      const price = await pricer.price(ask, inTime, deadlineMs)
       if (!('code' in price)) {
         const measuredMs = durations(record.domain, KIND_OF[offer.direction])
         return legOf(ask, price, { measuredMs, protocol })

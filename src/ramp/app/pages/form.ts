@@ -2,7 +2,8 @@
 
 import { html } from 'hono/html'
 import { countryName, currencyIn } from '../../catalogue/countries.ts'
-import type { CatalogueEntry, CatalogueOffer, Direction } from '../../catalogue/entry.ts'
+import type { CatalogueEntry, CatalogueOffer } from '../../catalogue/entry.ts'
+import type { Direction } from '../../catalogue/stored.ts'
 import { tokenName } from './parts.ts'
 
 /** What the visitor entered, which may not be valid. */

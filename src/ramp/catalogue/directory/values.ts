@@ -4,7 +4,7 @@ import { StrKey } from '@stellar/stellar-sdk/base'
 import { pastedDomain } from '../../../sep/common/domains.ts'
 import { printable } from '../../../sep/common/text.ts'
 import { COUNTRIES, countryCode, countryName, isCurrency } from '../countries.ts'
-import { DIRECTIONS, type Direction } from '../entry.ts'
+import { DIRECTIONS, type Direction } from '../stored.ts'
 import { lettersOf } from './fields.ts'
 
 const MAX_CELL = 10_000

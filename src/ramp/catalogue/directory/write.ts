@@ -2,7 +2,8 @@
 // the anchor says of itself, since only the first may be read back as hints.
 
 import { csvRow } from '../../../csv.ts'
-import { type AnchorRecord, toEntry } from '../entry.ts'
+import { toEntry } from '../entry.ts'
+import type { AnchorRecord } from '../stored.ts'
 
 const HEADER =
   'domain,listed,name,health,offer_direction,offer_countries,offer_currency,asset,protocol,quotes,min,max,fee_fixed,fee_percent,country,currency,direction,issuers,problems\r\n'

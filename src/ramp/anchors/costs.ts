@@ -12,8 +12,10 @@ import type { PriceRequest } from './requests.ts'
 
 type Ask = { kind: TransferKind; offer: Offer; method?: string | undefined }
 
-/** A figure of an `/info`, which is a JSON number and may be absurd. */
-const unitsIn = (value = 0) => unitsOf(digitsOf(Math.min(Math.max(value, 0), 1e20)))
+/** Writes a figure of an `/info` as a decimal from 0 to 1e20, since it may be any JSON number. */
+export const decimalIn = (value: number) => digitsOf(Math.min(Math.max(value, 0), 1e20))
+
+const unitsIn = (value = 0) => unitsOf(decimalIn(value))
 
 export const percentOf = (amount: bigint, percent: bigint) =>
   divideUp(amount * percent, unitsOf('100'))

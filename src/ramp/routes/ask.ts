@@ -1,7 +1,7 @@
 // What an anchor is asked for one leg, and what its answer comes to.
 
 import { fiatAssetId } from '../../sep/common/assets.ts'
-import type { AnchorRecord, StoredOffer } from '../catalogue/entry.ts'
+import type { AnchorRecord, StoredOffer } from '../catalogue/stored.ts'
 import type { LeftOut, Leg } from './route.ts'
 
 export type Sum = {

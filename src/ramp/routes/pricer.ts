@@ -7,13 +7,13 @@ import { codeOf } from '../../sep/common/assets.ts'
 import { printableMessage } from '../../sep/common/text.ts'
 import { LruMap } from '../../traffic/lru-map.ts'
 import { isOutage } from '../anchors/connection.ts'
+import { brokenLimit, feeIn, honoursPrice, publishedFee } from '../anchors/costs.ts'
 import { AnchorCallError } from '../anchors/errors.ts'
-import { brokenLimit, feeIn, honoursPrice, publishedFee } from '../anchors/prices.ts'
-import { KIND_OF } from '../catalogue/capabilities.ts'
 import type { Checker } from '../catalogue/checker.ts'
 import { type InTime, LATE } from '../catalogue/deadline.ts'
+import { KIND_OF } from '../catalogue/stored.ts'
 import type { Context } from '../context.ts'
-import { type Ask, type Price, type Refusal, SLOW } from './price.ts'
+import { type Ask, type Price, type Refusal, SLOW } from './ask.ts'
 import { publishedPrice } from './published.ts'
 import { queryFor, quotedPrice } from './quoted.ts'
 import { AT_PAR, callersRate, type KnownRate } from './rates.ts'
@@ -24,7 +24,7 @@ const MAX_CACHED = 10_000
 
 type Cached<Value> = { value: Value; until: number }
 
-export class Prices {
+export class Pricer {
   readonly #context: Context
   readonly #checker: Checker
   readonly #prices = new LruMap<Cached<Promise<Price | Refusal>>>(MAX_CACHED)
@@ -41,12 +41,12 @@ export class Prices {
    * An anchor that has just missed a deadline as long as this one is asked but not waited for, so
    * that one that hangs does not delay the answer for each new amount.
    */
-  async of(ask: Ask, inTime: InTime, deadlineMs: number): Promise<Price | Refusal> {
+  async price(ask: Ask, inTime: InTime, deadlineMs: number): Promise<Price | Refusal> {
     const { record, offer, country, amount, inTokens } = ask
     const ramp = `${record.domain} ${offer.direction}`
     const key = [ramp, record.checkedAt, offer.asset, offer.currency, offer.offer.sep, country]
     const pending = this.#cached(this.#prices, [...key, amount, inTokens].join(), async () => {
-      const price = await this.#price(ask).catch(refusalFor)
+      const price = await this.#withinLimits(ask).catch(refusalFor)
       if (!('code' in price) || price.code !== 'slow') this.#keep(this.#missed, ramp, 0)
       return price
     })
@@ -57,7 +57,7 @@ export class Prices {
     return SLOW
   }
 
-  async #price(ask: Ask): Promise<Price | Refusal> {
+  async #withinLimits(ask: Ask): Promise<Price | Refusal> {
     const { offer, amount, inTokens } = ask
     const early = inTokens && outsideLimits(offer, amount)
     if (early) return early
