@@ -1,4 +1,4 @@
-import { Operation } from '@stellar/stellar-sdk'
+import { Asset, Operation } from '@stellar/stellar-sdk'
 import { expect, test } from 'vitest'
 import { muxedAddress } from '../../src/stellar/address.ts'
 import { seeded } from '../simulation/random.ts'
@@ -82,6 +82,21 @@ test('a cash-out that its payer changes and signs again is never valid', async (
   expect(await verdicts(signedBy(payer, { ...proof, sent: { ...amount, amount: '50' } }))).toEqual(
     INVALID,
   )
+})
+
+test("a payment of the payer's own USDC is told from the network's", async () => {
+  const { proofOf, verify, payer, recipient, submit, sandbox, pause } = await openProofStage()
+  const proof = await proofOf('cashOut')
+  const asset = new Asset('USDC', payer.address)
+  await submit(recipient, [Operation.changeTrust({ asset })])
+  await submit(payer, [Operation.payment({ destination: recipient.address, asset, amount: '5' })])
+  await pause(10_000)
+  const amount = { amount: '5', asset: `stellar:USDC:${payer.address}` }
+  const { hash } = sandbox.transactions().at(-1)
+  const own = withPayment(proof, { hash, to: recipient.address, memo: null, amount })
+  const said = async (each) => (await verify(signedBy(payer, each))).checks[2].message
+  expect(await said(own)).toMatch(/moved 5 USDC.*not the network's USDC/)
+  expect(await said(proof)).not.toMatch(/not the network's/)
 })
 
 test("someone else's payment is never valid", async () => {

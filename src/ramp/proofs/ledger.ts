@@ -4,6 +4,7 @@ import { unitsOf } from '../../sep/common/amounts.ts'
 import { codeOf, isStellarAsset } from '../../sep/common/assets.ts'
 import { baseOf, isAddress, muxedIdOf } from '../../stellar/address.ts'
 import type { Memo } from '../../stellar/memo.ts'
+import type { Network } from '../../stellar/network.ts'
 import { assetNamed } from '../../stellar/tokens/currency.ts'
 import type { Context } from '../context.ts'
 import { type Horizon, HorizonError } from '../horizon.ts'
@@ -33,7 +34,7 @@ export async function checkPayment(
 
   const found = await ledger.rpc.call('getTransaction', { hash })
   if (found.status !== 'NOT_FOUND') {
-    return compare(leg, token, found.status === 'SUCCESS' ? fromNode(found) : 'failed')
+    return compare(leg, network, token, found.status === 'SUCCESS' ? fromNode(found) : 'failed')
   }
 
   let advice = horizon
@@ -41,7 +42,7 @@ export async function checkPayment(
     : 'Give the URL of a Horizon server.'
   try {
     const applied = horizon && (await fromHorizon(horizon, network, hash, { asset, token }))
-    if (applied) return compare(leg, token, applied)
+    if (applied) return compare(leg, network, token, applied)
   } catch (error) {
     if (!(error instanceof HorizonError)) throw error
     advice = error.message
@@ -58,7 +59,12 @@ export async function checkPayment(
     : result('failed', `The ledger has no transaction ${hash}.`)
 }
 
-function compare(leg: ProofLeg, token: string, applied: Applied | 'failed') {
+function compare(
+  leg: ProofLeg,
+  { usdcIssuer }: Network,
+  token: string,
+  applied: Applied | 'failed',
+) {
   const { hash, from, to, amount } = leg.payment
   if (applied === 'failed') return result('failed', `Transaction ${hash} failed.`)
   const { ledger, closedAt, movements, memo, isWhole } = applied
@@ -69,7 +75,10 @@ function compare(leg: ProofLeg, token: string, applied: Applied | 'failed') {
     )
   ) {
     const when = `ledger ${ledger}, ${new Date(closedAt).toISOString()}`
-    return result('confirmed', `Transaction ${hash} (${when}) moved ${what}.`)
+    // Anyone can issue a token of any code, and pay any amount of it.
+    const isKnown = ['stellar:native', `stellar:USDC:${usdcIssuer}`].includes(amount.asset)
+    const warning = isKnown ? '' : " The token is not the network's USDC, so check its issuer."
+    return result('confirmed', `Transaction ${hash} (${when}) moved ${what}.${warning}`)
   }
   return isWhole
     ? result('failed', `Transaction ${hash} does not move ${what}, with the proof's memo.`)

@@ -2,6 +2,7 @@
 
 import { isAttestor } from '../../../audit/statement.ts'
 import { createRamp, type ProofCheck, type ProofVerification } from '../../../ramp/index.ts'
+import { PUBNET } from '../../../stellar/network.ts'
 import { parseJson } from '../../../traffic/json.ts'
 import { connectionIn } from '../../connection.ts'
 import { EXIT, UsageError } from '../../failure.ts'
@@ -79,5 +80,7 @@ function printVerification({ verdict, checks, proof }: ProofVerification): void 
     if (group.length > 0) print(`\n${bold(`${heading}:`)}`)
     for (const { message } of group) print(`  ${plain(message)}`)
   }
-  print(`\n${bold(VERDICTS[verdict])}`)
+  const warning =
+    network === PUBNET.id ? '' : ' It is of a test network, whose tokens have no value.'
+  print(`\n${bold(VERDICTS[verdict])}${warning}`)
 }
