@@ -41,6 +41,22 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
     expect(stage.balance()).toBe(units('30.0001758'))
   })
 
+  test('a killed cash-out is not paid again when it is asked in other words', async (context) => {
+    const { start, run, json, domain, sandbox, ledgers, balance } = await openStage(context)
+    ledgers.held = true
+    const { child, exited } = start('cashout 5 --to US --deadline 30', YES)
+    await until(() => sandbox.queued > 0)
+    child.kill('SIGKILL')
+    await exited
+    ledgers.held = false
+    context.expect(await run(`cashout 5 --anchor ${domain}`, YES)).toMatchObject({
+      code: 3,
+      stderr: context.expect.stringContaining('tollgate transfers resume'),
+    })
+    const repeat = await json('cashout --deadline 30 --fiat usd 5.00', YES)
+    context.expect([repeat.state, balance()]).toEqual(['completed', units('5')])
+  })
+
   test('a killed --all is resumed, and pays once', async (context) => {
     const { start, json, sandbox, ledgers, balance } = await openSeller(context)
     const words = 'cashout --all --store books.db --deadline 30'

@@ -47,10 +47,10 @@ function protocolMatters({ record, offer: priced }: Ask): boolean {
   return others.length > 0 && !others.some((other) => termsOf(other) === termsOf(priced))
 }
 
-/** An anchor can be told a currency, or an amount of it, only if it has a rate for that currency. */
+/** An anchor is told the currency if it has any rate, since a transfer would otherwise choose one. */
 function orderFor(ask: Ask, { tokens, takesMoney }: Price): LegOrder | null {
   const { record, offer, country, amount, inTokens } = ask
-  const hasRate = offer.request !== undefined || offer.atPar
+  const hasRate = offer.offer.exchange || offer.atPar
   const inMoney = !inTokens && takesMoney
   const asked = inTokens || inMoney ? amount : tokens
   if (asked === undefined) return null
@@ -121,10 +121,7 @@ export function routeOf(parts: Parts): Route {
   }
 }
 
-/**
- * An off-ramp's figures for an estimated number of tokens are estimates too. A transfer would
- * otherwise hold the off-ramp to them, and stop half way if the on-ramp gave fewer tokens.
- */
+/** An off-ramp's figures for an estimated number of tokens are estimates too. */
 function passOnEstimate(parts: Parts): Parts {
   const { offRamp: leg, tokens } = parts
   if (!leg || tokens.source !== 'estimated') return parts

@@ -32,7 +32,9 @@ export async function priceTransfer(run: Run, info: AnchorInfo, offer: Offer): P
     }))
   if (exchanged && honoursPrice(offer, exchanged.terms.fee)) return exchanged
   // Without an exchange, the anchor would use its own money, whichever the caller named.
-  const own = backing ? [backing] : offer.exchange ? quotedFiats(info) : []
+  const named = info.currencies.find((each) => each.asset === asset)?.fiat
+  const listed = [...quotedFiats(info), ...(named ? [fiatAssetId(named)] : [])]
+  const own = backing ? [backing] : offer.exchange && quotedFiats(info).length > 0 ? listed : []
   const isOtherMoney = wanted && own.length > 0 && !own.includes(wanted)
   if (!offer.plain || isOtherMoney || (order.fiatAmount && !backing)) {
     const money = order.fiat ?? 'money'
@@ -114,16 +116,16 @@ export function assertGoodEnough(run: Run, isFinal: boolean): void {
   const quote = isFinal ? run.record.quote : undefined
   const outcome = kind === 'top-up' ? 'do not pay it' : 'nothing was sent'
   const refuse = (why: string) => run.cancel('over-limit', `${anchor} ${why}, so ${outcome}.`)
-  // On a SEP-24 page, the user may choose another amount.
-  if (
-    (!isFinal || run.record.protocol !== 24) &&
-    order.fiatAmount &&
-    amountIn &&
-    unitsOf(amountIn.amount) > unitsOf(order.fiatAmount)
-  ) {
-    throw refuse(
-      `asks for ${amountIn.amount} ${codeOf(amountIn.asset)}, and not ${order.fiatAmount}`,
-    )
+  // On a SEP-24 page, the user may choose another amount or currency.
+  if (amountIn && (!isFinal || run.record.protocol !== 24)) {
+    const { fiat, fiatAmount, maxCost } = order
+    const code = codeOf(amountIn.asset)
+    const asks = `asks for ${amountIn.amount} ${code}`
+    const isAbove = (most: string | undefined) => most && unitsOf(amountIn.amount) > unitsOf(most)
+    if (fiat && amountIn.asset === fiatAssetId(code) && code !== fiat)
+      throw refuse(`asks for ${code}, and not ${fiat}`)
+    if (isAbove(fiatAmount)) throw refuse(`${asks}, and not ${fiatAmount}`)
+    if (isAbove(maxCost)) throw refuse(`${asks}, and the most to pay is ${maxCost}`)
   }
   if (!amountOut) {
     if (isFinal && order.minReceived)

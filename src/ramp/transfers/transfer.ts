@@ -76,10 +76,19 @@ export type Order = {
   country?: string | undefined
   minReceived?: string | undefined
   maxAmount?: string | undefined
+  /** For a route's top-up of a number of tokens: the most money that they may cost. */
+  maxCost?: string | undefined
   protocol?: 6 | 24 | undefined
   fundingMethod?: string | undefined
   firmQuote?: boolean | undefined
   lang?: string | undefined
+}
+
+/** What the route that chose a transfer's anchor showed. */
+export type Compared = {
+  /** What is sent, and the money at the anchor's bank, such as `iso4217:MXN`. */
+  amount: string | null
+  money: string
 }
 
 export type Payee = { to: string; memo?: Memo | undefined }
@@ -98,6 +107,8 @@ export type TransferRecord = Transfer & {
   /** A fingerprint of who is paid outside Stellar, or `null` if a `kyc` function decides that. */
   recipient: string | null
   order: Order
+  /** Set if a comparison chose the anchor, which it may not choose again when the call is repeated. */
+  compared?: Compared | undefined
   /** The asset that is to arrive, if that was known when the transfer was opened. */
   assetOut?: string | undefined
   /** A ledger from before the anchor knew of the transfer. */
@@ -131,6 +142,7 @@ export function toTransfer(record: Transfer & Partial<Omit<TransferRecord, 'kind
     recipient,
     assetOut,
     order,
+    compared,
     since,
     quote,
     customers,

@@ -16,6 +16,7 @@ import { readResumeOptions, readTransferOptions } from './options.ts'
 import { canOpenPopup, openPopup, type Popup } from './popup.ts'
 import { Run } from './run.ts'
 import {
+  type Order,
   type Transfer,
   TransferError,
   type TransferRecord,
@@ -23,12 +24,8 @@ import {
   UNOPENED,
 } from './transfer.ts'
 
-type Origin = {
-  /** The id of the money-to-money transfer that this is a leg of. */
-  partOf?: string
-  /** Set if a comparison chose the anchor, which it may not choose again when the call is repeated. */
-  isCompared?: boolean
-}
+/** What a route adds to a transfer, beside the options that any caller can give. */
+type Origin = Pick<TransferRecord, 'partOf' | 'compared'> & Pick<Order, 'maxCost'>
 
 export class Transfers {
   readonly #context: Context
@@ -54,21 +51,22 @@ export class Transfers {
   async start(
     kind: TransferKind,
     given: unknown,
-    { partOf, isCompared }: Origin = {},
+    { maxCost, ...origin }: Origin = {},
   ): Promise<Transfer> {
-    const request = { ...readTransferOptions(kind, given), partOf }
-    const { id, handlers, order } = request
+    const request = { ...readTransferOptions(kind, given), ...origin }
+    const { id, handlers } = request
+    const order = { ...request.order, maxCost }
     const mayUsePages = kind !== 'send' && (order.protocol ?? (handlers.kyc ? 6 : 24)) === 24
     return withPopup(mayUsePages, handlers, async (popup) => {
       const draft = await this.#draft(kind, request)
       const run = (taken: Taken) =>
         // The caller's limits are this call's, and may be stricter than those that were kept.
         this.#run({ ...taken, record: { ...taken.record, order } }, handlers, popup)
-      const taken = id ? this.#takeNamed(draft) : this.#takeRepeated(draft, isCompared)
+      const taken = id ? this.#takeNamed(draft) : this.#takeRepeated(draft)
       if (taken.record.id === draft.id) return run(taken)
       return run(taken).catch(async (error) => {
         if (!hasLapsed(error)) throw error
-        return run(this.#takeRepeated(await this.#draft(kind, request), isCompared))
+        return run(this.#takeRepeated(await this.#draft(kind, request)))
       })
     })
   }
@@ -84,16 +82,16 @@ export class Transfers {
   }
 
   /** Takes the unfinished transfer that a call without an id repeats, or else its own new one. */
-  #takeRepeated(draft: TransferRecord, isCompared = false): Taken {
+  #takeRepeated(draft: TransferRecord): Taken {
     return this.#context.journal.atomically(() => {
       const alike = this.#journal.unfinished(draft.key)
       const same = alike.find(({ recipient }) => recipient && recipient === draft.recipient)
       if (same) return this.#take(same.id)
-      const elsewhere =
-        isCompared &&
-        this.#journal
-          .unfinished()
-          .find((other) => other.key !== draft.key && isSameTokens(other, draft))
+      // A call that names no anchor may mean the same as one that names any, whichever came first.
+      const elsewhere = this.#journal
+        .unfinished()
+        .filter((other) => other.key !== draft.key && (other.compared || draft.compared))
+        .find((other) => isSameAmount(other, draft))
       if (elsewhere) throw unfinished(elsewhere)
       for (const { id, recipient } of alike) this.#makeWayFor(id, !recipient || !draft.recipient)
       return this.#take(draft.id, draft)
@@ -167,10 +165,10 @@ export class Transfers {
 
   async #draft(
     kind: TransferKind,
-    request: ReturnType<typeof readTransferOptions> & { partOf: string | undefined },
+    request: ReturnType<typeof readTransferOptions> & Origin,
   ): Promise<TransferRecord> {
     const { network, ledger, clock } = this.#context
-    const { anchor, order, handlers, recipient, partOf } = request
+    const { anchor, order, handlers, recipient, partOf, compared } = request
     const { asset: classic } = resolveCurrency(request.currency, network)
     if (!classic) throw invalidOption('currency', "must be 'USDC', 'XLM' or 'CODE:ISSUER'")
     const asset = stellarAssetId(classic)
@@ -191,7 +189,7 @@ export class Transfers {
     )
     return {
       ...UNOPENED,
-      ...{ kind, anchor, account, asset, user, key, recipient, order, since },
+      ...{ kind, anchor, account, asset, user, key, recipient, order, compared, since },
       id: request.id ?? crypto.randomUUID(),
       network: network.id,
       createdAt: clock.now(),
@@ -226,13 +224,24 @@ export class Transfers {
   }
 }
 
-type Asked = Pick<TransferRecord, 'network' | 'user' | 'kind' | 'asset' | 'order' | 'partOf'>
+type Asked = Pick<
+  TransferRecord,
+  'network' | 'user' | 'kind' | 'asset' | 'order' | 'partOf' | 'compared'
+>
 
-/** Whether two transfers move the same amount for the same user, through whichever anchors. */
-export function isSameTokens(one: Asked, other: Asked): boolean {
-  const textOf = ({ network, user, kind, asset, order, partOf }: Asked) =>
-    [network, user, kind, asset, order.amount, order.fiatAmount, partOf].join()
-  return textOf(one) === textOf(other)
+/**
+ * Whether two transfers move the same amount for the same user, through whichever anchors. Routes
+ * for the same money count, since an estimated rate turns it into other tokens each time.
+ */
+export function isSameAmount(one: Asked, other: Asked): boolean {
+  const same = (partsOf: (each: Asked) => unknown[]) =>
+    partsOf(one).join() === partsOf(other).join()
+  return (
+    same(({ network, user, kind, asset, partOf }) => [network, user, kind, asset, partOf]) &&
+    (same(({ order }) => [order.amount, order.fiatAmount]) ||
+      (Boolean(one.compared?.amount) &&
+        same(({ compared }) => [compared?.amount, compared?.money])))
+  )
 }
 
 /** Whether a transfer ended unpaid because its time was over, so that a new one can replace it. */

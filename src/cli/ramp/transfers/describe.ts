@@ -16,11 +16,12 @@ export const instructionsOf = ({ instructions }: Transfer) =>
       `  ${name}: ${value}${description ? ` (${description})` : ''}`,
   )
 
-export function resultOf({ id, kind, amountIn, amountOut, hash, legs }: Transfer): string {
+export function resultOf({ id, kind, amountIn, amountOut, hash, legs, held }: Transfer): string {
   const paid = `${amountOf(amountIn)} paid, ${amountOf(amountOut)} received`
   if (!legs) return `The ${kind} ${id} is complete: ${paid}. Transaction ${hash ?? 'unknown'}`
   const hashes = legs.filter(({ state }) => state === 'completed').map((leg) => leg.hash)
-  return `Transfer ${id} is complete: ${paid}. Transactions ${hashes.join(' and ')}`
+  const rest = held ? ` ${amountOf(held)} were not sent on, and stay in your account.` : ''
+  return `Transfer ${id} is complete: ${paid}.${rest} Transactions ${hashes.join(' and ')}`
 }
 
 /** Such as `the top-up of transfer 1b9d…` for a leg, whose own id the user has no use for. */

@@ -105,6 +105,8 @@ export class Runner {
       const last = error instanceof TransferError ? error.transfer : undefined
       // After prompts, the ramp cannot tell whether a paid transfer is this one, so the user says.
       if (last && error.code === 'under-way' && !resumed && hasTerminal()) {
+        // It may be in other money than this command names.
+        note(plain(`${last.anchor}: ${termsOf(last)}`))
         const question = `Transfer ${last.id} of the same amount is unfinished. Resume it?`
         if (await agrees(question, signal)) return this.resume(wallet, last)
       }

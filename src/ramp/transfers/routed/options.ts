@@ -9,7 +9,7 @@ import type { Handlers } from '../handlers.ts'
 import { handlerShape } from '../options.ts'
 import type { LegPlan } from './record.ts'
 
-/** How much less than its comparison said a leg may give, since a rate moves while money does. */
+/** How much worse than its comparison said a leg may be, since a rate moves while money does. */
 const TOLERANCE_PERCENT = 1n
 
 export type RouteTransferOptions = Handlers & {
@@ -32,6 +32,7 @@ const leg = z.nullable(
     // The order's fields are checked as the options of its transfer.
     order: z.nullable(z.custom<LegOrder>((order) => typeof order === 'object')),
     receive: figure,
+    rate: z.object({ source: z.string() }),
   }),
 )
 const routeOption = z.object(
@@ -58,17 +59,24 @@ export function readRouteOptions(given: unknown) {
   }
 }
 
+/** A top-up of a number of tokens gives them at any rate, so its limit is on what they cost. */
+export function maxCostOf(send: z.output<typeof figure>, { amount }: LegPlan): string | undefined {
+  if (!amount || !send.amount || send.source !== 'quoted') return undefined
+  return decimalOf((unitsOf(send.amount) * (100n + TOLERANCE_PERCENT)) / 100n)
+}
+
 /** Both legs get the route's asset, and no option but an order's, so neither spends other tokens. */
 function planOf(given: z.output<typeof leg>, asset: string): LegPlan | undefined {
   if (!given) return undefined
-  const { order, receive } = given
+  const { order, receive, rate } = given
   if (!order) {
     throw invalidOption(
       'route',
       'has an unknown rate, so it is not known how many tokens to ask for. Compare with `rates`',
     )
   }
-  const isFirm = receive.source === 'quoted' || receive.source === 'published'
+  // A quote for an estimated number of tokens is an estimate, but its rate holds.
+  const isFirm = ['quoted', 'published'].includes(receive.source) || rate.source === 'quoted'
   const least = (unitsOf(receive.amount ?? '0') * (100n - TOLERANCE_PERCENT)) / 100n
   const { anchor, amount, fiatAmount, fiat, country, protocol } = order
   const minReceived = isFirm && least > 0n ? decimalOf(least) : undefined

@@ -2,13 +2,14 @@
 // shows a money-to-money transfer as one, with its legs inside it.
 
 import { invalidOption } from '../../../options.ts'
+import { fiatAssetId } from '../../../sep/common/assets.ts'
 import { fingerprint } from '../../../stellar/crypto.ts'
 import { assertIsUser, type Context, identityIn } from '../../context.ts'
 import { TransferJournal } from '../journal.ts'
 import { readResumeOptions, readTransferOptions } from '../options.ts'
-import { type Transfer, TransferError, toTransfer } from '../transfer.ts'
-import { idOfAnother, isSameTokens, type Transfers, unfinished } from '../transfers.ts'
-import { readRouteOptions } from './options.ts'
+import { type Order, type Transfer, TransferError, toTransfer } from '../transfer.ts'
+import { idOfAnother, isSameAmount, type Transfers, unfinished } from '../transfers.ts'
+import { maxCostOf, readRouteOptions } from './options.ts'
 import { asTransfer, type LegPlan, legsOf, type TwoLegRecord } from './record.ts'
 import { TwoLegs } from './two-legs.ts'
 
@@ -78,18 +79,24 @@ export class RoutedTransfers {
     }
   }
 
-  /** A repeat with an `id` keeps the earlier anchor and limits, if its comparison chose another. */
+  /** A repeat with an `id` keeps the earlier order, if its comparison gave another. */
   #startOne(kind: 'top-up' | 'cash-out', { route, rest }: Request, plan: LegPlan) {
     const earlier = rest.id ? this.#journal.get(rest.id) : undefined
-    const isElsewhere =
-      earlier &&
-      earlier.anchor !== plan.anchor &&
-      (earlier.order.fiat ?? plan.fiat) === (plan.fiat ?? earlier.order.fiat) &&
-      isSameTokens(earlier, { ...earlier, kind, asset: route.asset, order: plan })
-    const order = isElsewhere
-      ? { ...earlier.order, anchor: earlier.anchor, currency: plan.currency }
-      : plan
-    return this.#transfers.start(kind, { ...order, ...defined(rest) }, { isCompared: true })
+    const { asset: money } = kind === 'top-up' ? route.send : route.receive
+    const compared = { amount: route.send.amount, money }
+    const start = ({ maxCost, ...order }: Order & LegPlan) =>
+      this.#transfers.start(kind, { ...order, ...defined(rest) }, { compared, maxCost })
+
+    if (earlier) {
+      const { anchor, order } = earlier
+      const earlierMoney = earlier.compared?.money ?? (order.fiat ? fiatAssetId(order.fiat) : money)
+      const asked = { ...earlier, kind, asset: route.asset, order: plan, compared }
+      if (earlierMoney !== money || !isSameAmount(earlier, asked)) throw idOfAnother()
+      const isOther =
+        anchor !== plan.anchor || order.amount !== plan.amount || order.fiat !== plan.fiat
+      if (isOther) return start({ ...order, anchor, currency: plan.currency })
+    }
+    return start({ ...plan, maxCost: kind === 'top-up' ? maxCostOf(route.send, plan) : undefined })
   }
 
   async #startTwo({ route, rest }: Request, topUp: LegPlan, planned: LegPlan): Promise<Transfer> {

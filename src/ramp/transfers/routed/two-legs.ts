@@ -48,10 +48,12 @@ export class TwoLegs {
     return this.transfer
   }
 
-  /** Takes the minimum of a repeated call, unless it comes from another anchor's price. */
-  limit({ anchor, minReceived, pricedFor }: CashOutPlan): void {
+  /** Takes the minimum of a repeated call, unless it comes from the price of another cash-out. */
+  limit({ anchor, currency, fiat, minReceived, pricedFor }: CashOutPlan): void {
     const { state, cashOut } = this.#record
-    if (state !== 'open' || !minReceived || (pricedFor && anchor !== cashOut.anchor)) return
+    const isSame =
+      anchor === cashOut.anchor && currency === cashOut.currency && fiat === cashOut.fiat
+    if (state !== 'open' || !minReceived || (pricedFor && !isSame)) return
     this.#save({ cashOut: { ...cashOut, minReceived, pricedFor } })
   }
 
