@@ -53,7 +53,7 @@ export type RampOptions = {
   /** A URL or `{ url, headers }`, or several in order of preference. Only testnet has a default. */
   rpcUrl?: RpcUrlOption | undefined
   /**
-   * Lets an anchor's servers be on a private network.
+   * Lets an anchor's servers be on a private network, unless it was only discovered.
    * @default true only for an anchor whose domain is this machine
    */
   allowPrivateAddresses?: boolean | undefined

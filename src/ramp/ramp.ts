@@ -74,15 +74,19 @@ export interface Ramp {
  */
 export function createRamp(options: RampOptions): Ramp {
   const context = contextFor(readRampOptions(options))
+  const anchors = new Anchors(context)
+  const publicOnly = { ...context, allowPrivateAddresses: false }
   const connections = new LruMap<Connection>(MAX_CONNECTIONS)
   function connect(domain: string): Connection {
-    const connection = connections.get(domain) ?? new Connection(context, domain)
-    connections.set(domain, connection)
+    const isPublicOnly = context.allowPrivateAddresses && anchors.mustBePublic(domain)
+    const key = `${domain} ${isPublicOnly}`
+    const connection =
+      connections.get(key) ?? new Connection(isPublicOnly ? publicOnly : context, domain)
+    connections.set(key, connection)
     return connection
   }
   const transfers = new Transfers(context, connect)
   const routed = new RoutedTransfers(context, transfers)
-  const anchors = new Anchors(context)
   return {
     network: context.network.id,
     catalogue: anchors.asCatalogue(),

@@ -78,3 +78,39 @@ test('an anchor whose SEP-38 server lacks its calls is compared and paid by its 
   await ramp.transfer({ route })
   expect([stage.paidOut(), stage.balance()]).toEqual([['4.95 USD'], units('5')])
 })
+
+test('an anchor that lists three-letter countries is told the country in that form', async () => {
+  const stage = await openStage(PESOS)
+  stage.rewrite(/sep38\/info$/, ({ assets }) => {
+    for (const asset of assets) asset.country_codes = ['MEX']
+  })
+  const told = []
+  stage.front(/sep38\/(price|quote)$/, async (request, pass) => {
+    const url = new URL(request.url)
+    if (request.method === 'GET') {
+      told.push(url.searchParams.get('country_code'))
+      url.searchParams.delete('country_code')
+      return pass(new Request(url, request))
+    }
+    const { country_code, ...rest } = await request.clone().json()
+    told.push(country_code)
+    return pass(new Request(request, { body: JSON.stringify(rest) }))
+  })
+  const ramp = stage.ramp({ anchors: [stage.order().anchor] })
+  const [route] = (await ramp.routes({ from: 'USDC', to: 'MX', amount: '5' })).routes
+  await ramp.transfer({ route })
+  expect([told, stage.balance()]).toEqual([['MEX', 'MEX'], units('5')])
+})
+
+test('an anchor whose /info adds the issuer to a code is compared and paid', async () => {
+  const stage = await openStage()
+  stage.rewrite(/sep(6|24)\/info$/, (info) => {
+    for (const list of ['withdraw', 'withdraw-exchange']) {
+      info[list] &&= { [stage.assetOf('USDC')]: info[list].USDC }
+    }
+  })
+  const ramp = stage.ramp({ anchors: [stage.order().anchor] })
+  const [route] = (await ramp.routes({ from: 'USDC', to: 'US', amount: '5' })).routes
+  await ramp.transfer({ route })
+  expect([stage.paidOut(), stage.balance()]).toEqual([['4.95 USD'], units('5')])
+})

@@ -12,6 +12,12 @@ import type { PrepaidOffer } from './offer.ts'
 
 const MAX_CACHED_KEYS = 1000
 
+/**
+ * `closed`: one side has closed it, and its return has not been seen on the ledger. `disputed`:
+ * what the seller said of it did not add up.
+ */
+export type BalanceState = 'open' | 'closed' | 'disputed'
+
 /** Amounts are in base units. */
 export type OwnBalance = {
   /** The payer, origin and currency, which is the balance's key in the journal. */
@@ -23,11 +29,7 @@ export type OwnBalance = {
   recipient: string
   currency: string
   decimals: number
-  /**
-   * `closed`: one side has closed it, and its return has not been seen on the ledger. `disputed`:
-   * what the seller said of it did not add up.
-   */
-  state: 'open' | 'closed' | 'disputed'
+  state: BalanceState
   /** When it stopped being open. */
   stoppedAt?: number
   deposited: string

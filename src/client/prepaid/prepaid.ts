@@ -13,7 +13,7 @@ import { type AskedPrice, receiptOf } from '../purchase/purchase.ts'
 import type { PurchaseStarter } from '../purchase/start.ts'
 import type { RepeatableRequest, Transport } from '../request/repeatable-request.ts'
 import type { RequestSnapshot } from '../request/request-key.ts'
-import { BalanceBook, type OwnBalance, unspentOf } from './balance-book.ts'
+import { BalanceBook, type BalanceState, type OwnBalance, unspentOf } from './balance-book.ts'
 import { BalanceCloser, type ClosedBalance } from './closer.ts'
 import { Demand } from './demand.ts'
 import { Depositor, type PrepaidParts } from './depositor.ts'
@@ -29,10 +29,12 @@ const FUNDS_POLL_MS = 100
 const MAX_SELLERS = 1000
 
 /** A balance by the client's own record. Amounts are decimal strings. */
-export type ClientBalance = Pick<
-  OwnBalance,
-  'id' | 'origin' | 'recipient' | 'currency' | 'state'
-> & {
+export type ClientBalance = {
+  id: string
+  origin: string
+  recipient: string
+  currency: string
+  state: BalanceState
   deposited: string
   /** What the seller last said was left, which the client has checked against its receipts. */
   unspent: string

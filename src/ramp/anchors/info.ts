@@ -71,7 +71,9 @@ function currenciesIn({ CURRENCIES }: StellarToml): AnchorInfo['currencies'] {
     const { code, issuer, anchor_asset: fiat } = Object(listed)
     const isNative = !issuer && (code === 'native' || code === 'XLM')
     const asset = assetNamed(isNative ? 'native' : `${code}:${issuer}`)
-    const isFiat = typeof fiat === 'string' && /^[A-Z]{3}$/.test(fiat)
-    return asset ? { asset: stellarAssetId(asset), fiat: isFiat ? fiat : undefined } : []
+    const isFiat = typeof fiat === 'string' && /^[A-Za-z]{3}$/.test(fiat)
+    return asset
+      ? { asset: stellarAssetId(asset), fiat: isFiat ? fiat.toUpperCase() : undefined }
+      : []
   })
 }

@@ -1,6 +1,6 @@
 // Reads from an anchor's information how it can move one asset in one direction.
 
-import { codeOf, fiatAssetId, isStellarAsset } from '../../sep/common/assets.ts'
+import { codeOf, currencyOf, fiatAssetId, isStellarAsset } from '../../sep/common/assets.ts'
 import type { Sep } from '../../sep/common/statuses.ts'
 import type { Sep6Offer } from '../../sep/sep6.ts'
 import type { AnchorInfo } from './info.ts'
@@ -39,13 +39,16 @@ export function offersFor(info: AnchorInfo, kind: TransferKind, asset: string): 
   const isQuoted = info.sep38?.assets.some((each) => each.asset === asset) ?? false
   const codes = asset === 'stellar:native' ? ['native', 'XLM'] : [codeOf(asset)]
   return codes.flatMap((code): Offer[] => {
-    // The SEPs say that `enabled` defaults to false, but anchors that leave it out do take transfers.
-    const listedIn = <Terms extends { enabled?: boolean | undefined }>(
-      offers?: Record<string, Terms>,
-    ) =>
-      offers && Object.hasOwn(offers, code) && offers[code]?.enabled !== false
-        ? offers[code]
-        : undefined
+    // The SEPs key an `/info` by the code alone, and some anchors add the issuer or `*`.
+    const keys = asset === 'stellar:native' ? [code] : [currencyOf(asset), code, `${code}:*`]
+    function listedIn<Terms extends { enabled?: boolean | undefined }>(
+      offers: Record<string, Terms> = {},
+    ) {
+      const key = keys.find((each) => Object.hasOwn(offers, each))
+      const terms = key === undefined ? undefined : offers[key]
+      // The SEPs say that `enabled` defaults to false, but anchors that leave it out do take transfers.
+      return terms?.enabled === false ? undefined : terms
+    }
     if (kind === 'send') {
       const terms = listedIn(sep31?.receive)
       if (!terms) return []

@@ -10,7 +10,7 @@ import { priceRequest } from '../anchors/costs.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
 import { backingOf, dealsIn, type Offer, offersFor, quotedFiats } from '../anchors/offers.ts'
 import { assetsIn } from '../anchors/summary.ts'
-import { countryCode, currencyIn, homeCountriesOf } from './countries.ts'
+import { countryCode, currencyIn, homeCountriesOf, spellingIn } from './countries.ts'
 import {
   type AnchorRecord,
   DIRECTIONS,
@@ -27,14 +27,17 @@ const MAX_LISTED = 250
 const MAX_OFFERS_SIZE = 128 * 1024
 const MAX_PROBLEMS = 10
 
+const ONLY_REMITTANCES =
+  'It offers no deposit or withdrawal. Its SEP-31 remittances are not compared: make one with `ramp.send`.'
+
 type Capabilities = Pick<AnchorRecord, 'name' | 'protocols' | 'offers' | 'problems'>
 
 export function capabilitiesOf(
   record: AnchorRecord,
   toml: StellarToml,
-  whole: AnchorInfo,
+  answered: AnchorInfo,
 ): Capabilities {
-  const info = { ...whole, sep38: { assets: whole.sep38?.assets.slice(0, MAX_LISTED) ?? [] } }
+  const info = { ...answered, sep38: { assets: answered.sep38?.assets.slice(0, MAX_LISTED) ?? [] } }
   const problems = info.failures.map(({ message }) => message)
   const offers: StoredOffer[] = []
   const named = assetsIn(info).filter((asset) => assetNamed(asset.slice('stellar:'.length)))
@@ -52,9 +55,16 @@ export function capabilitiesOf(
         `${currencyOf(asset)} is not believed, since no issuer of it and this domain name each other. Add the anchor if you trust it.`,
       )
     } else {
-      for (const offer of DIRECTIONS.flatMap((way) => storedOffers(record, info, asset, way))) {
-        if (size <= MAX_OFFERS_SIZE) size += JSON.stringify(offer).length
-        if (size <= MAX_OFFERS_SIZE) offers.push(offer)
+      const found = DIRECTIONS.flatMap((way) => storedOffers(record, info, asset, way))
+      if (found.length === 0) {
+        problems.push(
+          `${code} is left out, since its /info, SEP-38 and stellar.toml do not agree on it.`,
+        )
+      }
+      for (const offer of found) {
+        size += JSON.stringify(offer).length
+        if (size > MAX_OFFERS_SIZE) break
+        offers.push(offer)
       }
     }
   }
@@ -62,9 +72,16 @@ export function capabilitiesOf(
   if (codes.length > MAX_ASSETS || size > MAX_OFFERS_SIZE) {
     problems.unshift('It offers more than the catalogue keeps.')
   }
-  if (offers.length + problems.length === 0) problems.push('It offers no deposit or withdrawal.')
-  if (offers.some(({ currency }) => !currency)) {
-    problems.unshift('It does not say which money it deals in. Name its country in a directory.')
+  if (offers.length + problems.length === 0) {
+    problems.push(serverIn(toml, 31) ? ONLY_REMITTANCES : 'It offers no deposit or withdrawal.')
+  }
+  const withoutMoney = distinct(
+    offers.map(({ currency, asset }) => !currency && currencyOf(asset).split(':')[0]),
+  )
+  if (withoutMoney.length > 0) {
+    problems.unshift(
+      `It does not say which money it exchanges for ${withoutMoney.join(', ')}. Name its country in a directory, such as a CSV file with the columns domain and country, and import that.`,
+    )
   }
   return {
     name: info.name?.trim() || record.name,
@@ -74,14 +91,15 @@ export function capabilitiesOf(
   }
 }
 
-/** The codes that can be deposited or withdrawn. An `/info` does not say whose they are. */
-const codesOffered = ({ sep6, sep24 }: AnchorInfo) =>
-  distinct(
-    [sep6?.['deposit-exchange'], sep6?.['withdraw-exchange']]
-      .concat([sep6, sep24].flatMap((sep) => [sep?.deposit, sep?.withdraw]))
-      .flatMap((list) => Object.entries(list ?? {}))
-      .map(([code, { enabled }]) => enabled !== false && (code === 'native' ? 'XLM' : code)),
-  )
+/** The codes that can be deposited or withdrawn. A key of an `/info` may be like `USDC:G…` too. */
+function codesOffered({ sep6, sep24 }: AnchorInfo): string[] {
+  const exchanged = [sep6?.['deposit-exchange'], sep6?.['withdraw-exchange']]
+  const plain = [sep6?.deposit, sep6?.withdraw, sep24?.deposit, sep24?.withdraw]
+  const keys = [...exchanged, ...plain]
+    .flatMap((list) => Object.entries(list ?? {}))
+    .flatMap(([key, { enabled }]) => (enabled === false ? [] : key))
+  return distinct(keys.map((key) => (key === 'native' ? 'XLM' : key.split(':')[0])))
+}
 
 /**
  * Anyone can name any asset in a stellar.toml, and any issuer can name any domain, so it takes both.
@@ -118,47 +136,48 @@ function storedOffers(
     .map(codeOf)
 
   return offersFor(info, kind, asset).flatMap((offer): StoredOffer[] => {
-    const isQuoted = (currency: string) => offer.exchange && quoted.includes(currency)
+    const inField = countriesIn(countryChoices(offer))
     // An anchor that quotes has named all of its currencies, so a directory can add none.
     const others = offer.exchange ? quoted : hinted.map(({ currency }) => currency)
-    const currencies = distinct([offer.plain ? named : undefined, ...others])
+    const said = distinct([offer.plain && named, ...others])
+    // If nobody names a currency, each country that the anchor offers is taken to use its own.
+    const currencies = said.length > 0 ? said : distinct(inField.map(currencyIn))
     const common = { direction, asset, offer: trimmed(offer) }
-    const inField = countriesIn(offer.terms.fields?.country_code?.choices)
-    if (currencies.length === 0) {
-      return [{ ...common, currency: null, countries: inField, atPar: false }]
-    }
+    if (currencies.length === 0) return [{ ...common, currency: null, countries: [], atPar: false }]
 
     return currencies.map((currency) => {
       const fiat = fiatAssetId(currency)
-      const bySep38 = countriesIn(
-        info.sep38?.assets.find((each) => each.asset === fiat)?.country_codes,
-      )
+      const listed = info.sep38?.assets.find((each) => each.asset === fiat)?.country_codes ?? []
+      const bySep38 = countriesIn(listed)
       // The field serves every currency, so a country goes to its own one if that is on offer.
       const byField = inField.filter((country) => {
         const own = currencyIn(country) ?? ''
         return own === currency || !currencies.includes(own)
       })
       const byDirectory = distinct(hinted.map((hint) => hint.currency === currency && hint.country))
-      const said = [bySep38, byField, byDirectory].find((list) => list.length > 0)
-      return {
-        ...common,
-        currency,
-        countries: said ?? homeCountriesOf(currency),
-        atPar: fiat === backing,
-        ...(isQuoted(currency) && {
-          request: priceRequest(info, { kind, offer }, { asset, fiat }),
-          asksCountry: bySep38.length > 0,
-        }),
-      }
+      const countries =
+        [bySep38, byField, byDirectory].find((list) => list.length > 0) ?? homeCountriesOf(currency)
+      const stored = { ...common, currency, countries, atPar: fiat === backing }
+      if (!offer.exchange || !quoted.includes(currency)) return stored
+
+      const request = priceRequest(info, { kind, offer }, { asset, fiat })
+      if (bySep38.length === 0) return { ...stored, request }
+      return { ...stored, request, sep38Countries: bySep38.map((code) => spellingIn(listed, code)) }
     })
   })
 }
+
+/** Older SEP-6 anchors ask for a `country_code`: for a withdrawal, in the fields of each type. */
+const countryChoices = ({ terms }: Offer): string[] =>
+  [terms, ...Object.values(terms.types ?? {})].flatMap(
+    (asking) => asking?.fields?.country_code?.choices ?? [],
+  )
 
 const distinct = (texts: (string | false | undefined)[]) => [
   ...new Set(texts.flatMap((text) => text || [])),
 ]
 
-const countriesIn = (codes: string[] = []) => distinct(codes.slice(0, MAX_LISTED).map(countryCode))
+const countriesIn = (codes: string[]) => distinct(codes.slice(0, MAX_LISTED).map(countryCode))
 
 /** Keeps only what a price needs, since the rest of an `/info` can be of any size. */
 function trimmed({ terms, ...offer }: Offer): Offer {

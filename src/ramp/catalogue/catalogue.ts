@@ -6,7 +6,7 @@ import { invalidOption, parseOptions } from '../../options.ts'
 import { pastedDomain } from '../../sep/common/domains.ts'
 import type { Context } from '../context.ts'
 import { domainsOption } from '../options.ts'
-import { Checker } from './checker.ts'
+import { Checker, mayBePrivate } from './checker.ts'
 import { countryCode, countryName, currencyIn } from './countries.ts'
 import { DEFAULT_DEADLINE_MS, Deadline, LATE } from './deadline.ts'
 import { readDirectory } from './directory/read.ts'
@@ -53,6 +53,12 @@ export class Anchors {
     if (!this.#isSeeded && anchors.length > 0) this.#records.put(anchors, () => ({ listed: true }))
     this.#isSeeded = true
     return this.#records
+  }
+
+  /** True for a discovered anchor whose servers must be public, whatever the ramp's option allows. */
+  mustBePublic(domain: string): boolean {
+    const record = this.records.get(domain)
+    return record !== undefined && !mayBePrivate(record, true)
   }
 
   /** The part of this class that a ramp's user sees. */

@@ -198,9 +198,12 @@ export class Checker {
  * `byRamp` is the ramp's own option. A discovered domain is a stranger's choice, so it may be
  * private, even as `localhost`, only if the discovery that found it allowed that.
  */
-function mayBePrivate({ domain, listed, allowPrivate }: AnchorRecord, byRamp: boolean | undefined) {
+export function mayBePrivate(
+  { domain, listed, allowPrivate }: AnchorRecord,
+  byRamp: boolean | undefined,
+) {
   if (listed) return byRamp ?? (allowPrivate || isLoopbackDomain(domain))
-  return byRamp !== false && (allowPrivate ?? byRamp ?? false)
+  return byRamp !== false && allowPrivate === true
 }
 
 /** Includes what decides where a connection may go, and whether it signs in. */

@@ -69,3 +69,10 @@ export function countryName(code: string): string {
   names ??= new Intl.DisplayNames('en', { type: 'region' })
   return names.of(code) ?? code
 }
+
+/**
+ * A country's code as an anchor's list writes it. SEP-38 once had three-letter codes, and an anchor
+ * that lists those refuses two letters. A subdivision is never chosen, since the user's is unknown.
+ */
+export const spellingIn = (listed: string[] | undefined, country: string): string =>
+  listed?.find((code) => code.length <= 3 && countryCode(code) === country) ?? country

@@ -30,8 +30,8 @@ export type StoredOffer = {
   offer: Offer
   /** Set if the anchor quotes this currency. */
   request?: PriceRequest | undefined
-  /** Whether SEP-38 names its countries, and so may need to be told the user's. */
-  asksCountry?: boolean | undefined
+  /** Its countries as SEP-38 writes them. An anchor that names any may need to be told the user's. */
+  sep38Countries?: string[] | undefined
   /** Whether its stellar.toml says that one token is worth one unit of the currency. */
   atPar: boolean
 }

@@ -59,7 +59,7 @@ function orderFor(ask: Ask, { tokens, takesMoney }: Price): LegOrder | null {
     currency: currencyOf(offer.asset),
     [inMoney ? 'fiatAmount' : 'amount']: decimalOf(asked),
     ...(hasRate && { fiat: offer.currency }),
-    ...(offer.asksCountry && country && { country }),
+    ...(offer.sep38Countries && country && { country }),
   }
 }
 

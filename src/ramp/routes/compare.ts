@@ -20,7 +20,18 @@ const ROUTES = { 'top-up': topUps, 'cash-out': cashOuts, 'money-to-money': pairs
  * The reasons that can explain an empty answer, with those that the caller can act on first. That an
  * anchor has no partner is not among them, since it follows from the others.
  */
-const TELLING_FIRST: LeftOut['code'][] = ['limit', 'refused', 'other-currency', 'slow', 'down']
+const TELLING_FIRST: LeftOut['code'][] = [
+  'limit',
+  'refused',
+  'other-currency',
+  'slow',
+  'down',
+  'no-offer',
+]
+
+/** Many anchors name only the dollars that back a token, and not the money that they pay out. */
+const IF_UNSAID =
+  'If an anchor works there without saying so, name its country in a directory, and import that.'
 
 export function createComparer(context: Context, anchors: Anchors) {
   const { clock, network, operatorFee } = context
@@ -60,9 +71,12 @@ function whyNone(question: Question, anchors: number, leftOut: LeftOut[]): strin
     const more = others > 0 ? ` So ${others === 1 ? 'was' : 'were'} ${others} more.` : ''
     return `${none}. ${first.anchor} was left out: ${first.reason}${more}`
   }
-  if (kind !== 'money-to-money') return `${none}: no anchor in the catalogue offers one.`
+  if (kind !== 'money-to-money')
+    return `${none}: no anchor in the catalogue offers one. ${IF_UNSAID}`
   const has = (way: Direction) => leftOut.some(({ direction }) => direction === way)
-  if (!has('on-ramp')) return `${none}: no anchor in the catalogue takes ${describeEnd(from)}.`
-  if (!has('off-ramp')) return `${none}: no anchor in the catalogue pays out ${describeEnd(to)}.`
+  if (!has('on-ramp'))
+    return `${none}: no anchor in the catalogue takes ${describeEnd(from)}. ${IF_UNSAID}`
+  if (!has('off-ramp'))
+    return `${none}: no anchor in the catalogue pays out ${describeEnd(to)}. ${IF_UNSAID}`
   return `${none}: the anchors at the two ends have no asset in common.`
 }

@@ -5,6 +5,7 @@ import { decimalOf, unitsOf } from '../../sep/common/amounts.ts'
 import type { PriceAnswer } from '../../sep/sep38.ts'
 import { feeIn } from '../anchors/costs.ts'
 import type { PriceRequest } from '../anchors/requests.ts'
+import { spellingIn } from '../catalogue/countries.ts'
 import { type Ask, type Price, pairOf } from './ask.ts'
 import { asPercent, figureOf, rateOf } from './figures.ts'
 
@@ -13,11 +14,15 @@ const ROUNDING = 0.01
 
 const namesWhatIsBought = ({ offer, inTokens }: Ask) => offer.direction === 'on-ramp' && inTokens
 
-export const queryFor = (ask: Ask, request: PriceRequest, amount: bigint): PriceRequest => ({
-  ...request,
-  [namesWhatIsBought(ask) ? 'buy_amount' : 'sell_amount']: decimalOf(amount),
-  country_code: (ask.offer.asksCountry && ask.country) || undefined,
-})
+export function queryFor(ask: Ask, request: PriceRequest, amount: bigint): PriceRequest {
+  const { country, offer } = ask
+  const isAsked = country !== null && offer.sep38Countries !== undefined
+  return {
+    ...request,
+    [namesWhatIsBought(ask) ? 'buy_amount' : 'sell_amount']: decimalOf(amount),
+    country_code: isAsked ? spellingIn(offer.sep38Countries, country) : undefined,
+  }
+}
 
 /** Throws if the answer is for another amount, or cannot be true. */
 export function quotedPrice(ask: Ask, request: PriceRequest, answer: PriceAnswer): Price {

@@ -107,7 +107,7 @@ export type RoutesOptions = {
 export type LeftOut = {
   anchor: string
   direction: Direction
-  code: 'down' | 'slow' | 'refused' | 'limit' | 'other-currency' | 'no-pair'
+  code: 'down' | 'slow' | 'refused' | 'limit' | 'other-currency' | 'no-offer' | 'no-pair'
   reason: string
 }
 

@@ -53,39 +53,23 @@ export class Survey {
     if (!this.#leftOut.has(key)) this.#leftOut.set(key, { anchor, direction, code, reason })
   }
 
-  /** Pricer every offer for the question's money on one side. */
+  /** Prices every offer for the question's money on one side. */
   async legs(direction: Direction, sumFor: SumFor, inTime: InTime): Promise<Offered[]> {
-    const end = direction === 'on-ramp' ? this.#question.from : this.#question.to
     const found = this.#current.map(async ([stored, current]) => {
-      const leaveOut = (why: Refusal | undefined) => {
-        if (why) this.leaveOut(stored.domain, direction, why)
-        return []
-      }
       const record = await inTime(current)
       if (!record) return []
-      if (record === LATE) return mayServe(stored, direction, end) ? leaveOut(SLOW) : []
-      if (healthOf(record) !== 'up') {
-        const reason = record.problems.join(' ')
-        return mayServe(record, direction, end) ? leaveOut({ code: 'down', reason }) : []
-      }
-      const candidates = this.#candidatesOf(record, direction, end)
-      if (candidates.length === 0) return leaveOut(otherCurrency(record, direction, end))
-
-      const offered: Offered[] = []
-      const refusals = await Promise.all(
-        candidates.map(async (candidate) => {
-          const sum = sumFor(candidate)
-          const leg = !sum || 'code' in sum ? sum : await this.leg(candidate, sum, inTime)
-          if (!leg || 'code' in leg) return leg
-          return void offered.push({ candidate, leg })
-        }),
-      )
-      return offered.length > 0 ? offered : leaveOut(refusals.find(Boolean))
+      const outcome =
+        record === LATE
+          ? this.#unasked(stored, direction, SLOW)
+          : await this.#legsOf(record, direction, sumFor, inTime)
+      if (Array.isArray(outcome)) return outcome
+      this.leaveOut(stored.domain, direction, outcome)
+      return []
     })
     return (await Promise.all(found)).flat()
   }
 
-  /** Pricer a candidate by the first of its protocols whose limits allow the sum. */
+  /** Prices a candidate by the first of its protocols whose limits allow the sum. */
   async leg({ record, country, offers }: Candidate, sum: Sum, inTime: InTime) {
     const { pricer, durations } = this.#parts
     const { protocol, deadlineMs } = this.#question
@@ -101,6 +85,45 @@ export class Survey {
       refusal ??= price
     }
     return refusal ?? SLOW
+  }
+
+  #endOf(direction: Direction): End {
+    return direction === 'on-ramp' ? this.#question.from : this.#question.to
+  }
+
+  /** Gives one anchor's legs, or why it has none. An empty list needs no mention. */
+  async #legsOf(
+    record: AnchorRecord,
+    direction: Direction,
+    sumFor: SumFor,
+    inTime: InTime,
+  ): Promise<Offered[] | Refusal> {
+    const isUp = healthOf(record) === 'up'
+    if (!isUp || record.offers.length === 0) {
+      const reason = record.problems.join(' ')
+      return this.#unasked(record, direction, { code: isUp ? 'no-offer' : 'down', reason })
+    }
+    const end = this.#endOf(direction)
+    const candidates = this.#candidatesOf(record, direction, end)
+    if (candidates.length === 0) return otherCurrency(record, direction, end) ?? []
+
+    const offered: Offered[] = []
+    const refusals = await Promise.all(
+      candidates.map(async (candidate) => {
+        const sum = sumFor(candidate)
+        if (!sum || 'code' in sum) return sum
+        const leg = await this.leg(candidate, sum, inTime)
+        if ('code' in leg) return leg
+        offered.push({ candidate, leg })
+        return undefined
+      }),
+    )
+    return offered.length > 0 ? offered : (refusals.find(Boolean) ?? [])
+  }
+
+  /** An anchor that cannot be asked is mentioned only if it may serve this end of the question. */
+  #unasked(record: AnchorRecord, direction: Direction, why: Refusal): Refusal | [] {
+    return mayServe(record, direction, this.#endOf(direction)) ? why : []
   }
 
   #candidatesOf(record: AnchorRecord, direction: Direction, { asset, country }: End): Candidate[] {
@@ -130,7 +153,7 @@ function sureness({ request, offer }: Pick<Ask['offer'], 'request' | 'offer'>): 
   return 2 * Number(request !== undefined) + Number(hasFee)
 }
 
-/** Whether an anchor that cannot be asked is worth a mention: it served this end, or nobody knows. */
+/** True if an anchor served this end when it was last read, or if nobody knows what it serves. */
 function mayServe(record: AnchorRecord, direction: Direction, { asset, country }: End): boolean {
   const coverage = coverageOf(record)
   return (

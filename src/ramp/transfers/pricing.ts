@@ -8,6 +8,7 @@ import { AnchorCallError } from '../anchors/errors.ts'
 import type { AnchorInfo } from '../anchors/info.ts'
 import { backingOf, type Offer, quotedFiats } from '../anchors/offers.ts'
 import type { PriceRequest } from '../anchors/requests.ts'
+import { spellingIn } from '../catalogue/countries.ts'
 import type { Run } from './run.ts'
 import type { Terms, TransferRecord } from './transfer.ts'
 
@@ -84,7 +85,9 @@ async function priceExchange(
     isTopUp && order.amount
       ? { buy_amount: order.amount }
       : { sell_amount: order.fiatAmount ?? order.amount }
-  const ask = { ...request, ...amount, country_code: order.country }
+  const countries = info.sep38?.assets.find((each) => each.asset === fiat)?.country_codes
+  const country = order.country && spellingIn(countries, order.country)
+  const ask = { ...request, ...amount, country_code: country }
   const common = { exchange: { fiat }, assetOut: request.buy_asset }
   // A bank transfer seldom arrives before a quote expires, so a top-up takes the rate of that moment.
   if (!(order.firmQuote ?? !isTopUp) && offer.plain) {

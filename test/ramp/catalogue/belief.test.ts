@@ -176,6 +176,34 @@ describe('private addresses', () => {
     expect(stage.callsTo('10.0.0.5')).toHaveLength(1)
   })
 
+  test.each(['discovered', 'imported from an export'])(
+    "are not reached for an anchor that was %s, though the ramp's option allows them",
+    async (how) => {
+      const stage = openStage()
+      stage.horizon([{ issuer: ISSUER, home: 'a.test' }])
+      const site = stage.anchor('a.test')
+      const { catalogue } = stage.ramp()
+      await catalogue.discover({ horizonUrl: HORIZON })
+      const own = how === 'discovered' ? {} : { journal: undefined }
+      const { sandbox, payer } = await openRampWorld()
+      stage.hosts.set('rpc.test', (request) => sandbox.fetch(new Request(sandbox.rpcUrl, request)))
+      const ramp = stage.ramp({ allowPrivateAddresses: true, signer: payer.secret, ...own })
+      ramp.catalogue.import(await catalogue.export())
+      const question = { from: 'US', to: `USDC:${ISSUER}`, amount: '5' }
+      const [route] = (await ramp.routes(question)).routes
+
+      stage.anchor('10.0.0.5', { answer: () => Response.json({}, { status: 400 }) })
+      site.toml = { TRANSFER_SERVER: 'https://10.0.0.5/sep6' }
+      await expect(ramp.transfer({ route })).rejects.toThrow('must be on the public internet')
+      expect(await ramp.catalogue.refresh()).toMatchObject([{ health: 'down' }])
+      expect(stage.callsTo('10.0.0.5')).toEqual([])
+
+      stage.anchor('10.0.0.5')
+      expect(await ramp.catalogue.add('a.test')).toMatchObject([{ health: 'up' }])
+      expect((await ramp.anchor('a.test').info()).failures).toEqual([])
+    },
+  )
+
   test('on a real socket are read only when asked, and then by a later process too', async () => {
     const { sandbox, ramp, payer } = await openRampWorld({ real: true })
     const issuer = sandbox.createAccount().address

@@ -124,9 +124,9 @@ describe('an entry', () => {
       ['MXN MX', 'BRL BR'],
     ],
     [
-      'a SEP-6 field, with no currency',
+      'a SEP-6 field, whose own currencies are assumed if none is named',
       { fiat: '', sep6: { deposit: { USDC: asking('KEN') } } },
-      ['null KE'],
+      ['KES KE'],
     ],
     ['its currency', { fiat: 'NGN' }, ['NGN NG']],
     ['its shared currency', { fiat: 'XAF' }, ['XAF CF,CG,CM,GA,GQ,TD']],
