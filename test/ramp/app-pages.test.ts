@@ -108,6 +108,11 @@ test("a proof's page holds every part, and claims only what a verification of it
   const valid = await ramp.verifyProof(proof)
   expect(proofPage(proof, valid).match(/Verified\.|Confirmed on the ledger/g)).toHaveLength(3)
 
+  const [, cashOut] = proof.legs
+  const [sent, received] = [cashOut.payment.amount, { ...cashOut.payment.amount, amount: '1000' }]
+  const inTokens = { ...proof, sent, received, legs: [{ ...cashOut, money: received }] }
+  expect(wordsOf(proofPage(inTokens))).toMatch(/Sent 490.* Received, by the anchor.*word 1,000/)
+
   const changed = structuredClone(proof)
   changed.legs[1].payment.amount.amount = '1'
   expect(() => proofPage(changed, valid)).toThrow('`verification` is of another proof')

@@ -2,7 +2,7 @@
 
 import { html } from 'hono/html'
 import { invalidOption } from '../../../options.ts'
-import { type Amount, isStellarAsset } from '../../../sep/common/assets.ts'
+import type { Amount } from '../../../sep/common/assets.ts'
 import { canonical, type Proof, type ProofCheck, type ProofLeg } from '../../proofs/proof.ts'
 import type { ProofVerification } from '../../proofs/verify.ts'
 import { documentOf } from './document.ts'
@@ -50,7 +50,7 @@ export function proofPage(proof: Proof, verification?: ProofVerification): strin
     html`<main class="card sheet">
 <div class="row"><h1>Proof of payment</h1>${badge('plain', `Stellar ${networkName(network)}`)}</div>
 ${verdict(verification)}
-<div class="halves">${total('Sent', proof.sent)}${total('Received', proof.received)}</div>
+<div class="halves">${total('Sent', proof.sent, legs[0]?.kind !== 'top-up')}${total('Received', proof.received, legs.at(-1)?.kind === 'top-up')}</div>
 ${[...tokens].map((asset) => tokenWarning(asset, network))}
 <section><div class="row"><h2>Transfer</h2>${badge('warn', "The signer's word")}</div>${facts({
       Id: code(proof.id),
@@ -81,8 +81,9 @@ function verdict(verification: ProofVerification | undefined) {
 
 const amountOf = (given: Amount | null) => given && money(given.amount, given.asset)
 
-const total = (label: string, amount: Amount | null) =>
-  html`<p><span class="quiet">${label}${amount && !isStellarAsset(amount.asset) && ", by the anchor's word"}</span><br><span class="amount">${amountOf(amount) ?? 'Not stated'}</span></p>`
+/** The asset does not show whether an amount is on the ledger, since anchors count money in tokens too. */
+const total = (label: string, amount: Amount | null, isOnLedger: boolean) =>
+  html`<p><span class="quiet">${label}${amount && !isOnLedger && ", by the anchor's word"}</span><br><span class="amount">${amountOf(amount) ?? 'Not stated'}</span></p>`
 
 const timeOf = (iso: string) => iso.replace(/T(.{8}).*Z$/, ' $1 UTC')
 
