@@ -17,10 +17,11 @@ export const YES = ['--yes', ...FIELDS]
 /** util-linux's `script` gives the command a terminal. */
 export const HAS_SCRIPT = process.platform === 'linux' && existsSync('/usr/bin/script')
 
-/** Starts `tollgate sandbox --anchors`, and gives the settings that it prints. */
+/** Starts `tollgate sandbox --anchors`, and gives its settings but the journal, which tests keep apart. */
 export async function startSandboxCommand(anchors, defer) {
   const args = ['sandbox', '--port', '0', '--ledger-ms', '500', '--anchors', `${anchors}`]
-  return parse(await startNode('dist/cli.js', { args, defer }).printed(/.*ANCHOR_DOMAINS.*\n/s))
+  const printed = await startNode('dist/cli.js', { args, defer }).printed(/.*ANCHOR_DOMAINS.*\n/s)
+  return parse(printed.replace(/^TOLLGATE_JOURNAL=.*/m, ''))
 }
 
 /** The command, with a home folder of its own. `words` are split at spaces. */

@@ -1,3 +1,5 @@
+import { existsSync, readdirSync } from 'node:fs'
+import { parseEnv } from 'node:util'
 import { parse } from 'smol-toml'
 import { expect, onTestFinished, test } from 'vitest'
 import { startAnchors } from '../../src/cli/sandbox/anchors.ts'
@@ -6,6 +8,7 @@ import { anchorAt, clientOf, signInTo } from '../support/anchor-client.ts'
 import { classic } from '../support/classic.ts'
 import { startNode, tollgate } from '../support/process.ts'
 import { listen, openWorld } from '../support/world.ts'
+import { commandWith } from './ramp-stage.ts'
 import { until } from './stage.ts'
 
 const DETAILS = { first_name: 'Made', last_name: 'Up', email_address: 'made@up.example' }
@@ -102,6 +105,18 @@ test('--anchors prints the domains of anchors that differ, and stops with them',
     code: 0,
     stderr: expect.not.stringContaining('warning'),
   })
+})
+
+test('its anchors are kept in a journal that is deleted with them', async ({ onTestFinished }) => {
+  const command = startNode('dist/cli.js', { args: ['sandbox', '--port', '0', '--anchors', '1'] })
+  const settings = parseEnv(await command.printed(/.*TOLLGATE_JOURNAL.*\n/s))
+  const { home, json } = commandWith(settings, onTestFinished)
+  expect(await json('anchors list')).toMatchObject([{ domain: settings.ANCHOR_DOMAINS }])
+  expect([existsSync(settings.TOLLGATE_JOURNAL), readdirSync(home)]).toEqual([true, []])
+
+  command.child.kill('SIGINT')
+  await command.exited
+  expect(existsSync(settings.TOLLGATE_JOURNAL)).toBe(false)
 })
 
 test('more anchors than there are is refused', async () => {

@@ -1,3 +1,7 @@
+import { randomUUID } from 'node:crypto'
+import { rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { messageOf } from '../../errors.ts'
 import { type Sandbox, startSandbox } from '../../sandbox/index.ts'
 import { randomBytes, toBase64Url } from '../../stellar/crypto.ts'
@@ -22,7 +26,10 @@ export async function sandbox(flags: Flags) {
     SIGNING_SECRET: ledger.createAccount().secret,
     DISTRIBUTION_SECRET: ledger.createAccount({ usdc: '100000' }).secret,
     MPP_SECRET_KEY: toBase64Url(randomBytes(32)),
-    ...(started && { ANCHOR_DOMAINS: started.anchors.map(({ domain }) => domain).join(',') }),
+    ...(started && {
+      ANCHOR_DOMAINS: started.anchors.map(({ domain }) => domain).join(','),
+      TOLLGATE_JOURNAL: temporaryJournal(),
+    }),
   }
   if (flags.json) printJson(settings)
   else
@@ -40,6 +47,18 @@ export async function sandbox(flags: Flags) {
   await stopped
   await started?.close()
   await ledger.close()
+}
+
+/**
+ * The path of a journal that is deleted when the sandbox stops. The default journal would keep these
+ * anchors and their transfers after they are gone, among those of the real testnet.
+ */
+function temporaryJournal(): string {
+  const path = join(tmpdir(), `tollgate-sandbox-${randomUUID()}.db`)
+  process.once('exit', () => {
+    for (const ending of ['', '-wal', '-shm']) rmSync(path + ending, { force: true })
+  })
+  return path
 }
 
 async function anchorsOn(ledger: Sandbox, count: number) {
