@@ -76,7 +76,7 @@ describe.concurrent('judged by the ledger', () => {
     for (const [words, code, message] of [
       ['cashout 5', 2, /no terminal.*--yes/],
       ['cashout --yes', 2, /an amount or --all/],
-      ['cashout 1,5 --yes', 2, /error: the amount /],
+      ['cashout 1,5 --yes', 2, /'1,5'.*with no comma/],
       ['cashout --all --yes', 2, /needs your gate's store/],
       ['cashout --all --yes --store gone.db', 2, /no such file/],
       ['cashout 5 --yes --min-received 5', 1, /least to accept is 5/],

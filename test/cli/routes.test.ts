@@ -7,6 +7,8 @@ import { freePort, startNode } from '../support/process.ts'
 import { listen } from '../support/world.ts'
 import { commandWith, startSandboxCommand, YES } from './ramp-stage.ts'
 
+const TESTNET_USDC_ISSUER = 'GBBD47IF6LWK7P7MDEVSCWR7DPUWV3NY3DTQEVFL4NAT4AQH3ZLLFLA5'
+
 describe.concurrent('against `tollgate sandbox --anchors`', () => {
   let [settings, dollars, pesos, remesas, stop] = [{}, '', '', '', () => {}]
   beforeAll(async () => {
@@ -27,10 +29,15 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     const { code, stdout } = await compare('US --to MX --amount 500 --operator-fee 0.5%')
     const [table, leftOut] = stdout.split('Left out:')
     expect(code).toBe(0)
-    expect(table).toMatch(new RegExp(`^1 +${dollars} +8827.36 MXN q .*\n +→ ${remesas}`, 'm'))
+    expect(table).toMatch(
+      new RegExp(
+        `^1 +${dollars} +8827.36 MXN q .*\n +\\(Sandbox Dollars\\) .*\n +→ ${remesas} .*\n +\\(Sandbox Remesas\\) `,
+        'm',
+      ),
+    )
     expect(table).toMatch(/on-ramp +2.5 USDC q.*XLM e.*operator 2.4875 USDC p.*off-ramp.*quoted/s)
     expect(table.split('\n').filter(({ length }) => length > 100)).toEqual([])
-    expect(leftOut).toContain(gone)
+    expect(leftOut).toContain(`${gone} (on-ramp): It did not answer`)
 
     const small = await compare('USDC --to MXN --amount 20 --sort cheapest --limit 1 --json')
     expect(JSON.parse(small.stdout).routes).toMatchObject([{ offRamp: { anchor: pesos } }])
@@ -38,6 +45,64 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     expect([none.code, none.stdout]).toEqual([1, expect.stringMatching(/^No route from USDC/)])
     const empty = await compare('USDC --to BR --amount 20 --json')
     expect([empty.code, JSON.parse(empty.stdout).routes]).toEqual([0, []])
+  })
+
+  test("countries may be named, and the network's USDC needs no issuer", async (context) => {
+    const { expect, onTestFinished } = context
+    const { run, json } = commandWith(settings, onTestFinished)
+    const words = 'routes --deadline 30 --amount 500'
+    const { meta } = await json(`${words} --to mexico`, ['--from', 'United States'])
+    expect([meta.from.country, meta.to.country]).toEqual(['US', 'MX'])
+    const listed = await json('anchors list --country México')
+    expect(listed.map(({ domain }) => domain)).toEqual([pesos, remesas])
+    const { stdout } = await run(`${words} --from US --to UK`)
+    expect(stdout).toMatch(/to GBP in United Kingdom.*has a price for its USDC\.\n$/s)
+  })
+
+  test('--protocol names the protocol of the order', async ({ expect, onTestFinished }) => {
+    const { json } = commandWith(settings, onTestFinished)
+    const words = 'routes --from USDC --to US --amount 20 --deadline 30 --protocol'
+    for (const protocol of [6, 24]) {
+      const { routes } = await json(`${words} ${protocol}`)
+      expect(routes).toMatchObject([{ offRamp: { protocol, order: { protocol } } }])
+    }
+  })
+
+  test('--rate prices an anchor that quotes none, and `refresh` reads its new fee', async (context) => {
+    const { expect, onTestFinished } = context
+    const terms = { enabled: true, fee_percent: 1 }
+    const url = await listen(({ url }) => {
+      const { origin, pathname } = new URL(url)
+      if (pathname === '/info') return Response.json({ deposit: {}, withdraw: { USDC: terms } })
+      return new Response(`TRANSFER_SERVER = "${origin}"
+[[CURRENCIES]]\ncode = "USDC"\nissuer = "${TESTNET_USDC_ISSUER}"`)
+    }, onTestFinished)
+    const { home, run, json } = commandWith({}, onTestFinished)
+    writeFileSync(join(home, 'list.csv'), `domain,country\n${new URL(url).host},MX\n`)
+    await run('anchors import list.csv')
+    const words = 'routes --from USDC --to MX --amount 100 --deadline 30'
+    const received = async () => (await json(`${words} --rate mxn=18`)).routes[0].receive
+
+    expect((await run(words)).stdout).toContain('give --rate MXN=PRICE')
+    expect(await received()).toMatchObject({ amount: '1782', source: 'estimated' })
+    terms.fee_percent = 2
+    expect((await received()).amount).toBe('1782')
+    expect(await json('anchors refresh')).toMatchObject([{ offers: [{ feePercent: '2' }] }])
+    expect((await received()).amount).toBe('1764')
+  })
+
+  test('discovery keeps to --code, and goes on from --cursor', async (context) => {
+    const { expect, onTestFinished } = context
+    const { run, json } = commandWith({ ...settings, ANCHOR_DOMAINS: '' }, onTestFinished)
+    const words = 'anchors discover --allow-private'
+    expect(await run(`${words} --code usdc`)).toMatchObject({
+      stdout: 'Found 0 anchors among 0 assets.\n',
+      stderr: expect.stringContaining('case-sensitive'),
+    })
+    const first = await run(`${words} --code USDC --pages 1`)
+    expect(first.stdout).toContain(dollars)
+    const [cursor] = /--cursor \S+/.exec(first.stderr)
+    expect(await json(`${words} --code USDC ${cursor}`)).toMatchObject({ assets: 0, cursor: null })
   })
 
   test('an unknown rate is said, another asset has its issuer, and --yes takes neither', async (context) => {
@@ -67,6 +132,7 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     const { home, run, json } = commandWith({ ...settings, ANCHOR_DOMAINS: '' }, onTestFinished)
     const guarded = await run('anchors discover')
     expect(guarded.stdout).toMatch(new RegExp(`Found 0 anchors.*Skipped:\n +${dollars}: `, 's'))
+    expect(guarded.stderr).toContain('pass --allow-private')
     const found = await run('anchors discover --allow-private')
     expect(found.stdout).toContain(`${dollars} *`)
     expect(found.stderr).toMatch(/Page 1: 1 asset, 1 domain, 1 anchor/)
@@ -95,6 +161,9 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
       ['routes --from US', /--from, --to and --amount/],
       ['routes --from Atlantis --to MX --amount 5', /--from must be a country/],
       ['routes --from US --to MX --amount 5 --rate MXN=17,9', /such as MXN=17.9/],
+      ['routes --from usdc --to MX --amount 5', /--from must be written USDC/],
+      ['routes --from US --to MX --amount 1,000', /as 1000 or 10.50, with no comma/],
+      ['cashout all', /'all' is invalid/],
       ['anchors add anchors.csv', /tollgate anchors import/],
       ['anchors discover', /Set HORIZON_URL.*--horizon-url/],
       ['topup 5 --yes', /offers MXN \(MX\), USD \(US\).*--from/],

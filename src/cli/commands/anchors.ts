@@ -1,14 +1,14 @@
 import { type Command, Option } from 'commander'
 import { type SettingName, wholeNumber, withSettings } from '../settings.ts'
-import { JOURNAL_HELP } from './routes.ts'
+import { JOURNAL_HELP, namingCountries } from './routes.ts'
 
 const load = () => import('../ramp/catalogue/keep.ts')
 const example = (words: string) => `\nExample:\n  tollgate anchors ${words}`
 const JSON_FLAG = ['--json', 'print the result as JSON'] as const
 
 const filtering = (command: Command) =>
-  command
-    .option('--country <code>', 'only those that work there, such as MX or MEX')
+  namingCountries(command)
+    .option('--country <country>', 'only those that work there, such as MX or Mexico')
     .addOption(
       new Option('--direction <way>', 'money to tokens, or tokens to money').choices([
         'on-ramp',

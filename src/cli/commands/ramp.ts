@@ -1,6 +1,13 @@
 import { type Command, Option } from 'commander'
 import { type SettingName, wholeNumber, withSettings } from '../settings.ts'
-import { comparing, JOURNAL_HELP, operatorFeeOption, PLACE_HELP, protocolOption } from './routes.ts'
+import {
+  comparing,
+  JOURNAL_HELP,
+  operatorFeeOption,
+  PLACE_HELP,
+  plainAmount,
+  protocolOption,
+} from './routes.ts'
 
 const collect = (value: string, earlier: string[] = []) => [...earlier, value]
 const MAX_WAIT_SECONDS = 30 * 86_400
@@ -23,7 +30,7 @@ const running = (command: Command) =>
 const starting = (command: Command) =>
   running(
     comparing(command)
-      .option('--min-received <amount>', 'the least that may arrive')
+      .option('--min-received <amount>', 'the least that may arrive', plainAmount)
       .option('--method <name>', "how the money moves (default: the anchor's first)")
       .addOption(protocolOption("6 asks here, and 24 on the anchor's page"))
       .option('--id <id>', 'your own id; a repeat with it never starts another transfer'),
@@ -51,7 +58,7 @@ export function registerRamp(program: Command): void {
   const topUp = program
     .command('topup')
     .description('Turn money into tokens, through an anchor')
-    .argument('<amount>', 'in tokens')
+    .argument('<amount>', 'in tokens', plainAmount)
   withSettings(throughOneAnchor(topUp, 'from'), WALLET)
     .addHelpText(
       'after',
@@ -62,14 +69,18 @@ export function registerRamp(program: Command): void {
   const cashOut = program
     .command('cashout')
     .description('Turn tokens into money, through an anchor')
-    .argument('[amount]', 'in tokens')
+    .argument('[amount]', 'in tokens', plainAmount)
     .addOption(
       new Option('--all', 'all that is not owed to buyers or held for them').conflicts([
         'id',
         'max',
       ]),
     )
-    .option('--max <amount>', 'the most to pay an anchor that adds its fee to the amount')
+    .option(
+      '--max <amount>',
+      'the most to pay an anchor that adds its fee to the amount',
+      plainAmount,
+    )
   withSettings(throughOneAnchor(cashOut, 'to'), [...WALLET, 'store'])
     .addHelpText(
       'after',
@@ -104,7 +115,7 @@ function registerTransfers(program: Command): void {
   const start = transfers
     .command('start')
     .description('Turn money into other money: a top-up and a cash-out, as one transfer')
-    .argument('<amount>', 'in the money that is sent')
+    .argument('<amount>', 'in the money that is sent', plainAmount)
     .requiredOption('--from <money>', PLACE_HELP)
     .requiredOption('--to <money>', 'what is to arrive, written as --from is')
     .addOption(operatorFeeOption())

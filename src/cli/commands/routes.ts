@@ -7,10 +7,26 @@ const MAX_DEADLINE_SECONDS = 30
 
 export const JOURNAL_HELP =
   '\nWithout --journal, transfers and anchors are kept in ~/.tollgate/journal.db.'
-export const PLACE_HELP = 'a country (MX), a currency (MXN) or both (AR:USD)'
+export const PLACE_HELP = 'a country (MX or Mexico), a currency (MXN) or both (AR:USD)'
 
 export const protocolOption = (about: string) =>
   new Option('--protocol <sep>', about).choices(['6', '24'])
+
+/** A comma is refused and never guessed at, since 1,000 is one in much of the world. */
+export function plainAmount(text: string): string {
+  if (DECIMAL.test(text)) return text
+  throw new InvalidArgumentError('Write it as 1000 or 10.50, with no comma, sign or currency.')
+}
+
+/** Lets a command's --from, --to and --country be a country's English name. */
+export const namingCountries = (command: Command) =>
+  command.hook('preAction', async () => {
+    const { codeIfCountry } = await import('../ramp/country-names.ts')
+    for (const flag of ['from', 'to', 'country']) {
+      const text: string | undefined = command.getOptionValue(flag)
+      if (text) command.setOptionValue(flag, codeIfCountry(text))
+    }
+  })
 
 function seconds(text: string): number {
   if (DECIMAL.test(text) && Number(text) >= 0.1 && Number(text) <= MAX_DEADLINE_SECONDS) {
@@ -38,7 +54,7 @@ function operatorFee(text: string) {
 
 /** The flags of every command that compares routes. */
 export const comparing = (command: Command) =>
-  command
+  namingCountries(command)
     .addOption(
       new Option('--sort <order>', 'which route comes first (default: best)').choices([
         'best',
@@ -67,7 +83,7 @@ export function registerRoutes(program: Command): void {
     .description("Compare anchors' fees, rates and times; needs no key")
     .option('--from <money|token>', `${PLACE_HELP}; or USDC, XLM or CODE:ISSUER`)
     .option('--to <money|token>', 'what is to arrive, written as --from is')
-    .option('--amount <amount>', 'how much is sent')
+    .option('--amount <amount>', 'how much is sent', plainAmount)
   comparing(routes)
     .addOption(protocolOption('only offers by this protocol'))
     .addOption(operatorFeeOption())

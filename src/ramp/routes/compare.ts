@@ -50,7 +50,7 @@ export function createComparer(context: Context, anchors: Anchors) {
       { checker, pricer, records, durations: journal.durations(network.id) },
       question,
     )
-    const found = await ROUTES[kind]({ question, survey, deadline, operatorFee })
+    const found = await ROUTES[kind]({ question, network, survey, deadline, operatorFee })
     // The figures are shared with the cache of prices, which a caller's edits must not reach.
     const routes = structuredClone(rank(found, sort, limit))
     const { leftOut } = survey

@@ -2,6 +2,7 @@
 
 import { unitsOf } from '../../sep/common/amounts.ts'
 import { codeOf, currencyOf } from '../../sep/common/assets.ts'
+import type { Network } from '../../stellar/network.ts'
 import type { Deadline } from '../catalogue/deadline.ts'
 import type { OperatorFee } from '../options.ts'
 import type { Refusal, Sum } from './ask.ts'
@@ -13,6 +14,7 @@ import type { SumFor, Survey } from './survey.ts'
 
 export type Comparing = {
   question: Question
+  network: Network
   survey: Survey
   deadline: Deadline
   operatorFee: OperatorFee | undefined

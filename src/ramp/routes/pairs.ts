@@ -5,12 +5,13 @@
 // behind the next best ones only while its last pair is still among the routes to give. That finds
 // the cheapest and the fastest routes, provided that no off-ramp pays less for more tokens.
 
-import { currencyOf } from '../../sep/common/assets.ts'
+import type { Network } from '../../stellar/network.ts'
 import type { InTime } from '../catalogue/deadline.ts'
 import type { Refusal, Sum } from './ask.ts'
 import { routeOf } from './build.ts'
 import { type Comparing, offRampSum, topUps } from './one-leg.ts'
 import { outsideLimits } from './pricer.ts'
+import { describeToken } from './question.ts'
 import { rank } from './ranking.ts'
 import type { Leg, Route } from './route.ts'
 import type { Candidate } from './survey.ts'
@@ -50,13 +51,13 @@ async function bestOnRampsFirst(comparing: Comparing): Promise<OnRamp[]> {
 }
 
 async function firstPairs(comparing: Comparing, onRamps: OnRamp[]): Promise<OffRamp[]> {
-  const { survey, deadline } = comparing
+  const { network, survey, deadline } = comparing
   const sumFor = (candidate: Candidate) => {
     // If no on-ramp keeps to its limits, it is asked all the same, and its refusal names the limit.
     const best =
       onRamps.find((onRamp) => canFollow(candidate, onRamp)) ??
       onRamps.find(({ leg }) => leg.receive.asset === candidate.asset)
-    return best?.sum ?? noPair('on-ramp', candidate.asset)
+    return best?.sum ?? noPair('on-ramp', candidate.asset, network)
   }
   const offered = await deadline.round(OFF_RAMPS_BY, (inTime) =>
     survey.legs('off-ramp', sumFor, inTime),
@@ -105,16 +106,18 @@ const canFollow = ({ asset, offers }: Candidate, { leg, sum }: OnRamp) =>
 const pair = ({ operatorFee }: Comparing, { leg: onRamp }: OnRamp, offRamp: Leg) =>
   routeOf({ onRamp, offRamp, tokens: onRamp.receive, operatorFee })
 
-function leaveOutUnpaired({ survey }: Comparing, onRamps: OnRamp[], offRamps: OffRamp[]): void {
+function leaveOutUnpaired(comparing: Comparing, onRamps: OnRamp[], offRamps: OffRamp[]): void {
+  const { network, survey } = comparing
   const assets = new Set(offRamps.map(({ candidate }) => candidate.asset))
   const legs = onRamps.map(({ leg }) => leg)
   const paired = new Set(legs.filter((leg) => assets.has(leg.receive.asset)).map((l) => l.anchor))
   for (const { anchor, receive } of legs) {
-    if (!paired.has(anchor)) survey.leaveOut(anchor, 'on-ramp', noPair('off-ramp', receive.asset))
+    if (paired.has(anchor)) continue
+    survey.leaveOut(anchor, 'on-ramp', noPair('off-ramp', receive.asset, network))
   }
 }
 
-const noPair = (missing: string, asset: string): Refusal => ({
+const noPair = (missing: string, asset: string, network: Network): Refusal => ({
   code: 'no-pair',
-  reason: `No ${missing} at the other end has a price for its ${currencyOf(asset)}.`,
+  reason: `No ${missing} at the other end has a price for its ${describeToken(asset, network)}.`,
 })

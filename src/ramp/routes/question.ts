@@ -5,6 +5,7 @@ import { integer, invalidOption, line, parseOptions } from '../../options.ts'
 import { positiveAmount } from '../../sep/common/amounts.ts'
 import {
   codeOf,
+  currencyOf,
   decimalsOfFiat,
   fiatAssetId,
   isStellarAsset,
@@ -67,10 +68,22 @@ function readEnd(given: string, option: string, network: Network): End {
   const country = countryCode(place)
   const currency = country ? (named ?? currencyIn(country)) : !named && isCurrency(place) && place
   if (currency) return { asset: fiatAssetId(currency), country: country ?? null }
+  if (/^(usdc|xlm)$/i.test(text)) {
+    throw invalidOption(
+      option,
+      `must be written ${text.toUpperCase()}, since a token's code is case-sensitive`,
+    )
+  }
   throw invalidOption(
     option,
     'must be a country such as MX, a currency such as MXN, or a token: USDC, XLM or CODE:ISSUER',
   )
+}
+
+/** Anyone can issue an asset of any code, so only the network's own USDC goes without its issuer. */
+export function describeToken(asset: string, { usdcIssuer }: Network): string {
+  const token = currencyOf(asset)
+  return token === `USDC:${usdcIssuer}` ? 'USDC' : token
 }
 
 /** Such as `MXN in Mexico`, for a message. */

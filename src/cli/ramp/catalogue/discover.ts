@@ -15,6 +15,8 @@ type Flags = SettingFlags & {
   json?: boolean
 }
 
+const IS_PRIVATE = /^Its address is private/
+
 export function discover(flags: Flags) {
   const settings = new Settings(flags)
   const { value: horizonUrl } = settings.require('horizonUrl')
@@ -31,10 +33,19 @@ export function discover(flags: Flags) {
       note(`error: ${found.stopped} What was found is kept.`)
       process.exitCode = EXIT.failed
     }
-    if (found.cursor === null) return note('Every asset has been seen.')
+    if (!allowPrivateAddresses && found.skipped.some(({ reason }) => IS_PRIVATE.test(reason))) {
+      note("To read private addresses, such as the sandbox's, pass --allow-private.")
+    }
+    if (found.cursor === null) return note(allSeen(found, flags))
     const how = found.cursor ? ` with --cursor ${shellWord(found.cursor)}` : ''
     note(`There may be more. To go on, run the same command again${how}`)
   })
+}
+
+function allSeen({ assets }: Discovery, { code, cursor }: Flags): string {
+  if (!code) return 'Every asset has been seen.'
+  if (assets === 0 && !cursor) return `No asset has the code ${code}. Codes are case-sensitive.`
+  return `Every asset with the code ${code} has been seen.`
 }
 
 /** Prints a line for each page, and for each wait. */

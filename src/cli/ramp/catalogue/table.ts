@@ -8,6 +8,15 @@ const MAX_NAME_LENGTH = 24
 export const HOW_TO_ADD =
   'Add anchors with `tollgate anchors add`, `import` or `discover`, or set ANCHOR_DOMAINS.'
 
+export const shortName = (name: string, most = MAX_NAME_LENGTH) =>
+  name.length > most ? `${name.slice(0, most - 1)}…` : name
+
+/** A reason for a line that starts with the anchor's domain, which some reasons start with too. */
+export function withoutDomain(reason: string, domain: string): string {
+  if (reason.startsWith(`${domain}, `)) return reason.slice(domain.length + 2)
+  return reason.startsWith(`${domain} `) ? `It${reason.slice(domain.length)}` : reason
+}
+
 function cellOf(items: (string | number)[]): string {
   const more = items.length - MAX_IN_CELL
   return items.slice(0, MAX_IN_CELL).join(',') + (more > 0 ? ` +${more}` : '') || '-'
@@ -15,11 +24,9 @@ function cellOf(items: (string | number)[]): string {
 
 function rowOf(entry: CatalogueEntry): string[] {
   const { domain, name, listed, countries, currencies, directions, protocols, health } = entry
-  const shortName =
-    name && name.length > MAX_NAME_LENGTH && `${name.slice(0, MAX_NAME_LENGTH - 1)}…`
   return [
     listed ? domain : `${domain} *`,
-    shortName || (name ?? '-'),
+    name ? shortName(name) : '-',
     cellOf(countries),
     cellOf(currencies),
     directions.length > 1 ? 'both' : cellOf(directions),
@@ -37,7 +44,7 @@ export function printAnchors(entries: CatalogueEntry[]): void {
   printTable(head, entries.map(rowOf))
   if (entries.some(({ listed }) => !listed)) print(`\n${UNLISTED}`)
   const problems = entries.flatMap(({ domain, problems }) =>
-    problems.map((problem) => plain(`  ${domain}: ${problem}`)),
+    problems.map((problem) => plain(`  ${domain}: ${withoutDomain(problem, domain)}`)),
   )
   if (problems.length > 0) print(['\nProblems:', ...problems].join('\n'))
 }

@@ -2,7 +2,7 @@
 
 import { TollgateError } from '../../../errors.ts'
 import type { Comparison, Direction, Route, RoutesOptions } from '../../../ramp/index.ts'
-import { currencyOf } from '../../../sep/common/assets.ts'
+import { describeToken } from '../../../ramp/routes/question.ts'
 import { networkIn } from '../../connection.ts'
 import { UsageError } from '../../failure.ts'
 import { note, print, printJson } from '../../output.ts'
@@ -30,8 +30,9 @@ const canRun = (route: Route) => legsOf(route).every(({ order }) => order)
 const isSafe = (route: Route) =>
   legsOf(route).every(({ listed }) => listed) && route.send.amount && route.receive.amount
 
-const labelOf = (route: Route) =>
-  `${anchorsOf(route).join(' ')}: ${figureOf(route.receive)} for ${figureOf(route.send)}`
+/** The routes differ in what arrives, or for a question in tokens in what they cost. */
+const labelOf = (route: Route, { tokenAmount }: Comparison['meta']) =>
+  `${anchorsOf(route).join(' ')}: ${tokenAmount ? `costs ${figureOf(route.send)}` : `gives ${figureOf(route.receive)}`}`
 
 export async function chooseRoute(wallet: Wallet, choice: Choice, flags: ChoiceFlags) {
   const { kind, anchor, ...question } = choice
@@ -53,14 +54,14 @@ export async function chooseRoute(wallet: Wallet, choice: Choice, flags: ChoiceF
     note(`${table}\n`)
     const choices = runnable.map((item) => ({
       item,
-      label: `${routes.indexOf(item) + 1}. ${labelOf(item)}`,
+      label: `${routes.indexOf(item) + 1}. ${labelOf(item, meta)}`,
     }))
     return picked('Which route?', choices, choice.signal)
   }
   const isWanted = anchor ? (route: Route) => route.offRamp?.anchor === anchor : isSafe
   const route = isAsked ? undefined : runnable.find(isWanted)
   if (route) {
-    note(`${table}\n\nTaking route ${routes.indexOf(route) + 1}, ${labelOf(route)}.`)
+    note(`${table}\n\nTaking route ${routes.indexOf(route) + 1}, ${labelOf(route, meta)}.`)
     return route
   }
   const error = whyNotChosen({ routes, meta }, anchor, flags)
@@ -91,7 +92,7 @@ function whyNotChosen(
 
 /** The money to compare when no flag names it: the catalogue's only one, or the user's choice. */
 export async function chooseMoney(
-  { ramp }: Wallet,
+  { ramp, settings }: Wallet,
   { direction, asset, signal }: { direction: Direction; asset: string; signal: AbortSignal },
 ): Promise<string> {
   // An anchor that is down counts too, so that an outage does not change the currency.
@@ -109,7 +110,7 @@ export async function chooseMoney(
     })
   const [first, second] = choices
   if (!first) {
-    const message = `The catalogue has no ${direction} for ${currencyOf(asset)}. Name an anchor with --anchor. ${HOW_TO_ADD}`
+    const message = `The catalogue has no ${direction} for ${describeToken(asset, networkIn(settings))}. Name an anchor with --anchor. ${HOW_TO_ADD}`
     throw new UsageError(message)
   }
   if (!second) return first.item

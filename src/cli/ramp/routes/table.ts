@@ -1,14 +1,17 @@
 // A comparison in words. A route takes several lines, so that its table fits 100 columns.
 
 import type { Comparison, Figure, Leg, Route } from '../../../ramp/index.ts'
-import { codeOf, currencyOf } from '../../../sep/common/assets.ts'
+import { describeToken } from '../../../ramp/routes/question.ts'
+import { codeOf } from '../../../sep/common/assets.ts'
 import type { Network } from '../../../stellar/network.ts'
 import { plain, tableOf } from '../../output.ts'
-import { HOW_TO_ADD, UNLISTED } from '../catalogue/table.ts'
+import { HOW_TO_ADD, shortName, UNLISTED, withoutDomain } from '../catalogue/table.ts'
 
 const HEAD = ['#', 'Anchors', 'Arrives', 'Fees', 'Rate', 'Time', 'Limits']
 const LEGEND =
   'q quoted for this amount, p published, e estimated, m measured. The network fee is paid on top.'
+
+const MAX_NAME_LENGTH = 18
 
 const marked = (text: string, source: string) => `${text} ${source[0]}`
 
@@ -18,8 +21,12 @@ export const figureOf = ({ amount, asset, source }: Figure) =>
 export const legsOf = ({ onRamp, offRamp }: Route): Leg[] =>
   [onRamp, offRamp].flatMap((leg) => leg ?? [])
 
+/** A name is only the anchor's own claim, so it follows the domain, and is in parentheses. */
 export const anchorsOf = (route: Route) =>
-  legsOf(route).map(({ anchor, listed }, i) => `${i > 0 ? '→ ' : ''}${anchor}${listed ? '' : ' *'}`)
+  legsOf(route).flatMap(({ anchor, name, listed }, i) => [
+    `${i > 0 ? '→ ' : ''}${anchor}${listed ? '' : ' *'}`,
+    ...(name && name !== anchor ? [`(${shortName(name, MAX_NAME_LENGTH)})`] : []),
+  ])
 
 function timeOf({ seconds, source }: Route['time']): string {
   if (seconds < 120) return marked(`${seconds} s`, source)
@@ -57,20 +64,19 @@ const rowsOf = (cells: string[][]) =>
     cells.map((cell) => cell[line] ?? ''),
   )
 
-function tableLines({ routes, meta }: Comparison, { usdcIssuer }: Network): string[] {
+function tableLines({ routes, meta }: Comparison, network: Network): string[] {
   const blocks = routes.map((route, i) => ({
     rows: rowsOf(cellsOf(route, i + 1, meta.tokenAmount !== null)),
-    token: currencyOf(route.asset),
+    token: describeToken(route.asset, network),
   }))
   const [head = '', ...lines] = tableOf(
     HEAD,
     blocks.flatMap(({ rows }) => rows),
   )
   const indent = ' '.repeat(head.indexOf('Anchors'))
-  // Anyone can issue an asset of any code, so only the network's own USDC goes without its issuer.
   const body = blocks.flatMap(({ rows, token }) => [
     ...lines.splice(0, rows.length),
-    ...(token === `USDC:${usdcIssuer}` ? [] : [`${indent}through ${token}`]),
+    ...(token === 'USDC' ? [] : [`${indent}through ${token}`]),
   ])
   const hasUnlisted = routes.flatMap(legsOf).some(({ listed }) => !listed)
   const unpriced = routes.flatMap(legsOf).find(({ rate }) => rate.value === null)
@@ -88,10 +94,12 @@ function tableLines({ routes, meta }: Comparison, { usdcIssuer }: Network): stri
 /** The routes or why there are none, and then who was left out. */
 export function describeComparison(comparison: Comparison, network: Network): string {
   const { reason, leftOut, anchors } = comparison.meta
-  const reasons = leftOut.map((each) => `  ${each.anchor} (${each.direction}): ${each.reason}`)
+  if (anchors === 0) return `The catalogue has no anchors on this network. ${HOW_TO_ADD}`
+  const reasons = leftOut.map(
+    (each) => `  ${each.anchor} (${each.direction}): ${withoutDomain(each.reason, each.anchor)}`,
+  )
   return [
     ...(reason ? [reason] : tableLines(comparison, network)),
-    ...(anchors === 0 ? [HOW_TO_ADD] : []),
     ...(reasons.length > 0 ? ['', 'Left out:', ...reasons] : []),
   ]
     .map(plain)

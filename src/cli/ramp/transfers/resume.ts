@@ -15,7 +15,7 @@ type Flags = RunFlags & CompareFlags & { all?: boolean; anchor?: string }
 
 export function resume(id: string | undefined, flags: Flags) {
   if ((id === undefined) !== Boolean(flags.all)) {
-    throw new UsageError('Give an id or --all, and not both.')
+    throw new UsageError('Give either an id or --all. `tollgate transfers --open` lists the ids.')
   }
   if (flags.anchor !== undefined && flags.to === undefined) {
     throw new UsageError('--anchor goes with --to, which says what money is to arrive.')

@@ -34,7 +34,7 @@ export const topUp = (amount: string, flags: Flags) =>
 
 export function cashOut(amount: string | undefined, flags: Flags) {
   if ((amount === undefined) !== Boolean(flags.all)) {
-    throw new UsageError('Give an amount or --all, and not both.')
+    throw new UsageError('Give either an amount or --all.')
   }
   return start(flags, (runner, wallet) =>
     amount === undefined
