@@ -78,6 +78,7 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
     const { code, stderr } = await run(SEND, [...YES, '--min-received', '5000'])
     const [{ id, ...transfer }] = await json('transfers')
     expect([code, transfer.held.amount]).toEqual([3, '99.5'])
+    expect(stderr).toMatch(/warning: .*less than --min-received.*Opened the top-up/s)
     expect(stderr).toContain(`99.5 USDC are in your account ${payer.address}`)
     expect(stderr).toContain(`  tollgate transfers resume ${id} --yes\n`)
     expect(stderr).toContain(`  tollgate transfers resume ${id} --to MX\n`)

@@ -28,6 +28,12 @@ export type Refusal = Pick<LeftOut, 'code' | 'reason'>
 
 export const SLOW: Refusal = { code: 'slow', reason: 'It did not answer before the deadline.' }
 
+/** A reason for a line that starts with the anchor's domain, which some reasons start with too. */
+export function withoutDomain(reason: string, domain: string): string {
+  if (reason.startsWith(`${domain}, `)) return reason.slice(domain.length + 2)
+  return reason.startsWith(`${domain} `) ? `It${reason.slice(domain.length)}` : reason
+}
+
 /** The two assets of an offer's rate: the token, and the money that it is priced in. */
 export const pairOf = ({ asset, currency }: Ask['offer']) => ({
   of: asset,

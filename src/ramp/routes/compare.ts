@@ -6,6 +6,7 @@ import { Deadline } from '../catalogue/deadline.ts'
 import type { Direction } from '../catalogue/stored.ts'
 import type { Context } from '../context.ts'
 import { TransferJournal } from '../transfers/journal.ts'
+import { withoutDomain } from './ask.ts'
 import { cashOuts, topUps } from './one-leg.ts'
 import { pairs } from './pairs.ts'
 import { Pricer } from './pricer.ts'
@@ -68,8 +69,8 @@ function whyNone(question: Question, anchors: number, leftOut: LeftOut[]): strin
   const [first] = telling
   if (first) {
     const others = new Set(telling.map(({ anchor }) => anchor)).size - 1
-    const more = others > 0 ? ` So ${others === 1 ? 'was' : 'were'} ${others} more.` : ''
-    return `${none}. ${first.anchor} was left out: ${first.reason}${more}`
+    const more = others > 0 ? ` ${others} more ${others === 1 ? 'was' : 'were'} left out.` : ''
+    return `${none}. ${first.anchor} was left out: ${withoutDomain(first.reason, first.anchor)}${more}`
   }
   if (kind !== 'money-to-money')
     return `${none}: no anchor in the catalogue offers one. ${IF_UNSAID}`

@@ -112,7 +112,7 @@ test.each([
   [
     { a: null, dollars, small: { sep6: { max_amount: 5 } } },
     US_TO_MX,
-    /small\.test was left out: It takes at most 5 USDC\. So was 1 more\.$/,
+    /small\.test was left out: It takes at most 5 USDC\. 1 more was left out\.$/,
   ],
 ])('an empty answer says why (%#)', async (anchors, question, reason) => {
   const { routes, meta } = await openMarket(anchors).compare(question)

@@ -1,4 +1,5 @@
 import type { CatalogueEntry } from '../../../ramp/index.ts'
+import { withoutDomain } from '../../../ramp/routes/ask.ts'
 import { plain, print, printTable } from '../../output.ts'
 
 /** The euro alone has over thirty countries. */
@@ -10,12 +11,6 @@ export const HOW_TO_ADD =
 
 export const shortName = (name: string, most = MAX_NAME_LENGTH) =>
   name.length > most ? `${name.slice(0, most - 1)}…` : name
-
-/** A reason for a line that starts with the anchor's domain, which some reasons start with too. */
-export function withoutDomain(reason: string, domain: string): string {
-  if (reason.startsWith(`${domain}, `)) return reason.slice(domain.length + 2)
-  return reason.startsWith(`${domain} `) ? `It${reason.slice(domain.length)}` : reason
-}
 
 function cellOf(items: (string | number)[]): string {
   const more = items.length - MAX_IN_CELL

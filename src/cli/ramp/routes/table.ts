@@ -1,11 +1,12 @@
 // A comparison in words. A route takes several lines, so that its table fits 100 columns.
 
 import type { Comparison, Figure, Leg, Route } from '../../../ramp/index.ts'
+import { withoutDomain } from '../../../ramp/routes/ask.ts'
 import { describeToken } from '../../../ramp/routes/question.ts'
 import { codeOf } from '../../../sep/common/assets.ts'
 import type { Network } from '../../../stellar/network.ts'
 import { plain, tableOf } from '../../output.ts'
-import { HOW_TO_ADD, shortName, UNLISTED, withoutDomain } from '../catalogue/table.ts'
+import { HOW_TO_ADD, shortName, UNLISTED } from '../catalogue/table.ts'
 
 const HEAD = ['#', 'Anchors', 'Arrives', 'Fees', 'Rate', 'Time', 'Limits']
 const LEGEND =
