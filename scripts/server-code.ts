@@ -8,7 +8,7 @@ const CLIENT_SOURCE =
   /^src\/((client|protocol|stellar|traffic)\/|(emitter|errors|options|store\/journal\/option|audit\/(attestation|payment-attestation|spend|statement|errors))\.ts$)/
 /** The ramp plans and signs a payment as a payout does, without the queue or the store, and signs a proof as an attestor does. */
 const RAMP_SOURCE =
-  /^src\/((ramp|sep|signin\/wallet|stellar|traffic)\/|(csv|emitter|errors|options|audit\/statement|protocol\/charge|payouts\/(batch|(classic-|contract-)?plan|reservations|signing)|store\/journal\/(option|browser-journal))\.ts$)/
+  /^src\/((ramp|sep|signin\/wallet|stellar|traffic)\/|(csv|emitter|errors|options|theme|audit\/statement|protocol\/charge|payouts\/(batch|(classic-|contract-)?plan|reservations|signing)|store\/journal\/(option|browser-journal))\.ts$)/
 const SERVER_PACKAGE =
   /node_modules\/(hono|@hono|express|pg|libsql|commander|dotenv|mppx\/dist\/(server|middlewares))\//
 const HONO = /node_modules\/hono\//

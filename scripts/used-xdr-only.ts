@@ -4,8 +4,8 @@ import type { Plugin } from 'esbuild'
 const SDK_IMPORT = /^import \{([^}]*)\} from '@stellar\/stellar-sdk\/base'$/m
 
 /**
- * The SDK re-exports `xdr` as a namespace, from which esbuild can drop nothing. This imports it from
- * its own entry point, so that our page's bundle and users' bundles hold only the types they use.
+ * Rewrites `import { xdr } from '…/base'` as `import * as xdr from '…/xdr'`. Both name the same
+ * module of the SDK, but only from the second can a bundler drop the XDR types that are not used.
  */
 export const usedXdrOnly: Plugin = {
   name: 'used-xdr-only',

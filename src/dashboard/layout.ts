@@ -1,4 +1,5 @@
 import { html, raw } from 'hono/html'
+import { LOGO } from '../theme.ts'
 import { grouped, networkName } from './format.ts'
 import { badge } from './parts.ts'
 import { routesLink } from './routes-link.ts'
@@ -14,9 +15,6 @@ const SECTIONS: Record<Section, string> = {
   Sponsor: '/sponsor',
   Transactions: '/transactions',
 }
-
-const LOGO =
-  '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" aria-hidden="true"><rect width="24" height="24" rx="6" fill="#3d5ce0"/><g stroke="#fff" stroke-width="2.6" stroke-linecap="round"><path d="M7 18v-6"/><path d="m7 12 11-5.5" stroke-dasharray="4.4 3.6"/></g></svg>'
 
 export const layout = (
   view: Frame,

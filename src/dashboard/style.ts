@@ -1,15 +1,15 @@
+import { DARK_COLOURS, LIGHT_COLOURS } from '../theme.ts'
+
 /**
  * The stylesheet, which is inlined in every page. The Content-Security-Policy allows it by its
  * hash, and would block a `style` attribute.
  */
 export const STYLE = `
-:root { --page: #f5f6f8; --card: #fff; --line: #e3e6eb; --edge: #8a92a1; --ink: #161a22; --quiet: #5b6474;
-  --accent: #3350d0; --bar: #4c6bee; --back: #e08a1e; --wash: #f0f2f6;
-  --good: #11683f; --busy: #3350d0; --warn: #855000; --bad: #b3261e; --plain: #515a69;
+:root { ${LIGHT_COLOURS};
+  --accent: #3350d0; --bar: #4c6bee; --back: #e08a1e; --wash: #f0f2f6; --plain: #515a69;
   --mono: ui-monospace, "SF Mono", Menlo, Consolas, "DejaVu Sans Mono", monospace }
-@media (prefers-color-scheme: dark) { :root { --page: #0e1116; --card: #161a22; --line: #272d39; --edge: #636d7f;
-  --ink: #e8ebf1; --quiet: #9aa3b4; --accent: #9db0ff; --bar: #6c87f7; --back: #f0a646; --wash: #1f2430;
-  --good: #63d39b; --busy: #9db0ff; --warn: #f3bb66; --bad: #ff978f; --plain: #aab2c1 } }
+@media (prefers-color-scheme: dark) { :root { ${DARK_COLOURS};
+  --accent: #9db0ff; --bar: #6c87f7; --back: #f0a646; --wash: #1f2430; --plain: #aab2c1 } }
 
 * { box-sizing: border-box; margin: 0 }
 body { background: var(--page); color: var(--ink); overflow-wrap: anywhere; -webkit-text-size-adjust: 100%;

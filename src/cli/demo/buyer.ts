@@ -1,32 +1,17 @@
 // The demo's buyer. It prints each step that it takes, and times its calls.
 
-import {
-  type Client,
-  type ClientOptions,
-  createClient,
-  type ProgressEvent,
-} from '../../client/index.ts'
-import { TollgateError } from '../../errors.ts'
-import { dim, print, short } from '../output.ts'
+import { type ClientOptions, createClient, type ProgressEvent } from '../../client/index.ts'
+import { short } from '../output.ts'
 import type { Account, DemoNetwork } from './network.ts'
+import { printStep, timedCall } from './steps.ts'
 
 export const PRICE = '0.01'
 const DEPOSIT = '0.5'
 const PREPAID_CALLS = 10
 
-export const printStep = (name: string, text: string) => print(`   ${dim(name.padEnd(10))} ${text}`)
-
 function clientFor({ rpcUrl }: DemoNetwork, buyer: Account, options: Partial<ClientOptions>) {
   const limits = { perRequest: PRICE, currencies: { XLM: { perRequest: PRICE } } }
   return createClient({ ...options, signer: buyer.secret, network: 'testnet', rpcUrl, limits })
-}
-
-export async function timedCall(client: Client, url: string) {
-  const start = performance.now()
-  const response = await client.fetch(url)
-  const answer = `${response.status} ${await response.text()}`
-  if (!response.ok) throw new TollgateError('demo-failed', `The API answered ${answer}`)
-  return { answer, ms: performance.now() - start }
 }
 
 /** Pays for one call on the ledger, and gives its time in milliseconds. */

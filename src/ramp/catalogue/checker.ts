@@ -45,7 +45,7 @@ export class Checker {
   /** The connection of each anchor's last check, which has its stellar.toml. */
   readonly #connections = new LruMap<Connection>(2 * MAX_ANCHORS)
   readonly #listedQueue = queue()
-  /** Discovered anchors wait apart, so that strangers who hang cannot hold a listed anchor up. */
+  /** Discovered anchors have their own queue, so that ones that hang cannot delay a listed one. */
   readonly #discoveredQueue = queue()
   readonly #closing = new AbortController()
   /** Aborts when the ramp has been closed. */

@@ -53,10 +53,10 @@ export function discover(
   checker: Checker,
   options: DiscoverOptions,
 ): Promise<Discovery> {
-  return new Search(context, records, checker, parseOptions(discoverOptions, options)).run()
+  return new DiscoveryRun(context, records, checker, parseOptions(discoverOptions, options)).run()
 }
 
-class Search {
+class DiscoveryRun {
   readonly #records: AnchorRecords
   readonly #checker: Checker
   readonly #options: z.output<typeof discoverOptions>
@@ -69,7 +69,7 @@ class Search {
   #pages = 0
   #assets = 0
   /** How many more anchors may be added. It is counted for each page. */
-  #room = 0
+  #placesLeft = 0
 
   constructor(
     context: Context,
@@ -155,7 +155,7 @@ class Search {
     this.#forgetMoved(homes)
     const all = this.#records.all()
     const discovered = all.filter(({ listed }) => !listed)
-    this.#room = Math.min(MAX_ANCHORS - all.length, MAX_DISCOVERED - discovered.length)
+    this.#placesLeft = Math.min(MAX_ANCHORS - all.length, MAX_DISCOVERED - discovered.length)
     const visits = [...new Set(homes.values())].map((domain) => {
       const naming = [...homes.keys()].filter((issuer) => homes.get(issuer) === domain)
       return domain && this.#visit(domain, naming)
@@ -163,7 +163,7 @@ class Search {
     await abortable(Promise.all(visits), this.#signal)
   }
 
-  /** An issuer that names another domain, or none, stops vouching for the one that it named before. */
+  /** An issuer that names another domain, or none, is removed from the one that it named before. */
   #forgetMoved(homes: HomeDomains): void {
     for (const { domain, listed, issuers } of this.#records.all()) {
       const kept = issuers.filter((issuer) => !homes.has(issuer) || homes.get(issuer) === domain)
@@ -186,12 +186,12 @@ class Search {
 
     const { offers = [], problems = [] } = findings(draft)
     // Anyone can make accounts that name a domain, so only those whose assets it offers are kept.
-    const vouching = naming.filter((it) => offers.some(({ asset }) => isIssuedBy(it, asset)))
-    const isFound = offers.length > 0 && (this.#records.get(domain) || this.#room-- > 0)
+    const offered = naming.filter((it) => offers.some(({ asset }) => isIssuedBy(it, asset)))
+    const isFound = offers.length > 0 && (this.#records.get(domain) || this.#placesLeft-- > 0)
     this.#records.update(
       domain,
       (record) => {
-        const issuers = withIssuers(record, vouching)
+        const issuers = withIssuers(record, offered)
         return { allowPrivate, issuers, ...findings({ ...record, issuers }) }
       },
       isFound ? unreadRecord(domain) : undefined,

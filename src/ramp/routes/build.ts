@@ -63,12 +63,16 @@ function orderFor(ask: Ask, { tokens, takesMoney }: Price): LegOrder | null {
   }
 }
 
-/** Splits tokens into the operator's fee and what goes on. */
+/** Splits tokens into the operator's fee and the rest. The fee's `share` is NaN if it is unknown. */
 export function afterOperator(tokens: Figure, operatorFee: OperatorFee | undefined) {
   if (!operatorFee) return { fee: null, rest: tokens, share: 0 }
   const units = unitsIn(tokens)
-  const fee = units === undefined ? undefined : operatorFeeOn(units, operatorFee)
-  const rest = units === undefined || fee === undefined ? undefined : units > fee ? units - fee : 0n
+  if (units === undefined) {
+    const unknown = figureOf(undefined, tokens.asset, 'unknown')
+    return { fee: unknown, rest: unknown, share: Number.NaN }
+  }
+  const fee = operatorFeeOn(units, operatorFee)
+  const rest = units > fee ? units - fee : 0n
   return {
     fee: figureOf(fee, tokens.asset, leastSure('published', tokens.source)),
     rest: figureOf(rest, tokens.asset, tokens.source),
@@ -111,7 +115,7 @@ export function routeOf(parts: Parts): Route {
       offRamp: offRamp?.fee ?? null,
     },
     feePercent: asPercent(1 - kept),
-    rate: onRamp ? (offRamp ? crossRate(onRamp.rate, offRamp.rate) : onRamp.rate) : offRamp.rate,
+    rate: legs.map(({ rate }) => rate).reduce(crossRate),
     time: totalTime(legs),
     limits: legs.map(({ limits }) => limits).reduce(tighter),
     availability: legs.reduce((share, leg) => share * leg.availability, 1),

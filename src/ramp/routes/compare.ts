@@ -21,7 +21,7 @@ const ROUTES = { 'top-up': topUps, 'cash-out': cashOuts, 'money-to-money': pairs
  * The reasons that can explain an empty answer, with those that the caller can act on first. That an
  * anchor has no partner is not among them, since it follows from the others.
  */
-const TELLING_FIRST: LeftOut['code'][] = [
+const MOST_USEFUL_FIRST: LeftOut['code'][] = [
   'limit',
   'refused',
   'other-currency',
@@ -65,10 +65,10 @@ function whyNone(question: Question, anchors: number, leftOut: LeftOut[]): strin
   if (anchors === 0) return 'The catalogue has no anchors. Add some, or discover them.'
   const { kind, from, to, protocol } = question
   const none = `No route from ${describeEnd(from)} to ${describeEnd(to)}${protocol ? ` by SEP-${protocol}` : ''}`
-  const telling = TELLING_FIRST.flatMap((code) => leftOut.filter((each) => each.code === code))
-  const [first] = telling
+  const useful = MOST_USEFUL_FIRST.flatMap((code) => leftOut.filter((each) => each.code === code))
+  const [first] = useful
   if (first) {
-    const others = new Set(telling.map(({ anchor }) => anchor)).size - 1
+    const others = new Set(useful.map(({ anchor }) => anchor)).size - 1
     const more = others > 0 ? ` ${others} more ${others === 1 ? 'was' : 'were'} left out.` : ''
     return `${none}. ${first.anchor} was left out: ${withoutDomain(first.reason, first.anchor)}${more}`
   }

@@ -1,8 +1,8 @@
 // Pairs on-ramps with off-ramps of the same asset, for a money-to-money comparison.
 //
 // An off-ramp's price depends on what its on-ramp gives, and asking for every pair would take
-// thousands of calls. So each off-ramp is priced behind the best on-ramp that it can follow, and then
-// behind the next best ones only while its last pair is still among the routes to give. That finds
+// thousands of calls. So each off-ramp is priced with the best on-ramp that it can pair with, and
+// then with the next best ones only while its last pair is still among the routes to give. That finds
 // the cheapest and the fastest routes, provided that no off-ramp pays less for more tokens.
 
 import type { Network } from '../../stellar/network.ts'
@@ -26,7 +26,7 @@ const OFF_RAMPS_BY = 0.85
 /** An on-ramp, and what it leaves for an off-ramp. */
 type OnRamp = { leg: Leg; sum: Sum }
 
-/** An off-ramp, the on-ramps that it has not been priced behind yet, and its last pair. */
+/** An off-ramp, the on-ramps that it has not been priced with yet, and its last pair. */
 type OffRamp = { candidate: Candidate; untried: OnRamp[]; last: Route | undefined }
 
 export async function pairs(comparing: Comparing): Promise<Route[]> {
@@ -55,7 +55,7 @@ async function firstPairs(comparing: Comparing, onRamps: OnRamp[]): Promise<OffR
   const sumFor = (candidate: Candidate) => {
     // If no on-ramp keeps to its limits, it is asked all the same, and its refusal names the limit.
     const best =
-      onRamps.find((onRamp) => canFollow(candidate, onRamp)) ??
+      onRamps.find((onRamp) => canPair(candidate, onRamp)) ??
       onRamps.find(({ leg }) => leg.receive.asset === candidate.asset)
     return best?.sum ?? noPair('on-ramp', candidate.asset, network)
   }
@@ -63,13 +63,13 @@ async function firstPairs(comparing: Comparing, onRamps: OnRamp[]): Promise<OffR
     survey.legs('off-ramp', sumFor, inTime),
   )
   return offered.map(({ candidate, leg }) => {
-    const at = onRamps.findIndex((onRamp) => canFollow(candidate, onRamp))
+    const at = onRamps.findIndex((onRamp) => canPair(candidate, onRamp))
     const best = onRamps[at]
     return { candidate, untried: onRamps.slice(at + 1), last: best && pair(comparing, best, leg) }
   })
 }
 
-/** Prices more pairs of each off-ramp whose last pair leaves room below it. */
+/** Prices more pairs of each off-ramp whose last pair ranks above the last route to give. */
 async function nextPairs(comparing: Comparing, offRamps: OffRamp[], routes: Route[]) {
   const { question, deadline } = comparing
   const { sort, limit } = question
@@ -78,19 +78,24 @@ async function nextPairs(comparing: Comparing, offRamps: OffRamp[], routes: Rout
     Promise.all(
       leading.map(({ id }, index) => {
         const offRamp = offRamps.find(({ last }) => last?.id === id)
-        // The places below are likely to be shared with the pairs above, so it takes only its share.
+        // The ranks below this pair are divided between its off-ramp and those that rank above it.
         const count = Math.ceil((limit - 1 - index) / (index + 1))
-        return offRamp ? priceBehind(comparing, offRamp, count, inTime) : []
+        return offRamp ? priceWithNext(comparing, offRamp, count, inTime) : []
       }),
     ),
   )
   return found.flat()
 }
 
-/** Prices an off-ramp behind the next `count` on-ramps that it can follow, and notes how far it got. */
-async function priceBehind(comparing: Comparing, offRamp: OffRamp, count: number, inTime: InTime) {
+/** Prices an off-ramp with the next `count` on-ramps that it can pair with, and notes how far it got. */
+async function priceWithNext(
+  comparing: Comparing,
+  offRamp: OffRamp,
+  count: number,
+  inTime: InTime,
+) {
   const { candidate } = offRamp
-  offRamp.untried = offRamp.untried.filter((onRamp) => canFollow(candidate, onRamp))
+  offRamp.untried = offRamp.untried.filter((onRamp) => canPair(candidate, onRamp))
   const asked = offRamp.untried.splice(0, count).map(async (onRamp) => {
     const leg = await comparing.survey.leg(candidate, onRamp.sum, inTime)
     return 'code' in leg ? [] : pair(comparing, onRamp, leg)
@@ -100,7 +105,7 @@ async function priceBehind(comparing: Comparing, offRamp: OffRamp, count: number
   return priced
 }
 
-const canFollow = ({ asset, offers }: Candidate, { leg, sum }: OnRamp) =>
+const canPair = ({ asset, offers }: Candidate, { leg, sum }: OnRamp) =>
   leg.receive.asset === asset && offers.some((offer) => !outsideLimits(offer, sum.amount))
 
 const pair = ({ operatorFee }: Comparing, { leg: onRamp }: OnRamp, offRamp: Leg) =>

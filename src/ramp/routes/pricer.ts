@@ -43,17 +43,25 @@ export class Pricer {
    */
   async price(ask: Ask, inTime: InTime, deadlineMs: number): Promise<Price | Refusal> {
     const { record, offer, country, amount, inTokens } = ask
-    const ramp = `${record.domain} ${offer.direction}`
-    const key = [ramp, record.checkedAt, offer.asset, offer.currency, offer.offer.sep, country]
+    const anchorSide = `${record.domain} ${offer.direction}`
+    const key = [
+      anchorSide,
+      record.checkedAt,
+      offer.asset,
+      offer.currency,
+      offer.offer.sep,
+      country,
+    ]
     const pending = this.#cached(this.#prices, [...key, amount, inTokens].join(), async () => {
       const price = await this.#withinLimits(ask).catch(refusalFor)
-      if (!('code' in price) || price.code !== 'slow') this.#keep(this.#missed, ramp, 0)
+      if (!('code' in price) || price.code !== 'slow') this.#keep(this.#missed, anchorSide, 0)
       return price
     })
-    if ((this.#kept(this.#missed, ramp) ?? 0) >= deadlineMs) return Promise.race([pending, SLOW])
+    if ((this.#kept(this.#missed, anchorSide) ?? 0) >= deadlineMs)
+      return Promise.race([pending, SLOW])
     const price = await inTime(pending)
     if (price !== LATE) return price
-    this.#keep(this.#missed, ramp, deadlineMs)
+    this.#keep(this.#missed, anchorSide, deadlineMs)
     return SLOW
   }
 

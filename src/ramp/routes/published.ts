@@ -79,7 +79,7 @@ const feeOrEstimate = (offer: Offer, tokens: bigint, published: bigint | undefin
     ? { units: atLeastMinimum(offer, percentOf(tokens, ESTIMATED_PERCENT)), source: 'estimated' }
     : { units: published, source: 'published' }
 
-/** Rounds down to the currency's smallest unit. No tokens are no money, at any rate. */
+/** Rounds down to the currency's smallest unit. Zero tokens give zero, even if the rate is unknown. */
 function moneyFor(tokens: bigint, rate: KnownRate | undefined, currency: string) {
   if (tokens === 0n) return 0n
   const cent = 10n ** BigInt(ASSET_DECIMALS - decimalsOfFiat(currency))

@@ -9,7 +9,7 @@ import { ZERO_ACCOUNT } from '../../../stellar/address.ts'
 import { TESTNET } from '../../../stellar/network.ts'
 import { ledgerFor } from '../../connection.ts'
 import { counted, print, printTable } from '../../output.ts'
-import { printStep } from '../buyer.ts'
+import { printStep } from '../steps.ts'
 import { ensure, withCents } from './show.ts'
 
 /** Runs the checks that `tollgate audit verify` runs on an export, which only the command offers. */

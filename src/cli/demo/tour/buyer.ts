@@ -4,7 +4,7 @@ import { type Client, type ClientOptions, createClient } from '../../../client/i
 import type { Ramp, Transfer } from '../../../ramp/index.ts'
 import { decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
 import { short } from '../../output.ts'
-import { printStep, timedCall } from '../buyer.ts'
+import { printStep, timedCall } from '../steps.ts'
 import { MAX_DEPOSIT, SCENE, TILE } from './api.ts'
 import { answering, WAIT_MS } from './customer.ts'
 import { ensure, money, usdc } from './show.ts'

@@ -1,7 +1,7 @@
 // What the tour's buyer and seller have in common as an anchor's customers.
 
 import type { Kyc } from '../../../ramp/index.ts'
-import { printStep } from '../buyer.ts'
+import { printStep } from '../steps.ts'
 
 /** A transfer waits an hour by default, and a pretend bank that is this slow has failed. */
 export const WAIT_MS = 60_000

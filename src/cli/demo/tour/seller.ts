@@ -3,7 +3,7 @@
 import type { Gate } from '../../../index.ts'
 import type { ProofCheck, Ramp, Route, Transfer } from '../../../ramp/index.ts'
 import { print, printTable, short } from '../../output.ts'
-import { printStep } from '../buyer.ts'
+import { printStep } from '../steps.ts'
 import { answering, WAIT_MS } from './customer.ts'
 import { ensure, money, usdc, withCents } from './show.ts'
 

@@ -1,10 +1,9 @@
 // The `tollgate` command that runs a route, for a visitor to paste into a shell.
 
 import { codeOf } from '../../../sep/common/assets.ts'
-import { currencyIn } from '../../catalogue/countries.ts'
 import type { CatalogueEntry } from '../../catalogue/entry.ts'
 import type { Comparison, End, Route } from '../../routes/route.ts'
-import { networkFlag, tokenName } from './parts.ts'
+import { moneyName, networkFlag, tokenName } from './parts.ts'
 
 /** `asks` is set if the command cannot name the anchors, and so offers the routes again. */
 export type Command = { line: string; asks: boolean }
@@ -23,7 +22,7 @@ export function commandFor(
     const words = Object.entries({ ...flags, network: networkFlag(network) }).flatMap(
       ([flag, value]) => (value ? [`--${flag}`, value] : []),
     )
-    const rest = [amount ?? '', ...words].map(quoted).join(' ')
+    const rest = [amount ?? '', ...words].map(shellWord).join(' ')
     return { line: `tollgate ${name} ${rest}`, asks: !flags.anchor }
   }
   if (onRamp && offRamp) {
@@ -44,11 +43,8 @@ export function commandFor(
   })
 }
 
-function placeOf({ asset, country }: End): string {
-  const currency = codeOf(asset)
-  if (!country) return currency
-  return currency === currencyIn(country) ? country : `${country}:${currency}`
-}
+const placeOf = ({ asset, country }: End) =>
+  country ? moneyName(country, codeOf(asset)) : codeOf(asset)
 
-const quoted = (word: string) =>
+const shellWord = (word: string) =>
   /^[\w.:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`

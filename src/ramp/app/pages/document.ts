@@ -2,18 +2,16 @@
 
 import { html, raw } from 'hono/html'
 import { sha256, toBase64 } from '../../../stellar/crypto.ts'
+import { LOGO } from '../../../theme.ts'
 import { type Content, notice } from './parts.ts'
-import { STYLE } from './style.ts'
+import { stylesheet } from './style.ts'
 
 let policy: string | undefined
 
 export function contentSecurityPolicy(): string {
-  policy ??= `default-src 'none'; style-src 'sha256-${toBase64(sha256(STYLE))}'; img-src data:; form-action 'self'; base-uri 'none'`
+  policy ??= `default-src 'none'; style-src 'sha256-${toBase64(sha256(stylesheet()))}'; img-src data:; form-action 'self'; base-uri 'none'`
   return policy
 }
-
-export const LOGO =
-  '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" aria-hidden="true"><rect width="24" height="24" rx="6" fill="#3d5ce0"/><g stroke="#fff" stroke-width="2.6" stroke-linecap="round"><path d="M7 18v-6"/><path d="m7 12 11-5.5" stroke-dasharray="4.4 3.6"/></g></svg>'
 
 export const documentOf = (title: string, body: Content): string =>
   html`<!doctype html>
@@ -24,7 +22,7 @@ export const documentOf = (title: string, body: Content): string =>
 <meta name="referrer" content="same-origin">
 <title>${title}</title>
 <link rel="icon" href="data:image/svg+xml,${encodeURIComponent(LOGO)}">
-<style>${raw(STYLE)}</style>
+<style>${raw(stylesheet())}</style>
 ${body}
 </html>`.toString()
 

@@ -1,10 +1,10 @@
 // The search form, whose choices are what the catalogue's anchors offer.
 
 import { html } from 'hono/html'
-import { countryName, currencyIn } from '../../catalogue/countries.ts'
+import { countryName } from '../../catalogue/countries.ts'
 import type { CatalogueEntry, CatalogueOffer } from '../../catalogue/entry.ts'
 import type { Direction } from '../../catalogue/stored.ts'
-import { tokenName } from './parts.ts'
+import { moneyName, tokenName } from './parts.ts'
 
 /** What the visitor entered, which may not be valid. */
 export type Asked = Record<'from' | 'to' | 'amount' | 'sort', string | undefined>
@@ -25,15 +25,16 @@ ${asked.sort && html`<input type="hidden" name="sort" value="${asked.sort}">`}
 </form>`
 }
 
-const moneyOf = (offers: CatalogueOffer[]): Choices =>
-  new Map(
-    offers.flatMap(({ countries, currency }) =>
-      (currency ? countries : []).map((country) => [
-        currency === currencyIn(country) ? country : `${country}:${currency}`,
-        `${countryName(country)} (${currency})`,
-      ]),
-    ),
-  )
+function moneyOf(offers: CatalogueOffer[]): Choices {
+  const choices: Choices = new Map()
+  for (const { countries, currency } of offers) {
+    if (!currency) continue
+    for (const country of countries) {
+      choices.set(moneyName(country, currency), `${countryName(country)} (${currency})`)
+    }
+  }
+  return choices
+}
 
 const tokensOf = (offers: CatalogueOffer[], network: string): Choices =>
   new Map(

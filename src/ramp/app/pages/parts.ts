@@ -1,9 +1,10 @@
-// The pieces that both pages are made of.
+// The pieces that the search page and the proof's page are made of.
 
 import { html } from 'hono/html'
 import { codeOf, currencyOf, decimalsOfFiat } from '../../../sep/common/assets.ts'
 import { printableMessage } from '../../../sep/common/text.ts'
 import { PUBNET, TESTNET } from '../../../stellar/network.ts'
+import { currencyIn } from '../../catalogue/countries.ts'
 
 /** What a template takes. Plain text is escaped, and what is falsy is left out. */
 export type Content = ReturnType<typeof html> | string | false | null | undefined | Content[]
@@ -57,3 +58,7 @@ export function tokenWarning(asset: string, network: string): Content {
   const issued = issuer && html`, issued by ${code(issuer)}`
   return notice('warn', html`The token is not the network's USDC. It is ${text(name)}${issued}.`)
 }
+
+/** Money as `ramp.routes` names it: `MX` for a country's own currency, and otherwise like `AR:USD`. */
+export const moneyName = (country: string, currency: string) =>
+  currency === currencyIn(country) ? country : `${country}:${currency}`

@@ -1,11 +1,12 @@
 // The page that compares routes. Its links hold only a query, so it works under any path.
 
 import { html, raw } from 'hono/html'
+import { LOGO } from '../../../theme.ts'
 import type { CatalogueEntry } from '../../catalogue/entry.ts'
 import { describeEnd } from '../../routes/question.ts'
 import type { Comparison, LeftOut, Route, Sort } from '../../routes/route.ts'
 import { commandFor } from './command.ts'
-import { documentOf, LOGO } from './document.ts'
+import { documentOf } from './document.ts'
 import { type Asked, searchForm } from './form.ts'
 import { badge, type Content, networkName, text } from './parts.ts'
 import { routeCard } from './route-card.ts'

@@ -1,12 +1,13 @@
+import { DARK_COLOURS, LIGHT_COLOURS } from '../../../theme.ts'
+
 /**
- * The stylesheet of both pages, in the dashboard's colours. The Content-Security-Policy allows it
- * by its hash, and would block a `style` attribute. Paper always gets the light colours.
+ * The stylesheet of the search page and the proof's page. The Content-Security-Policy allows it by
+ * its hash, and would block a `style` attribute. Paper always gets the light colours. It is a
+ * function so that a bundle without the pages can leave it out.
  */
-export const STYLE = `
-:root { --page: #f5f6f8; --card: #fff; --line: #e3e6eb; --edge: #8a92a1; --ink: #161a22; --quiet: #5b6474;
-  --good: #11683f; --busy: #3350d0; --warn: #855000; --bad: #b3261e }
-@media screen and (prefers-color-scheme: dark) { :root { --page: #0e1116; --card: #161a22; --line: #272d39; --edge: #636d7f; --ink: #e8ebf1; --quiet: #9aa3b4;
-  --good: #63d39b; --busy: #9db0ff; --warn: #f3bb66; --bad: #ff978f; color-scheme: dark } }
+export const stylesheet = () => `
+:root { ${LIGHT_COLOURS} }
+@media screen and (prefers-color-scheme: dark) { :root { ${DARK_COLOURS}; color-scheme: dark } }
 
 * { box-sizing: border-box; margin: 0 }
 body { background: var(--page); color: var(--ink); overflow-wrap: anywhere; font: .875rem/1.5 Inter, system-ui, sans-serif }

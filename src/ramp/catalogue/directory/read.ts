@@ -28,9 +28,9 @@ const MAX_SKIPPED = 100
 
 const TOO_MUCH = `It takes its anchor past ${MAX_HINTS} combinations of country, currency and direction, or ${MAX_ISSUERS} issuers.`
 
-export type DirectoryAnchor = Pick<AnchorRecord, 'name' | 'listed' | 'issuers' | 'hints'>
+type DirectoryAnchor = Pick<AnchorRecord, 'name' | 'listed' | 'issuers' | 'hints'>
 
-export type Directory = { anchors: Map<string, DirectoryAnchor>; skipped: ImportResult['skipped'] }
+type Directory = { anchors: Map<string, DirectoryAnchor>; skipped: ImportResult['skipped'] }
 
 const tooMany = (max: number, what: string) =>
   invalidOption('directory', `has more than ${max} ${what}`)
