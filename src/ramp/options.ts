@@ -68,8 +68,11 @@ export type RampOptions = {
 
 const anything = z.optional(z.unknown())
 
+/** A bare word, such as half of an anchor's name, is a valid host's name but never meant as one. */
+const isAnchorDomain = (text: string) => /[.:]|^localhost$/.test(pastedDomain(text) ?? '')
+
 const pasted = z.pipe(
-  z.string().check(z.refine(pastedDomain, 'must be a domain, such as anchor.example.com')),
+  z.string().check(z.refine(isAnchorDomain, 'must be a domain, such as anchor.example.com')),
   z.transform((text) => pastedDomain(text) ?? text),
 )
 

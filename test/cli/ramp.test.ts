@@ -158,6 +158,16 @@ describe.concurrent('judged by the ledger', () => {
     expect((await run(words, YES)).stdout).toBe('There is nothing to cash out.\n')
   })
 
+  test("--all warns if its key is not the gate's recipient", async (context) => {
+    const { run, words, sandbox, payer } = await openSeller(context)
+    sandbox.setBalance(payer.address, 'USDC', '0')
+    const warns = async ({ address }) =>
+      /not the key of RECIPIENT/.test((await run(words, YES, { RECIPIENT: address })).stderr)
+    context
+      .expect([await warns(payer), await warns(sandbox.createAccount())])
+      .toEqual([false, true])
+  })
+
   test('a resumed --all is not paid once its money is needed for buyers', async (context) => {
     const { run, json, words, sandbox, payer } = await openSeller(context)
     context.expect((await run(words, ['--yes'])).code).toBe(3)

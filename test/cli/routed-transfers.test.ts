@@ -75,16 +75,15 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
     const stage = await openSeller(context, { count: 3 })
     const { run, json, anchors, balance, payer } = stage
     const [dollars, pesos, remesas] = anchors
-    const { code, stderr } = await run(SEND, [...YES, '--min-received', '5000'])
+    const { code, stderr } = await run(SEND, [...YES, '--method', 'pigeon'])
     const [{ id, ...transfer }] = await json('transfers')
     expect([code, transfer.held.amount]).toEqual([3, '99.5'])
-    expect(stderr).toMatch(/warning: .*less than --min-received.*Opened the top-up/s)
     expect(stderr).toContain(`99.5 USDC are in your account ${payer.address}`)
     expect(stderr).toContain(`  tollgate transfers resume ${id} --yes\n`)
     expect(stderr).toContain(`  tollgate transfers resume ${id} --to MX\n`)
     expect((await run(`transfers show ${id}`)).stdout).toMatch(/Held +99.5 USDC.*Leg 1: top-up/s)
 
-    const repeat = await json(SEND, [...YES, '--min-received', '5000'])
+    const repeat = await json(SEND, [...YES, '--method', 'pigeon'])
     expect([repeat.id, balance()]).toEqual([id, units('109.5')])
     await run(`cashout --all --store books.db --anchor ${dollars.domain}`, YES)
     expect(balance()).toBe(units('99.51'))

@@ -28,6 +28,13 @@ describe('a first leg', () => {
     expect([s.money(), s.ramp().transfers()]).toEqual([NOTHING, []])
   })
 
+  test('is not opened if the route gives less than the least to accept', async () => {
+    const s = await openCorridor()
+    const call = s.ramp().transfer({ route: await s.routeBy(), minReceived: '1941', ...s.user() })
+    await expect(call).rejects.toMatchObject(failure('over-limit', /gives 1940.4 MXN/, 'cancelled'))
+    expect([s.money(), s.ramp().transfers()]).toEqual([NOTHING, []])
+  })
+
   test('that is not paid stays open, and ends the transfer once it expires', async () => {
     const s = await openCorridor()
     const route = await s.routeBy()

@@ -52,16 +52,22 @@ describe('listing anchors', () => {
     expect(domainsOf(await catalogue.list())).toEqual(['b.test'])
   })
 
-  test.each(['', 'two words', 'me@a.test', 'ftp://a.test', `${'a'.repeat(300)}.test`, 7, null])(
-    'refuses %j, and adds none of its list',
-    async (bad) => {
-      const stage = openStage()
-      const { catalogue } = stage.ramp()
-      await expect(catalogue.add(['a.test', bad])).rejects.toThrow(/domains/)
-      expect(() => stage.ramp({ anchors: [bad] })).toThrow(/anchors/)
-      expect(await catalogue.list()).toEqual([])
-    },
-  )
+  test.each([
+    '',
+    'word',
+    'two words',
+    'me@a.test',
+    'ftp://a.test',
+    `${'a'.repeat(300)}.test`,
+    7,
+    null,
+  ])('refuses %j, and adds none of its list', async (bad) => {
+    const stage = openStage()
+    const { catalogue } = stage.ramp()
+    await expect(catalogue.add(['a.test', bad])).rejects.toThrow(/domains/)
+    expect(() => stage.ramp({ anchors: [bad] })).toThrow(/anchors/)
+    expect(await catalogue.list()).toEqual([])
+  })
 
   test('keeps up to 1,000, and refuses a whole list that would pass that', async () => {
     const { catalogue } = openStage().ramp({ anchors: numbered(999, (n) => `a${n}.test`) })

@@ -15,7 +15,7 @@ import { anchorsOf, describeComparison, figureOf, legsOf } from './table.ts'
 const MAX_ROUTES = 100
 const SHOWN_ROUTES = 12
 
-export type ChoiceFlags = CompareFlags & { yes?: boolean; json?: boolean; minReceived?: string }
+export type ChoiceFlags = CompareFlags & { yes?: boolean; json?: boolean }
 
 export type Choice = Pick<RoutesOptions, 'from' | 'to' | 'amount' | 'tokenAmount'> & {
   kind: Route['kind']
@@ -56,29 +56,18 @@ export async function chooseRoute(wallet: Wallet, choice: Choice, flags: ChoiceF
       item,
       label: `${routes.indexOf(item) + 1}. ${labelOf(item, meta)}`,
     }))
-    return warnedIfShort(await picked('Which route?', choices, choice.signal), flags)
+    return await picked('Which route?', choices, choice.signal)
   }
   const isWanted = anchor ? (route: Route) => route.offRamp?.anchor === anchor : isSafe
   const route = isAsked ? undefined : runnable.find(isWanted)
   if (route) {
     note(`${table}\n\nTaking route ${routes.indexOf(route) + 1}, ${labelOf(route, meta)}.`)
-    return warnedIfShort(route, flags)
+    return route
   }
   const error = whyNotChosen({ routes, meta }, anchor, flags)
   if (flags.json) printJson({ ...shown, error: { code: error.code, message: error.message } })
   else print(table)
   throw error
-}
-
-/** `--min-received` stops only a cash-out, and by then the top-up before it has been paid for. */
-function warnedIfShort(route: Route, { minReceived }: ChoiceFlags): Route {
-  const { amount } = route.receive
-  if (route.kind === 'money-to-money' && amount && Number(amount) < Number(minReceived)) {
-    note(
-      'warning: This route gives less than --min-received, so it would stop after its top-up, with the tokens in your account.',
-    )
-  }
-  return route
 }
 
 function whyNotChosen(

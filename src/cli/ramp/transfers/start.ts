@@ -135,6 +135,9 @@ async function cashOutAll(runner: Runner, wallet: Wallet, flags: Flags): Promise
   const amount = roundedDown(free)
   const code = codeOf(asset)
   note(`${account} can spend ${spendable} ${code}, and keeps ${liabilities} ${code} for buyers.`)
+  const recipient = settings.get('recipient')?.value ?? account
+  if (recipient !== account)
+    note(`warning: STELLAR_SECRET is not the key of RECIPIENT, ${recipient}.`)
   if (kept !== '0') note(`It also keeps ${kept} ${code} for unfinished transfers.`)
   if (amount === '0') {
     if (!flags.json) print('There is nothing to cash out.')

@@ -2,7 +2,8 @@
 // shows a money-to-money transfer as one, with its legs inside it.
 
 import { invalidOption } from '../../../options.ts'
-import { fiatAssetId } from '../../../sep/common/assets.ts'
+import { unitsOf } from '../../../sep/common/amounts.ts'
+import { codeOf, fiatAssetId } from '../../../sep/common/assets.ts'
 import { fingerprint } from '../../../stellar/crypto.ts'
 import { assertIsUser, type Context, identityIn } from '../../context.ts'
 import { TransferJournal } from '../journal.ts'
@@ -128,9 +129,11 @@ export class RoutedTransfers {
       createdAt: clock.now(),
       finishedAt: null,
     }
-    const { run, unlock } = journal.atomically(() =>
-      this.#take((id ? this.#named(draft) : this.#repeated(draft)) ?? draft, draft),
-    )
+    const { run, unlock } = journal.atomically(() => {
+      const earlier = id ? this.#named(draft) : this.#repeated(draft)
+      if (!earlier) assertGivesEnough(route.receive, minReceived, draft)
+      return this.#take(earlier ?? draft, draft)
+    })
     try {
       run.limit(draft.cashOut)
       return await run.finish(handlers)
@@ -195,6 +198,17 @@ export class RoutedTransfers {
   #shown(record: TwoLegRecord): Transfer {
     return asTransfer(record, legsOf(record, this.#journal))
   }
+}
+
+/** The second leg would refuse too, but only after the first had been paid for. */
+function assertGivesEnough(
+  { amount, asset }: Request['route']['receive'],
+  least: string | undefined,
+  draft: TwoLegRecord,
+): void {
+  if (!amount || !least || unitsOf(amount) >= unitsOf(least)) return
+  const message = `The route gives ${amount} ${codeOf(asset)}, and the least to accept is ${least}, so nothing was started.`
+  throw new TransferError('over-limit', message, asTransfer({ ...draft, state: 'cancelled' }, []))
 }
 
 /** The second leg that a route names. The operator's fee has been kept already, so all of it goes. */
