@@ -31,7 +31,7 @@ export const external = ['cloudflare:workers']
 let notices = ''
 
 export default defineConfig({
-  entry: { ...libraryEntries, cli: 'src/cli/main.ts', 'ramp-core': 'scripts/ramp-core.ts' },
+  entry: { ...libraryEntries, cli: 'src/cli/main.ts' },
   format: 'esm',
   target: 'node20',
   // scripts/check-bundles.ts reads from it which sources went into each chunk.

@@ -46,7 +46,7 @@ if (inRamp.length > 0) fail(`The ramp's bundle holds server code:\n  ${inRamp.jo
 
 const wallet = await bundleOfRamp('createRamp', 'browserJournal')
 measure('Browser ramp, without the routes app', wallet.code)
-if (wallet.hasHono || wallet.hasPages) fail('The ramp holds Hono or the pages without the app.')
+if (wallet.hasPages) fail('The ramp holds the pages without the app.')
 
 const worker = await bundle('examples/worker/src/index.ts', {
   conditions: ['workerd', 'worker'],

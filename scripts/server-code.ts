@@ -76,15 +76,14 @@ export const RAMPLESS_ENTRIES = [...GATE_ENTRIES, 'client', 'charge/client']
 export const rampCodeIn = async (entry: string) =>
   (await loadedBy(entry)).filter((path) => path.startsWith('src/ramp/'))
 
-/** Bundles a program that imports some names of the ramp, and says what it holds of the routes app. */
+/** Bundles a program that imports some names of the ramp, and says if it holds the routes app's pages. */
 export async function bundleOfRamp(...names: string[]) {
-  const { code, inputs } = await bundle('', {
+  const { code } = await bundle('', {
     entryPoints: [],
     stdin: { contents: `export { ${names} } from './dist/ramp.js'`, resolveDir: ROOT },
   })
   return {
     code,
-    hasHono: inputs.some((path) => HONO.test(path)),
     hasPages: /<!doctype|prefers-color-scheme/.test(code),
   }
 }

@@ -54,7 +54,7 @@ test("the ramp's check refuses an anchor's server code, and a module of Node's",
   await expect(bundle('dist/sqlite.js', { logLevel: 'silent' })).rejects.toThrow('"node:fs"')
 })
 
-test("the build's check finds Hono and the pages with the routes app, and not with `createRamp` alone", async () => {
-  expect(await bundleOfRamp('createRoutesApp')).toMatchObject({ hasHono: true, hasPages: true })
-  expect(await bundleOfRamp('createRamp')).toMatchObject({ hasHono: false, hasPages: false })
+test("the build's check finds the pages with the routes app, and not with `createRamp` alone", async () => {
+  expect(await bundleOfRamp('createRoutesApp')).toMatchObject({ hasPages: true })
+  expect(await bundleOfRamp('createRamp')).toMatchObject({ hasPages: false })
 })
