@@ -68,6 +68,14 @@ describe.concurrent('against `tollgate sandbox --anchors`', () => {
     }
   })
 
+  test('--through leaves out routes by other tokens', async ({ expect, onTestFinished }) => {
+    const { json } = commandWith(settings, onTestFinished)
+    const { routes, meta } = await json(
+      'routes --from US --to MX --amount 20 --deadline 30 --through XLM',
+    )
+    expect([routes, meta.reason]).toEqual([[], expect.stringContaining('through XLM')])
+  })
+
   test('--rate prices an anchor that quotes none, and `refresh` reads its new fee', async (context) => {
     const { expect, onTestFinished } = context
     const terms = { enabled: true, fee_percent: 1 }

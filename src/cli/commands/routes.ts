@@ -77,7 +77,7 @@ export const operatorFeeOption = () =>
   ).argParser(operatorFee)
 
 export function registerRoutes(program: Command): void {
-  const asked = ['from', 'to', 'amount', 'sort', 'limit', 'protocol', 'json']
+  const asked = ['from', 'to', 'amount', 'sort', 'limit', 'through', 'protocol', 'json']
   const routes = program
     .command('routes')
     .description("Compare anchors' fees, rates and times; needs no key")
@@ -85,6 +85,7 @@ export function registerRoutes(program: Command): void {
     .option('--to <money|token>', 'what is to arrive, written as --from is')
     .option('--amount <amount>', 'how much is sent', plainAmount)
   comparing(routes)
+    .option('--through <token>', 'from money to money, only routes through this token')
     .addOption(protocolOption('only offers by this protocol'))
     .addOption(operatorFeeOption())
     .option('--json', 'print { routes, meta } as JSON')

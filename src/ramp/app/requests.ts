@@ -37,7 +37,7 @@ export async function bodyOf(c: Context): Promise<object> {
 export function questionIn(given: object): RoutesOptions {
   const entries = Object.entries(given).map(([name, value]) => {
     if (/^(limit|protocol)$/.test(name)) return [name, /^\d+$/.test(textOf(value)) ? +value : value]
-    if (/^(from|to|amount|tokenAmount|sort)$/.test(name)) return [name, value]
+    if (/^(from|to|amount|tokenAmount|through|sort)$/.test(name)) return [name, value]
     throw unknownOption(name)
   })
   return Object.fromEntries(entries)

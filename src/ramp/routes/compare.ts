@@ -1,6 +1,7 @@
 // This folder compares the routes between money and tokens. `one-leg.ts` and `pairs.ts` answer the
 // three questions, `survey.ts` asks the anchors, `build.ts` makes the routes, and `ranking.ts` sorts them.
 
+import { codeOf } from '../../sep/common/assets.ts'
 import type { Anchors } from '../catalogue/catalogue.ts'
 import { Deadline } from '../catalogue/deadline.ts'
 import type { Direction } from '../catalogue/stored.ts'
@@ -63,7 +64,7 @@ export function createComparer(context: Context, anchors: Anchors) {
 
 function whyNone(question: Question, anchors: number, leftOut: LeftOut[]): string {
   if (anchors === 0) return 'The catalogue has no anchors. Add some, or discover them.'
-  const { kind, from, to, protocol } = question
+  const { kind, from, to, through, protocol } = question
   const none = `No route from ${describeEnd(from)} to ${describeEnd(to)}${protocol ? ` by SEP-${protocol}` : ''}`
   const useful = MOST_USEFUL_FIRST.flatMap((code) => leftOut.filter((each) => each.code === code))
   const [first] = useful
@@ -74,6 +75,7 @@ function whyNone(question: Question, anchors: number, leftOut: LeftOut[]): strin
   }
   if (kind !== 'money-to-money')
     return `${none}: no anchor in the catalogue offers one. ${IF_UNSAID}`
+  if (through) return `${none} through ${codeOf(through)}: no two anchors pair on it.`
   const has = (way: Direction) => leftOut.some(({ direction }) => direction === way)
   if (!has('on-ramp'))
     return `${none}: no anchor in the catalogue takes ${describeEnd(from)}. ${IF_UNSAID}`

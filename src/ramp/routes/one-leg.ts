@@ -22,12 +22,13 @@ export type Comparing = {
 
 const ALL_IN_FEES: Refusal = { code: 'limit', reason: "The operator's fee would take all of it." }
 
-/** The first leg of a money-to-money route may give any asset, and has a `share` of the time. */
+/** The first leg of a money-to-money route may give any asset that `through` allows, and has a `share` of the time. */
 export async function topUps(comparing: Comparing, share = 1): Promise<Route[]> {
   const { question, survey, deadline, operatorFee } = comparing
-  const { kind, to, amount, tokenAmount } = question
+  const { kind, to, through, amount, tokenAmount } = question
   const sum = { amount: unitsOf(amount ?? tokenAmount ?? '0'), inTokens: !amount }
-  const sumFor = kind === 'money-to-money' ? () => sum : onlyFor(to.asset, sum)
+  const asset = kind === 'money-to-money' ? through : to.asset
+  const sumFor = asset ? onlyFor(asset, sum) : () => sum
   const offered = await deadline.round(share, (inTime) => survey.legs('on-ramp', sumFor, inTime))
   return offered.flatMap(({ leg }) => {
     const route = routeOf({ onRamp: leg, offRamp: null, tokens: leg.receive, operatorFee })

@@ -22,6 +22,7 @@ const routesOptions = z.strictObject({
   to: line(100),
   amount: z.optional(positiveAmount),
   tokenAmount: z.optional(positiveAmount),
+  through: z.optional(line(100)),
   sort: z._default(z.enum(['best', 'cheapest', 'fastest']), 'best'),
   limit: z._default(integer(1, 100), 12),
   protocol: z.optional(z.literal([6, 24])),
@@ -48,7 +49,11 @@ export function readQuestion(given: unknown, network: Network) {
       throw invalidOption('amount', `has more than the ${decimals} decimals of ${currency}`)
     }
   }
-  return { ...options, from, to, kind }
+  const through = options.through && readEnd(options.through, 'through', network).asset
+  if (through && (!isStellarAsset(through) || kind !== 'money-to-money')) {
+    throw invalidOption('through', 'must be a token, and is only for money to money')
+  }
+  return { ...options, from, to, through, kind }
 }
 
 function kindOf(from: End, to: End): Route['kind'] {

@@ -88,6 +88,8 @@ export type RoutesOptions = {
   amount?: string | undefined
   /** For money to tokens, in place of `amount`: the tokens, as `topUp` takes them. */
   tokenAmount?: string | undefined
+  /** For money to money: the only token to go through. @default any that is believed */
+  through?: string | undefined
   /** @default 'best' */
   sort?: Sort | undefined
   /** How many routes to give, up to 100. @default 12 */

@@ -67,6 +67,20 @@ test('anchors are paired only on the very same asset', async () => {
   expect(leftOut(answer)).toEqual(['fake.test on-ramp no-pair', 'lower.test off-ramp no-pair'])
 })
 
+test('`through` keeps to one token', async () => {
+  const { compare } = openMarket({
+    real: dollars(2),
+    pesos: { price: quoting(20) },
+    fake: dollars(0, { assets: [LOOKALIKE] }),
+    partner: { price: quoting(30), assets: [LOOKALIKE] },
+  })
+  const through = async (token) => compare({ ...US_TO_MX, through: token })
+  expect(arrivals(await through(undefined))).toEqual(['fake>partner 3000', 'real>pesos 1960'])
+  expect(arrivals(await through('USDC'))).toEqual(['real>pesos 1960'])
+  expect((await through('XLM')).meta.reason).toContain('through XLM')
+  await expect(through('MX')).rejects.toThrow('`through` must be a token')
+})
+
 test('an off-ramp whose limit the best on-ramp breaks follows another', async () => {
   const answer = await openMarket({
     cheap: dollars(0),

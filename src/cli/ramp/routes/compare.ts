@@ -12,6 +12,7 @@ import { describeComparison } from './table.ts'
 export type CompareFlags = {
   sort?: RoutesOptions['sort']
   limit?: number
+  through?: string
   deadline?: number
   protocol?: '6' | '24'
   rate?: Record<string, string>
@@ -31,6 +32,7 @@ export const pricingIn = ({ rate, operatorFee }: CompareFlags) => ({ rates: rate
 export const comparingIn = (flags: CompareFlags) => ({
   sort: flags.sort,
   limit: flags.limit,
+  through: flags.through,
   deadlineMs: flags.deadline && Math.round(flags.deadline * 1000),
   protocol: protocolIn(flags),
 })
