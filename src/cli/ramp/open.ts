@@ -93,7 +93,9 @@ export function assetIn(settings: Settings, currency: string): string {
 
 /** The library's options whose flags have the same names. */
 const SAME_NAMES =
-  'anchor code country currency cursor fiat from id limit pages recipient sender to'.split(' ')
+  'anchor code country currency cursor fiat from id limit pages recipient sender through to'.split(
+    ' ',
+  )
 
 const FLAGS = new Map([
   ...SAME_NAMES.map((name) => [name, `--${name}`] as const),
