@@ -89,6 +89,7 @@ withSamples('rpc-samples', (read, names) => {
       latestLedger: result.latestLedger ?? notFound.latestLedger,
       latestLedgerCloseTime: Number(result.latestLedgerCloseTime ?? notFound.latestLedgerCloseTime),
       oldestLedger: result.oldestLedger ?? notFound.oldestLedger,
+      oldestLedgerCloseTime: Number(result.oldestLedgerCloseTime ?? notFound.oldestLedgerCloseTime),
     })
   }
 
@@ -133,6 +134,7 @@ withSamples('rpc-samples', (read, names) => {
         latestLedger: 2540099,
         latestLedgerCloseTime: 1700086455,
         oldestLedger: 2538660,
+        oldestLedgerCloseTime: 1700078913,
       }),
     'getTransaction-soroban-success': async ({ result }) =>
       expect(await applied(result)).toMatchObject({
