@@ -16,7 +16,9 @@ export const usedXdrOnly: Plugin = {
         const names = list.split(',').map((name) => name.trim())
         if (!names.includes('xdr')) return line
         const others = names.filter((name) => name && name !== 'xdr')
-        return `import * as xdr from '@stellar/stellar-sdk/xdr'; ${line.replace(list, `${others}`)}`
+        // An import of no names would make users' bundlers warn.
+        const rest = others.length > 0 ? line.replace(list, `${others}`) : ''
+        return `import * as xdr from '@stellar/stellar-sdk/xdr'; ${rest}`
       }),
     }))
   },
