@@ -15,8 +15,8 @@ export const usedXdrOnly: Plugin = {
       contents: readFileSync(path, 'utf8').replace(SDK_IMPORT, (line, list: string) => {
         const names = list.split(',').map((name) => name.trim())
         if (!names.includes('xdr')) return line
-        const others = names.filter((name) => name && name !== 'xdr')
-        // An import of no names would make users' bundlers warn.
+        const others = names.filter((name) => name && name !== 'xdr' && !name.startsWith('type '))
+        // An import that is left with no values would make users' bundlers warn.
         const rest = others.length > 0 ? line.replace(list, `${others}`) : ''
         return `import * as xdr from '@stellar/stellar-sdk/xdr'; ${rest}`
       }),
