@@ -89,7 +89,10 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
     expect(balance()).toBe(units('99.51'))
 
     expect(stderr).toMatch(new RegExp(`Taking route 1, .*${pesos.domain}`))
-    const rerouted = await json(`transfers resume ${id} --to MX --anchor ${remesas.domain}`, YES)
+    const rerouted = await json(
+      `transfers resume ${id} --deadline 30 --to MX --anchor ${remesas.domain}`,
+      YES,
+    )
     expect(rerouted).toMatchObject({ id, state: 'completed', anchor: remesas.domain })
     expect(balance()).toBe(units('0.01'))
   })

@@ -290,7 +290,12 @@ function shopIn(reader, defer, handler) {
   return reader.shop({ store, handler })
 }
 
-test.concurrent.for(GUIDES)('%s does what it says', async (guide, context) => {
+// An anchor has at most 10 seconds for an answer, so this guide does not run beside the others.
+const ALONE = 'docs/guides/routes.md'
+test.concurrent.for(GUIDES.filter((guide) => guide !== ALONE))('%s does what it says', follow)
+test.for([ALONE])('%s does what it says', follow)
+
+async function follow(guide, context) {
   const { expect, onTestFinished } = context
   const blocks = blocksIn(guide)
   expect(blocks).not.toEqual([])
@@ -305,4 +310,4 @@ test.concurrent.for(GUIDES)('%s does what it says', async (guide, context) => {
     [...reader.unused].map(({ code }) => code),
     'blocks that no check ran',
   ).toEqual([])
-})
+}

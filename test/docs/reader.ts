@@ -1,5 +1,6 @@
 // Follows a guide as its reader would: saves its files in a new project, and runs them and its
-// commands there against a sandbox. Only the port is changed, so that guides can run together.
+// commands there against a sandbox. The port is changed, so that guides can run together, and anchors
+// get longer to answer, so that a busy machine does not leave them out.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
@@ -20,9 +21,13 @@ export async function openReader(guide, defer) {
   const closing = setInterval(() => world.sandbox.closeLedger(), 5000)
   defer(() => clearInterval(closing))
   const port = await freePort()
-  const onOurPort = (code) => code.replace(/\b3000\b/g, port)
+  const adapted = (code) =>
+    code
+      .replace(/\b3000\b/g, port)
+      .replace('tollgate routes', '$& --deadline 30')
+      .replace('ramp.routes({', '$& deadlineMs: 30_000,')
   const cwd = newProject(world.directory)
-  for (const { file, code } of FILES) writeFileSync(join(cwd, file), onOurPort(code))
+  for (const { file, code } of FILES) writeFileSync(join(cwd, file), adapted(code))
 
   // The same names as `tollgate sandbox` prints, which the first guide's check compares.
   const settings = {
@@ -62,7 +67,7 @@ export async function openReader(guide, defer) {
   function start(line) {
     const [file] = /\S+\.(mjs|yaml)/.exec(line) ?? []
     if (file) used(file)
-    const command = onOurPort(line).replace(/^npx tollgate/, `node '${inProject('dist/cli.js')}'`)
+    const command = adapted(line).replace(/^npx tollgate/, `node '${inProject('dist/cli.js')}'`)
     const child = spawn('sh', ['-c', `exec ${command}`], { cwd, env })
     defer(() => void child.kill('SIGKILL'))
     const output = { stdout: '', stderr: '' }

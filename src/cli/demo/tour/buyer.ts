@@ -6,7 +6,7 @@ import { decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
 import { short } from '../../output.ts'
 import { printStep, timedCall } from '../steps.ts'
 import { MAX_DEPOSIT, SCENE, TILE } from './api.ts'
-import { answering, WAIT_MS } from './customer.ts'
+import { answering, DEADLINE_MS, WAIT_MS } from './customer.ts'
 import { ensure, money, usdc } from './show.ts'
 
 const DOLLARS = '250'
@@ -17,7 +17,12 @@ type Payer = Pick<ClientOptions, 'network' | 'rpcUrl' | 'signer'>
 
 export async function topUp(ramp: Ramp, balance: () => bigint): Promise<Transfer> {
   printStep('before', `the buyer holds ${usdc(balance())}`)
-  const { routes, meta } = await ramp.routes({ from: 'US', to: 'USDC', amount: DOLLARS })
+  const { routes, meta } = await ramp.routes({
+    from: 'US',
+    to: 'USDC',
+    amount: DOLLARS,
+    deadlineMs: DEADLINE_MS,
+  })
   const [route] = routes
   ensure(route?.onRamp, `There is no route from the US. ${meta.reason}`)
   printStep('anchor', `${route.onRamp.name}, for a fee of ${money(route.onRamp.fee)}`)

@@ -5,6 +5,8 @@ import { printStep } from '../steps.ts'
 
 /** A transfer waits an hour by default, and a pretend bank that is this slow has failed. */
 export const WAIT_MS = 60_000
+/** The tour needs every anchor's answer, which on a busy machine can miss the default deadline. */
+export const DEADLINE_MS = 30_000
 
 /** Answers an anchor that asks who its customer is. The ramp sends only the fields asked for. */
 export const answering =

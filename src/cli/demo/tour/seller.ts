@@ -4,7 +4,7 @@ import type { Gate } from '../../../index.ts'
 import type { ProofCheck, Ramp, Route, Transfer } from '../../../ramp/index.ts'
 import { print, printTable, short } from '../../output.ts'
 import { printStep } from '../steps.ts'
-import { answering, WAIT_MS } from './customer.ts'
+import { answering, DEADLINE_MS, WAIT_MS } from './customer.ts'
 import { ensure, money, usdc, withCents } from './show.ts'
 
 const SMALL_AMOUNT = '20'
@@ -38,7 +38,13 @@ export async function compareRoutes(ramp: Ramp, gate: Gate): Promise<Route> {
 }
 
 async function twoCheapest(ramp: Ramp, amount: string) {
-  const { routes, meta } = await ramp.routes({ from: 'USDC', to: 'MX', amount, sort: 'cheapest' })
+  const { routes, meta } = await ramp.routes({
+    from: 'USDC',
+    to: 'MX',
+    amount,
+    sort: 'cheapest',
+    deadlineMs: DEADLINE_MS,
+  })
   const [first, second] = routes.flatMap((route) =>
     route.offRamp ? { ...route.offRamp, route } : [],
   )
