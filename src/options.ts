@@ -43,6 +43,10 @@ export const line = (maxLength: number) =>
     `must be 1 to ${maxLength} characters, on one line`,
   )
 
+/** True for an http(s) URL with no user name or password. */
+export const isWebUrl = (text: string) =>
+  /^https?:\/\/[^/@]+(\/|$)/i.test(text) && URL.canParse(text)
+
 export const callback = <Fn>() =>
   z.custom<Fn>((value) => typeof value === 'function', 'must be a function')
 
@@ -58,4 +62,8 @@ export const clockOption = z._default(
     'must have the methods `now` and `after`',
   ),
   () => systemClock,
+)
+
+export const signalOption = z.optional(
+  z.instanceof(AbortSignal, { error: 'must be an AbortSignal' }),
 )

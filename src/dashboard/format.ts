@@ -1,14 +1,11 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
-import { fromBaseUnits } from '../stellar/amount.ts'
+import { fromBaseUnits, grouped } from '../stellar/amount.ts'
+import { networkName } from '../stellar/network.ts'
 import { currencyName, USDC_SAC_MAINNET, XLM_SAC_MAINNET } from '../stellar/tokens/currency.ts'
 import type { View } from './view.ts'
 
 const MONTHS =
   'January February March April May June July August September October November December'.split(' ')
-
-/** Puts separators in a decimal string, and never rounds it. */
-export const grouped = (number: string | number) =>
-  `${number}`.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ','))
 
 const placesIn = (decimal: string) => decimal.split('.')[1]?.length ?? 0
 
@@ -47,8 +44,6 @@ export const counted = (count: number, noun: string) =>
   `${grouped(count)} ${noun}${count === 1 ? '' : 's'}`
 
 export const short = (id: string) => (id.length > 16 ? `${id.slice(0, 6)}…${id.slice(-6)}` : id)
-
-export const networkName = (id: string) => id.replace('stellar:', '')
 
 /** The name to show for a currency, which no other currency in the store shares. */
 export function currencyLabel({ settings, tokens }: View, id: string): string {

@@ -1,6 +1,7 @@
 import { html, raw } from 'hono/html'
+import { grouped } from '../stellar/amount.ts'
+import { networkName } from '../stellar/network.ts'
 import { LOGO } from '../theme.ts'
-import { grouped, networkName } from './format.ts'
 import { badge } from './parts.ts'
 import { routesLink } from './routes-link.ts'
 import { STYLE } from './style.ts'

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini'
-import { callback, integer, isLine, parseOptions } from '../options.ts'
+import { callback, integer, isLine, isWebUrl, parseOptions } from '../options.ts'
 
 export const MIN_TOKEN_LENGTH = 32
 const MAX_TOKEN_LENGTH = 256
@@ -39,7 +39,7 @@ function stellarExpert({ network, kind, id }: ExplorerTarget): string | undefine
 /** Browsers read `//host` and `/\host` as another site, and drop spaces and control characters. */
 function isPageAddress(text: unknown): boolean {
   if (!isLine(text, 2000) || /[\s\\]/.test(text)) return false
-  return /^\/(?!\/)/.test(text) || (/^https?:\/\/[^/@]+(\/|$)/i.test(text) && URL.canParse(text))
+  return /^\/(?!\/)/.test(text) || isWebUrl(text)
 }
 
 const lengths = `must be ${MIN_TOKEN_LENGTH} to ${MAX_TOKEN_LENGTH} characters long. Make one with: openssl rand -hex 32`

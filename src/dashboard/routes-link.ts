@@ -4,7 +4,8 @@ import { html } from 'hono/html'
 import type { Content, Frame } from './view.ts'
 
 /** Where `tollgate routes --serve` listens by default. */
-export const ROUTES_COMMAND_URL = 'http://127.0.0.1:4403'
+export const ROUTES_COMMAND_PORT = 4403
+export const ROUTES_COMMAND_URL = `http://127.0.0.1:${ROUTES_COMMAND_PORT}`
 
 /** `search` fills in the page's form. There is no link without the `routesUrl` option. */
 export function routesLink({ routesUrl }: Frame, label: string, search = {}): Content {

@@ -1,5 +1,6 @@
 import * as z from 'zod/mini'
 import { fromBase64Url, toBase64Url } from '../stellar/crypto.ts'
+import { canonicalJson } from '../traffic/json.ts'
 
 // The JSON and base64 codecs of the protocol. mppx has them too, but importing it loads every chain
 // that it supports, which costs 60 MB and most of a second. Tests check that ours give the same
@@ -8,19 +9,6 @@ import { fromBase64Url, toBase64Url } from '../stellar/crypto.ts'
 /** Matches base64 or base64url, with or without padding. */
 const BASE64 = /^[\w+/-]+={0,2}$/
 const decoder = new TextDecoder()
-
-/** Writes JSON in the form of RFC 8785, so that every implementation gives the same bytes. */
-function canonicalJson(value: unknown): string {
-  if (typeof value === 'number' && !Number.isFinite(value))
-    throw new RangeError('Not a JSON number.')
-  if (typeof value !== 'object' || value === null) return JSON.stringify(value)
-  if (Array.isArray(value)) return `[${value.map(canonicalJson).join(',')}]`
-  const members = Object.entries(value)
-    .filter(([, member]) => member !== undefined)
-    .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([name, member]) => `${JSON.stringify(name)}:${canonicalJson(member)}`)
-  return `{${members.join(',')}}`
-}
 
 export const encodeJson = (value: unknown) => toBase64Url(canonicalJson(value))
 

@@ -3,6 +3,7 @@
 
 import * as z from 'zod/mini'
 import { messageOf, TollgateError } from '../errors.ts'
+import { isWebUrl } from '../options.ts'
 import { readAnswer } from '../sep/common/values.ts'
 import { Backoff } from '../traffic/backoff.ts'
 import { sleep } from '../traffic/clock.ts'
@@ -19,12 +20,7 @@ const ATTEMPTS = 5
 
 export const horizonUrlOption = z
   .string()
-  .check(
-    z.refine(
-      (url) => /^https?:\/\/[^/@]+(\/|$)/i.test(url) && URL.canParse(url),
-      'must be the URL of a Horizon server, with no user name or password',
-    ),
-  )
+  .check(z.refine(isWebUrl, 'must be the URL of a Horizon server, with no user name or password'))
 
 /** Horizon did not give an answer. The message has only its host, since a URL may hold a key. */
 export class HorizonError extends TollgateError<'horizon-unavailable'> {

@@ -48,3 +48,7 @@ function faultOf(amount: unknown): string | undefined {
   if (amount.includes(',')) return 'has a comma: use a point for decimals, and no separators'
   return "must be digits with an optional decimal point, such as '0.01'"
 }
+
+/** Puts separators in a decimal string, and never rounds it. */
+export const grouped = (number: string | number) =>
+  `${number}`.replace(/\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ','))

@@ -45,6 +45,9 @@ export function networkWith(passphrase: string): Network {
   return { id, passphrase, passphraseHash, usdcIssuer: TESTNET.usdcIssuer }
 }
 
+/** A network's id without its namespace, such as `testnet`. */
+export const networkName = (id: string) => id.replace('stellar:', '')
+
 /** The time per ledger that the charge specification assumes, to turn a duration into ledgers. */
 const NOMINAL_LEDGER_MS = 5000
 

@@ -4,7 +4,6 @@ import { JOURNAL_HELP, namingCountries } from './routes.ts'
 
 const load = () => import('../ramp/catalogue/keep.ts')
 const example = (words: string) => `\nExample:\n  tollgate anchors ${words}`
-const JSON_FLAG = ['--json', 'print the result as JSON'] as const
 
 const filtering = (command: Command) =>
   namingCountries(command)
@@ -30,10 +29,7 @@ export function registerAnchors(program: Command): void {
     .description('Keep the catalogue of anchors that routes are compared from')
     .addHelpText('after', example('add anchor.example.com'))
   const command = (name: string, about: string) =>
-    anchors
-      .command(name)
-      .description(about)
-      .option(...JSON_FLAG)
+    anchors.command(name).description(about).option('--json', 'print the result as JSON')
 
   keeping(filtering(command('list', "List the catalogue's anchors")), 'list --country MX').action(
     async (flags) => (await load()).list(flags),

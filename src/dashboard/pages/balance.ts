@@ -3,8 +3,10 @@ import { toEntry } from '../../audit/entry.ts'
 import { DEPOSIT_ROUTE } from '../../audit/spend.ts'
 import type { Payment } from '../../payments/payment.ts'
 import { type Balance, type Spend, toBalance } from '../../prepaid/balance.ts'
+import { grouped } from '../../stellar/amount.ts'
+import { networkName } from '../../stellar/network.ts'
 import { balanceBadge } from '../balance-table.ts'
-import { currencyLabel, grouped, networkName, padded, serialIn, withPlacesFor } from '../format.ts'
+import { currencyLabel, padded, serialIn, withPlacesFor } from '../format.ts'
 import {
   addressLink,
   badge,

@@ -2,7 +2,8 @@ import { html } from 'hono/html'
 import type { AuditEntry } from '../../audit/entry.ts'
 import { balanceIdOf } from '../../audit/spend.ts'
 import type { Doubt, Payment } from '../../payments/payment.ts'
-import { currencyLabel, networkName, withPlacesFor } from '../format.ts'
+import { networkName } from '../../stellar/network.ts'
+import { currencyLabel, withPlacesFor } from '../format.ts'
 import {
   addressLink,
   balanceLink,

@@ -1,6 +1,7 @@
 import { html } from 'hono/html'
 import type { AuditEntry, AuditSession } from '../../audit/entry.ts'
-import { grouped, serialIn } from '../format.ts'
+import { grouped } from '../../stellar/amount.ts'
+import { serialIn } from '../format.ts'
 import {
   badge,
   balanceLink,

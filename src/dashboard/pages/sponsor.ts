@@ -1,8 +1,8 @@
 import { html } from 'hono/html'
 import type { SponsorStatus } from '../../payments/sponsor/sponsor.ts'
-import { fromBaseUnits, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
+import { fromBaseUnits, grouped, inXlm, XLM_DECIMALS } from '../../stellar/amount.ts'
 import { within } from '../../traffic/clock.ts'
-import { grouped, padded, withPlacesFor } from '../format.ts'
+import { padded, withPlacesFor } from '../format.ts'
 import { addressLink, empty, facts, figures, heading, meter, notice } from '../parts.ts'
 import type { Page, View } from '../view.ts'
 

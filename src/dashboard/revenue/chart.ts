@@ -1,5 +1,6 @@
 import { html } from 'hono/html'
-import { amountsLike, counted, grouped, isoDay } from '../format.ts'
+import { grouped } from '../../stellar/amount.ts'
+import { amountsLike, counted, isoDay } from '../format.ts'
 import { table } from '../parts.ts'
 import { href, type View } from '../view.ts'
 import { nameOf, type Span, tickOf } from './span.ts'

@@ -1,5 +1,6 @@
 import * as z from 'zod/mini'
 import { callback, integer, parseOptions } from '../../options.ts'
+import { MAX_DEADLINE_MS } from '../catalogue/deadline.ts'
 import { horizonUrlOption } from '../horizon.ts'
 
 export type RoutesAppOptions = {
@@ -20,7 +21,7 @@ export const readAppOptions = (options: RoutesAppOptions) =>
   parseOptions(
     z.strictObject({
       proofs: z._default(z.boolean(), false),
-      deadlineMs: z.optional(integer(1, 30_000)),
+      deadlineMs: z.optional(integer(1, MAX_DEADLINE_MS)),
       maxConcurrent: z._default(integer(1, 1000), 8),
       horizonUrl: z.optional(horizonUrlOption),
       onError: z._default(callback<(error: unknown) => void>(), () => console.error),

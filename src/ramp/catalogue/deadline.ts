@@ -1,6 +1,7 @@
 import { abortable, type Clock } from '../../traffic/clock.ts'
 
 export const DEFAULT_DEADLINE_MS = 5000
+export const MAX_DEADLINE_MS = 30_000
 
 export const LATE = Symbol('late')
 
@@ -14,13 +15,13 @@ const missed = new WeakMap<object, number>()
 
 /** The time that one caller has for the answers of many anchors. */
 export class Deadline {
-  readonly ms: number
+  readonly #ms: number
   readonly #clock: Clock
   readonly #startedAt: number
   readonly #signal: AbortSignal | undefined
 
   constructor(clock: Clock, ms: number, signal: AbortSignal | undefined) {
-    this.ms = ms
+    this.#ms = ms
     this.#clock = clock
     this.#startedAt = clock.now()
     this.#signal = signal
@@ -31,7 +32,7 @@ export class Deadline {
    * slow for an earlier caller is not waited for again, so a hanging anchor delays only one answer.
    */
   async round<Result>(share: number, ask: (inTime: InTime) => Promise<Result>): Promise<Result> {
-    const allowedMs = this.ms * share
+    const allowedMs = this.#ms * share
     let cancel = () => {}
     const timeout = new Promise<typeof LATE>((resolve) => {
       const leftMs = this.#startedAt + allowedMs - this.#clock.now()

@@ -4,7 +4,7 @@
 import { StrKey } from '@stellar/stellar-sdk/base'
 import * as z from 'zod/mini'
 import { notify } from '../../emitter.ts'
-import { callback, integer, parseOptions } from '../../options.ts'
+import { callback, integer, parseOptions, signalOption } from '../../options.ts'
 import { pastedDomain } from '../../sep/common/domains.ts'
 import { maybe, text } from '../../sep/common/values.ts'
 import { abortable } from '../../traffic/clock.ts'
@@ -29,7 +29,7 @@ const discoverOptions = z.strictObject({
   cursor: z.optional(z.string().check(z.maxLength(200))),
   allowPrivateAddresses: z.optional(z.boolean()),
   onProgress: z.optional(callback<DiscoverOptions['onProgress']>()),
-  signal: z.optional(z.instanceof(AbortSignal, { error: 'must be an AbortSignal' })),
+  signal: signalOption,
 })
 
 const link = maybe(z.object({ href: z.optional(z.string()) }))

@@ -1,7 +1,7 @@
 // Checks a leg's payment against its transaction, from the RPC node or else from Horizon.
 
 import { unitsOf } from '../../sep/common/amounts.ts'
-import { codeOf, isStellarAsset } from '../../sep/common/assets.ts'
+import { codeOf, isStellarAsset, usdcAssetId } from '../../sep/common/assets.ts'
 import { baseOf, isAddress, muxedIdOf } from '../../stellar/address.ts'
 import type { Memo } from '../../stellar/memo.ts'
 import type { Network } from '../../stellar/network.ts'
@@ -59,12 +59,7 @@ export async function checkPayment(
     : result('failed', `The ledger has no transaction ${hash}.`)
 }
 
-function compare(
-  leg: ProofLeg,
-  { usdcIssuer }: Network,
-  token: string,
-  applied: Applied | 'failed',
-) {
+function compare(leg: ProofLeg, network: Network, token: string, applied: Applied | 'failed') {
   const { hash, from, to, amount } = leg.payment
   if (applied === 'failed') return result('failed', `Transaction ${hash} failed.`)
   const { ledger, closedAt, movements, memo, isWhole } = applied
@@ -76,7 +71,7 @@ function compare(
   ) {
     const when = `ledger ${ledger}, ${new Date(closedAt).toISOString()}`
     // Anyone can issue a token of any code, and pay any amount of it.
-    const isKnown = ['stellar:native', `stellar:USDC:${usdcIssuer}`].includes(amount.asset)
+    const isKnown = ['stellar:native', usdcAssetId(network)].includes(amount.asset)
     const warning = isKnown ? '' : " The token is not the network's USDC, so check its issuer."
     return result('confirmed', `Transaction ${hash} (${when}) moved ${what}.${warning}`)
   }

@@ -5,6 +5,7 @@ import type { Statement } from '../../audit/statement.ts'
 import { line } from '../../options.ts'
 import type { Amount } from '../../sep/common/assets.ts'
 import type { Memo } from '../../stellar/memo.ts'
+import { canonicalJson } from '../../traffic/json.ts'
 
 /** One anchor's part. `payment` can be checked on the ledger, and the rest is the anchor's word. */
 export type ProofLeg = {
@@ -111,15 +112,8 @@ export function endsOf(legs: ProofLeg[]): Pick<Proof, 'sent' | 'received'> {
   }
 }
 
-/** JSON with each object's keys in order, so that a proof can be saved again in any layout. */
-export const canonical = (value: unknown) =>
-  JSON.stringify(value, (_, each) =>
-    each && typeof each === 'object' && !Array.isArray(each)
-      ? Object.fromEntries(Object.entries(each).sort(([a], [b]) => (a < b ? -1 : 1)))
-      : each,
-  )
-
+/** Its keys are sorted, so that a proof can be saved again in any layout. */
 export const statementOf = (proof: Omit<Proof, 'signature'>): Statement => [
   'stellar-tollgate proof 1',
-  canonical({ ...proof, signature: undefined }),
+  canonicalJson({ ...proof, signature: undefined }),
 ]

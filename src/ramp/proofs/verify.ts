@@ -6,12 +6,12 @@ import { parseOptions } from '../../options.ts'
 import { type Amount, codeOf } from '../../sep/common/assets.ts'
 import { printable, printableMessage } from '../../sep/common/text.ts'
 import { readAnswer } from '../../sep/common/values.ts'
+import { canonicalJson } from '../../traffic/json.ts'
 import type { Context } from '../context.ts'
 import { Horizon, horizonUrlOption } from '../horizon.ts'
 import { checkPayment } from './ledger.ts'
 import { ProofError } from './make.ts'
 import {
-  canonical,
   endsOf,
   type Proof,
   type ProofCheck,
@@ -108,7 +108,7 @@ function checkContents({ account, legs, sent, received }: Proof): ProofCheck[] {
     (first?.kind === 'top-up' &&
       second.kind === 'cash-out' &&
       first.payment.amount.asset === second.payment.amount.asset)
-  const addsUp = canonical({ sent, received }) === canonical(endsOf(legs))
+  const addsUp = canonicalJson({ sent, received }) === canonicalJson(endsOf(legs))
   if (legs.every(isOfAccount) && isChain && addsUp) return []
   const message = 'Its account, or what it says was sent and received, does not match its legs.'
   return [{ part: 'contents', status: 'failed', message }]

@@ -86,10 +86,13 @@ export type Parts = { tokens: Figure; operatorFee: OperatorFee | undefined } & (
   | { onRamp: null; offRamp: Leg }
 )
 
+export const legsOf = ({ onRamp, offRamp }: Pick<Route, 'onRamp' | 'offRamp'>): Leg[] =>
+  [onRamp, offRamp].filter((leg) => leg !== null)
+
 /** The score is left at zero, since it depends on the other routes. */
 export function routeOf(parts: Parts): Route {
   const { onRamp, offRamp, tokens, operatorFee } = passOnEstimate(parts)
-  const legs = [onRamp, offRamp].filter((leg) => leg !== null)
+  const legs = legsOf({ onRamp, offRamp })
   const operator = afterOperator(tokens, operatorFee)
   const kept = legs.reduce(
     (share, { feePercent }) => share * (1 - (feePercent ?? Number.NaN) / 100),

@@ -1,7 +1,7 @@
 // Reads the options of `ramp.routes`.
 
 import * as z from 'zod/mini'
-import { integer, invalidOption, line, parseOptions } from '../../options.ts'
+import { integer, invalidOption, line, parseOptions, signalOption } from '../../options.ts'
 import { positiveAmount } from '../../sep/common/amounts.ts'
 import {
   codeOf,
@@ -10,12 +10,16 @@ import {
   fiatAssetId,
   isStellarAsset,
   stellarAssetId,
+  usdcAssetId,
 } from '../../sep/common/assets.ts'
 import type { Network } from '../../stellar/network.ts'
-import { assetNamed, resolveCurrency } from '../../stellar/tokens/currency.ts'
+import { assetNamed } from '../../stellar/tokens/currency.ts'
 import { countryCode, countryName, currencyIn, isCurrency } from '../catalogue/countries.ts'
-import { DEFAULT_DEADLINE_MS } from '../catalogue/deadline.ts'
+import { DEFAULT_DEADLINE_MS, MAX_DEADLINE_MS } from '../catalogue/deadline.ts'
 import type { End, Route } from './route.ts'
+
+export const DEFAULT_LIMIT = 12
+export const MAX_LIMIT = 100
 
 const routesOptions = z.strictObject({
   from: line(100),
@@ -24,10 +28,10 @@ const routesOptions = z.strictObject({
   tokenAmount: z.optional(positiveAmount),
   through: z.optional(line(100)),
   sort: z._default(z.enum(['best', 'cheapest', 'fastest']), 'best'),
-  limit: z._default(integer(1, 100), 12),
+  limit: z._default(integer(1, MAX_LIMIT), DEFAULT_LIMIT),
   protocol: z.optional(z.literal([6, 24])),
-  deadlineMs: z._default(integer(1, 30_000), DEFAULT_DEADLINE_MS),
-  signal: z.optional(z.instanceof(AbortSignal, { error: 'must be an AbortSignal' })),
+  deadlineMs: z._default(integer(1, MAX_DEADLINE_MS), DEFAULT_DEADLINE_MS),
+  signal: signalOption,
 })
 
 export type Question = ReturnType<typeof readQuestion>
@@ -65,8 +69,8 @@ function kindOf(from: End, to: End): Route['kind'] {
 /** Countries and currencies are read in any case. An asset's code is not, since `usdc` is another. */
 function readEnd(given: string, option: string, network: Network): End {
   const text = given.trim()
-  const isKnownToken = text === 'USDC' || text === 'XLM'
-  const token = isKnownToken ? resolveCurrency(text, network).asset : assetNamed(text)
+  if (text === 'USDC') return { asset: usdcAssetId(network), country: null }
+  const token = assetNamed(text === 'XLM' ? 'native' : text)
   if (token) return { asset: stellarAssetId(token), country: null }
 
   const [, place = '', named] = /^([A-Z]{2,3})(?::([A-Z]{3}))?$/.exec(text.toUpperCase()) ?? []
@@ -86,10 +90,8 @@ function readEnd(given: string, option: string, network: Network): End {
 }
 
 /** Anyone can issue an asset of any code, so only the network's own USDC goes without its issuer. */
-export function describeToken(asset: string, { usdcIssuer }: Network): string {
-  const token = currencyOf(asset)
-  return token === `USDC:${usdcIssuer}` ? 'USDC' : token
-}
+export const describeToken = (asset: string, network: Network) =>
+  asset === usdcAssetId(network) ? 'USDC' : currencyOf(asset)
 
 /** Such as `MXN in Mexico`, for a message. */
 export const describeEnd = ({ asset, country }: End) =>

@@ -28,9 +28,10 @@ const ORDERS: Record<Sort, Order[]> = {
 
 /** Gives the first `limit` routes, with their scores. */
 export function rank(routes: Route[], sort: Sort, limit = routes.length): Route[] {
-  const most = routes.reduce((best, route) => Math.max(best, receivedBy(route)), 0)
-  return routes
-    .map((route) => ({ route, received: receivedBy(route), score: scoreOf(route, most) }))
+  const measured = routes.map((route) => ({ route, received: receivedBy(route) }))
+  const most = measured.reduce((best, { received }) => Math.max(best, received), 0)
+  return measured
+    .map(({ route, received }) => ({ route, received, score: scoreOf(route, received, most) }))
     .sort((a, b) => ORDERS[sort].reduce((order, rule) => order || rule(a, b), 0))
     .slice(0, limit)
     .map(({ route, score }) => ({ ...route, score: Math.round(score * 10) / 10 }))
@@ -41,8 +42,7 @@ const receivedBy = ({ send, receive }: Route) =>
     ? Number(receive.amount) / Number(send.amount)
     : 0
 
-function scoreOf(route: Route, most: number): number {
-  const received = receivedBy(route)
+function scoreOf(route: Route, received: number, most: number): number {
   // Without a rate, only the stated fees can be judged.
   const shortfall = received ? 1 - received / most : (route.feePercent ?? 100) / 100
   return (

@@ -1,8 +1,7 @@
 // Finds the exchange rate of an offer that has no SEP-38 price. A rate is never made up.
 
 import { positiveRatio, RATIO_ONE } from '../../sep/common/amounts.ts'
-import { stellarAssetId } from '../../sep/common/assets.ts'
-import { resolveCurrency } from '../../stellar/tokens/currency.ts'
+import { usdcAssetId } from '../../sep/common/assets.ts'
 import { within } from '../../traffic/clock.ts'
 import type { Context } from '../context.ts'
 import type { Ask } from './ask.ts'
@@ -24,8 +23,7 @@ export async function callersRate(
 ): Promise<KnownRate | undefined> {
   async function ask() {
     if (typeof rates === 'function') return rates({ asset, currency })
-    const { asset: usdc } = resolveCurrency('USDC', network)
-    return usdc && asset === stellarAssetId(usdc) ? rates[currency] : undefined
+    return asset === usdcAssetId(network) ? rates[currency] : undefined
   }
   const given = await within(clock, RATE_MS, ask()).catch(() => undefined)
   const { data: ratio } = positiveRatio.safeParse(given)

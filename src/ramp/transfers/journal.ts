@@ -57,9 +57,14 @@ export class TransferJournal {
     })
   }
 
+  /** Locks the id of a transfer of one leg or of two. Gives `undefined` if it is being run. */
+  tryLock(id: string): (() => void) | undefined {
+    return this.#journal.tryLock(`transfer ${id}`)
+  }
+
   /** Locks a transfer, and saves `draft` if the id is new. Gives `undefined` if it is being run. */
   take(id: string, draft?: TransferRecord): Taken | undefined {
-    const unlock = this.#journal.tryLock(`transfer ${id}`)
+    const unlock = this.tryLock(id)
     if (!unlock) return undefined
     let taken: Taken | undefined
     try {

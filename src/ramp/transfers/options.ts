@@ -1,5 +1,12 @@
 import * as z from 'zod/mini'
-import { callback, integer, invalidOption, line, parseOptions } from '../../options.ts'
+import {
+  callback,
+  integer,
+  invalidOption,
+  line,
+  parseOptions,
+  signalOption,
+} from '../../options.ts'
 import { positiveAmount, unitsOf } from '../../sep/common/amounts.ts'
 import { homeDomainOption } from '../../sep/common/domains.ts'
 import { fingerprint } from '../../stellar/crypto.ts'
@@ -80,7 +87,7 @@ export const handlerShape = {
   approve: z.optional(callback<Handlers['approve']>()),
   onProgress: z.optional(callback<Handlers['onProgress']>()),
   waitMs: z.optional(integer(1, Number.MAX_SAFE_INTEGER)),
-  signal: z.optional(z.instanceof(AbortSignal, { error: 'must be an AbortSignal' })),
+  signal: signalOption,
 }
 const partyShape = { sender: z.optional(values), receiver: z.optional(values) }
 

@@ -1,4 +1,5 @@
 import type { Asset } from '@stellar/stellar-sdk/base'
+import type { Network } from '../../stellar/network.ts'
 
 // The names that SEP-38 gives to assets, which SEP-6, 24 and 31 use too.
 
@@ -14,6 +15,8 @@ export type Fee = {
 
 export const stellarAssetId = (asset: Asset) =>
   asset.isNative() ? 'stellar:native' : `stellar:${asset.code}:${asset.issuer}`
+
+export const usdcAssetId = ({ usdcIssuer }: Network) => `stellar:USDC:${usdcIssuer}`
 
 export const fiatAssetId = (code: string) => `iso4217:${code}`
 

@@ -1,5 +1,5 @@
 import * as z from 'zod/mini'
-import { callback, clockOption, invalidOption, parseOptions } from '../../options.ts'
+import { callback, clockOption, invalidOption, parseOptions, signalOption } from '../../options.ts'
 import { domainOption, homeDomainOption } from '../../sep/common/domains.ts'
 import { signerFailed } from '../../sep/common/errors.ts'
 import { isLoopbackDomain } from '../../sep/sep1.ts'
@@ -59,7 +59,7 @@ const signInOptions = z.strictObject({
   clientDomain: z.optional(z.strictObject({ domain: domainOption, signer: anything })),
   rpcUrl: rpcUrlOption,
   allowPrivateAddresses: z.optional(z.boolean()),
-  signal: z.optional(z.instanceof(AbortSignal, { error: 'must be an AbortSignal' })),
+  signal: signalOption,
   fetch: z.optional(callback<typeof fetch>()),
   rpcFetch: z.optional(callback<typeof fetch>()),
   clock: clockOption,

@@ -1,8 +1,10 @@
 // The `tollgate proof verify` command.
 
+import { Readable } from 'node:stream'
 import { isAttestor } from '../../../audit/statement.ts'
 import { createRamp, type ProofCheck, type ProofVerification } from '../../../ramp/index.ts'
 import { PUBNET } from '../../../stellar/network.ts'
+import { readUpTo } from '../../../traffic/body.ts'
 import { parseJson } from '../../../traffic/json.ts'
 import { connectionIn } from '../../connection.ts'
 import { EXIT, UsageError } from '../../failure.ts'
@@ -63,11 +65,8 @@ async function proofIn(path: string): Promise<unknown> {
 }
 
 async function readStdin(): Promise<string> {
-  let bytes = Buffer.alloc(0)
-  for await (const chunk of process.stdin) {
-    bytes = Buffer.concat([bytes, chunk])
-    if (bytes.length > MAX_INPUT_BYTES) throw new UsageError('The input is larger than 2 MiB.')
-  }
+  const bytes = await readUpTo(Readable.toWeb(process.stdin) as ReadableStream, MAX_INPUT_BYTES)
+  if (!bytes) throw new UsageError('The input is larger than 2 MiB.')
   return new TextDecoder(encodingOf(bytes)).decode(bytes)
 }
 

@@ -2,7 +2,8 @@
 
 import { TollgateError } from '../../../errors.ts'
 import type { Comparison, Direction, Route, RoutesOptions } from '../../../ramp/index.ts'
-import { describeToken } from '../../../ramp/routes/question.ts'
+import { legsOf } from '../../../ramp/routes/build.ts'
+import { DEFAULT_LIMIT, describeToken, MAX_LIMIT } from '../../../ramp/routes/question.ts'
 import { networkIn } from '../../connection.ts'
 import { UsageError } from '../../failure.ts'
 import { note, print, printJson } from '../../output.ts'
@@ -10,10 +11,7 @@ import { HOW_TO_ADD } from '../catalogue/table.ts'
 import type { Wallet } from '../open.ts'
 import { hasTerminal, picked } from '../transfers/asking.ts'
 import { type CompareFlags, comparingIn } from './compare.ts'
-import { anchorsOf, describeComparison, figureOf, legsOf } from './table.ts'
-
-const MAX_ROUTES = 100
-const SHOWN_ROUTES = 12
+import { anchorsOf, describeComparison, figureOf } from './table.ts'
 
 export type ChoiceFlags = CompareFlags & { yes?: boolean; json?: boolean }
 
@@ -41,12 +39,12 @@ export async function chooseRoute(wallet: Wallet, choice: Choice, flags: ChoiceF
   const { routes, meta } = await wallet.ramp.routes({
     ...question,
     ...comparingIn(flags),
-    ...(!isAsked && { limit: MAX_ROUTES }),
+    ...(!isAsked && { limit: MAX_LIMIT }),
   })
   if (meta.kind !== kind) {
     throw new UsageError('--from and --to must name money here: a country or a currency.')
   }
-  const shown = { routes: routes.slice(0, flags.limit ?? SHOWN_ROUTES), meta }
+  const shown = { routes: routes.slice(0, flags.limit ?? DEFAULT_LIMIT), meta }
   const table = describeComparison(shown, networkIn(wallet.settings))
   const runnable = routes.filter(canRun)
 

@@ -1,5 +1,6 @@
 // The `tollgate routes --serve` command.
 
+import { ROUTES_COMMAND_PORT } from '../../../dashboard/routes-link.ts'
 import { messageOf } from '../../../errors.ts'
 import { createRoutesApp } from '../../../ramp/index.ts'
 import { connectionIn, networkIn } from '../../connection.ts'
@@ -9,8 +10,6 @@ import { Settings } from '../../settings.ts'
 import { untilStopped } from '../../until-stopped.ts'
 import { withRamp } from '../open.ts'
 import { comparingIn, pricingIn, type RoutesFlags, signerIn } from './compare.ts'
-
-const DEFAULT_PORT = 4403
 
 export function serve(flags: RoutesFlags) {
   const settings = new Settings(flags)
@@ -27,7 +26,7 @@ export function serve(flags: RoutesFlags) {
         horizonUrl: settings.get('horizonUrl')?.value,
         onError: (error) => note(`warning: ${messageOf(error)}`),
       })
-      const server = await listenOnLoopback(app, flags.port ?? DEFAULT_PORT)
+      const server = await listenOnLoopback(app, flags.port ?? ROUTES_COMMAND_PORT)
       const stopped = untilStopped()
       print(`Compare routes at ${server.url}`)
       const proofs = signer ? "It serves the journal's proofs too" : 'Proofs need STELLAR_SECRET'

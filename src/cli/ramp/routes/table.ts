@@ -1,7 +1,8 @@
 // A comparison in words. A route takes several lines, so that its table fits 100 columns.
 
-import type { Comparison, Figure, Leg, Route } from '../../../ramp/index.ts'
+import type { Comparison, Figure, Route } from '../../../ramp/index.ts'
 import { withoutDomain } from '../../../ramp/routes/ask.ts'
+import { legsOf } from '../../../ramp/routes/build.ts'
 import { describeToken } from '../../../ramp/routes/question.ts'
 import { codeOf } from '../../../sep/common/assets.ts'
 import type { Network } from '../../../stellar/network.ts'
@@ -18,9 +19,6 @@ const marked = (text: string, source: string) => `${text} ${source[0]}`
 
 export const figureOf = ({ amount, asset, source }: Figure) =>
   amount === null ? 'unknown' : marked(`${amount} ${codeOf(asset)}`, source)
-
-export const legsOf = ({ onRamp, offRamp }: Route): Leg[] =>
-  [onRamp, offRamp].flatMap((leg) => leg ?? [])
 
 /** A name is only the anchor's own claim, so it follows the domain, and is in parentheses. */
 export const anchorsOf = (route: Route) =>

@@ -1,10 +1,12 @@
 // The pieces that the search page and the proof's page are made of.
 
 import { html } from 'hono/html'
-import { codeOf, currencyOf, decimalsOfFiat } from '../../../sep/common/assets.ts'
+import { codeOf, decimalsOfFiat } from '../../../sep/common/assets.ts'
 import { printableMessage } from '../../../sep/common/text.ts'
-import { PUBNET, TESTNET } from '../../../stellar/network.ts'
+import { grouped } from '../../../stellar/amount.ts'
+import { networkName, PUBNET, TESTNET } from '../../../stellar/network.ts'
 import { currencyIn } from '../../catalogue/countries.ts'
+import { describeToken } from '../../routes/question.ts'
 
 /** What a template takes. Plain text is escaped, and what is falsy is left out. */
 export type Content = ReturnType<typeof html> | string | false | null | undefined | Content[]
@@ -28,9 +30,6 @@ export const facts = (pairs: Record<string, Content>) =>
     ([name, value]) => value && html`<div><dt>${name}</dt><dd>${value}</dd></div>`,
   )}</dl>`
 
-export const grouped = (decimal: string) =>
-  decimal.replace(/^\d+/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, ','))
-
 /** Such as `9,702.00 MXN`. It is never rounded. */
 export function money(amount: string, asset: string): string {
   const [whole = '', fraction = ''] = amount.split('.')
@@ -39,17 +38,13 @@ export function money(amount: string, asset: string): string {
   return printableMessage(`${grouped(whole)}${digits && '.'}${digits} ${codeOf(asset)}`)
 }
 
-export const networkName = (id: string) => id.replace('stellar:', '')
-
 /** The value of `--network`. Any other network goes by its passphrase, which its id does not give. */
 export const networkFlag = (id: string) =>
   (id === PUBNET.id || id === TESTNET.id) && networkName(id)
 
 /** A token as the ramp's options name it: `USDC` only for the network's own, or with its issuer. */
-export function tokenName(asset: string, network: string): string {
-  const { usdcIssuer } = network === PUBNET.id ? PUBNET : TESTNET
-  return asset === `stellar:USDC:${usdcIssuer}` ? 'USDC' : currencyOf(asset)
-}
+export const tokenName = (asset: string, network: string) =>
+  describeToken(asset, network === PUBNET.id ? PUBNET : TESTNET)
 
 /** Any issuer can call its token USDC, so every token but the network's USDC is pointed out. */
 export function tokenWarning(asset: string, network: string): Content {

@@ -3,20 +3,12 @@
 import { html } from 'hono/html'
 import { invalidOption } from '../../../options.ts'
 import type { Amount } from '../../../sep/common/assets.ts'
-import { canonical, type Proof, type ProofCheck, type ProofLeg } from '../../proofs/proof.ts'
+import { networkName } from '../../../stellar/network.ts'
+import { canonicalJson } from '../../../traffic/json.ts'
+import type { Proof, ProofCheck, ProofLeg } from '../../proofs/proof.ts'
 import type { ProofVerification } from '../../proofs/verify.ts'
 import { documentOf } from './document.ts'
-import {
-  badge,
-  code,
-  facts,
-  money,
-  networkFlag,
-  networkName,
-  notice,
-  text,
-  tokenWarning,
-} from './parts.ts'
+import { badge, code, facts, money, networkFlag, notice, text, tokenWarning } from './parts.ts'
 
 const KINDS = { 'top-up': 'Top-up', 'cash-out': 'Cash-out', send: 'Payment' }
 
@@ -36,7 +28,7 @@ const VERDICTS = {
  * if it is given a valid result of `ramp.verifyProof` for that proof.
  */
 export function proofPage(proof: Proof, verification?: ProofVerification): string {
-  if (verification && canonical(verification.proof) !== canonical(proof)) {
+  if (verification && canonicalJson(verification.proof) !== canonicalJson(proof)) {
     throw invalidOption('verification', 'is of another proof')
   }
   const { network, sender, recipient, legs } = proof

@@ -2,13 +2,14 @@
 
 import { html } from 'hono/html'
 import { codeOf } from '../../../sep/common/assets.ts'
+import { grouped } from '../../../stellar/amount.ts'
+import { legsOf } from '../../routes/build.ts'
 import type { Figure, Leg, Limits, Rate, Route, Source, Time } from '../../routes/route.ts'
 import type { Command } from './command.ts'
 import {
   badge,
   type Content,
   facts,
-  grouped,
   money,
   notice,
   type Tone,
@@ -32,8 +33,8 @@ type Extras = {
 }
 
 export function routeCard(route: Route, { network, mark, command }: Extras) {
-  const { onRamp, offRamp, receive, fees, rate, time, limits } = route
-  const legs = [onRamp, offRamp].flatMap((leg) => leg ?? [])
+  const { receive, fees, rate, time, limits } = route
+  const legs = legsOf(route)
   return html`<article class="card${mark && ' first'}">
 <div class="row">
 <div><h3>${legs.map(({ anchor }) => anchor).join(' → ')} ${mark && badge('busy', mark)}</h3><p class="quiet">${namesOf(legs)}through ${codeOf(route.asset)}</p></div>

@@ -1,6 +1,7 @@
 // The page that compares routes. Its links hold only a query, so it works under any path.
 
 import { html, raw } from 'hono/html'
+import { networkName } from '../../../stellar/network.ts'
 import { LOGO } from '../../../theme.ts'
 import type { CatalogueEntry } from '../../catalogue/entry.ts'
 import { describeEnd } from '../../routes/question.ts'
@@ -8,7 +9,7 @@ import type { Comparison, LeftOut, Route, Sort } from '../../routes/route.ts'
 import { commandFor } from './command.ts'
 import { documentOf } from './document.ts'
 import { type Asked, searchForm } from './form.ts'
-import { badge, type Content, networkName, text } from './parts.ts'
+import { badge, type Content, text } from './parts.ts'
 import { routeCard } from './route-card.ts'
 
 const SORTS: Record<Sort, string> = { best: 'Best', cheapest: 'Cheapest', fastest: 'Fastest' }

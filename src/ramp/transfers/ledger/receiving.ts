@@ -2,6 +2,7 @@
 // tokens. The anchor's word that it has paid counts for nothing until the ledger shows them.
 
 import { type Asset, xdr } from '@stellar/stellar-sdk/base'
+import { isHex } from '../../../audit/statement.ts'
 import { decimalOf, unitsOf } from '../../../sep/common/amounts.ts'
 import { codeOf } from '../../../sep/common/assets.ts'
 import type { SepTransaction } from '../../../sep/common/transactions.ts'
@@ -21,8 +22,6 @@ const MAX_LIMIT = 2n ** 63n - 1n
 const SEARCH = { ledgers: 9000, payments: 1000 }
 
 const MAX_REFUNDS = 20
-
-const isHash = (text: string) => /^[\da-f]{64}$/i.test(text)
 
 const operationOf = (body: xdr.OperationBody) => new xdr.Operation({ sourceAccount: null, body })
 
@@ -71,12 +70,12 @@ export async function findCredit(
   const { claimable_balance_id: balance, stellar_transaction_id: hash } = transaction
   if (balance) return claim(run, balance)
   if (!hash) return searchForCredit(run, transaction.amount_out)
-  return isHash(hash) ? creditIn(run, hash.toLowerCase()) : undefined
+  return isHex(hash, 32) ? creditIn(run, hash.toLowerCase()) : undefined
 }
 
 /** The tokens that the ledger shows in the refund's payments. Gives zero until it shows them all. */
 export async function findRefund(run: Run, { refunds }: SepTransaction): Promise<bigint> {
-  const payments = (refunds?.payments ?? []).filter(({ id }) => isHash(id)).slice(0, MAX_REFUNDS)
+  const payments = (refunds?.payments ?? []).filter(({ id }) => isHex(id, 32)).slice(0, MAX_REFUNDS)
   let total = 0n
   for (const [hash, said] of new Map(
     payments.map(({ id, amount }) => [id.toLowerCase(), amount]),

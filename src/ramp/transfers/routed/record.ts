@@ -76,7 +76,8 @@ function withAnchor({ payment, amountIn, refunded = '0' }: TransferRecord): bigi
 
 export function asTransfer(record: TwoLegRecord, legs: TransferRecord[]): Transfer {
   const { id, account, asset, state, createdAt, finishedAt } = record
-  const [topUp, ...cashOuts] = legs.map(toTransfer)
+  const shown = legs.map(toTransfer)
+  const [topUp, ...cashOuts] = shown
   const cashOut = cashOuts.at(-1)
   const { partOf, ...current } = cashOut ??
     topUp ?? { ...UNOPENED, anchor: record.topUp.anchor, partOf: id }
@@ -90,7 +91,7 @@ export function asTransfer(record: TwoLegRecord, legs: TransferRecord[]): Transf
     amountOut: cashOut?.amountOut ?? null,
     fee: null,
     hash: cashOut?.state === 'refunded' ? null : (cashOut?.hash ?? null),
-    legs: legs.map(toTransfer),
+    legs: shown,
     held: tokens(held),
     operatorFee: tokens(fee),
   }

@@ -166,7 +166,7 @@ export class RoutedTransfers {
   /** Locks a transfer and reads it again, since it may have changed. Saves it if it is `draft`. */
   #take(found: TwoLegRecord, draft?: TwoLegRecord) {
     const [context, journal] = [this.#context, this.#journal]
-    const unlock = context.journal.tryLock(`transfer ${found.id}`)
+    const unlock = journal.tryLock(found.id)
     if (!unlock) {
       const message = `Another call is running transfer ${found.id}.`
       throw new TransferError('under-way', message, this.#shown(found))
