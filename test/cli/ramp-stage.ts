@@ -5,6 +5,7 @@ import { parse } from 'dotenv'
 import { startAnchors } from '../../src/cli/sandbox/anchors.ts'
 import { inProject, startNode } from '../support/process.ts'
 import { openWorld, tempDir } from '../support/world.ts'
+import { until } from './stage.ts'
 
 export const DETAILS = {
   first_name: 'Madeleine',
@@ -68,10 +69,22 @@ export async function openStage({ onTestFinished: defer }, { settleMs = 0, count
     ANCHOR_DOMAINS: anchors.map(({ domain }) => domain).join(' '),
   }
   const balance = () => sandbox.balance(payer.address)
+  const command = commandWith(settings, defer, directory)
+
+  /** Kills a command once its payment is in the node's queue, and then lets that land. */
+  async function killWhilePaying(words) {
+    world.ledgers.held = true
+    const { child, exited } = command.start(words, YES)
+    await until(() => sandbox.queued > 0)
+    child.kill('SIGKILL')
+    await exited
+    world.ledgers.held = false
+  }
   return {
     ...world,
     ...anchors[0],
-    ...commandWith(settings, defer, directory),
+    ...command,
+    killWhilePaying,
     anchors,
     settings,
     balance,

@@ -138,13 +138,8 @@ describe.concurrent('judged by the ledger', () => {
 
   test('--all keeps what is owed, and pays once when it is killed and repeated', async (context) => {
     const { expect } = context
-    const { start, run, json, words, sandbox, ledgers, payer, balance } = await openSeller(context)
-    ledgers.held = true
-    const { child, exited } = start(words, YES)
-    await until(() => sandbox.queued > 0)
-    child.kill('SIGKILL')
-    await exited
-    ledgers.held = false
+    const { killWhilePaying, run, json, words, sandbox, payer, balance } = await openSeller(context)
+    await killWhilePaying(words)
     await until(() => balance() === units('0.03'))
     // Revenue has come in since, so the amount of --all is another.
     sandbox.setBalance(payer.address, 'USDC', '5.0399999')

@@ -2,7 +2,6 @@ import { describe, test } from 'vitest'
 import { units } from '../support/anchor.ts'
 import { owePayments } from '../support/owed.ts'
 import { HAS_SCRIPT, noted, openStage, YES } from './ramp-stage.ts'
-import { until } from './stage.ts'
 
 /** The payer as a seller, whose store says that it owes 0.01. */
 async function openSeller(context, options) {
@@ -42,13 +41,8 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
   })
 
   test('a killed cash-out is not paid again when it is asked in other words', async (context) => {
-    const { start, run, json, domain, sandbox, ledgers, balance } = await openStage(context)
-    ledgers.held = true
-    const { child, exited } = start('cashout 5 --to US --deadline 30', YES)
-    await until(() => sandbox.queued > 0)
-    child.kill('SIGKILL')
-    await exited
-    ledgers.held = false
+    const { killWhilePaying, run, json, domain, balance } = await openStage(context)
+    await killWhilePaying('cashout 5 --to US --deadline 30')
     context.expect(await run(`cashout 5 --anchor ${domain}`, YES)).toMatchObject({
       code: 3,
       stderr: context.expect.stringContaining('tollgate transfers resume'),
@@ -58,14 +52,9 @@ describe.concurrent('a transfer by a route, judged by the ledger', () => {
   })
 
   test('a killed --all is resumed, and pays once', async (context) => {
-    const { start, json, sandbox, ledgers, balance } = await openSeller(context)
+    const { killWhilePaying, json, sandbox, balance } = await openSeller(context)
     const words = 'cashout --all --store books.db --deadline 30'
-    ledgers.held = true
-    const { child, exited } = start(words, YES)
-    await until(() => sandbox.queued > 0)
-    child.kill('SIGKILL')
-    await exited
-    ledgers.held = false
+    await killWhilePaying(words)
     context.expect(await json(words, YES)).toMatchObject({ state: 'completed' })
     context.expect([balance(), sandbox.transactions().length]).toEqual([units('0.01'), 1])
   })

@@ -34,16 +34,7 @@ export async function openRoutesStage(profiles = undefined, rampOptions = {}) {
     return ramp.proof(id, names)
   }
 
-  /** `change` edits the text of an anchor's answers at paths that match. */
-  function rewrite(domain, path, change) {
-    const serve = world.hosts.get(domain)
-    world.hosts.set(domain, async (request) => {
-      const response = await serve(request)
-      if (!path.test(new URL(request.url).pathname)) return response
-      return new Response(change(await response.text()), { status: response.status })
-    })
-  }
-
+  const { rewrite } = world
   const rename = (domain, name) =>
     rewrite(domain, /stellar\.toml$/, (toml) => {
       const line = `ORG_NAME = ${JSON.stringify(name)}`

@@ -9,22 +9,12 @@ import { DOLLARS, errorOf, MARGIN, openCorridor, PESOS } from './two-legs-stage.
 const NOTHING = { tokens: 0, wires: [], paidOut: [] }
 const CASH_OUT = { from: 'USDC', amount: '5' }
 
-/** `change` edits the text of each answer of an anchor whose path matches. */
-function rewrite({ hosts }, domain, pattern, change) {
-  const serve = hosts.get(domain)
-  hosts.set(domain, async (request) => {
-    const response = await serve(request)
-    if (!pattern.test(new URL(request.url).pathname)) return response
-    return new Response(change(await response.text()), { headers: response.headers })
-  })
-}
-
 const withoutQuotes = (s, domain) =>
-  rewrite(s, domain, /stellar\.toml/, (toml) => toml.replace(/^ANCHOR_QUOTE_SERVER.*$/m, ''))
+  s.rewrite(domain, /stellar\.toml/, (toml) => toml.replace(/^ANCHOR_QUOTE_SERVER.*$/m, ''))
 
 /** Makes dollars.test name another money for its token, for which it has no rate. */
 const naming = (s, fiat) =>
-  rewrite(s, DOLLARS, /stellar\.toml/, (toml) =>
+  s.rewrite(DOLLARS, /stellar\.toml/, (toml) =>
     toml.replace(/(anchor_asset ?= ?)"USD"/, `$1"${fiat}"`),
   )
 
@@ -114,7 +104,7 @@ describe('a quoted rate holds', () => {
   test('behind an on-ramp whose fee is an estimate', async () => {
     const s = await openCorridor()
     withoutQuotes(s, DOLLARS)
-    rewrite(s, DOLLARS, /\/info$/, (info) => info.replaceAll('"fee', '"other'))
+    s.rewrite(DOLLARS, /\/info$/, (info) => info.replaceAll('"fee', '"other'))
     const route = await s.routeBy()
     expect(route.receive.source).toBe('estimated')
     s.pesos.rate = '10'

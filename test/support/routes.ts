@@ -40,9 +40,19 @@ export async function openRoutesWorld(profiles = CORRIDOR, options = {}) {
     anchors[anchor].bank.incoming.set(anchorId, wire)
   }
 
+  /** `change` edits the text of an anchor's answers at paths that match. */
+  function rewrite(domain, path, change) {
+    const serve = world.hosts.get(domain)
+    world.hosts.set(domain, async (request) => {
+      const response = await serve(request)
+      if (!path.test(new URL(request.url).pathname)) return response
+      return new Response(change(await response.text()), response)
+    })
+  }
+
   return {
     ...world,
-    ...{ anchors, payAtBank },
+    ...{ anchors, payAtBank, rewrite },
     ramp: (overrides) => world.ramp({ anchors: Object.keys(profiles), ...overrides }),
     /** What an anchor's bank has paid out, such as `9702.00 MXN`. */
     paidOutBy: (domain) =>

@@ -2,9 +2,17 @@
 
 import { describe, expect, test } from 'vitest'
 import { HorizonError } from '../../../src/ramp/index.ts'
-import { domainsOf, HORIZON, hang, ISSUER, issuerNumber, MINUTE, openStage } from './stage.ts'
+import {
+  domainsOf,
+  HORIZON,
+  hang,
+  ISSUER,
+  issuerNumber,
+  MINUTE,
+  numbered,
+  openStage,
+} from './stage.ts'
 
-const numbered = (count, make) => Array.from({ length: count }, (_, n) => make(n))
 const limited = (headers) => new Response('', { status: 429, headers })
 
 /** `count` pages of 200 assets. Each page has one issuer, whose anchor is `a0.test` and so on. */

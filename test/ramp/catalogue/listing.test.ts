@@ -1,9 +1,16 @@
 import { describe, expect, test } from 'vitest'
 import { openRoutesWorld } from '../../support/routes.ts'
-import { assetsOf, bothWays, domainsOf, ISSUER, issuerNumber, openStage } from './stage.ts'
+import {
+  assetsOf,
+  bothWays,
+  domainsOf,
+  ISSUER,
+  issuerNumber,
+  numbered,
+  openStage,
+} from './stage.ts'
 
 const USDC = `stellar:USDC:${ISSUER}`
-const numbered = (count, make) => Array.from({ length: count }, (_, n) => make(n))
 const quoting = (...fiats) => ({
   sep6: null,
   sep24: bothWays({ USDC: { enabled: true } }),

@@ -19,6 +19,7 @@ export function issuerNumber(n) {
 }
 
 export const ISSUER = issuerNumber(1_000_000)
+export const numbered = (count, make) => Array.from({ length: count }, (_, n) => make(n))
 export const domainsOf = (entries) => entries.map(({ domain }) => domain)
 export const assetsOf = ({ offers }) => [...new Set(offers.map(({ asset }) => asset))]
 export const bothWays = (offers) => ({ deposit: offers, withdraw: offers })
